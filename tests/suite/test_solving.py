@@ -11,8 +11,8 @@ from mgproblems.model.objectives import objective_signs
 from mgproblems.suite import DCDispatch, IslandDispatch, get_problem, list_problems
 
 
-def solve_and_audit(problem, algorithm, evaluations=2000):
-    result = minimize(problem, algorithm(pop_size=40), ("n_eval", evaluations), seed=1)
+def solve_and_audit(problem, algorithm):
+    result = minimize(problem, algorithm(pop_size=40), ("n_eval", 2000), seed=1)
     assert result.X is not None, "nothing feasible"
     F = np.atleast_2d(result.F)
     for x, values in zip(np.atleast_2d(result.X), F, strict=True):
@@ -36,9 +36,7 @@ def test_every_name_solves(name):
 @pytest.mark.parametrize("algorithm", [HCHSNSGA2, KBEMO, NSAPOA, NSGA2])
 @pytest.mark.parametrize("name", list_problems())
 def test_every_algorithm_solves_every_name(name, algorithm):
-    # Over the DC cases' 96 steps, a search takes longer to get away from an idle battery.
-    evaluations = 20_000 if name.startswith("dc") else 2000
-    assert_trade_off(solve_and_audit(get_problem(name), algorithm, evaluations))
+    assert_trade_off(solve_and_audit(get_problem(name), algorithm))
 
 
 @pytest.mark.slow
