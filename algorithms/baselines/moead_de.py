@@ -42,8 +42,8 @@ class MOEADDE(ArrayAlgorithm):
     normalize
         Whether to divide each objective by its range in the population. True is a variant.
     invert_weights
-        Whether to divide by the weights, so that solutions lie along the lattice's directions. True is a
-        variant, which spreads better on three or more objectives.
+        Whether to divide by the weights, so that solutions lie along the lattice's directions. False multiplies,
+        as published: the same subproblems on two objectives, but unevenly spread ones on more.
     batch_size
         How many children are bred and evaluated together. More than 1 is a variant, and much faster.
     **options
@@ -64,7 +64,7 @@ class MOEADDE(ArrayAlgorithm):
         CR: float = 1.0,
         mutation: Mutation | None = None,
         normalize: bool = False,
-        invert_weights: bool = False,
+        invert_weights: bool = True,
         batch_size: int = 1,
         **options: Any,
     ) -> None:

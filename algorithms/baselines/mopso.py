@@ -40,6 +40,10 @@ class MOPSO(ArrayAlgorithm):
         The grid's divisions along each objective.
     inertia
         The share of its velocity that a particle keeps.
+    c1, c2
+        The learning factors: the pull of a particle's own best position, and of its leader.
+    max_velocity_rate
+        The largest move of a gene in one step, as a share of its range. By default there is no limit.
     mutation
         Applied to each particle after it moves. By default `HybridMutation`, which is a deviation.
         False gives the published algorithm, whose swarm collapses early on problems with many genes.
@@ -56,6 +60,9 @@ class MOPSO(ArrayAlgorithm):
         constraint_rule: ConstraintRule = "feasibility",
         n_divisions: int = 10,
         inertia: float = 0.4,
+        c1: float = 1.0,
+        c2: float = 1.0,
+        max_velocity_rate: float | None = None,
         mutation: Mutation | Literal[False] | None = None,
         **options: Any,
     ) -> None:
@@ -63,10 +70,16 @@ class MOPSO(ArrayAlgorithm):
         self.constraint_rule = checked_rule(constraint_rule)
         self.n_divisions = count_from("n_divisions", n_divisions, 1)
         self.inertia = number_between("inertia", inertia, 0, 1)
+        self.c1, self.c2 = number_between("c1", c1, 0), number_between("c2", c2, 0)
+        self.max_velocity_rate = (
+            None if max_velocity_rate is None else number_between("max_velocity_rate", max_velocity_rate, 0)
+        )
         self.mutation = HybridMutation() if mutation is None else mutation
 
     def _start(self, first: Solutions) -> None:
         self._positions, self._velocities = first.X, np.zeros_like(first.X)
+        span, rate = self.genes.upper - self.genes.lower, self.max_velocity_rate
+        self._max_velocities = np.full(len(span), np.inf) if rate is None else rate * span
         self.personal_bests = first
         self.solutions = first.take(np.arange(0))
         self._archive(first)
@@ -80,7 +93,8 @@ class MOPSO(ArrayAlgorithm):
             self.personal_bests.X,
             self.solutions.X,
             leaders,
-            self.inertia,
+            (self.inertia, self.c1, self.c2),
+            self._max_velocities,
             new_stream(self.random_state),
         )
         X = onto_genes(self.genes, self.genes.is_whole(), X, self.random_state)
@@ -137,14 +151,23 @@ def thin_cells(cells: Indices, n_survive: int, random_state: np.random.Generator
 
 @kernel
 def _fly(
-    X: Floats, velocities: Floats, bests: Floats, archive: Floats, leaders: Indices, inertia: float, stream: Stream
+    X: Floats,
+    velocities: Floats,
+    bests: Floats,
+    archive: Floats,
+    leaders: Indices,
+    factors: tuple[float, float, float],
+    max_velocities: Floats,
+    stream: Stream,
 ) -> Floats:
     """Update the velocities in place, and return the new positions, not yet clipped."""
+    inertia, c1, c2 = factors
     moved = np.empty(X.shape)
     for row in range(len(X)):
         for gene in range(X.shape[1]):
-            here = X[row, gene]
-            pull = uniform(stream) * (bests[row, gene] - here) + uniform(stream) * (archive[leaders[row], gene] - here)
-            velocities[row, gene] = inertia * velocities[row, gene] + pull
+            here, limit = X[row, gene], max_velocities[gene]
+            pull = c1 * uniform(stream) * (bests[row, gene] - here)
+            pull += c2 * uniform(stream) * (archive[leaders[row], gene] - here)
+            velocities[row, gene] = min(max(inertia * velocities[row, gene] + pull, -limit), limit)
             moved[row, gene] = here + velocities[row, gene]
     return moved

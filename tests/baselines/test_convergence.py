@@ -44,14 +44,17 @@ def median_igd(request):
         case(ARMOEA, 0.01),
         case(CCMO, 0.05),
         case(DCNSGA3, 0.01),
-        case(MOEADDE, 0.10, invert_weights=True, batch_size=100),
+        case(MOEADDE, 0.10),
+        case(MOEADDE, 0.10, batch_size=100),
     ],
 )
 def test_dtlz2_is_covered_as_by_the_lattice(algorithm, margin, median_igd):
     assert median_igd(algorithm, get_problem("dtlz2", n_var=12), SPHERE) == pytest.approx(LATTICE_IGD, rel=margin)
 
 
-@pytest.mark.parametrize("algorithm", [case(MOEADDE), case(MOEADDE, batch_size=100)])
+@pytest.mark.parametrize(
+    "algorithm", [case(MOEADDE, invert_weights=False), case(MOEADDE, invert_weights=False, batch_size=100)]
+)
 def test_dtlz2_is_covered_as_by_the_optima_of_the_subproblems(algorithm, median_igd):
     # The largest of w * f is least where f is proportional to 1 / w, which is not the lattice.
     optima = on_sphere(1 / np.maximum(das_dennis(12, 3), 1e-6))

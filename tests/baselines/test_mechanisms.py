@@ -164,11 +164,14 @@ def test_dcnsga3_tightens_equalities_too():
     np.testing.assert_allclose(result.X[:, 2], 3, atol=1e-4)
 
 
-def test_moead_breeds_among_neighbours_and_replaces_at_most_two():
-    algorithm = MOEADDE(20, n_neighbors=5, prob_neighbor_mating=1, mutation=HybridMutation(prob=0))
+@pytest.mark.parametrize(("inverted", "power"), [(False, 1), (True, -1)])
+def test_moead_breeds_among_neighbours_and_replaces_at_most_two(inverted, power):
+    algorithm = MOEADDE(
+        20, n_neighbors=5, prob_neighbor_mating=1, mutation=HybridMutation(prob=0), invert_weights=inverted
+    )
     problem, counts = Bowls(), []
     algorithm.setup(problem, termination=("n_gen", 5), seed=1).next()
-    weights, ideal = algorithm.ref_dirs, algorithm.solutions.F.min(axis=0)
+    weights, ideal = algorithm.ref_dirs**power, algorithm.solutions.F.min(axis=0)
     for step in range(60):
         before, row = algorithm.solutions, step % 20
         near = min(max(row - 2, 0), 15) + np.arange(5)
@@ -194,6 +197,39 @@ def test_moead_spreads_over_unequal_scales_only_if_it_normalises():
     plain, normalised = (run(MOEADDE(30, normalize=on, batch_size=30), Unequal(), 200).F for on in (False, True))
     assert np.median(plain[:, 0]) > 13  # The front spans 0 to 14.7.
     assert 5 < np.median(normalised[:, 0]) < 10
+
+
+def flight(**settings):
+    """Return the swarm's positions and personal bests in each generation, and its leader, on one objective."""
+    seen = []
+
+    def note(swarm):
+        positions = swarm.personal_bests.X if swarm.n_gen == 1 else swarm.children.X
+        seen.append((positions, swarm.personal_bests.X, swarm.solutions.X))
+
+    run(MOPSO(200, mutation=False, **settings), Bowls(1), 8, callback=note)
+    return map(np.array, zip(*seen, strict=True))
+
+
+def test_mopso_pulls_towards_the_leader_by_up_to_c2():
+    positions, _, leaders = flight(inertia=0, c1=0, c2=0.6)
+    away = leaders[:-1] - positions[:-1]
+    shares = np.diff(positions, axis=0)[away != 0] / away[away != 0]
+    assert (shares.min(), shares.mean(), shares.max()) == pytest.approx((0, 0.3, 0.6), abs=0.01)
+
+
+def test_mopso_pulls_towards_a_personal_best_by_up_to_c1():
+    # Both swarms draw the same numbers, and agree until a particle has first moved to a worse place.
+    (without, bests, _), (pulled, _, _) = flight(c1=0, c2=3), flight(c1=0.5, c2=3)
+    away, problem = bests[1] - without[1], Bowls(1)
+    is_free = np.logical_and(*((problem.xl < X[2]) & (X[2] < problem.xu) for X in (without, pulled))) & (away != 0)
+    shares = (pulled[2] - without[2])[is_free] / away[is_free]
+    assert (shares.min(), shares.mean(), shares.max()) == pytest.approx((0, 0.25, 0.5), abs=0.03)
+
+
+def test_mopso_limits_each_move_to_a_share_of_the_genes_range():
+    (positions, _, _), problem = flight(max_velocity_rate=0.01), Bowls(1)
+    np.testing.assert_allclose(np.abs(np.diff(positions, axis=0)).max(axis=(0, 1)), 0.01 * (problem.xu - problem.xl))
 
 
 def test_mopso_lays_its_grid_over_the_range():
