@@ -63,9 +63,14 @@ def stored_after_kwh(battery: Record, stored_kwh: float, power_kw: float) -> flo
 
 
 @inner_kernel
-def power_to_reach_kw(battery: Record, stored_kwh: float, wanted_kwh: float) -> float:
-    drawn_kwh = stored_kwh * battery.retention - battery.drain_kwh - wanted_kwh
+def power_to_draw_kw(battery: Record, drawn_kwh: float) -> float:
+    """Return the power that takes this energy out of the store in one step; a negative one puts it in."""
     return drawn_kwh / (battery.kwh_per_kw_out if drawn_kwh > 0 else battery.kwh_per_kw_in)
+
+
+@inner_kernel
+def power_to_reach_kw(battery: Record, stored_kwh: float, wanted_kwh: float) -> float:
+    return power_to_draw_kw(battery, stored_kwh * battery.retention - battery.drain_kwh - wanted_kwh)
 
 
 @inner_kernel

@@ -17,7 +17,7 @@ from mgproblems.evaluation.local_search.runs import (
     trade_runs,
     window_around,
 )
-from mgproblems.evaluation.physics import clip, fill
+from mgproblems.evaluation.physics import clip, fill, power_to_draw_kw
 from mgproblems.evaluation.plant import Plant, Record
 from mgproblems.model.series import Array
 from operators.compilation import inner_kernel, lean_kernel
@@ -136,9 +136,7 @@ def _shift_energy(battery: Record, genes: Array, step: int, stream: Stream) -> N
         if turn == 0 and power_kw and uniform(stream) < 0.3:
             gain_kwh = drawn_kwh
         drawn_kwh += gain_kwh if turn else -gain_kwh
-        genes[place] = battery_gene(
-            battery, drawn_kwh / (battery.kwh_per_kw_out if drawn_kwh > 0 else battery.kwh_per_kw_in)
-        )
+        genes[place] = battery_gene(battery, power_to_draw_kw(battery, drawn_kwh))
 
 
 @inner_kernel

@@ -8,7 +8,7 @@ from mgproblems.evaluation.decoder import DecodedLayout, Walk, battery_gene, bat
 from mgproblems.evaluation.ledger import new_ledger
 from mgproblems.evaluation.local_search.chain import Chain, new_chain, solve_chain
 from mgproblems.evaluation.local_search.supply import Supply, add_ramps, draw_supply, new_supply
-from mgproblems.evaluation.physics import clip, cycle_cost, stored_after_kwh, wear_weight, whole_gene
+from mgproblems.evaluation.physics import clip, cycle_cost, power_to_draw_kw, stored_after_kwh, wear_weight, whole_gene
 from mgproblems.evaluation.plant import Plant, Record, Records, record_type
 from mgproblems.model.series import Array
 from operators.compilation import inner_kernel, lean_kernel
@@ -110,9 +110,7 @@ def _polish_battery(plant: Plant, index: int, genes: Array, bench: Workbench, st
     for step in range(len(genes)):
         kept *= retention
         drawn_kwh = -(chain.links[step].gain * kept + battery.drain_kwh)
-        genes[step] = battery_gene(
-            battery, drawn_kwh / (battery.kwh_per_kw_out if drawn_kwh > 0 else battery.kwh_per_kw_in)
-        )
+        genes[step] = battery_gene(battery, power_to_draw_kw(battery, drawn_kwh))
         output_kw[step] = battery_wish_kw(battery, genes[step])
         supply.extra_kw[step] -= output_kw[step]
 
@@ -159,7 +157,7 @@ def polish_rows(plant: Plant, layout: DecodedLayout, X: Array, bench: Workbench,
             if index < n_batteries:
                 first_gene = layout.first_battery + index * steps
                 _polish_battery(plant, index, x[first_gene : first_gene + steps], bench, stream)
-            elif turn < n_devices + first or turn < n_devices:
+            elif turn < n_devices + first:
                 job = plant.jobs[index - n_batteries]
                 start = whole_gene(x, layout.job_start[index - n_batteries], job.first, job.end - job.duration)
                 _polish_job(job, start, x[layout.job_shape[index - n_batteries] :], plant.step_h, bench)
