@@ -42,55 +42,34 @@ def interval(
 ) -> None:
     """Solve a case at the ends of ranges of weather and load, and replay a schedule within them."""
     from mgproblems.io import read_schedule
-    from mgproblems.io.output import check_outputs
     from mgproblems.report.interval_plot import INTERVAL_FILES, save_intervals
     from mgproblems.solving.cases import dispatch_problem
     from mgproblems.uncertainty.intervals import read_interval_file, solve_intervals
 
-    given: dict[str, Any] = solver_options(algorithm, parameters, encoding, objectives, evaluations) | {
-        "weather": _read_shares("--weather", weather),
-        "load": _read_shares("--load", load),
-        "together": together,
-        "choose": choose,
-        "samples": samples,
-        "correlation_h": correlation_h,
-        "seed": seed,
-    }
+    given = options.solver_options(algorithm, parameters, encoding, objectives, evaluations) | options.given(
+        weather=_read_shares("--weather", weather),
+        load=_read_shares("--load", load),
+        together=together,
+        choose=choose,
+        samples=samples,
+        correlation_h=correlation_h,
+        seed=seed,
+    )
     from_file = read_interval_file(case)
-    arguments: dict[str, Any] = (from_file or {"case": case}) | {
-        key: value for key, value in given.items() if value is not None
-    }
+    arguments: dict[str, Any] = (from_file or {"case": case}) | given
     site = dispatch_problem(arguments["case"], None, None).microgrid
     inputs = [*options.case_inputs(arguments["case"]), Path(case)]
     if schedule is not None:
         arguments["schedule"] = read_schedule(schedule, site)
         inputs.append(schedule)
-    folder = options.output_folder(out, Path(case).stem if from_file else site.name, "interval")
-    check_outputs(folder, INTERVAL_FILES, inputs)
+    name = Path(case).stem if from_file else site.name
+    folder = options.checked_folder(out, name, "interval", INTERVAL_FILES, inputs)
     options.warn_of_slips(site)
     with show_progress(f"Solving {site.name} at the ends of its ranges") as progress:
         intervals = solve_intervals(**arguments, progress=progress)
     save_intervals(intervals, folder, inputs=inputs)
     _summarise(intervals)
     say(f"The tables and pictures are in {folder}.")
-
-
-def solver_options(
-    algorithm: str | None,
-    parameters: list[str] | None,
-    encoding: str | None,
-    objectives: str | None,
-    budget: int | None,
-) -> dict[str, Any]:
-    """Return those of the options for `solve` that were given."""
-    given = {
-        "algorithm": algorithm,
-        "parameters": options.read_pairs("--parameter", parameters) or None,
-        "encoding": encoding,
-        "objectives": options.read_names(objectives),
-        "evaluations": budget,
-    }
-    return {key: value for key, value in given.items() if value is not None}
 
 
 def _read_shares(flag: str, text: str | None) -> list[float] | None:

@@ -48,7 +48,6 @@ def operate(
     seed: Annotated[int | None, _option("N", "The first seed.", "1")] = None,
 ) -> None:
     """Run a case in closed loop, under one policy or several."""
-    from mgproblems.io.output import check_outputs
     from mgproblems.model import InputError
     from mgproblems.operation import compare_policies, read_comparison
     from mgproblems.operation.comparison import is_comparison_file
@@ -56,18 +55,14 @@ def operate(
     from mgproblems.report.operation_plot import OPERATION_FILES, save_comparison
     from mgproblems.solving.cases import dispatch_problem
 
-    of_policies = _given(
-        algorithm=algorithm,
-        parameters=options.read_pairs("--parameter", parameters) or None,
-        encoding=encoding,
-        evaluations=evaluations,
+    of_policies = options.solver_options(algorithm, parameters, encoding, None, evaluations) | options.given(
         choose=choose,
         horizon_h=horizon_h,
         replan_h=replan_h,
         warm_start=warm_start,
         time_limit_s=time_limit,
     )
-    of_run = _given(
+    of_run = options.given(
         forecast=forecast,
         forecast_error=forecast_error,
         start=start,
@@ -89,19 +84,14 @@ def operate(
         names = options.read_names(policy) or ["mpc"]
         arguments = {"case": case, "policies": make_policies(names, **of_policies)} | of_run
     site = dispatch_problem(arguments["case"], None, None).microgrid
-    folder = options.output_folder(out, Path(case).stem if is_file else site.name, "operate")
     inputs = [*options.case_inputs(arguments["case"]), Path(case), Path(str(arguments.get("forecast")))]
-    check_outputs(folder, OPERATION_FILES, inputs)
+    folder = options.checked_folder(out, Path(case).stem if is_file else site.name, "operate", OPERATION_FILES, inputs)
     options.warn_of_slips(site)
     with show_progress(f"Operating {site.name}") as progress:
         comparison = compare_policies(**arguments, progress=progress)
     save_comparison(comparison, folder, inputs=inputs)
     _summarise(comparison)
     say(f"The tables and pictures are in {folder}.")
-
-
-def _given(**values: Any) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if value is not None}
 
 
 def _number_or_text(text: str | None, kind: type) -> Any:

@@ -1,6 +1,7 @@
 """The arguments that several commands share, and how their text is read."""
 
 import tomllib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -65,6 +66,28 @@ def read_pairs(flag: str, pairs: list[str] | None) -> dict[str, Any]:
     return values
 
 
+def given(**values: Any) -> dict[str, Any]:
+    """Return the options that were not left out."""
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def solver_options(
+    algorithm: str | None,
+    parameters: list[str] | None,
+    encoding: str | None,
+    objectives: str | None,
+    evaluations: int | None,
+) -> dict[str, Any]:
+    """Return those of the options for `solve` that were given."""
+    return given(
+        algorithm=algorithm,
+        parameters=read_pairs("--parameter", parameters) or None,
+        encoding=encoding,
+        objectives=read_names(objectives),
+        evaluations=evaluations,
+    )
+
+
 def case_inputs(case: str) -> list[Path]:
     """Return the case file and the series behind a ``CASE`` argument: the files that no result may replace."""
     import warnings
@@ -81,6 +104,15 @@ def output_folder(out: Path | None, name: str, command: str) -> Path:
     from mgproblems.io.output import safe_name
 
     return Path("results", f"{safe_name(name)}-{command}") if out is None else out
+
+
+def checked_folder(out: Path | None, name: str, command: str, files: Iterable[str], inputs: Iterable[Path]) -> Path:
+    """Return the `output_folder`, once it is known that ``files`` can go there and replace none of ``inputs``."""
+    from mgproblems.io.output import check_outputs
+
+    folder = output_folder(out, name, command)
+    check_outputs(folder, files, inputs)
+    return folder
 
 
 def warn_of_slips(microgrid: "Microgrid") -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mgproblems.cli.options import case_inputs, output_folder, warn_of_slips
+from mgproblems.cli.options import case_inputs, checked_folder, warn_of_slips
 from mgproblems.cli.terminal import note, print_table, say
 
 if TYPE_CHECKING:
@@ -17,12 +17,10 @@ class ResultFolder:
     """Where one run's files go. It is checked before the work begins."""
 
     def __init__(self, out: Path | None, command: str, case: str, microgrid: "Microgrid") -> None:
-        from mgproblems.io.output import check_outputs
         from mgproblems.report.files import RESULT_FILES
 
         self.command, self.microgrid, self.inputs = command, microgrid, case_inputs(case)
-        self.path = output_folder(out, microgrid.name, command)
-        check_outputs(self.path, RESULT_FILES, self.inputs)
+        self.path = checked_folder(out, microgrid.name, command, RESULT_FILES, self.inputs)
         warn_of_slips(microgrid)
 
     @contextlib.contextmanager

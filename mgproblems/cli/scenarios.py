@@ -49,7 +49,7 @@ def scenarios(
     from mgproblems.uncertainty.expectation import check_solvable
     from mgproblems.uncertainty.variants import check_keys
 
-    solving = interval.solver_options(algorithm, parameters, encoding, objectives, evaluations)
+    solving = options.solver_options(algorithm, parameters, encoding, objectives, evaluations)
     if gan and model:
         raise InputError("Give --gan to train a GAN or --model to load one, not both.")
     _refuse_unless(gan, "--gan", iterations=iterations)
@@ -65,7 +65,7 @@ def scenarios(
     check_outputs(folder, [*scenario_files(folder), GAN_FILE], inputs)
     if case:
         options.warn_of_slips(check_solvable(case, history, **solving))
-    sizes: dict[str, Any] = {key: n for key, n in (("iterations", iterations), ("samples", samples)) if n is not None}
+    sizes = options.given(iterations=iterations, samples=samples)
     with show_progress("Training the GAN" if gan else "Grouping days") as progress:
         made = uncertainty.make_scenarios(
             history,

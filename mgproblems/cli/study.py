@@ -32,16 +32,14 @@ def study(
 
     Each run is stored as it ends. The same command resumes a study that was stopped, and does only what is missing.
     """
-    from mgproblems.io.output import check_outputs
     from mgproblems.model import InputError
     from mgproblems.report.study_files import REPORT_FILES, save_study
-    from mgproblems.report.study_tables import describe_study
+    from mgproblems.report.study_tables import describe_study, has_problems_as_rows
     from mgproblems.study import load_study
     from mgproblems.study.scoring import INDICATORS
 
     plan = load_study(file, quick=quick, runs=runs)
-    folder = options.output_folder(out, file.stem, "study-quick" if quick else "study")
-    check_outputs(folder, REPORT_FILES, [file])
+    folder = options.checked_folder(out, file.stem, "study-quick" if quick else "study", REPORT_FILES, [file])
     counts: list[float] = []
     with show_progress(f"Running {plan.name} (Ctrl-C keeps the finished runs)") as show:
 
@@ -55,7 +53,8 @@ def study(
     say(f"Of {counts[1]} runs, {counts[0]} were stored already and {counts[1] - counts[0]} are new.")
     for indicator in results.indicators:
         say(f"\n{INDICATORS[indicator].title}: mean (deviation), and + better or − worse than {results.baseline}")
-        print_table(results.table(indicator))
+        table = results.table(indicator)
+        print_table(table.T.rename_axis("problem") if has_problems_as_rows(results) else table)
     say()
     for text in results.notes():
         say(text)

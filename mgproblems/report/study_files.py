@@ -5,8 +5,9 @@ from pathlib import Path
 import pandas as pd
 
 from mgproblems.io.output import PathLike, publish, write_csv, write_text
+from mgproblems.report.study_latex import to_latex
 from mgproblems.report.study_page import study_page
-from mgproblems.report.study_tables import overview_tables, problem_tables, to_latex, to_markdown
+from mgproblems.report.study_tables import overview_tables, problem_tables, to_markdown
 from mgproblems.study import StudyResults
 
 REPORT_FILES = ("report.html", "report.md", "report.tex", "summary.csv", "runs.csv", "ranks.csv", "points.csv")

@@ -1,7 +1,7 @@
-"""A study's tables as text, and their Markdown and LaTeX. A user's name never becomes markup."""
+"""A study's tables as text, and their Markdown. A user's name never becomes markup."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,20 +11,7 @@ from mgproblems.report.style import objective_label
 from mgproblems.study import StudyResults
 from mgproblems.study.scoring import INDICATORS
 
-_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    # A row that began with one of these would be read as an argument of the line break before it.
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "−": "$-$",
-    "∞": r"$\infty$",
-}
+_FEW_PROBLEMS = 4
 _MARKDOWN = re.compile(r"[\\`*_\[\]<>|&#~$!@^{}]|:(?=\S)|(?<=www)\.")
 
 
@@ -37,6 +24,17 @@ class Table(NamedTuple):
     rows: list[list[str]]
     best: frozenset[tuple[int, int]] = frozenset()
     label_columns: int = 1
+
+    def transposed(self, corner: str) -> "Table":
+        """Return the table with rows and columns swapped, and ``corner`` over the new row labels."""
+        (_, *header), *rows = map(list, zip(self.header, *self.rows, strict=True))
+        best = frozenset((column - 1, row + 1) for row, column in self.best)
+        return self._replace(header=[corner, *header], rows=rows, best=best)
+
+
+def has_problems_as_rows(results: StudyResults) -> bool:
+    """Tell whether there are so many problems that a column for each would make the wider table."""
+    return len(results.problems) > max(len(results.algorithms), _FEW_PROBLEMS)
 
 
 def describe_study(results: StudyResults) -> str:
@@ -60,7 +58,7 @@ def overview_tables(results: StudyResults) -> list[Table]:
         ]
         return Table(title, caption, ["Algorithm", *results.problems], rows)
 
-    return [
+    tables = [
         *(_indicator_table(results, summary, name) for name in results.indicators),
         by_problem(
             "Feasibility",
@@ -76,23 +74,20 @@ def overview_tables(results: StudyResults) -> list[Table]:
             lambda cell: _formatted("{:,.0f}" if cell["seconds"] >= 100 else "{:.3g}", cell["seconds"]),
         ),
     ]
+    return [table.transposed("Problem") for table in tables] if has_problems_as_rows(results) else tables
 
 
 def problem_tables(results: StudyResults, summary: pd.DataFrame, problem: str) -> list[Table]:
     """Return the tests on one problem, and the mean objectives of its runs' extreme and chosen points."""
     tables = []
     if rivals := [algorithm for algorithm in results.algorithms if algorithm != results.baseline]:
-        parts = {"p_holm": ("p", "{:.2g}"), "effect": ("A", "{:.2f}")}
-        columns = [(name, part) for name in results.indicators for part in parts]
-        rows = [
-            [rival, *(parts[part][1].format(summary.loc[(problem, rival), f"{name}_{part}"]) for name, part in columns)]
-            for rival in rivals
-        ]
+        cells = summary.loc[problem].to_dict("index")
+        rows = [[rival, *(_test_text(cells[rival], name) for name in results.indicators)] for rival in rivals]
         caption = (
-            f"Against {results.baseline}: p after Holm's correction, and Vargha and Delaney's effect size A, "
-            "the chance that a run beats one of the baseline's."
+            f"Against {results.baseline}: p after Holm's correction, and in brackets Vargha and Delaney's effect "
+            "size A, the chance that a run beats one of the baseline's."
         )
-        header = ["Algorithm", *(f"{INDICATORS[name].title}: {parts[part][0]}" for name, part in columns)]
+        header = ["Algorithm", *(INDICATORS[name].title for name in results.indicators)]
         tables.append(Table(f"Tests on {problem}", caption, header, rows))
     points, names = results.points(problem), results.objectives(problem)
     if len(points):
@@ -122,19 +117,6 @@ def to_markdown(results: StudyResults, tables: list[Table]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def to_latex(results: StudyResults, tables: list[Table]) -> str:
-    """Return ``table`` environments for ``\\input``. They need the booktabs package."""
-    lines = [r"% Needs \usepackage{booktabs}.", *(f"% {_latex(note)}" for note in results.notes())]
-    for table in tables:
-        alignment = "l" * table.label_columns + "r" * (len(table.header) - table.label_columns)
-        rows = [list(map(_latex, table.header)), *marked_up(table, _latex, r"\textbf{{{}}}")]
-        header, *body = (" & ".join(row) + r" \\" for row in rows)
-        lines += ["", r"\begin{table}[htbp]", r"\centering\small"]
-        lines += [rf"\caption{{{_latex(f'{table.title}. {table.caption}')}}}", rf"\begin{{tabular}}{{{alignment}}}"]
-        lines += [r"\toprule", header, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", r"\end{table}"]
-    return "\n".join(lines) + "\n"
-
-
 def marked_up(table: Table, escape: Callable[[str], str], stress: str) -> list[list[str]]:
     """Return the rows, escaped, with the best cells put into the template ``stress``."""
     return [
@@ -160,6 +142,10 @@ def _indicator_table(results: StudyResults, summary: pd.DataFrame, name: str) ->
     return Table(indicator.title, caption, ["Algorithm", *frame.columns], rows, frozenset(best))
 
 
+def _test_text(cell: dict[Hashable, float], indicator: str) -> str:
+    return f"{cell[f'{indicator}_p_holm']:.2g} ({cell[f'{indicator}_effect']:.2f})"
+
+
 def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
@@ -168,13 +154,10 @@ def _formatted(template: str, value: float) -> str:
     return "" if np.isnan(value) else template.format(value)
 
 
-def _one_line(text: str) -> str:
+def one_line(text: str) -> str:
+    """Return the text without line breaks and control characters."""
     return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
 
 
 def _markdown(text: str) -> str:
-    return _MARKDOWN.sub(r"\\\g<0>", _one_line(text))
-
-
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(letter, letter) for letter in _one_line(text))
+    return _MARKDOWN.sub(r"\\\g<0>", one_line(text))

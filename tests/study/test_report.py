@@ -11,7 +11,8 @@ from study_parts import write_study
 
 from mgproblems import InputError
 from mgproblems.report import save_study
-from mgproblems.study import Study, load_results
+from mgproblems.report.study_tables import overview_tables
+from mgproblems.study import Study, load_results, load_study
 from mgproblems.study.store import Store
 
 ODD = "=<i>a</i> & $b_1$ | \\c *d* 网"
@@ -140,3 +141,20 @@ def test_any_number_of_objectives_and_nothing_feasible(tmp_path):
     html = save_study(study.run(workers=1), tmp_path / "out").read_text(encoding="utf-8")
     assert html.count("<img") == 12
     assert not re.search(r">[^<]*\bnan\b", html)
+
+
+def test_many_problems_become_the_rows(tmp_path):
+    text = """
+    problems = ["zdt1", "zdt2", "zdt3", "zdt4", "zdt6"]
+    algorithms = ["SPEA2", "NSGA2"]
+    evaluations = 30
+    runs = 2
+    indicators = ["igd_plus"]
+    parameters.pop_size = 10
+    """
+    results = load_study(write_study(tmp_path, text)).run(workers=1)
+    table, means = overview_tables(results)[0], results.summary()["igd_plus_mean"].unstack()
+    assert table.header == ["Problem", "SPEA2", "NSGA2"]
+    assert table.rows == [[name, *cells] for name, cells in results.table().items()]
+    stressed = {(table.rows[row][0], table.header[column]) for row, column in table.best}
+    assert stressed == set(means[means["SPEA2"] != means["NSGA2"]].idxmin(axis=1).items()) != set()
