@@ -59,7 +59,7 @@ def overview_tables(results: StudyResults) -> list[Table]:
         return Table(title, caption, ["Algorithm", *results.problems], rows)
 
     tables = [
-        *(_indicator_table(results, summary, name) for name in results.indicators),
+        *(_indicator_table(results, name) for name in results.indicators),
         by_problem(
             "Feasibility",
             "Runs that found a feasible point, and in brackets the mean feasible share of the last population.",
@@ -125,19 +125,17 @@ def marked_up(table: Table, escape: Callable[[str], str], stress: str) -> list[l
     ]
 
 
-def _indicator_table(results: StudyResults, summary: pd.DataFrame, name: str) -> Table:
-    indicator, frame = INDICATORS[name], results.table(name)
-    best = set()
-    for column, problem in enumerate(results.problems, 1):
-        losses = summary.loc[problem, f"{name}_mean"].to_numpy() * (-1 if indicator.higher_is_better else 1)
-        if losses.min() < losses.max():
-            best |= {(int(row), column) for row in np.flatnonzero(losses == losses.min())}
+def _indicator_table(results: StudyResults, name: str) -> Table:
+    indicator, frame, ranks = INDICATORS[name], results.table(name), results.ranks(name)
+    # By rank, as the marks are: one failed run makes a mean infinite, however good the others.
+    is_best = (ranks == ranks.min()) & (ranks < ranks.max())
+    best = {(int(row), int(column) + 1) for row, column in np.argwhere(is_best.to_numpy())}
     caption = (
         f"Mean (standard deviation) over all runs; {'higher' if indicator.higher_is_better else 'lower'} is better, "
         f"and a failed run scores {'0' if indicator.higher_is_better else '∞'}. The marks +, − and = mean better than, "
         f"worse than and not different from {results.baseline} by Wilcoxon's rank-sum test at 0.05, "
-        "with Holm's correction within each problem."
-    ) + _formatted(" Friedman's test: p = {:.2g}.", results.ranks(name).attrs["friedman_p"])
+        "with Holm's correction within each problem. Bold marks the best mean rank of runs."
+    ) + _formatted(" Friedman's test: p = {:.2g}.", ranks.attrs["friedman_p"])
     rows = [list(row) for row in frame.itertuples()]
     return Table(indicator.title, caption, ["Algorithm", *frame.columns], rows, frozenset(best))
 

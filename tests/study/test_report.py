@@ -63,6 +63,11 @@ def test_a_failed_run_ranks_below_a_feasible_one_with_no_hypervolume(tmp_path):
     assert results.table()["p"]["fails"] == "0.000 (0) −"
 
 
+def test_bold_follows_the_ranks_when_one_failure_spoils_a_mean(tmp_path):
+    results = stored(tmp_path, {"steady": diagonal(5, 6, 7, 8, 9), "near": [[], *diagonal(1, 2, 3, 4)]})
+    assert overview_tables(results)[1].best == {(1, 1)}
+
+
 def test_without_a_front_all_runs_are_pooled_and_the_notes_say_so(tmp_path):
     results = stored(tmp_path, {"x": [[[0, 3], [2, 2]]], "y": [[[1, 1], [3, 0]]]}, front=None)
     assert results.reference_front("p").tolist() == [[0, 3], [1, 1], [3, 0]]
@@ -153,8 +158,8 @@ def test_many_problems_become_the_rows(tmp_path):
     parameters.pop_size = 10
     """
     results = load_study(write_study(tmp_path, text)).run(workers=1)
-    table, means = overview_tables(results)[0], results.summary()["igd_plus_mean"].unstack()
+    table, ranks = overview_tables(results)[0], results.ranks().T
     assert table.header == ["Problem", "SPEA2", "NSGA2"]
     assert table.rows == [[name, *cells] for name, cells in results.table().items()]
     stressed = {(table.rows[row][0], table.header[column]) for row, column in table.best}
-    assert stressed == set(means[means["SPEA2"] != means["NSGA2"]].idxmin(axis=1).items()) != set()
+    assert stressed == set(ranks[ranks["SPEA2"] != ranks["NSGA2"]].idxmin(axis=1).items()) != set()
