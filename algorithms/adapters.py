@@ -1,10 +1,11 @@
 """Run any pymoo problem or operator on arrays, building a ``Population`` only for those that need one."""
 
 import functools
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from pymoo.core.crossover import Crossover
+from pymoo.core.evaluator import Evaluator
 from pymoo.core.mutation import Mutation
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
@@ -13,22 +14,35 @@ from pymoo.core.repair import Repair
 from algorithms.solutions import Solutions
 from operators.arrays import Floats, Indices
 from operators.crossover import HybridCrossover
+from operators.genes import Genes
 from operators.mutation import HybridMutation
 from operators.sampling import GroupedSampling
 from operators.survival import Scores
 
-if TYPE_CHECKING:
-    from algorithms.base import ArrayAlgorithm
-
 _EVALUATION_METHODS = frozenset({"evaluate", "do", "_evaluate", "_evaluate_vectorized"})
 
 
-def evaluate(algorithm: "ArrayAlgorithm", X: Floats) -> Solutions:
+class RunningAlgorithm(Protocol):
+    """What these functions read of an algorithm that is set up."""
+
+    problem: Problem
+    evaluator: Evaluator
+    random_state: np.random.Generator
+    sampling: Any
+    genes: Genes
+    gene_type: type
+    solutions: Solutions
+
+    @property
+    def pop(self) -> Population | None: ...
+
+
+def evaluate(algorithm: RunningAlgorithm, X: Floats) -> Solutions:
     """Evaluate ``X`` as pymoo's plain evaluator would, and count the evaluations."""
     problem = algorithm.problem
     given: np.ndarray = X.astype(algorithm.gene_type, copy=False)
     if _evaluates_arrays(problem):
-        solutions = Solutions(X, *Scores.of(*problem.evaluate_arrays(given)))
+        solutions = Solutions(X, *Scores.of(*_checked(problem, len(X), *problem.evaluate_arrays(given))))
     else:
         # The problem gets a copy, as in pymoo, in case it writes to its input.
         out = problem.evaluate(
@@ -42,7 +56,7 @@ def evaluate(algorithm: "ArrayAlgorithm", X: Floats) -> Solutions:
     return solutions
 
 
-def sample(algorithm: "ArrayAlgorithm", n_rows: int) -> Floats:
+def sample(algorithm: RunningAlgorithm, n_rows: int) -> Floats:
     """Return at least ``n_rows`` of genes: those of the algorithm's ``sampling``, then drawn ones."""
     problem, given = algorithm.problem, algorithm.sampling
     if callable(given):
@@ -59,7 +73,7 @@ def sample(algorithm: "ArrayAlgorithm", n_rows: int) -> Floats:
     return np.ascontiguousarray(np.clip(X, algorithm.genes.lower, algorithm.genes.upper))
 
 
-def cross(algorithm: "ArrayAlgorithm", crossover: Crossover, X: Floats, parents: Indices) -> Floats:
+def cross(algorithm: RunningAlgorithm, crossover: Crossover, X: Floats, parents: Indices) -> Floats:
     """Return ``crossover.n_offsprings`` children for each row of ``parents``, which names rows of ``X``."""
     if type(crossover) is HybridCrossover:
         return crossover.cross(algorithm.genes, X, parents, algorithm.random_state)
@@ -67,14 +81,14 @@ def cross(algorithm: "ArrayAlgorithm", crossover: Crossover, X: Floats, parents:
     return _genes_in(crossover(algorithm.problem, mates[parents], **_context(algorithm)))
 
 
-def mutate(algorithm: "ArrayAlgorithm", mutation: Mutation, X: Floats) -> Floats:
+def mutate(algorithm: RunningAlgorithm, mutation: Mutation, X: Floats) -> Floats:
     """Return the mutated rows. ``X`` itself may change."""
     if type(mutation) is HybridMutation:
         return mutation.mutate(algorithm.genes, X, algorithm.random_state)
     return _genes_in(mutation(algorithm.problem, unevaluated(algorithm, X), **_context(algorithm)))
 
 
-def mend(algorithm: "ArrayAlgorithm", repair: Repair, X: Floats) -> Floats:
+def mend(algorithm: RunningAlgorithm, repair: Repair, X: Floats) -> Floats:
     """Return the repaired rows. ``X`` itself may change."""
     if getattr(type(repair), "do", None) is Repair.do and repair.vtype is None and repair.repair is None:
         mended = repair._do(algorithm.problem, X.astype(algorithm.gene_type, copy=False), **_context(algorithm))
@@ -84,12 +98,24 @@ def mend(algorithm: "ArrayAlgorithm", repair: Repair, X: Floats) -> Floats:
     return _genes_in(repair(algorithm.problem, unevaluated(algorithm, X), **_context(algorithm)))
 
 
-def unevaluated(algorithm: "ArrayAlgorithm", X: Floats) -> Population:
+def unevaluated(algorithm: RunningAlgorithm, X: Floats) -> Population:
     """Return individuals that have genes only."""
     return Population.new(X=X.astype(algorithm.gene_type, copy=False))
 
 
-def _context(algorithm: "ArrayAlgorithm") -> dict[str, Any]:
+def _checked(problem: Problem, n_rows: int, F: Floats, G: Floats, H: Floats) -> tuple[Floats, Floats, Floats]:
+    """Hold ``evaluate_arrays`` to the shapes that ``evaluate`` would demand."""
+    shapes = (np.shape(F), np.shape(G), np.shape(H))
+    declared = ((n_rows, problem.n_obj), (n_rows, problem.n_ieq_constr), (n_rows, problem.n_eq_constr))
+    if shapes != declared:
+        raise ValueError(
+            f"evaluate_arrays gives F, G and H the shapes {shapes}, but n_obj, n_ieq_constr and n_eq_constr "
+            f"call for {declared}. Make them agree."
+        )
+    return F, G, H
+
+
+def _context(algorithm: RunningAlgorithm) -> dict[str, Any]:
     return {"algorithm": algorithm, "random_state": algorithm.random_state}
 
 

@@ -22,8 +22,8 @@ class _PuffinColony(ArrayAlgorithm):
         self.threshold = number_between("threshold", threshold, 0)
 
     def _propose(self) -> Floats:
-        if len(self.solutions) < 4:
-            raise ValueError(f"A colony needs at least 4 puffins, but the population has {len(self.solutions)}.")
+        if len(self.solutions.X) < 4:
+            raise ValueError(f"A colony needs at least 4 puffins, but the population has {len(self.solutions.X)}.")
         candidates, self._owners = puffin_candidates(
             self.solutions.X,
             self.genes.lower,

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pymoo.constraints.adaptive import AdaptiveConstraintHandling
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.population import Population
@@ -27,6 +28,7 @@ from operators.genes import Genes, gene_type, genes_of
 from operators.progress import DEFAULT_EVALUATIONS, DEFAULT_GENERATIONS, budget_spent
 from operators.ranking import best_rows, fittest, rank_and_crowding
 from operators.sampling import GroupedSampling
+from operators.wrappers import check_wrappers
 
 _PYMOO_OPTIONS = (
     "archive",
@@ -193,8 +195,14 @@ class ArrayAlgorithm(Algorithm):
     # pymoo's life cycle
 
     def setup(self, problem: Problem, verbose: bool | None = None, progress: bool = False, **options: Any) -> Self:
-        """Prepare a run, as pymoo does, but refuse unknown keywords."""
+        """Prepare a run, as pymoo does, but refuse unknown keywords and wrappers that cannot work."""
         _refuse_unknown("minimize or setup", options, [*_PYMOO_OPTIONS, "progress"])
+        check_wrappers(problem)
+        if isinstance(self, AdaptiveConstraintHandling):
+            raise ValueError(
+                f"pymoo's {type(self).__name__} would have no effect: it sets a tolerance on individuals, and this "
+                "algorithm ranks arrays. Wrap pymoo's NSGA2, or use NSGA2MC or DCNSGA3, which relax constraints."
+            )
         if self.single_objective and problem.n_obj != 1:
             raise ValueError(
                 f"{type(self).__name__} minimises one objective, but the problem has {problem.n_obj}. "
@@ -256,6 +264,7 @@ class ArrayAlgorithm(Algorithm):
     # The steps that the lazy and the eager way share
 
     def _next_genes(self) -> Floats:
+        count_from("pop_size", self.pop_size, 1)  # A callback may have set it.
         batch_size = len(self.children) if self.is_initialized else self._first_size()
         self.progress = max(self.progress, budget_spent(self, batch_size))
         X = np.ascontiguousarray(self._propose() if self.is_initialized else self._first_genes(), dtype=float)
@@ -267,6 +276,7 @@ class ArrayAlgorithm(Algorithm):
         return X if self.repair is None else mend(self, self.repair, X)
 
     def _take_in(self, batch: Solutions) -> bool:
+        count_from("pop_size", self.pop_size, 1)  # So may code between ask and tell.
         self.children = batch
         if not self.is_initialized:
             self._begin(batch)

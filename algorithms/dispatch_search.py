@@ -1,5 +1,6 @@
 """DispatchSearch: a memetic search that uses a problem's own moves."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,16 @@ from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 
 from algorithms.genetic import GeneticAlgorithm, with_defaults
+from algorithms.solutions import Solutions
 from operators.arrays import Floats, Indices
 from operators.hypervolume import HypervolumeSurvival
-from operators.protocols import HasLocalSearch, LocalSearch
+from operators.progress import seconds_left
+from operators.protocols import FrontSolver, HasFrontSolver, HasLocalSearch, LocalSearch
 
 _DONOR_CANDIDATES = 24
+_SOLVER_FROM = 0.4
+_SOLVER_SHARE_OF_TIME = 0.7
+_PROPOSALS_PER_PLACE = 3
 
 
 class DispatchSearch(GeneticAlgorithm):
@@ -27,6 +33,10 @@ class DispatchSearch(GeneticAlgorithm):
         Whether to start from the problem's constructed points. Rows given as ``sampling`` come first either way.
     polish
         Whether to polish the first population and the children that explore.
+    solver
+        Whether to call the problem's `FrontSolver`, once, after 40% of the budget. For a dispatch problem that is
+        the LP relaxation and small MILPs. Its work counts as time, and its schedules as evaluations. On a linear
+        site it is called at once, and the run ends with its front. False gives a pure search.
     refine_share, breed_share
         The shares of children that refine a parent, and that come from ``crossover`` and ``mutation``.
         The rest explore.
@@ -34,12 +44,21 @@ class DispatchSearch(GeneticAlgorithm):
         Those of `GeneticAlgorithm`, such as ``sampling``, ``repair``, ``survival`` or ``seed``.
     """
 
+    # As class attributes, these also serve a run that was pickled before there was a solver.
+    solver = False
+    front_solver: FrontSolver | None = None
+    on_solver_progress: Callable[[float], None] | None = None
+    _has_solved = False
+    _proposed = np.empty((0, 0))
+    _is_complete = False
+
     def __init__(
         self,
         pop_size: int = 100,
         *,
         construct: bool = True,
         polish: bool = True,
+        solver: bool = True,
         refine_share: float = 0.3,
         breed_share: float = 0.04,
         **options: Any,
@@ -50,12 +69,42 @@ class DispatchSearch(GeneticAlgorithm):
             )
         self._has_own_sampling = options.get("sampling") is not None
         super().__init__(pop_size, **with_defaults(options, survival=HypervolumeSurvival()))
-        self.construct, self.polish = construct, polish
+        self.construct, self.polish, self.solver = construct, polish, solver
         self.refine_share, self.breed_share = refine_share, breed_share
         self._moves: LocalSearch | None = None
 
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
         self._moves = problem.local_search() if isinstance(problem, HasLocalSearch) else None
+        self.front_solver = problem.front_solver() if self.solver and isinstance(problem, HasFrontSolver) else None
+
+    def _propose(self) -> Floats:
+        solver = None if self._has_solved else self.front_solver
+        if solver is not None and (self.progress >= _SOLVER_FROM or not solver.needs_search()):
+            self._call_solver(solver)
+        wanted = self.n_offsprings or self.pop_size
+        if not len(self._proposed):
+            return super()._propose()
+        X, self._proposed = self._proposed[:wanted], self._proposed[wanted:].copy()
+        return X if len(X) == wanted else np.concatenate([X, self._breed(wanted - len(X))])
+
+    def _call_solver(self, solver: FrontSolver) -> None:
+        self._has_solved, best = True, self.best.take(np.flatnonzero(self.best.CV <= 0))
+        proposal = solver.propose(
+            best.X,
+            best.F,
+            _PROPOSALS_PER_PLACE * self.pop_size,
+            (self.n_eval + len(self.children)) / max(self.progress, 1e-9),
+            _SOLVER_SHARE_OF_TIME * seconds_left(self),
+            self.random_state,
+            self.on_solver_progress or (lambda share: None),
+        )
+        self._proposed = self._within_bounds(proposal.X.copy())
+        self._is_complete = proposal.is_complete and self.repair is None and np.array_equal(self._proposed, proposal.X)
+
+    def _absorb(self, children: Solutions) -> None:
+        super()._absorb(children)
+        if self._is_complete and not len(self._proposed) and not self.solutions.CV.any():
+            self.termination.terminate()
 
     def _first_genes(self) -> Floats:
         X = super()._first_genes()

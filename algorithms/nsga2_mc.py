@@ -17,7 +17,7 @@ class NSGA2MC(GeneticAlgorithm):
     pop_size
         The number of solutions that are kept.
     epsilon
-        ``"quantile"``, ``"printed"`` or ``"linear"``: see `operators.MultiStageSurvival`.
+        ``"linear"``, ``"quantile"`` or ``"printed"``: see `operators.MultiStageSurvival`.
     **options
         ``sampling``, ``selection``, ``crossover``, ``mutation``, ``repair``, ``survival``, ``n_offsprings``,
         ``eliminate_duplicates`` and the options of every pymoo algorithm.
@@ -30,5 +30,5 @@ class NSGA2MC(GeneticAlgorithm):
     remembers_best = True
     follows_schedule = True
 
-    def __init__(self, pop_size: int = 100, *, epsilon: EpsilonRule = "quantile", **options: Any) -> None:
+    def __init__(self, pop_size: int = 100, *, epsilon: EpsilonRule = "linear", **options: Any) -> None:
         super().__init__(pop_size, **with_defaults(options, survival=MultiStageSurvival(epsilon=epsilon)))

@@ -6,8 +6,8 @@ import numpy as np
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
+from mgproblems.runtime.compilation import kernel
 from operators.arrays import Floats, Indices
-from operators.compilation import kernel
 from operators.survival import Scores
 
 

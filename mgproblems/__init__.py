@@ -5,14 +5,15 @@ Each name is imported when it is first used, so that the command line starts at 
 
 from typing import TYPE_CHECKING
 
-from operators.lazy import lazy_exports
+from mgproblems.runtime.lazy_imports import lazy_exports
+from mgproblems.runtime.moved_modules import serve_old_names
 
 if TYPE_CHECKING:
     from mgproblems.decision import choose
-    from mgproblems.evaluation import DispatchProblem, audit
+    from mgproblems.evaluation import DispatchProblem, Schedules, audit
     from mgproblems.exact import diagnose, exact_front, exact_schedule
     from mgproblems.io import load_case, read_schedule, read_table, save_case
-    from mgproblems.model import InputError, InputWarning, Microgrid
+    from mgproblems.model import InputError, InputWarning, Microgrid, objective
     from mgproblems.operation import operate
     from mgproblems.solving import InfeasibleError, make_algorithm, solve, solve_exact
     from mgproblems.study import Study, load_study
@@ -25,10 +26,11 @@ if TYPE_CHECKING:
         get_problem,
         list_problems,
     )
-    from mgproblems.uncertainty import make_scenarios, solve_intervals
+    from mgproblems.uncertainty import make_scenarios, solve_intervals, sweep
 
 __version__ = "1.0.0"
 
+serve_old_names()
 
 __all__ = [
     "CHPDispatch",
@@ -40,6 +42,7 @@ __all__ = [
     "IslandDispatch",
     "Microgrid",
     "ResilientDispatch",
+    "Schedules",
     "StorageDispatch",
     "Study",
     "audit",
@@ -53,6 +56,7 @@ __all__ = [
     "load_study",
     "make_algorithm",
     "make_scenarios",
+    "objective",
     "operate",
     "read_schedule",
     "read_table",
@@ -60,16 +64,17 @@ __all__ = [
     "solve",
     "solve_exact",
     "solve_intervals",
+    "sweep",
 ]
 
 __getattr__, __dir__ = lazy_exports(
     __name__,
     {
         "decision": ("choose",),
-        "evaluation": ("DispatchProblem", "audit"),
+        "evaluation": ("DispatchProblem", "Schedules", "audit"),
         "exact": ("diagnose", "exact_front", "exact_schedule"),
         "io": ("load_case", "read_schedule", "read_table", "save_case"),
-        "model": ("InputError", "InputWarning", "Microgrid"),
+        "model": ("InputError", "InputWarning", "Microgrid", "objective"),
         "operation": ("operate",),
         "solving": ("InfeasibleError", "make_algorithm", "solve", "solve_exact"),
         "study": ("Study", "load_study"),
@@ -82,6 +87,6 @@ __getattr__, __dir__ = lazy_exports(
             "get_problem",
             "list_problems",
         ),
-        "uncertainty": ("make_scenarios", "solve_intervals"),
+        "uncertainty": ("make_scenarios", "solve_intervals", "sweep"),
     },
 )

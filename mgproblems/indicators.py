@@ -123,3 +123,14 @@ def _counted(F: ArrayLike | None, front: ArrayLike, feasible: ArrayLike | None) 
     if len(points) < 2:
         return points, reference
     return (points.min(axis=0)[None] if points.shape[1] == 1 else points[moocore.is_nondominated(points)]), reference
+
+
+def spread(points: Array, count: int) -> list[int]:
+    """Return rows, the best in each objective first, then always the one furthest from those before."""
+    chosen: list[int] = []
+    room = np.full(len(points), np.inf)
+    while len(chosen) < count and room.max(initial=0) > 1e-9:
+        is_end = len(chosen) < points.shape[1]
+        chosen.append(int(points[:, len(chosen)].argmin() if is_end else room.argmax()))
+        room = np.minimum(room, np.linalg.norm(points - points[chosen[-1]], axis=1))
+    return list(dict.fromkeys(chosen))

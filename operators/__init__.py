@@ -5,7 +5,7 @@ They load on first use, so that a problem can import `operators.protocols` witho
 
 from typing import TYPE_CHECKING
 
-from operators.lazy import lazy_exports
+from mgproblems.runtime.lazy_imports import lazy_exports
 
 if TYPE_CHECKING:
     from operators.crossover import HybridCrossover

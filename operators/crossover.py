@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from pymoo.core.crossover import Crossover
 from pymoo.core.problem import Problem
 
+from mgproblems.runtime.compilation import inner_kernel, kernel
 from operators.arrays import Floats, Indices
 from operators.checks import number_between
-from operators.compilation import inner_kernel, kernel
-from operators.genes import INTEGER, REAL, Genes, genes_of
+from operators.genes import INTEGER, REAL, Genes, check_genes, genes_of
 from operators.randomness import Stream, below, fill_with_bits, new_stream, uniform
 
 _N_QUANTILES = 2048
@@ -76,11 +76,16 @@ def _cross(
     sbx_steps: NDArray[np.float32],
     stream: Stream,
 ) -> Floats:
+    check_genes(X, lower, upper, kinds, edges)
+    if parents.shape[1] < 2:
+        raise ValueError("HybridCrossover takes two parents for each mating. Leave n_parents at 2.")
     n_var = X.shape[1]
     children = np.empty((2 * len(parents), n_var))
     words, steps = np.empty(n_var // 4 + 1, np.uint64), np.empty(n_var)
     draws = words.view(np.uint16)
     for pair in range(len(parents)):
+        if not (0 <= parents[pair, 0] < len(X) and 0 <= parents[pair, 1] < len(X)):
+            raise ValueError("A parent lies outside the population.")
         mother, father = X[parents[pair, 0]], X[parents[pair, 1]]
         daughter, son = children[2 * pair], children[2 * pair + 1]
         if uniform(stream) >= prob:

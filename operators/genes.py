@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from pymoo.core.problem import Problem
 
+from mgproblems.runtime.compilation import inner_kernel
 from operators.arrays import Floats, Indices
 from operators.protocols import GeneGroup, GeneKind, HasGeneGroups
 
@@ -34,6 +35,9 @@ def genes_of(problem: Problem) -> Genes:
         )
     if not problem.has_bounds():
         raise ValueError("The problem has no bounds. Give it xl and xu.")
+    for name, bound in zip(("xl", "xu"), problem.bounds(), strict=True):
+        if np.shape(bound) not in ((), (1,), (problem.n_var,), (1, problem.n_var)):
+            raise ValueError(f"{name} has the shape {np.shape(bound)}, but n_var is {problem.n_var}. Make them agree.")
     lower, upper = (np.full(problem.n_var, bound, dtype=float) for bound in problem.bounds())
     wrong = np.flatnonzero(~(np.isfinite(lower) & np.isfinite(upper) & (lower <= upper)))
     if len(wrong):
@@ -50,6 +54,18 @@ def genes_of(problem: Problem) -> Genes:
             raise ValueError(f"Gene group {group.name!r} has kind {group.kind!r}. Use one of {list(_CODES)}.")
     kinds = np.array([_CODES[group.kind] for group in groups], dtype=np.int64)
     return Genes(lower, upper, kinds, np.array(edges, dtype=np.int64))
+
+
+@inner_kernel
+def check_genes(X: Floats, lower: Floats, upper: Floats, kinds: Indices, edges: Indices) -> None:
+    """Refuse rows that a kernel could not read with these `Genes`."""
+    n_var = X.shape[1]
+    fits = len(lower) == n_var and len(upper) == n_var and len(edges) == len(kinds) + 1
+    fits = fits and edges[0] == 0 and edges[-1] == n_var
+    for group in range(len(kinds)):
+        fits = fits and edges[group] < edges[group + 1]
+    if not fits:
+        raise ValueError("The rows do not have the problem's genes. Check n_var, xl and xu.")
 
 
 def gene_type(problem: Problem) -> type:

@@ -3,8 +3,8 @@
 import numpy as np
 from pymoo.core.problem import Problem
 
+from mgproblems.runtime.compilation import inner_kernel, kernel
 from operators.arrays import Floats, Indices
-from operators.compilation import inner_kernel, kernel
 from operators.ranking import REPEAT, rank_and_crowding, sort_rows
 from operators.survival import ArraySurvival, Scores
 

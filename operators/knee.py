@@ -3,10 +3,10 @@
 import numpy as np
 from pymoo.core.problem import Problem
 
+from mgproblems.runtime.compilation import kernel
 from operators.arrays import Floats, Indices
 from operators.checks import number_between
-from operators.compilation import kernel
-from operators.ranking import REPEAT, rank_and_crowding
+from operators.ranking import REPEAT, check_rows, rank_and_crowding
 from operators.survival import ArraySurvival, Scores
 
 
@@ -57,6 +57,9 @@ def knee_and_boundary(F: Floats, rank: Indices) -> Indices:
 
     Later rows win ties, as they do in survival.
     """
+    check_rows(len(F), len(rank))
+    if len(F) == 0:
+        raise ValueError("There are no solutions, so there is no knee.")
     n_obj = F.shape[1]
     scaled = _scaled_to_first_front(F, rank)
     rows, least = np.empty(1 + n_obj, np.int64), np.empty(1 + n_obj)

@@ -26,12 +26,13 @@ class MultiStageSurvival(ArraySurvival):
     Parameters
     ----------
     epsilon
-        How ε follows the line ε* of eq. 27, which falls from 1 to 0. With ``"quantile"``, ε is the
-        ε*-quantile of the pool's violations, which is what the paper's text aims at. ``"printed"`` is eq. 28
-        as it stands: ε equals the pool's infeasible share. With ``"linear"``, ε is ε*.
+        How ε follows the line ε* of eq. 27, which falls from 1 to 0. With ``"linear"``, ε is ε*.
+        ``"printed"`` is eq. 28 as it stands: ε equals the pool's infeasible share. With ``"quantile"``, ε is the
+        ε*-quantile of the pool's violations: the share that passes falls along the line, however large the
+        violations are. That is not the paper's rule, and it tightens slowly.
     """
 
-    def __init__(self, *, epsilon: EpsilonRule = "quantile") -> None:
+    def __init__(self, *, epsilon: EpsilonRule = "linear") -> None:
         super().__init__()
         if epsilon not in get_args(EpsilonRule):
             raise ValueError(f"epsilon must be one of {get_args(EpsilonRule)}, not {epsilon!r}.")

@@ -7,10 +7,10 @@ import numpy as np
 from pymoo.core.mutation import Mutation
 from pymoo.core.problem import Problem
 
+from mgproblems.runtime.compilation import lean_kernel
 from operators.arrays import Floats, Indices
 from operators.checks import number_between
-from operators.compilation import lean_kernel
-from operators.genes import BINARY, CHOICE, INTEGER, Genes, genes_of
+from operators.genes import BINARY, CHOICE, INTEGER, Genes, check_genes, genes_of
 from operators.randomness import Stream, below, new_stream, uniform
 
 _BY_KIND = -1.0
@@ -54,7 +54,7 @@ class HybridMutation(Mutation):
         return mutated if X.dtype.kind == "f" else np.rint(mutated).astype(X.dtype)
 
     def _mutate_all(self, genes: Genes, X: Floats, random_state: np.random.Generator) -> Floats:
-        rate = _BY_KIND if self.prob_var is None else self.prob_var.value
+        rate = _BY_KIND if self.prob_var is None else number_between("prob_var", self.prob_var.value, 0, 1)
         _mutate(X, *genes, rate, self.eta, new_stream(random_state))
         return X
 
@@ -70,6 +70,7 @@ def _mutate(
     eta: float,
     stream: Stream,
 ) -> None:
+    check_genes(X, lower, upper, kinds, edges)
     for group in range(len(kinds)):
         kind, start, width = kinds[group], edges[group], edges[group + 1] - edges[group]
         n_of_kind = 0

@@ -37,6 +37,24 @@ def budget_spent(algorithm: Algorithm, pending_evaluations: int = 0) -> float:
     return min(1.0, algorithm.n_iter / DEFAULT_GENERATIONS if share is None else share)
 
 
+def seconds_left(algorithm: Algorithm) -> float:
+    """Return the time until a limit on time ends the run; infinite if there is none."""
+
+    def limit_s(termination: Termination) -> float:
+        if isinstance(termination, TimeBasedTermination):
+            return float(termination.max_time)
+        combine = max if isinstance(termination, TerminateIfAll) else min
+        return combine(map(limit_s, _parts(termination)), default=math.inf)
+
+    return float(limit_s(algorithm.termination) - (time.time() - algorithm.start_time))
+
+
+def _parts(termination: Termination) -> list[Termination]:
+    if isinstance(termination, TerminationCollection):
+        return list(termination.terminations)
+    return list(termination.criteria) if isinstance(termination, MultipleCriteria | DefaultTermination) else []
+
+
 def _share(termination: Termination, algorithm: Algorithm, n_eval: int) -> float | None:
     if isinstance(termination, MaximumFunctionCallTermination):
         return _share_of_limit(n_eval, termination.n_max_evals)
@@ -44,13 +62,7 @@ def _share(termination: Termination, algorithm: Algorithm, n_eval: int) -> float
         return _share_of_limit(algorithm.n_iter, termination.n_max_gen)
     if isinstance(termination, TimeBasedTermination):
         return _share_of_limit(time.time() - algorithm.start_time, termination.max_time)
-    if isinstance(termination, TerminationCollection):
-        parts = termination.terminations
-    elif isinstance(termination, MultipleCriteria | DefaultTermination):
-        parts = termination.criteria
-    else:
-        return None
-    shares = [share for part in parts if (share := _share(part, algorithm, n_eval)) is not None]
+    shares = [share for part in _parts(termination) if (share := _share(part, algorithm, n_eval)) is not None]
     return (min if isinstance(termination, TerminateIfAll) else max)(shares, default=None)
 
 

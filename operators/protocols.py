@@ -1,5 +1,6 @@
 """What a pymoo problem may offer to the operators. Every protocol is optional."""
 
+from collections.abc import Callable
 from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -92,3 +93,41 @@ class HasLocalSearch(Protocol):
 
     def local_search(self) -> LocalSearch | None:
         """Return the moves, or None if these genes have none."""
+
+
+class Proposal(NamedTuple):
+    """Rows of genes to evaluate, and whether they are the front itself, so that the run may end."""
+
+    X: NDArray[np.float64]
+    is_complete: bool
+
+
+class FrontSolver(Protocol):
+    """A method that works on a model of the problem, such as a linear program, and is called once in a run."""
+
+    def needs_search(self) -> bool:
+        """Whether it does better after a search has run for a while."""
+
+    def propose(
+        self,
+        X: NDArray[np.float64],
+        F: NDArray[np.float64],
+        n_rows: int,
+        evaluations: float,
+        seconds: float,
+        random_state: np.random.Generator,
+        progress: Callable[[float], None],
+    ) -> Proposal:
+        """Return genes for about ``n_rows`` points that may improve on a feasible front, which may be empty.
+
+        The work should suit a run of so many ``evaluations``, and end within ``seconds``. ``progress`` takes the
+        share that is done.
+        """
+
+
+@runtime_checkable
+class HasFrontSolver(Protocol):
+    """A problem that brings its own solver."""
+
+    def front_solver(self) -> FrontSolver | None:
+        """Return a new solver, or None if it has no model of what the problem evaluates."""

@@ -10,8 +10,8 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
+from mgproblems.runtime.compilation import inner_kernel, kernel, lean_kernel
 from operators.arrays import Floats, Indices
-from operators.compilation import inner_kernel, kernel, lean_kernel
 from operators.randomness import Stream, below, fill_with_bits, normal, uniform
 
 _LEVY_EXPONENT = 1.5
@@ -103,6 +103,8 @@ def puffin_candidates(
     intensified form, and avoidance. ``X`` needs at least four rows.
     """
     count, n_var = X.shape
+    if len(lower) != n_var or len(upper) != n_var:
+        raise ValueError("The rows do not have the problem's genes. Check n_var, xl and xu.")
     candidates, owners = np.empty((3 * count, n_var)), np.empty(3 * count, np.int64)
     words, levy = np.empty(n_var // 4 + 1, np.uint64), np.empty(n_var)
     draws, size = words.view(np.uint16), 0

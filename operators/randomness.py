@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from operators.compilation import inner_kernel, lean_kernel
+from mgproblems.runtime.compilation import inner_kernel, lean_kernel
 
 Stream = NDArray[np.uint64]
 

@@ -6,12 +6,19 @@ always wins, and Pareto dominance decides between equal violations. Pass zeros t
 
 import numpy as np
 
+from mgproblems.runtime.compilation import inner_kernel, kernel
 from operators.arrays import Floats, Indices
-from operators.compilation import inner_kernel, kernel
 from operators.randomness import Stream, below
 
 REPEAT = -1.0
 """The crowding distance of a row whose objectives a later row repeats, so that it is dropped first."""
+
+
+@inner_kernel
+def check_rows(count: int, other_count: int) -> None:
+    """Refuse two arrays that should describe the same solutions, but differ in length."""
+    if count != other_count:
+        raise ValueError("Objectives, constraints, ranks and crowding distances need one row for each solution.")
 
 
 @kernel
@@ -109,6 +116,9 @@ def rank_and_crowding(F: Floats, violation: Floats) -> tuple[Indices, Floats]:
     O(N log N) for two objectives.
     """
     count = len(F)
+    check_rows(count, len(violation))
+    if F.shape[1] == 0:
+        raise ValueError("There is no objective to rank by.")
     rank, crowding = np.empty(count, np.int64), np.empty(count)
     newest, previous = np.empty(count, np.int64), np.empty(count, np.int64)  # Each front is a linked list.
     n_fronts, first_rival, last = 0, 0, -1
@@ -163,11 +173,16 @@ def _add_crowding(F: Floats, members: Indices, keys: Floats, crowding: Floats) -
 def fittest(rank: Indices, crowding: Floats, n_survive: int) -> Indices:
     """Return the best rows by rank, then by crowding distance. Later rows win ties."""
     count = len(rank)
+    check_rows(count, len(crowding))
+    if n_survive < 0:
+        raise ValueError("The number of survivors is negative. Check pop_size.")
     n_survive = min(n_survive, count)
     sizes = np.empty(count + 1, np.int64)
     for front in range(count + 1):
         sizes[front] = 0
     for front in rank:
+        if not 0 <= front <= count:
+            raise ValueError("A rank lies outside 0 to the number of solutions. Number the fronts 0, 1, 2 and so on.")
         sizes[front] += 1
     split, n_whole = 0, 0
     while n_whole + sizes[split] < n_survive:
@@ -189,12 +204,15 @@ def fittest(rank: Indices, crowding: Floats, n_survive: int) -> Indices:
 def best_rows(F: Floats, violation: Floats, limit: int) -> Indices:
     """Return up to ``limit`` distinct, feasible, non-dominated rows, or else the least infeasible one."""
     count, n_obj = F.shape
+    check_rows(count, len(violation))
     rows, n_feasible, nearest = np.empty(count, np.int64), 0, 0
     for row in range(count):
         if violation[row] <= 0.0:
             rows[n_feasible], n_feasible = row, n_feasible + 1
         elif violation[row] < violation[nearest]:
             nearest = row
+    if count == 0:
+        return rows
     if n_feasible == 0:
         rows[0] = nearest
         return rows[:1]
@@ -216,6 +234,9 @@ def best_rows(F: Floats, violation: Floats, limit: int) -> Indices:
 @kernel
 def tournament(rank: Indices, crowding: Floats, n_winners: int, stream: Stream) -> Indices:
     """Return the winners of binary tournaments, drawn with replacement: lower rank, then larger crowding."""
+    check_rows(len(rank), len(crowding))
+    if len(rank) == 0:
+        raise ValueError("The population is empty, so there are no parents. Check pop_size.")
     winners = np.empty(n_winners, np.int64)
     for place in range(n_winners):
         first, second = below(stream, len(rank)), below(stream, len(rank))

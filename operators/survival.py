@@ -7,10 +7,10 @@ from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.survival import Survival
 
+from mgproblems.runtime.compilation import kernel
 from operators.arrays import Floats, Indices
-from operators.compilation import kernel
 from operators.progress import progress_of
-from operators.ranking import REPEAT, fittest, rank_and_crowding
+from operators.ranking import REPEAT, check_rows, fittest, rank_and_crowding
 from operators.violations import total_violation
 
 
@@ -26,6 +26,7 @@ class Scores(NamedTuple):
     def of(cls, F: np.ndarray, G: np.ndarray, H: np.ndarray) -> "Scores":
         """Work out ``CV`` as pymoo does, except that a row with a NaN or an infinite objective gets infinity."""
         F = np.ascontiguousarray(F, dtype=float)
+        F = F[:, None] if F.ndim == 1 else F  # ConstraintsAsObjective(append=False) gives a flat one.
         G = np.ascontiguousarray(G, dtype=float)
         H = np.ascontiguousarray(H, dtype=float)
         return cls(F, G, H, total_violation(F, G, H))
@@ -38,6 +39,7 @@ def survivors(rank: Indices, crowding: Floats, n_survive: int) -> Indices:
     Otherwise copies of one good point could fill the population. This stands in for duplicate elimination.
     """
     count = len(rank)
+    check_rows(count, len(crowding))
     demoted, merit = np.empty(count, np.int64), np.empty(count)
     for row in range(count):
         repeats = crowding[row] == REPEAT

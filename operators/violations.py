@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from mgproblems.runtime.compilation import kernel
 from operators.arrays import Floats, Indices
-from operators.compilation import kernel
+from operators.ranking import check_rows
 
 EQUALITY_TOLERANCE = 1e-4
 """How far from zero pymoo lets an equality constraint be."""
@@ -16,6 +17,8 @@ _LEAST_VIOLATION = 1e-300
 @kernel
 def total_violation(F: Floats, G: Floats, H: Floats) -> Floats:
     """Return each row's summed violation: infinite if it has a NaN, or an objective that is not finite."""
+    check_rows(len(F), len(G))
+    check_rows(len(F), len(H))
     violation = np.empty(len(F))
     for row in range(len(F)):
         total = 0.0
@@ -38,6 +41,10 @@ def weighted_violation(G: Floats, H: Floats, CV: Floats, kinds: Indices, weights
     infeasible row stays above zero even if it is the best in every kind.
     """
     count, n_inequalities = G.shape
+    check_rows(count, len(H))
+    check_rows(count, len(CV))
+    if len(kinds) != n_inequalities + H.shape[1]:
+        raise ValueError("G and H do not have the problem's constraints. Check n_ieq_constr and n_eq_constr.")
     by_kind, weighted = np.zeros((len(weights), count)), np.empty(count)
     for row in range(count):
         weighted[row] = CV[row] if CV[row] == np.inf else min(CV[row], _LEAST_VIOLATION)

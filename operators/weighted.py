@@ -11,6 +11,7 @@ from operators.protocols import HasConstraintGroups
 from operators.ranking import rank_and_crowding
 from operators.survival import ArraySurvival, Scores
 from operators.violations import weighted_violation
+from operators.wrappers import inner_problem, wrapped_kinds
 
 
 class WeightedViolationSurvival(ArraySurvival):
@@ -42,10 +43,7 @@ class WeightedViolationSurvival(ArraySurvival):
         return rank_and_crowding(scores.F, self.violation(problem, scores))
 
     def _kinds_and_weights(self, problem: Problem) -> tuple[Indices, Floats]:
-        names = [f"G{column}" for column in range(problem.n_ieq_constr)]
-        names += [f"H{column}" for column in range(problem.n_eq_constr)]
-        if isinstance(problem, HasConstraintGroups):
-            names = list(problem.constraint_groups())
+        names = _constraint_kinds(problem)
         if len(names) != problem.n_constr:
             raise ValueError(f"constraint_groups() gives {len(names)} names. Give one for each of {problem.n_constr}.")
         kinds = {name: index for index, name in enumerate(dict.fromkeys(names))}
@@ -54,6 +52,17 @@ class WeightedViolationSurvival(ArraySurvival):
                 raise ValueError(f"weights names {name!r}, but the problem's kinds of constraint are {list(kinds)}.")
         weights = np.array([self.weights.get(name, 1.0) for name in kinds], dtype=float)
         return np.array([kinds[name] for name in names], dtype=np.int64), weights
+
+
+def _constraint_kinds(problem: Problem) -> tuple[str, ...]:
+    inner, n_constraints = inner_problem(problem), problem.n_constr
+    if not isinstance(problem, HasConstraintGroups):
+        inequalities = [f"G{column}" for column in range(problem.n_ieq_constr)]
+        return (*inequalities, *(f"H{column}" for column in range(problem.n_eq_constr)))
+    names = tuple(problem.constraint_groups())
+    if inner is None or len(names) == n_constraints:
+        return names
+    return wrapped_kinds(problem, inner, _constraint_kinds(inner))
 
 
 class PenaltySurvival(WeightedViolationSurvival):

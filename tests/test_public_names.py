@@ -1,7 +1,8 @@
 """The public names, their signatures and the commands' flags are those in ``public_names.txt``.
 
-A release may add to that file, but changes and removes nothing in it. After an addition, rewrite it with
-``python tests/test_public_names.py`` and read the difference before you commit it.
+A release may add to that file, but removes nothing from it. After an addition, rewrite it with
+``python tests/test_public_names.py`` and read the difference before you commit it. A signature that has gained a
+keyword moves to the file's end, where a test holds the new one to it.
 """
 
 import functools
@@ -16,6 +17,7 @@ from pydantic import BaseModel
 
 import mgproblems
 from mgproblems.cli.app import app
+from mgproblems.runtime.moved_modules import MOVED
 
 STORED = Path(__file__).with_name("public_names.txt")
 PROJECT = ("mgproblems", "algorithms", "operators")
@@ -27,12 +29,15 @@ BEHIND_KEYWORDS = (
     "mgproblems.io.options:Column",
     "mgproblems.operation.stage:Settings",
 )
+EARLIER = "# Earlier signatures\n"
+# These defaults gave wrong results. Both values still work.
+CORRECTED = {"epsilon='quantile'": "epsilon='linear'", "invert_weights=True": "invert_weights=False"}
 
 
 def packages():
     inner = [f"mgproblems.{found.name}" for found in pkgutil.iter_modules(mgproblems.__path__) if found.name[0] != "_"]
     names = ["mgproblems", *sorted(inner), "algorithms", "algorithms.baselines", "operators"]
-    return [importlib.import_module(name) for name in names]
+    return [package for name in names if hasattr(package := importlib.import_module(name), "__all__")]
 
 
 def signature(function):
@@ -70,7 +75,7 @@ def package_lines(package):
     for name in sorted(package.__all__):
         value = getattr(package, name)
         if package is mgproblems:
-            yield f"{name} from {'.'.join(value.__module__.split('.')[:2])}"
+            yield f"{name} from {next(each for each in packages()[1:] if name in each.__all__).__name__}"
         elif inspect.isclass(value):
             yield from class_lines(name, value)
         elif callable(value):
@@ -106,8 +111,43 @@ def public_names():
     return "\n".join([*lines, "", *command_lines("mgproblems", typer.main.get_command(app))])
 
 
+def stored():
+    current, _, earlier = STORED.read_text(encoding="utf-8").partition(EARLIER)
+    return current, earlier.splitlines()
+
+
+def serves(new, old):
+    """Whether a call that fitted the old line fits the new one: only keywords with defaults were added."""
+    if (
+        "(" not in old
+        or new.partition("(")[0] != old.partition("(")[0]
+        or new.rpartition(")")[2] != old.rpartition(")")[2]
+    ):
+        return False
+    was, now = (line[line.index("(") + 1 : line.rindex(")")].split(", ") for line in (old, new))
+    was = [CORRECTED.get(parameter, parameter) for parameter in was]
+    positional = was[: was.index("*")] if "*" in was else [each for each in was if not each.startswith("**")]
+    added = [parameter for parameter in now if parameter not in (*was, "*")]
+    return now[: len(positional)] == positional and set(was) <= set(now) and all("=" in each for each in added)
+
+
 def test_the_public_names_are_the_stored_ones():
-    assert public_names() == STORED.read_text(encoding="utf-8"), "If this is meant: python tests/test_public_names.py"
+    assert public_names() == stored()[0], "If this is meant: python tests/test_public_names.py"
+
+
+def test_every_earlier_signature_is_still_served():
+    lines = public_names().splitlines()
+    assert [old for old in stored()[1] if not any(serves(new, old) for new in lines)] == []
+    assert serves("f(a, *, b=1, c=2)", "f(a, *, b=1)")
+    assert serves("f(a, *, b=1, **c)", "f(a, **c)")
+    assert not serves("f(a, *, b=1, **c)", "f(a, b=1, **c)")
+    assert not any(
+        serves(new, "f(a, *, b=1)") for new in ("f(a, *, b=2)", "f(c=1, a, *, b=1)", "f(a, *, b=1, c)", "f(a)")
+    )
+
+
+def test_a_module_that_moved_is_the_same_module_under_its_old_name():
+    assert [old for old, new in MOVED.items() if importlib.import_module(old) is not importlib.import_module(new)] == []
 
 
 def test_every_public_class_and_function_is_described():
@@ -116,4 +156,6 @@ def test_every_public_class_and_function_is_described():
 
 
 if __name__ == "__main__":
-    STORED.write_text(public_names(), encoding="utf-8", newline="\n")
+    lines = public_names().splitlines()
+    gone = [line for line in dict.fromkeys([*stored()[1], *stored()[0].splitlines()]) if line not in lines]
+    STORED.write_text(public_names() + EARLIER + "".join(f"{line}\n" for line in gone), encoding="utf-8", newline="\n")

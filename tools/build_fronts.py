@@ -15,7 +15,7 @@ import numpy as np
 
 from mgproblems.exact import exact_front
 from mgproblems.exact.search import relative_gap
-from mgproblems.io.output import write_text
+from mgproblems.io.files.output import write_text
 from mgproblems.model import Microgrid
 from mgproblems.suite import get_problem
 from mgproblems.suite.fronts import FOLDER, FORMAT, stored_record

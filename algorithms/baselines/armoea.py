@@ -9,8 +9,8 @@ from pymoo.core.problem import Problem
 from algorithms.baselines.common import BreedingAlgorithm
 from algorithms.baselines.directions import LEAST_WEIGHT, lattice, split_fronts
 from algorithms.solutions import Solutions
+from mgproblems.runtime.compilation import inner_kernel, kernel
 from operators.arrays import Floats, Indices
-from operators.compilation import inner_kernel, kernel
 from operators.ranking import best_rows, rank_and_crowding
 
 _FLOOR = 1e-6
@@ -132,6 +132,8 @@ def adjusted_distances(points: Floats, references: Floats) -> Floats:
 @kernel
 def _distances_from_feet(columns: Floats, units: Floats) -> Floats:
     n_obj, count = columns.shape
+    if len(units) == 0 or units.shape[1] != n_obj:
+        raise ValueError("ref_points needs at least one row, and one column for each objective.")
     distances, along, aside = np.zeros((len(units), count)), np.empty(count), np.empty(count)
     for ray in range(len(units)):
         for row in range(count):

@@ -7,9 +7,10 @@ import numpy as np
 from algorithms.adapters import cross, mutate
 from algorithms.baselines.common import BreedingAlgorithm, ConstraintRule, finite_objectives, violation_under
 from algorithms.solutions import Solutions
+from mgproblems.runtime.compilation import inner_kernel, kernel
 from operators.arrays import Floats, Indices
-from operators.compilation import inner_kernel, kernel
 from operators.crossover import HybridCrossover
+from operators.ranking import check_rows
 
 
 class CCMO(BreedingAlgorithm):
@@ -88,6 +89,7 @@ def _squared_distances(F: Floats) -> Floats:
 def _dominators_strength(F: Floats, violation: Floats) -> Floats:
     """Return, for each row, how many rows its dominators dominate, summed."""
     count, n_obj = F.shape
+    check_rows(count, len(violation))
     columns, total = np.empty((n_obj, count)), np.zeros(count)
     better, worse = np.empty(count, np.bool_), np.empty(count, np.bool_)
     for row in range(count):

@@ -6,8 +6,8 @@ import math
 import numpy as np
 from pymoo.util.reference_direction import das_dennis
 
+from mgproblems.runtime.compilation import kernel
 from operators.arrays import Floats, Indices
-from operators.compilation import kernel
 from operators.randomness import Stream, below, new_stream
 
 LEAST_WEIGHT = 1e-6
@@ -72,6 +72,8 @@ def intercepts(translated: Floats) -> Floats:
 def associate(points: Floats, directions: Floats) -> tuple[Indices, Floats]:
     """Return each point's nearest direction, and the square of its perpendicular distance from it."""
     count, n_obj = points.shape
+    if len(directions) == 0 or directions.shape[1] != n_obj:
+        raise ValueError("ref_dirs needs at least one row, and one column for each objective.")
     niche, distance = np.empty(count, np.int64), np.empty(count)
     for row in range(count):
         niche[row], distance[row] = 0, -1.0

@@ -12,9 +12,9 @@ from algorithms.base import ArrayAlgorithm
 from algorithms.baselines.common import ConstraintRule, check_told, checked_rule, onto_genes, violation_under
 from algorithms.baselines.directions import LEAST_WEIGHT, lattice
 from algorithms.solutions import Solutions
+from mgproblems.runtime.compilation import inner_kernel, kernel
 from operators.arrays import Floats, Indices
 from operators.checks import count_from, number_between
-from operators.compilation import inner_kernel, kernel
 from operators.mutation import HybridMutation
 from operators.randomness import Stream, below, new_stream, uniform
 
@@ -42,8 +42,8 @@ class MOEADDE(ArrayAlgorithm):
     normalize
         Whether to divide each objective by its range in the population. True is a variant.
     invert_weights
-        Whether to divide by the weights, so that solutions lie along the lattice's directions. False multiplies,
-        as published: the same subproblems on two objectives, but unevenly spread ones on more.
+        Whether to divide by the weights rather than multiply. True is a variant, whose solutions lie along the
+        lattice's directions: the same subproblems on two objectives, but more evenly spread ones on more.
     batch_size
         How many children are bred and evaluated together. More than 1 is a variant, and much faster.
     **options
@@ -64,7 +64,7 @@ class MOEADDE(ArrayAlgorithm):
         CR: float = 1.0,
         mutation: Mutation | None = None,
         normalize: bool = False,
-        invert_weights: bool = True,
+        invert_weights: bool = False,
         batch_size: int = 1,
         **options: Any,
     ) -> None:

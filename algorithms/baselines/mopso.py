@@ -16,9 +16,9 @@ from algorithms.baselines.common import (
     violation_under,
 )
 from algorithms.solutions import Solutions
+from mgproblems.runtime.compilation import kernel
 from operators.arrays import Floats, Indices
 from operators.checks import count_from, number_between
-from operators.compilation import kernel
 from operators.mutation import HybridMutation
 from operators.randomness import Stream, new_stream, uniform
 from operators.ranking import REPEAT, rank_and_crowding
@@ -161,10 +161,17 @@ def _fly(
     stream: Stream,
 ) -> Floats:
     """Update the velocities in place, and return the new positions, not yet clipped."""
+    n_var = X.shape[1]
+    if velocities.shape != X.shape or bests.shape != X.shape or archive.shape[1] != n_var:
+        raise ValueError("The swarm, its personal_bests and the archive differ in their particles or genes.")
+    if len(max_velocities) != n_var:
+        raise ValueError("The rows do not have the problem's genes. Check n_var, xl and xu.")
     inertia, c1, c2 = factors
     moved = np.empty(X.shape)
     for row in range(len(X)):
-        for gene in range(X.shape[1]):
+        if leaders[row] >= len(archive):
+            raise ValueError("A leader lies outside the archive.")
+        for gene in range(n_var):
             here, limit = X[row, gene], max_velocities[gene]
             pull = c1 * uniform(stream) * (bests[row, gene] - here)
             pull += c2 * uniform(stream) * (archive[leaders[row], gene] - here)

@@ -11,8 +11,8 @@ from mgproblems.cli.guard import INFEASIBLE
 from mgproblems.cli.terminal import number, print_table, say, show_progress
 
 if TYPE_CHECKING:
-    from mgproblems.evaluation.audit import Audit
     from mgproblems.model import Microgrid
+    from mgproblems.schedules.audit import Audit
 
 
 def check(
@@ -27,18 +27,21 @@ def check(
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", min=0, help="For deciding whether the case is feasible; 0 skips that.")
     ] = 30,
+    objectives: options.Objectives = None,
+    constraints: options.Constraints = None,
 ) -> None:
     """Show what was understood of a case and whether it is feasible, or audit a schedule."""
-    from mgproblems.evaluation.audit import audit
     from mgproblems.io import load_case, read_schedule
     from mgproblems.model import InputError
+    from mgproblems.model.variants import with_aims
+    from mgproblems.schedules.audit import audit
     from mgproblems.suite.catalogue import case_path
 
     if solution is not None and schedule is None:
         raise InputError("--solution picks one from a file of schedules; add --schedule FILE.")
     if not math.isfinite(balance_tolerance):
         raise InputError(f"--balance-tolerance {balance_tolerance}: give a power in kW.")
-    microgrid = load_case(case_path(case))
+    microgrid = with_aims(load_case(case_path(case)), options.read_names(objectives), options.read_names(constraints))
     _describe(microgrid)
     options.warn_of_slips(microgrid)
     if schedule is not None:
@@ -52,20 +55,22 @@ def check(
 
 def _describe(microgrid: "Microgrid") -> None:
     from mgproblems.io import describe_horizon, summarise_series
-    from mgproblems.model.microgrid import DEVICE_KINDS
+    from mgproblems.model.devices import KINDS
 
     say(f"{microgrid.name}: {'grid-tied' if microgrid.grid else 'islanded'}, {describe_horizon(microgrid)}")
     say(f"Objectives: {', '.join(microgrid.objectives)}")
-    for kind in DEVICE_KINDS:
-        if names := [device.name for device in getattr(microgrid, kind)]:
-            say(f"{kind.replace('_', ' ').capitalize()}: {', '.join(names)}")
+    if microgrid.constraints:
+        say(f"Constraints: {', '.join(microgrid.constraints)}")
+    for kind in KINDS:
+        if names := [device.name for device in getattr(microgrid, kind.field)]:
+            say(f"{kind.plural.capitalize()}: {', '.join(names)}")
     say()
     print_table(summarise_series(microgrid).rename(columns={"energy_kwh": "energy (kWh)"}))
     say()
 
 
 def _report_audit(audit: "Audit", file: Path) -> None:
-    from mgproblems.solving.searching import broken_rules
+    from mgproblems.solving.search import broken_rules
 
     count = len(audit.violations)
     verdict = "is feasible: it keeps every rule." if audit.feasible else f"is INFEASIBLE. Violations: {count}."
@@ -81,10 +86,12 @@ def _report_audit(audit: "Audit", file: Path) -> None:
 
 
 def _report_feasibility(microgrid: "Microgrid", time_limit_s: float) -> None:
-    from mgproblems.exact import diagnose
+    from mgproblems.solving.feasibility import decide_feasibility
 
     with show_progress("Looking for a feasible schedule"):
-        diagnosis = diagnose(microgrid, time_limit_s=time_limit_s)
+        diagnosis = decide_feasibility(microgrid, time_limit_s)
     say(str(diagnosis))
+    if diagnosis.status == "undecided":
+        say("Allow more time with --time-limit, or check a shorter horizon.")
     if diagnosis.status == "infeasible":
         raise typer.Exit(INFEASIBLE)

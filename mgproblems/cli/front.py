@@ -12,6 +12,7 @@ _ENDINGS = {
     "solved": "Solved in",
     "time_limit": "The time limit cut this front short after",
     "interrupted": "Ctrl-C cut this front short after",
+    "searched": "This horizon is too long for the MILP, so these points come from a search and LPs, in",
     "undecided": "The solver left part of this front undecided after",
 }
 
@@ -26,6 +27,7 @@ def front(
     ] = None,
     objectives: options.Objectives = None,
     choose: options.Choose = "knee",
+    all_schedules: options.AllSchedules = False,
 ) -> None:
     """Find the exact front, with a proven bound beside each point.
 
@@ -44,11 +46,15 @@ def front(
     task = f"Solving {problem.microgrid.name} (Ctrl-C keeps what is solved)"
     with folder.recording_failure({"points": points} | settings), show_progress(task) as progress:
         result = solve_exact(problem, points, progress=progress, **settings)
-    assert result.bounds is not None
-    widest = result.bounds["gap"].max(skipna=False)
-    proof = f"The widest proven gap in {result.objectives[0]} is {100 * widest:.3g}%"
+    proof = result.proof
+    if result.bounds is not None:
+        widest = result.bounds["gap"].max(skipna=False)
+        proof = f"The widest proven gap in {result.objectives[0]} is {100 * widest:.3g}%"
+        proof = proof if widest < float("inf") else "Not every point has a proven bound"
+        proof += f"; see {folder.path / 'bounds.csv'}"
     folder.deliver(
         result,
         f"{_ENDINGS[result.settings['status']]} {result.settings['seconds']:.1f} s.",
-        f"{proof if widest < float('inf') else 'Not every point has a proven bound'}; see {folder.path / 'bounds.csv'}",
+        proof,
+        all_schedules=all_schedules,
     )

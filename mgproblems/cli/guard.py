@@ -42,7 +42,7 @@ def _leave(message: str, code: int) -> NoReturn:
 def _exit_codes() -> Iterator[None]:
     from mgproblems.model import InputError
     from mgproblems.solving import InfeasibleError
-    from mgproblems.solving.running import plain_interrupts
+    from mgproblems.solving.runner import plain_interrupts
 
     try:
         with plain_interrupts():

@@ -39,6 +39,7 @@ def interval(
     objectives: options.Objectives = None,
     evaluations: Evaluations = None,
     seed: Annotated[int | None, text_option(metavar="N", meaning="Of searches and outcomes.", default="1")] = None,
+    constraints: options.Constraints = None,
 ) -> None:
     """Solve a case at the ends of ranges of weather and load, and replay a schedule within them."""
     from mgproblems.io import read_schedule
@@ -46,7 +47,9 @@ def interval(
     from mgproblems.solving.cases import dispatch_problem
     from mgproblems.uncertainty.intervals import read_interval_file, solve_intervals
 
-    given = options.solver_options(algorithm, parameters, encoding, objectives, evaluations) | options.given(
+    given = options.solver_options(
+        algorithm, parameters, encoding, objectives, evaluations, constraints
+    ) | options.given(
         weather=_read_shares("--weather", weather),
         load=_read_shares("--load", load),
         together=together,

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 _POLICIES = "One or more, with commas: mpc, milp, day-ahead, rules, perfect-foresight."
 _FORECASTS = "noisy, perfect, persistence, a table like the case's series, or FILE.py:function."
 _FINAL = "The charge at the end of each window and of the run: initial, free or a number."
+_GROWTH = "The lead time at which noise reaches its full size. With 0, forecasts never improve."
+_FIRST = "What takes an imbalance first: grid or battery."
+_REGRET = "Score each run against perfect foresight with the same other objectives and final charge."
 
 
 def _option(metavar: str, meaning: str, default: str) -> Any:
@@ -46,6 +49,12 @@ def operate(
     time_limit: Annotated[float | None, _option("SECONDS", "For each solve of the MILP.", "none")] = None,
     runs: Annotated[int | None, _option("N", "How many seeds to run.", "1")] = None,
     seed: Annotated[int | None, _option("N", "The first seed.", "1")] = None,
+    error_growth_h: Annotated[float | None, _option("HOURS", _GROWTH, "24")] = None,
+    balance_first: Annotated[str | None, _option("DEVICE", _FIRST, "grid")] = None,
+    regret: Annotated[bool | None, typer.Option(help=_REGRET)] = None,
+    hold_scales: Annotated[bool | None, typer.Option(help="Scale every front by the first one's ranges.")] = None,
+    first_evaluations: Annotated[int | None, _option("N", "The budget of the first plan.", "as the others'")] = None,
+    constraints: options.Constraints = None,
 ) -> None:
     """Run a case in closed loop, under one policy or several."""
     from mgproblems.model import InputError
@@ -61,6 +70,8 @@ def operate(
         replan_h=replan_h,
         warm_start=warm_start,
         time_limit_s=time_limit,
+        hold_scales=hold_scales,
+        first_evaluations=first_evaluations,
     )
     of_run = options.given(
         forecast=forecast,
@@ -71,8 +82,12 @@ def operate(
         grid_known=grid_known,
         daily_jobs=daily_jobs,
         objectives=options.read_names(objectives),
+        constraints=options.read_names(constraints),
         runs=runs,
         seed=seed,
+        error_growth_h=error_growth_h,
+        balance_first=balance_first,
+        regret=regret,
     )
     if days is not None or steps is not None:
         of_run |= {"days": days, "steps": _number_or_text(steps, int)}
@@ -102,13 +117,14 @@ def _number_or_text(text: str | None, kind: type) -> Any:
 
 
 def _summarise(comparison: "Comparison") -> None:
+    from mgproblems.model.devices import in_role
     from mgproblems.report.operation_plot import verdict
 
     site, runs, (first, *others) = comparison.microgrid, comparison.settings["runs"], comparison.operations
     means = f" Means of {runs} seeds." if runs > 1 else ""
     say(f"{site.name}: {site.steps:,} steps, forecast {comparison.settings['forecast']}.{means}\n")
     summary = comparison.summary()
-    always = (*site.objectives, "lost_load_kwh", *["final_stored_kwh"] * bool(site.batteries))
+    always = (*site.objectives, "lost_load_kwh", *["final_stored_kwh"] * bool(in_role(site, "storage")), "regret")
     shown = [name for name in summary if name in always or (summary[name].any() and not name.endswith("_std"))]
     print_table(summary[shown].T if len(shown) > len(summary) + 2 else summary[shown])
     say()
@@ -116,6 +132,8 @@ def _summarise(comparison: "Comparison") -> None:
         say(f"Against {first}, seed by seed:\n")
         print_table(comparison.differences())
         say()
+    if "regret" in comparison.runs and (unscored := int(comparison.runs["regret"].isna().sum())):
+        note(f"Warning: no regret for {unscored} of the runs: they miss a rule, or the MILP found nothing as good.")
     for name, operation in comparison.operations.items():
         if words := verdict(operation):
             note(f"Warning: {name}, seed {operation.settings['seed']}: {words}.")

@@ -30,8 +30,13 @@ Parameters = Annotated[
     typer.Option("--parameter", metavar="KEY=VALUE", help="One of the algorithm's, as in pop_size=50. May repeat."),
 ]
 Objectives = Annotated[
-    str | None, text_option(metavar="NAMES", meaning="One or more, with commas.", default="the case's own")
+    str | None,
+    text_option(metavar="NAMES", meaning="With commas; your own as FILE.py:function.", default="the case's own"),
 ]
+Constraints = Annotated[
+    str | None, text_option(metavar="NAMES", meaning="Your own, as FILE.py:function, with commas.", default="none")
+]
+AllSchedules = Annotated[bool, typer.Option("--all-schedules", help="Write every schedule, however large the file.")]
 Choose = Annotated[
     str,
     typer.Option(
@@ -43,8 +48,10 @@ Choose = Annotated[
 
 
 def read_names(text: str | None) -> list[str] | None:
-    """Return the names in a list with commas."""
-    return None if text is None else text.replace(",", " ").split()
+    """Return the names in a list with commas. Spaces part names too, but not the path of a file."""
+    if text is None:
+        return None
+    return [name for part in text.split(",") for name in ([part.strip()] if ".py:" in part else part.split())]
 
 
 def read_pairs(flag: str, pairs: list[str] | None) -> dict[str, Any]:
@@ -77,6 +84,7 @@ def solver_options(
     encoding: str | None,
     objectives: str | None,
     evaluations: int | None,
+    constraints: str | None = None,
 ) -> dict[str, Any]:
     """Return those of the options for `solve` that were given."""
     return given(
@@ -84,6 +92,7 @@ def solver_options(
         parameters=read_pairs("--parameter", parameters) or None,
         encoding=encoding,
         objectives=read_names(objectives),
+        constraints=read_names(constraints),
         evaluations=evaluations,
     )
 
@@ -101,14 +110,14 @@ def case_inputs(case: str) -> list[Path]:
 
 def output_folder(out: Path | None, name: str, command: str) -> Path:
     """Return ``--out``, or the default folder for this command on the case or file called ``name``."""
-    from mgproblems.io.output import safe_name
+    from mgproblems.io.files.output import safe_name
 
     return Path("results", f"{safe_name(name)}-{command}") if out is None else out
 
 
 def checked_folder(out: Path | None, name: str, command: str, files: Iterable[str], inputs: Iterable[Path]) -> Path:
     """Return the `output_folder`, once it is known that ``files`` can go there and replace none of ``inputs``."""
-    from mgproblems.io.output import check_outputs
+    from mgproblems.io.files.output import check_outputs
 
     folder = output_folder(out, name, command)
     check_outputs(folder, files, inputs)

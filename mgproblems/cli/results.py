@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from mgproblems.model import Microgrid
     from mgproblems.solving import DispatchResult
 
+_QUICKLY_WRITTEN_ROWS = 100_000
+
 
 class ResultFolder:
     """Where one run's files go. It is checked before the work begins."""
@@ -36,13 +38,15 @@ class ResultFolder:
                 note(f"The earlier results in this folder are now in {self.path / PREVIOUS_FOLDER}.")
             raise
 
-    def deliver(self, result: "DispatchResult", *remarks: str) -> None:
+    def deliver(self, result: "DispatchResult", *remarks: str, all_schedules: bool) -> None:
         """Write the files, then print the summary."""
         from mgproblems.model import InputError
-        from mgproblems.report.files import PAGE_FILE, save_result
+        from mgproblems.report.files import PAGE_FILE, save_result, schedules_to_save
         from mgproblems.report.style import objective_label
 
-        save_result(result, self.path, inputs=self.inputs)
+        if result.microgrid.steps * len(result.schedules) > _QUICKLY_WRITTEN_ROWS:
+            note(f"Writing the results to {self.path} ...")
+        save_result(result, self.path, inputs=self.inputs, all_schedules=all_schedules)
         say(f"{result.headline}.")
         for remark in remarks:
             say(remark)
@@ -50,6 +54,8 @@ class ResultFolder:
         summary = result.summary().rename(index={"chosen": f"chosen ({result.settings['choose']})"})
         print_table(summary.rename(columns={name: objective_label(name) for name in result.objectives}))
         say()
+        if not all_schedules and (saved := len(schedules_to_save(result))) < len(result.schedules):
+            say(f"To stay small, schedules.csv holds {saved} of them; --all-schedules writes all.")
         if result.chosen is None:
-            raise InputError(f"No schedule was chosen. The front and all its schedules are in {self.path}.")
+            raise InputError(f"No schedule was chosen. The front and its schedules are in {self.path}.")
         say(f"The chosen schedule is {self.path / 'schedule.csv'}. To explore them all, open {self.path / PAGE_FILE}")

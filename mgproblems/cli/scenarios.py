@@ -38,18 +38,19 @@ def scenarios(
     objectives: options.Objectives = None,
     evaluations: interval.Evaluations = None,
     seed: options.Seed = 1,
+    constraints: options.Constraints = None,
 ) -> None:
     """Reduce a history, or a GAN's days like it, to typical days, and solve a case on each."""
     from mgproblems import uncertainty
-    from mgproblems.io.options import TableOptions
-    from mgproblems.io.output import check_outputs
+    from mgproblems.io.files.output import check_outputs
+    from mgproblems.io.tables.options import TableOptions
     from mgproblems.model import InputError
     from mgproblems.report.scenario_plot import GAN_FILE, save_scenarios, scenario_files
     from mgproblems.uncertainty.days import series_path
     from mgproblems.uncertainty.expectation import check_solvable
     from mgproblems.uncertainty.variants import check_keys
 
-    solving = options.solver_options(algorithm, parameters, encoding, objectives, evaluations)
+    solving = options.solver_options(algorithm, parameters, encoding, objectives, evaluations, constraints)
     if gan and model:
         raise InputError("Give --gan to train a GAN or --model to load one, not both.")
     _refuse_unless(gan, "--gan", iterations=iterations)

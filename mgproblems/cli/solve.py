@@ -6,7 +6,7 @@ import typer
 
 from mgproblems.cli import options
 from mgproblems.cli.results import ResultFolder
-from mgproblems.cli.terminal import show_progress
+from mgproblems.cli.terminal import show_phases
 
 
 def solve(
@@ -19,13 +19,19 @@ def solve(
     evaluations: options.Evaluations = 30_000,
     seed: options.Seed = 1,
     choose: options.Choose = "knee",
+    time_limit: Annotated[
+        float | None, options.text_option(metavar="SECONDS", meaning="For the search and the proof.", default="none")
+    ] = None,
+    prove: Annotated[bool, typer.Option(help="Prove how far the front can be from the optimum.")] = True,
+    all_schedules: options.AllSchedules = False,
+    constraints: options.Constraints = None,
 ) -> None:
-    """Search for a case's front, and choose one schedule from it."""
+    """Search for a case's front, say how far it can be from the optimum, and choose one schedule from it."""
     from mgproblems import solving
     from mgproblems.indicators import hypervolume_ratio
     from mgproblems.solving.cases import dispatch_problem
 
-    problem = dispatch_problem(case, encoding, options.read_names(objectives))
+    problem = dispatch_problem(case, encoding, options.read_names(objectives), options.read_names(constraints))
     folder = ResultFolder(out, "solve", case, problem.microgrid)
     settings: dict[str, Any] = {
         "algorithm": algorithm or solving.DEFAULT_ALGORITHM,
@@ -34,12 +40,13 @@ def solve(
         "evaluations": evaluations,
         "seed": seed,
         "choose": choose,
+        "time_limit_s": time_limit,
     }
-    with folder.recording_failure(settings), show_progress(f"Solving {problem.microgrid.name}") as progress:
-        result = solving.solve(problem, progress=progress, **settings)
+    with folder.recording_failure(settings), show_phases(f"Solving {problem.microgrid.name}") as phases:
+        result = solving.solve(problem, prove=prove, phases=phases, **settings)
     remarks = [
         "{algorithm}, seed {seed}: {evaluations_used:,} evaluations in {seconds:.1f} s.".format(**result.settings)
     ]
     if result.reference is not None:
         remarks.append(f"Hypervolume: {hypervolume_ratio(result.F, result.reference):.2%} of the reference front's.")
-    folder.deliver(result, *remarks)
+    folder.deliver(result, *remarks, result.proof, all_schedules=all_schedules)

@@ -52,6 +52,13 @@ def print_table(frame: "pd.DataFrame", *, index: bool = True) -> None:
 @contextlib.contextmanager
 def show_progress(task: str) -> Iterator[Callable[[float, float], None]]:
     """Give a ``progress(done, total)`` that draws a bar on a terminal, and elsewhere writes a line now and then."""
+    with show_phases(task) as report:
+        yield lambda done, total: report("", done / total) if total else None
+
+
+@contextlib.contextmanager
+def show_phases(task: str) -> Iterator[Callable[[str, float], None]]:
+    """Do the same for a ``report(phase, share)``."""
     if not sys.stderr.isatty():
         yield _progress_lines(task)
         return
@@ -62,21 +69,23 @@ def show_progress(task: str) -> Iterator[Callable[[float, float], None]]:
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
         progress.TaskProgressColumn(),
+        progress.TextColumn("{task.fields[phase]}", markup=False),
         progress.TimeElapsedColumn(),
     )
     with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        row = bar.add_task(task, total=None)
-        yield lambda done, total: bar.update(row, completed=done, total=total)
+        row = bar.add_task(task, total=None, phase="")
+        # A bar that has once been full stops its clock.
+        yield lambda phase, share: bar.update(row, completed=min(share, 0.999), total=1.0, phase=phase)
 
 
-def _progress_lines(task: str) -> Callable[[float, float], None]:
+def _progress_lines(task: str) -> Callable[[str, float], None]:
     note(f"{task} ...")
     last_line_s = time.monotonic()
 
-    def report(done: float, total: float) -> None:
+    def report(phase: str, share: float) -> None:
         nonlocal last_line_s
-        if time.monotonic() - last_line_s >= _SECONDS_BETWEEN_LINES and total:
+        if time.monotonic() - last_line_s >= _SECONDS_BETWEEN_LINES:
             last_line_s = time.monotonic()
-            note(f"{task}: {done / total:.0%}")
+            note(f"{task}: {phase} {share:.0%}" if phase else f"{task}: {share:.0%}")
 
     return report

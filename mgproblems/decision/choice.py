@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 
 from mgproblems.decision import scores
-from mgproblems.model import OBJECTIVES, InputError
+from mgproblems.model import InputError
 from mgproblems.model.errors import suggest
+from mgproblems.model.functions import objective_names
+from mgproblems.model.objectives import described_in, objective_of
 from mgproblems.model.series import Array
 
 Key: TypeAlias = str | int
@@ -103,8 +105,7 @@ class Columns(NamedTuple):
 
     def sign(self, column: int) -> float:
         """Return the factor between a column and its objective's own value."""
-        known = OBJECTIVES.get(self.names[column]) if self.names else None
-        return known.sign if known else 1.0
+        return objective_of(self.names[column]).sign if self.names else 1.0
 
 
 class Preference(NamedTuple):
@@ -155,10 +156,10 @@ def _number(value: Any, what: str) -> float:
 def _read_front(F: Any, objectives: Sequence[str] | None) -> tuple[Array, Columns]:
     if F is None:
         raise InputError("F is None, as it is when a run finds nothing feasible; there is nothing to choose from.")
-    is_table = isinstance(F, pd.DataFrame)
+    is_table, objectives = isinstance(F, pd.DataFrame), objective_names(objectives)
     if is_table:
         F = F.drop(columns="solution", errors="ignore").rename(columns=str)
-        objectives = list(objectives or F.columns)
+        objectives = described_in(F, list(objectives or F.columns))
         F = F.iloc[:, [Columns(F.shape[1], tuple(F.columns)).find(name) for name in objectives]]
     try:
         values = np.atleast_2d(np.array(F, dtype=float))

@@ -68,7 +68,9 @@ def grey_target_distance(F: Array, weights: Array) -> Array:
     Less is better. Eq. 29's scale for each objective cancels against the covariance, so any scale serves.
     """
     scaled = normalise(F)
-    covariance = np.atleast_2d(np.cov(scaled, rowvar=False, ddof=min(1, len(F) - 1)))
+    if len(F) == 1:  # One point has no covariance, and is its own target.
+        return np.zeros(1)
+    covariance = np.atleast_2d(np.cov(scaled, rowvar=False))
     precision = np.linalg.pinv(covariance, rcond=_COLLINEAR_VARIANCE, hermitian=True)
     offset = scaled * np.sqrt(weights)
     return np.sqrt(np.maximum(((offset @ precision) * offset).sum(axis=1), 0))

@@ -6,6 +6,7 @@ from typing import Any
 
 from mgproblems.decision.choice import Columns, read_preference
 from mgproblems.model import InputError
+from mgproblems.model.functions import objective_names
 
 _TERM = re.compile(r"(?P<name>\w+)\s*(?:(?P<relation><=|>=|=)\s*(?P<number>.+))?")
 _EXAMPLES = "'knee', 'topsis:cost=2,emissions=1' or 'best:cost,emissions<=500'"
@@ -21,7 +22,7 @@ def parse_choice(text: str, objectives: Sequence[str]) -> dict[str, Any]:
         raise InputError(f"choose = {text!r}: write the decision as text, like {_EXAMPLES}.")
     method, _, terms = (part.strip() for part in text.partition(":"))
     method = method.casefold().replace("_", "-")
-    columns = Columns(len(objectives), tuple(objectives))
+    columns = Columns(len(objectives), tuple(objective_names(objectives)))
     names: list[str] = []
     weights: dict[str, float] = {}
     caps: dict[str, float] = {}

@@ -2,33 +2,55 @@
 
 import html
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
+import numba
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from pymoo.core.problem import Problem
 
-from mgproblems.evaluation.audit import Audit, audit
-from mgproblems.evaluation.decoded import DecodedEncoding
-from mgproblems.evaluation.direct import DirectEncoding
-from mgproblems.evaluation.encoding import Encoding
-from mgproblems.evaluation.ledger import Ledger, breakable_rules, new_ledger, plan_readings
-from mgproblems.evaluation.local_search.moves import DispatchMoves
-from mgproblems.evaluation.schedule import schedule_frame, schedule_powers
-from mgproblems.evaluation.threads import run_in_slices
+from mgproblems.encodings.base import Encoding
+from mgproblems.encodings.decoded import DecodedEncoding
+from mgproblems.encodings.direct import DirectEncoding
+from mgproblems.encodings.limited import LimitedEncoding
+from mgproblems.evaluation.user_functions import fill_in, parts_of_batch
+from mgproblems.ledger.accounting import Ledger, breakable_rules, new_ledger, plan_readings, with_terms
+from mgproblems.ledger.plant import Records
+from mgproblems.local_search.limit_moves import LimitMoves
+from mgproblems.local_search.moves import DispatchMoves
 from mgproblems.model.checks import check_count
-from mgproblems.model.devices import TOLERANCE
+from mgproblems.model.devices import KINDS, TOLERANCE
 from mgproblems.model.errors import InputError, suggest
-from mgproblems.model.microgrid import DEVICE_KINDS, Microgrid
+from mgproblems.model.functions import Chosen
+from mgproblems.model.microgrid import Microgrid
+from mgproblems.model.objectives import OBJECTIVES, TERMS
 from mgproblems.model.series import Array
-from operators.protocols import GeneGroup, LocalSearch
+from mgproblems.model.variants import with_aims
+from mgproblems.runtime.threads import default_threads, run_in_slices
+from mgproblems.schedules.audit import Audit, audit
+from mgproblems.schedules.batch import Schedules
+from mgproblems.schedules.frames import schedule_frame, schedule_powers
+from operators.protocols import FrontSolver, GeneGroup, LocalSearch
+from operators.wrappers import check_wrappers, inner_problem, wrapped_kinds
 
 ENCODINGS = ("decoded", "paper", "full")
 
 _BALANCES = ("power_balance", "heat_balance")
 _PYMOO_EQUALITY_TOLERANCE = 1e-4
 _FULL_TOLERANCE_SHARE_OF_PEAK = 1e-3
+_NO_POWERS = np.empty((0, 0, 0))
+
+
+class _Packed(NamedTuple):
+    """What the kernels were set up for. Only this sizes their memory: wrappers and users rewrite public attributes."""
+
+    microgrid: Microgrid
+    encoding: str
+    n_genes: int
+    n_objectives: int
+    n_rules: int
+    n_balances: int
 
 
 class DispatchProblem(Problem):
@@ -42,7 +64,9 @@ class DispatchProblem(Problem):
         ``"decoded"``: wishes, and a decoder that keeps every rule it can. ``"paper"``: the powers, with a slack
         unit for each balance. ``"full"``: every power, with the balances as equalities in ``H``.
     objectives
-        Names that replace the microgrid's own.
+        Replace the microgrid's own. Each is a name, a function of a batch of `Schedules`, or ``"file.py:name"``.
+    constraints
+        Functions, given likewise, that replace the microgrid's own. Each holds where it is 0 or less.
     balance_tolerance_kw
         For ``"full"`` only: how far a balance may miss. Default: 0.1% of the peak demand.
     n_threads
@@ -54,18 +78,21 @@ class DispatchProblem(Problem):
         The names of the columns of ``F``. All are minimised, so income is negated.
     constraints
         The names of the columns of ``G``. Each sums one kind of rule's violations beyond their tolerance, as
-        shares of the rule's natural size, and is 0 where the rule holds.
+        shares of the rule's natural size, and is 0 where the rule holds. A user's constraints come last, each as
+        the sum of its values above 0.
     """
 
     paper_has_status_genes: ClassVar[bool] = True
     """Whether ``"paper"`` has genes for on/off and charge/discharge beside the powers."""
+    _has_checked_rows = False
 
     def __init__(
         self,
         microgrid: Microgrid,
         encoding: str = "decoded",
-        objectives: Sequence[str] | None = None,
+        objectives: Chosen | None = None,
         *,
+        constraints: Chosen | None = None,
         balance_tolerance_kw: float | None = None,
         n_threads: int | None = None,
     ) -> None:
@@ -75,33 +102,43 @@ class DispatchProblem(Problem):
             raise InputError(f"encoding = {encoding!r} is unknown; {suggest(encoding, ENCODINGS)}")
         if n_threads is not None:
             check_count("n_threads", n_threads, 1)
-        if objectives is not None:
-            microgrid = microgrid.replace(
-                objectives=(objectives,) if isinstance(objectives, str) else tuple(objectives)
-            )
+        microgrid = with_aims(microgrid, objectives, constraints)
         self.microgrid, self.encoding, self.objectives = microgrid, encoding, microgrid.objectives
         self.n_threads = n_threads
         self._coder = self._make_coder()
         self.balance_tolerance_kw = self._balance_tolerance_kw(balance_tolerance_kw)
         rules = breakable_rules(self._coder.plant)
         self._equalities = tuple(rule for rule in rules if rule in _BALANCES and encoding == "full")
-        self.constraints = tuple(rule for rule in rules if rule not in self._equalities)
-        self._readings = plan_readings(self.objectives, self.constraints)
+        rules = tuple(rule for rule in rules if rule not in self._equalities)
+        self.constraints: tuple[str, ...] = rules + microgrid.constraints
+        self._readings = plan_readings(self.objectives, rules)
         self._idle_memory: list[tuple[Ledger, Any]] = []
+        self._packed = self._as_packed()
         genome = self._coder.genome
         super().__init__(
             n_var=len(genome.lower),
             n_obj=len(self.objectives),
             n_ieq_constr=len(self.constraints),
-            n_eq_constr=len(self._equalities) * microgrid.steps,
+            n_eq_constr=self._packed.n_balances,
             xl=genome.lower.copy(),
             xu=genome.upper.copy(),
             vtype=float,
         )
 
+    def _as_packed(self) -> _Packed:
+        n_objectives = len(self.microgrid.objectives)
+        return _Packed(
+            self.microgrid,
+            self.encoding,
+            n_genes=len(self._coder.genome.lower),
+            n_objectives=n_objectives,
+            n_rules=int(self._readings["column"].max()) + 1 - n_objectives,
+            n_balances=len(self._equalities) * self._coder.steps,
+        )
+
     def _make_coder(self) -> Encoding:
         if self.encoding == "decoded":
-            return DecodedEncoding(self.microgrid)
+            return (LimitedEncoding if self.microgrid.functions else DecodedEncoding)(self.microgrid)
         is_paper = self.encoding == "paper"
         return DirectEncoding(
             self.microgrid, has_status_genes=is_paper and self.paper_has_status_genes, has_slack=is_paper
@@ -124,9 +161,13 @@ class DispatchProblem(Problem):
         X = self._as_genes(np.atleast_2d(np.asarray(x)))
         if len(X) != 1:
             raise InputError(f"schedule takes one row of genes, not {len(X)}; pass, say, res.X[0].")
-        if np.isnan(X).any():
-            raise InputError(f"Gene {np.isnan(X).argmax()} is NaN; give a number from xl to xu.")
-        return schedule_frame(self.microgrid, self._powers_kw(X[0]))
+        return schedule_frame(self.microgrid, self._powers_kw(_without_nan(X)[0]))
+
+    def schedules(self, X: ArrayLike) -> Schedules:
+        """Return the schedules of rows of genes as a batch of arrays: what a user's objective or constraint gets."""
+        self._check_ready()
+        genes = self._as_genes(X if X is None else np.atleast_2d(np.asarray(X)))
+        return self._run_with_powers(_without_nan(genes))[0]
 
     def audit(self, schedule: pd.DataFrame) -> Audit:
         """Check a schedule against every rule, independently of the kernels, and add up its objectives."""
@@ -148,21 +189,50 @@ class DispatchProblem(Problem):
         return self._coder.genome.shifted(previous._as_genes(X), previous._coder.genome, steps, random_state)
 
     def evaluate_arrays(self, X: ArrayLike) -> tuple[Array, Array, Array]:
-        """Return ``F``, ``G`` and ``H`` for a matrix of genes, without pymoo's overhead."""
-        genes = self._as_genes(X)
-        out, surplus_kw = (
-            np.empty((len(genes), self.n_obj + self.n_ieq_constr)),
-            np.empty((len(genes), self.n_eq_constr)),
-        )
+        """Return ``F``, ``G`` and ``H`` for a matrix of genes, without pymoo's overhead.
+
+        Under one of pymoo's wrappers, they are the wrapper's.
+        """
+        if inner_problem(self) is not None:
+            return self._evaluate_wrapped(X)
+        return self._evaluate_case(X)
+
+    def _evaluate_case(self, X: ArrayLike) -> tuple[Array, Array, Array]:
+        self._check_ready()
+        genes, packed = self._as_genes(X), self._packed
+        site, n_objectives = packed.microgrid, packed.n_objectives
+        if not site.functions:
+            out, surplus_kw = self._run(genes, self._readings, n_objectives + packed.n_rules, _NO_POWERS)
+            F, G = out[:, :n_objectives].copy(), out[:, n_objectives:].copy()
+        else:
+            widths = (n_objectives, packed.n_rules + len(site.constraints), packed.n_balances)
+            F, G, surplus_kw = (np.empty((len(genes), width)) for width in widths)
+            for rows in parts_of_batch(len(genes), self._coder.steps * len(self._coder.names)):
+                schedules, out, surplus_kw[rows] = self._run_with_powers(genes[rows])
+                F[rows], G[rows, : packed.n_rules] = out[:, :n_objectives], out[:, n_objectives:]
+                checks_rows = not self._has_checked_rows and len(schedules) > 1
+                fill_in(schedules, F[rows], G[rows], checks_rows=checks_rows)
+                self._has_checked_rows |= checks_rows
+        return F, G, self._scale_balances(surplus_kw) if packed.n_balances else surplus_kw
+
+    def _run(self, genes: Array, readings: Records, n_columns: int, power_kw: Array) -> tuple[Array, Array]:
+        """Return the kernels' readings and balances, and fill ``power_kw`` if it has rows."""
+        out, surplus_kw = np.empty((len(genes), n_columns)), np.empty((len(genes), self._packed.n_balances))
 
         def work(rows: slice) -> None:
             memory = self._take_memory()
-            self._coder.evaluate(genes[rows], *memory, self._readings, out[rows], surplus_kw[rows])
+            self._coder.evaluate(genes[rows], *memory, readings, out[rows], surplus_kw[rows], power_kw[rows])
             self._idle_memory.append(memory)
 
-        run_in_slices(work, len(genes), self.microgrid.steps * len(self._coder.names), self.n_threads)
-        H = self._scale_balances(surplus_kw) if self.n_eq_constr else surplus_kw
-        return out[:, : self.n_obj].copy(), out[:, self.n_obj :].copy(), H
+        run_in_slices(work, len(genes), self._coder.steps * len(self._coder.names), self.n_threads)
+        return out, surplus_kw
+
+    def _run_with_powers(self, genes: Array) -> tuple[Schedules, Array, Array]:
+        """Return the schedules, the built-in objectives and rules, and the balances."""
+        packed, power_kw = self._packed, np.empty((len(genes), len(self._coder.names), self._coder.steps))
+        n_columns = packed.n_objectives + packed.n_rules
+        out, surplus_kw = self._run(genes, with_terms(self._readings, n_columns), n_columns + len(TERMS), power_kw)
+        return Schedules(packed.microgrid, power_kw, out[:, n_columns:]), out[:, :n_columns], surplus_kw
 
     def gene_groups(self) -> tuple[GeneGroup, ...]:
         """Return the columns of ``X`` by role and kind."""
@@ -170,39 +240,90 @@ class DispatchProblem(Problem):
 
     def constraint_groups(self) -> tuple[str, ...]:
         """Return the rule behind each column of ``G``, then of ``H``."""
-        return self.constraints + tuple(rule for rule in self._equalities for _ in range(self.microgrid.steps))
+        if (inner := inner_problem(self)) is not None:
+            return wrapped_kinds(self, inner, inner.constraint_groups())
+        balances = tuple(rule for rule in self._equalities for _ in range(self._coder.steps))
+        return _for_columns(self.constraints, self.n_ieq_constr) + _for_columns(balances, self.n_eq_constr)
 
     def repair(self, X: ArrayLike) -> Array:
         """Return genes whose generators keep their ramps. The decoder sees to that itself; a slack unit has no gene."""
+        self._check_ready()
         repaired = self._as_genes(X).copy()
         self._coder.repair(repaired)
-        return repaired
+        added = np.asarray(X)[:, repaired.shape[1] :]
+        return np.hstack([repaired, added]) if added.size else repaired
 
     def starting_points(self, n_points: int, random_state: np.random.Generator) -> Array:
-        """Return steady commitments and plain battery plans. Only ``"decoded"`` has any: the papers start at random."""
+        """Return rows that range from plain plans to noise. Only ``"decoded"`` has any: the papers start at random."""
         return np.clip(self._coder.starting_points(n_points, random_state), self.xl, self.xu)
 
     def local_search(self) -> LocalSearch | None:
         """Return the moves that `DispatchSearch` uses. Only ``"decoded"`` has any."""
-        return DispatchMoves(self._coder) if isinstance(self._coder, DecodedEncoding) else None
+        self._check_ready()
+        if not isinstance(self._coder, DecodedEncoding):
+            return None
+        return (LimitMoves if isinstance(self._coder, LimitedEncoding) else DispatchMoves)(self._coder, self.n_threads)
+
+    def front_solver(self) -> FrontSolver | None:
+        """Return the solver that `DispatchSearch` uses. Only ``"decoded"`` has one, and only on its own objectives."""
+        from mgproblems.exact.front_solver import DispatchSolver
+
+        if not isinstance(self._coder, DecodedEncoding) or not self.evaluates_its_case():
+            return None
+        n_threads = self.n_threads or default_threads()
+        return DispatchSolver(self._packed.microgrid, self._coder, self._powers_kw, n_threads)
+
+    def evaluates_its_case(self) -> bool:
+        """Whether ``F`` and ``G`` are the case's own, and not a wrapper's or a subclass's."""
+        return inner_problem(self) is None and all(
+            name not in vars(self) and getattr(type(self), name) is getattr(DispatchProblem, name)
+            for name in ("evaluate", "do", "_evaluate", "evaluate_arrays")
+        )
 
     def name(self) -> str:
         """Return the case's name."""
         return self.microgrid.name
 
     def _evaluate(self, X: Array, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        if (inner := inner_problem(self)) is not None:  # A wrapper's `do` is asking for the values to rewrite.
+            inner._evaluate(X, out, *args, **kwargs)
+            return
         out["F"], G, H = self.evaluate_arrays(X)
         out.update({key: values for key, values in (("G", G), ("H", H)) if values.shape[1]})
+
+    def _evaluate_wrapped(self, X: ArrayLike) -> tuple[Array, Array, Array]:
+        check_wrappers(self)
+        n_rows = len(self._as_genes(X))
+        out = self.do(np.asarray(X, dtype=float), ["F", "G", "H"])
+        no_columns = np.empty((n_rows, 0))
+        return np.reshape(out["F"], (n_rows, self.n_obj)), out.get("G", no_columns), out.get("H", no_columns)
+
+    def _check_ready(self) -> None:
+        """Refuse to run kernels that are not compiled, or that answer for another case than the attributes name."""
+        if numba.config.DISABLE_JIT:
+            raise InputError("NUMBA_DISABLE_JIT is set, but a dispatch problem runs only when compiled; unset it.")
+        site, names = self._packed.microgrid, tuple(self.objectives)
+        changes = {
+            "microgrid": self.microgrid is not site and self.microgrid.fingerprint() != site.fingerprint(),
+            "encoding": self.encoding != self._packed.encoding,
+            # Other labels, as for a plot or a subclass's own objective, ask nothing of the kernels.
+            "objectives": names != site.objectives and all(callable(name) or name in OBJECTIVES for name in names),
+            "constraints": any(map(callable, self.constraints)),
+        }
+        if any(changes.values()):
+            name = max(changes, key=changes.__getitem__)
+            raise InputError(f"Setting {name} does not change what a problem evaluates; build a new problem instead.")
 
     def _calc_pareto_front(self, *args: Any, **kwargs: Any) -> Array | None:
         return None
 
     def _as_genes(self, X: ArrayLike) -> Array:
-        genes = np.require(X, np.float64, ["C", "W"])
-        if genes.ndim != 2 or genes.shape[1] != self.n_var:
+        """Return the columns that the kernels read. A subclass may have added genes of its own after them."""
+        genes, n_genes = np.asarray(X, np.float64), self._packed.n_genes
+        if genes.ndim != 2 or genes.shape[1] not in (n_genes, max(n_genes, self.n_var)):
             hint = " res.X is None when no feasible schedule was found." if X is None else ""
-            raise InputError(f"Expected rows of {self.n_var} genes, but got the shape {genes.shape}.{hint}")
-        return genes
+            raise InputError(f"Expected rows of {n_genes} genes, but got the shape {genes.shape}.{hint}")
+        return np.require(genes[:, :n_genes], requirements=["C", "W"])
 
     def _take_memory(self) -> tuple[Ledger, Any]:
         try:
@@ -211,10 +332,10 @@ class DispatchProblem(Problem):
             return new_ledger(self._coder.plant), self._coder.new_scratch()
 
     def _powers_kw(self, x: Array) -> Array:
+        self._check_ready()
         ledger, scratch = memory = self._take_memory()
-        self._coder.evaluate(
-            x[None], ledger, scratch, self._readings, np.empty((1, self.n_obj + self.n_ieq_constr)), np.empty((1, 0))
-        )
+        out = np.empty((1, self._packed.n_objectives + self._packed.n_rules))
+        self._coder.evaluate(x[None], ledger, scratch, self._readings, out, np.empty((1, 0)), _NO_POWERS)
         power_kw = ledger.power_kw.copy()
         self._idle_memory.append(memory)
         return power_kw
@@ -222,7 +343,7 @@ class DispatchProblem(Problem):
     def _scale_balances(self, surplus_kw: Array) -> Array:
         """Map the stated tolerance onto pymoo's fixed one, and what lies beyond it onto shares of the peak."""
         plant, tolerance_kw = self._coder.plant, self.balance_tolerance_kw - TOLERANCE / 10
-        peak_kw = np.repeat([plant.peak_kw, plant.peak_heat_kw][: len(self._equalities)], self.microgrid.steps)
+        peak_kw = np.repeat([plant.peak_kw, plant.peak_heat_kw][: len(self._equalities)], self._coder.steps)
         within_kw = np.clip(surplus_kw, -tolerance_kw, tolerance_kw)
         return within_kw / tolerance_kw * _PYMOO_EQUALITY_TOLERANCE + (surplus_kw - within_kw) / peak_kw
 
@@ -230,9 +351,14 @@ class DispatchProblem(Problem):
         # Working memory holds two views of one buffer, which a copy would part.
         return self.__dict__ | {"_idle_memory": []}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if "_packed" not in state:  # A pickle of version 1.0.0.
+            self._packed = self._as_packed()
+
     def _facts(self) -> dict[str, str]:
         microgrid = self.microgrid
-        counts = [f"{kind.replace('_', ' ')}: {len(getattr(microgrid, kind))}" for kind in DEVICE_KINDS]
+        counts = [f"{kind.plural}: {len(getattr(microgrid, kind.field))}" for kind in KINDS]
         return {
             "horizon": f"{microgrid.steps} steps of {microgrid.step_minutes:g} minutes",
             "devices": ", ".join([*counts, "grid-tied" if microgrid.grid else "islanded"]),
@@ -252,3 +378,14 @@ class DispatchProblem(Problem):
             f'<tr><th>{key}</th><td style="text-align:left">{fact}</td></tr>' for key, fact in self._facts().items()
         )
         return f"<strong>{type(self).__name__}: {html.escape(self.name())}</strong><table>{rows}</table>"
+
+
+def _without_nan(X: Array) -> Array:
+    if (is_missing := np.isnan(X).any(axis=0)).any():
+        raise InputError(f"Gene {is_missing.argmax()} is NaN; give a number from xl to xu.")
+    return X
+
+
+def _for_columns(rules: Sequence[str], n_columns: int) -> tuple[str, ...]:
+    """Return a rule for each column, of which a subclass may have added some."""
+    return (*rules, *["own"] * n_columns)[:n_columns]

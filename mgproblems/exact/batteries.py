@@ -6,9 +6,9 @@ import numpy as np
 
 from mgproblems.exact.curves import Curve, Layers
 from mgproblems.exact.program import Columns, Linear, Program, earlier, scaled
-from mgproblems.exact.site import Site, TwoWay
-from mgproblems.model.battery import Battery, CycleLife, Wear
+from mgproblems.exact.site import Choice, Site, TwoWay
 from mgproblems.model.devices import TOLERANCE
+from mgproblems.model.devices.battery import Battery, CycleLife, Wear, battery_limits_kw
 from mgproblems.model.limits import energy_limits_kwh
 from mgproblems.model.series import Array
 
@@ -24,10 +24,11 @@ class _Store(NamedTuple):
 
 def add_battery(site: Site, battery: Battery) -> None:
     """Write a battery's rules and terms. Its forward flow is discharge."""
-    flow = site.two_way(battery.max_discharge_kw, battery.max_charge_kw)
+    flow = site.two_way(*battery_limits_kw(battery, site.step_h))
     site.connect(battery.column, [(1, flow.forward), (-1, flow.backward)], 1)
     site.book_rate("battery_upkeep", [(battery.cost_per_kwh, flow.forward), (battery.cost_per_kwh, flow.backward)])
     store = _add_store(site, battery, flow)
+    site.derived[f"{battery.name}_soc"] = [(1 / battery.capacity_kwh, store.after)]
     if battery.switch_cost and "battery_switching" in site.counted:
         _add_switching(site, battery, flow)
     if battery.cycle_life and "battery_cycling" in site.counted:
@@ -49,7 +50,7 @@ def _add_store(site: Site, battery: Battery, flow: TwoWay) -> _Store:
         sunk_kwh = initial_kwh
         for step in range(site.steps):
             lowest_kwh[step] = sunk_kwh = min(sunk_kwh * retention - drain_kwh, floor_kwh[step])
-    after = program.variables(site.steps, lowest_kwh, ceiling_kwh)
+    after = site.amounts(site.steps, lowest_kwh, ceiling_kwh)
     before = program.after(initial_kwh, after)
     drawn_kw = [(1 / battery.discharge_efficiency, flow.forward), (-battery.charge_efficiency, flow.backward)]
     program.equate([(1, after), (-retention, before), *scaled(site.step_h, drawn_kw)], -drain_kwh)
@@ -67,14 +68,16 @@ def _add_switching(site: Site, battery: Battery, flow: TwoWay) -> None:
     """(Change of mode)² is 1 for each direction that starts or ends, and 2 more for a reversal."""
     program = site.program
     is_discharging, is_charging = program.variables((2, site.steps), 0, 1, integer=True)
+    site.choices.append(Choice(is_discharging, 0, battery.column, lambda power_kw: power_kw > TOLERANCE))
+    site.choices.append(Choice(is_charging, 0, battery.column, lambda power_kw: power_kw < -TOLERANCE))
     program.require([(1, is_discharging), (-1, flow.is_forward)], upper=0)
     program.require([(1, is_charging), (1, flow.is_forward)], upper=1)
     reversals = program.variables(site.steps, 0, 1)
-    for mode, power, most_kw, is_running, is_opposed in (
-        (1, flow.forward, battery.max_discharge_kw, is_discharging, is_charging),
-        (-1, flow.backward, battery.max_charge_kw, is_charging, is_discharging),
+    for mode, power, is_running, is_opposed in (
+        (1, flow.forward, is_discharging, is_charging),
+        (-1, flow.backward, is_charging, is_discharging),
     ):
-        program.require([(1, power), (-most_kw, is_running)], upper=0)
+        program.require([(1, power), (-program.upper[power], is_running)], upper=0)
         program.require([(1, power), (-TOLERANCE, is_running)], lower=0)
         site.modes.append((power, is_running))
         was_running = program.after(battery.initial_mode == mode, is_running)
@@ -96,7 +99,7 @@ def _add_cycles(site: Site, battery: Battery, life: CycleLife, flow: TwoWay, sto
     program.equate([(1, begun), (-1, earlier(ended)), (-1, flow.is_forward)])
     program.equate([(1, begun[-1:]), (-1, ended[-1:])])
     # The store is split by where in a cycle it is. Each part is within the limits or else 0, which needs no big M.
-    at_begin, left, in_cycle = program.variables((3, site.steps), -np.inf)
+    at_begin, left, in_cycle = site.amounts((3, site.steps), -np.inf)
     goes_on: Linear = [(1, flow.is_forward), (-1, ends)]
     is_out: Linear = [(1, site.always), (-1, flow.is_forward)]
     parts: list[tuple[Linear, Linear]] = [
@@ -144,13 +147,13 @@ def _add_wear(site: Site, battery: Battery, wear: Wear, flow: TwoWay, store: _St
     if retention == 1 and not drain_kwh:
         held, least_kwh = np.append(store.before[0], store.after), store.least_kwh
     else:
-        leaked = program.variables(site.steps, -np.inf)
+        leaked = site.amounts(site.steps, -np.inf)
         program.equate([(1, leaked), (-retention, store.before)], -drain_kwh)
         held, least_kwh = np.append(leaked, store.after), min(store.least_kwh, store.least_kwh * retention) - drain_kwh
     before, after = slice(site.steps), slice(-site.steps, None)
     curve = Curve(held, np.resize(site.always, len(held)), least_kwh, store.most_kwh, knots=tuple(knots_kwh))
     level = curve.follow(program, potential, is_two_sided=True)
-    worn = program.variables(site.steps)
+    worn = site.amounts(site.steps)
     fall = [(sign * np.asarray(factor), at[when]) for factor, at in level for sign, when in ((1, before), (-1, after))]
     program.require([*fall, (-1, worn)], upper=0)
     least_per_kw = least_weight(least_kwh, store.most_kwh) * site.step_h / efficiency
@@ -160,7 +163,7 @@ def _add_wear(site: Site, battery: Battery, wear: Wear, flow: TwoWay, store: _St
     def wear_each_layer(relaxed: Program, layers_by_curve: dict[int, Layers]) -> None:
         """Keep the relaxation from hiding a fall in one layer behind a rise in another."""
         edges, _, filled, (gain,) = layers_by_curve[id(curve)]
-        drawn, layer_worn = relaxed.variables((2, len(filled), site.steps))
+        drawn, layer_worn = relaxed.variables((2, len(filled), site.steps), unit=site.unit_kw)
         least = np.array([[least_weight(*edges[layer : layer + 2])] for layer in range(len(filled))])
         relaxed.require([(1, filled[:, before]), (-1, filled[:, after]), (-1, drawn)], upper=0)
         relaxed.equate([(-site.step_h / efficiency, flow.forward), *((1, layer) for layer in drawn)])

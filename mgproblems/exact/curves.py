@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from mgproblems.exact.program import ABSENT, Columns, Linear, Program
+from mgproblems.exact.program import ABSENT, Columns, Linear, Program, unit_for
 from mgproblems.model.series import Array
 
 Function: TypeAlias = Callable[[Array], Array]
@@ -52,10 +52,11 @@ class Curve:
         x = np.linspace(self.lowest, self.highest, _SAMPLES)
         y = function(x)
         slope = (y[-1] - y[0]) / (x[-1] - x[0]) if x[-1] > x[0] else 0.0
-        if np.ptp(y - slope * x) <= _STRAIGHT * max(np.abs(y).max(), 1):
+        if np.ptp(y - slope * x) <= _STRAIGHT * np.abs(y).max():
             return [(y[0] - slope * x[0], self.is_on), (slope, self.argument)]
-        self.outputs.append(Output(program.variables(len(self.argument), -np.inf), function, is_two_sided))
-        return [(1, self.outputs[-1].columns)]
+        columns = program.variables(len(self.argument), -np.inf, unit=unit_for(np.abs(y).max()))
+        self.outputs.append(Output(columns, function, is_two_sided))
+        return [(1, columns)]
 
     def error(self, values: Array) -> float:
         """Return how far a solution strays from the curve to its own advantage, as a share of the true total."""
@@ -65,7 +66,7 @@ class Curve:
         for columns, function, is_two_sided in self.outputs:
             missing = function(x) - values[columns][is_on]
             strayed = np.abs(missing) if is_two_sided else np.maximum(missing, 0)
-            shares.append(strayed.sum() / max(np.abs(function(x)).sum(), 1e-9))
+            shares.append(strayed.sum() / (np.abs(function(x)).sum() or 1.0))
         return max(shares)
 
     def relax(self, program: Program, level: int, tolerance: float) -> Layers:
@@ -78,14 +79,14 @@ class Curve:
         widths, count = np.diff(edges)[:, None], len(self.argument)
         is_entered = np.vstack([self.is_on, program.variables((len(widths) - 1, count), 0, 1, integer=True)])
         is_full = np.vstack([is_entered[1:], np.full(count, ABSENT)])
-        filled = program.variables((len(widths), count), 0, widths)
+        filled = program.variables((len(widths), count), 0, widths, unit=program.units[self.argument[0]])
         program.equate([(-1, self.argument), (self.lowest, self.is_on), *((1, layer) for layer in filled)])
         if len(widths) > 1:
             program.require([(1, filled), (-widths, is_entered)], upper=0)
             program.require([(1, filled[:-1]), (-widths[:-1], is_full[:-1])], lower=0)
         gains = []
         for columns, function, is_two_sided in self.outputs:
-            gain = program.variables(filled.shape, -np.inf)
+            gain = program.variables(filled.shape, -np.inf, unit=program.units[columns[0]])
             gains.append(gain)
             program.equate([(-1, columns), (function(edges[:1]), self.is_on), *((1, layer) for layer in gain)])
             allowed = tolerance / 4**level * np.abs(function(np.linspace(edges[0], edges[-1], _SAMPLES))).mean()
@@ -123,14 +124,15 @@ class Curve:
         offsets = np.linspace(-reach, reach, _LOCAL_PIECES + 1)[:, None] * (self.highest - self.lowest)
         x = np.clip(centre + offsets, self.lowest, self.highest)
         widths = np.diff(x, axis=0)
-        pieces = program.variables(widths.shape, 0, widths)
+        unit = program.units[self.argument[0]]
+        pieces = program.variables(widths.shape, 0, widths, unit=unit)
         program.equate([(1, self.argument[is_on]), *((-1, piece) for piece in pieces)], x[0])
         for columns, function, _ in self.outputs:
             y = function(x)
             if by_tangent:
                 near = np.clip(centre + offsets[[0, -1]] / 1000, self.lowest, self.highest)
                 y = function(centre) + (x - centre) * np.diff(function(near), axis=0) / np.diff(near, axis=0)
-            slopes = np.divide(np.diff(y, axis=0), widths, out=np.zeros_like(widths), where=widths > 1e-9)
+            slopes = np.divide(np.diff(y, axis=0), widths, out=np.zeros_like(widths), where=widths > 1e-9 * unit)
             program.equate([(1, columns[is_on]), *zip(-slopes, pieces, strict=True)], y[0])
             program.fix(columns[~is_on], 0)
 

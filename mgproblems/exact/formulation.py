@@ -1,25 +1,27 @@
 """A microgrid as a program, and the way back from a program's values to an audited schedule."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from mgproblems.evaluation.audit import Violation, audit
-from mgproblems.evaluation.schedule import schedule_frame
-from mgproblems.exact.batteries import add_battery
 from mgproblems.exact.curves import Layers
-from mgproblems.exact.devices import add_balances, add_grid, add_job, add_load, add_renewable
-from mgproblems.exact.generators import add_generator
+from mgproblems.exact.devices import add_microgrid
 from mgproblems.exact.program import ABSENT, Linear, Program, scaled
 from mgproblems.exact.site import Site
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.microgrid import Microgrid
-from mgproblems.model.objectives import OBJECTIVES, objective_signs
+from mgproblems.model.objectives import objective_of, objective_signs
 from mgproblems.model.series import Array
+from mgproblems.schedules.audit import Violation, audit
+from mgproblems.schedules.frames import schedule_frame
 
 _CAP_TOLERANCE = 1e-7
+# As shares of what one unit of a variable adds to an objective at most.
+_ROUNDING = 1e-5
+_TIE_BREAK = 1e-2  # As a share of the rounding.
 
 
 class Penalty(NamedTuple):
@@ -30,14 +32,18 @@ class Penalty(NamedTuple):
 
 
 class Goal(NamedTuple):
-    """Minimise ``weights`` · F while F is within ``caps``, which may be infinite."""
+    """Minimise ``weights`` · F while F is within ``caps``, which may be infinite.
+
+    ``rounding`` is the difference in each objective that means nothing; `Formulation.goal` knows it.
+    """
 
     weights: Array
     caps: Array
+    rounding: Array
 
     def admits(self, F: Array) -> bool:
         """Whether objective values are within the caps, but for rounding."""
-        return bool((self.caps + _CAP_TOLERANCE * np.abs(self.caps) + TOLERANCE / 10 >= F).all())
+        return bool((self.caps + _CAP_TOLERANCE * np.abs(self.caps) + self.rounding >= F).all())
 
 
 class Tightening(NamedTuple):
@@ -69,24 +75,19 @@ class Formulation:
     With a ``penalty``, the balances and a battery's charge may be missed. Without ``objectives``, all are free.
     """
 
-    def __init__(self, microgrid: Microgrid, penalty: Penalty | None = None, *, objectives: bool = True) -> None:
-        chosen = [OBJECTIVES[name] for name in microgrid.objectives]
-        counted = {term for objective in chosen for term in objective.terms if objectives}
+    def __init__(
+        self,
+        microgrid: Microgrid,
+        penalty: Penalty | None = None,
+        *,
+        objectives: bool = True,
+        also_counted: Collection[str] = (),
+    ) -> None:
+        chosen = [objective_of(name) for name in microgrid.objectives]
+        counted = {term for objective in chosen for term in objective.terms if objectives} | set(also_counted)
         self.microgrid = microgrid
         self.site = site = Site(microgrid, counted, is_elastic=penalty is not None)
-        for load in microgrid.loads:
-            add_load(site, load)
-        for plant in microgrid.renewables:
-            add_renewable(site, plant)
-        for unit in microgrid.generators:
-            add_generator(site, unit)
-        for battery in microgrid.batteries:
-            add_battery(site, battery)
-        for job in microgrid.flexible_loads:
-            add_job(site, job)
-        if microgrid.grid:
-            add_grid(site, microgrid.grid)
-        add_balances(site)
+        add_microgrid(site)
         site.program.compact()
         self._costs = np.zeros((len(chosen), len(site.program.lower)))
         for row, objective in zip(self._costs, chosen, strict=True):
@@ -95,6 +96,7 @@ class Formulation:
         self._prices = {key: self._price(penalty, *key) for key in site.slacks} if penalty else {}
         self._penalties = np.zeros(len(site.program.lower))
         _accumulate(self._penalties, [(price, site.slacks[key]) for key, price in self._prices.items()])
+        self.rounding = _ROUNDING * self._sizes(self._costs)
         self.loosest = Tightening(frozenset(), (0,) * len(site.curves))
         self._relaxations: dict[tuple[tuple[int, ...], float], tuple[Program, list[Layers]]] = {}
 
@@ -106,15 +108,46 @@ class Formulation:
             return penalty.per_kwh
         return penalty.per_kwh * (battery.discharge_efficiency / 2 if penalty.serves_load_first else 1)
 
+    def _sizes(self, costs: Array) -> Array:
+        """Return the most that one unit of an amount adds to each cost, or one of a count where only those do."""
+        program = self.site.program
+        costs = np.abs(costs) * (program.lower < program.upper)
+        by_amounts = (costs * program.units).max(axis=-1)
+        return np.where(by_amounts > 0, by_amounts, costs.max(axis=-1))
+
+    def add_stand_in(self, objective: int, unit: float) -> int:
+        """Add a free variable as an objective that has no terms, and return its column."""
+        (column,) = self.site.program.variables(1, -np.inf, np.inf, unit=unit)
+        self._costs = np.column_stack([self._costs, np.arange(len(self._costs)) == objective])
+        self._penalties = np.append(self._penalties, 0.0)
+        self.rounding = _ROUNDING * self._sizes(self._costs)
+        self._relaxations.clear()
+        return int(column)
+
+    def goal(self, weights: Array, caps: Array | None = None) -> Goal:
+        """Return the goal of minimising ``weights`` · F, by default with no cap."""
+        return Goal(weights, np.full(len(weights), np.inf) if caps is None else caps, self.rounding)
+
+    def noise(self, goal: Goal) -> float:
+        """Return the difference in a goal's value that means nothing."""
+        return float(_ROUNDING * self._sizes(self.cost(goal)))
+
     def cost(self, goal: Goal) -> Array:
         """Return the cost of each variable."""
         return goal.weights @ self._costs + self._penalties
 
+    def tie_break(self, goal: Goal) -> Array:
+        """Return a trace of cost on each two-way flow, so that a battery rests where moving gains nothing."""
+        cost = np.zeros(self._costs.shape[1])
+        for flow in self.site.two_ways:
+            cost[flow.forward] = cost[flow.backward] = _TIE_BREAK * self.noise(goal) / self.site.unit_kw
+        return cost
+
     def capped(self, program: Program, goal: Goal, *, may_exceed: bool = False) -> Array:
         """Add the goal's caps to a program. Return the cost that measures by how much they are exceeded."""
         rows = np.flatnonzero(np.isfinite(goal.caps))
-        excess = program.variables(len(rows), 0, np.inf if may_exceed else 0)
-        for row, above in zip(rows, excess, strict=True):
+        for row in rows:
+            above = program.variables(1, 0, np.inf if may_exceed else 0, unit=self.rounding[row] / _ROUNDING)
             columns = np.flatnonzero(self._costs[row])
             program.require_total([(self._costs[row, columns], columns), (-1, above)], upper=goal.caps[row])
         return np.append(np.zeros(len(program.lower) - len(rows)), np.ones(len(rows)))
@@ -133,14 +166,23 @@ class Formulation:
         program.is_integer[list(tightening.binaries)] = True
         return program, layers
 
-    def audited(self, values: Array) -> Point | None:
-        """Return the schedule in a program's values, unless it breaks a rule by more than the program allowed."""
+    def objectives_at(self, values: Array) -> Array:
+        """Return ``F`` as the program counts it."""
+        return self._costs @ values[: self._costs.shape[1]]
+
+    def powers_kw(self, values: Array) -> Array:
+        """Return the powers in a program's values, as a matrix whose rows follow ``power_columns``."""
         microgrid, padded = self.microgrid, np.append(values, 0.0)
         power_kw = np.zeros((len(microgrid.power_columns), microgrid.steps))
         for row, column in zip(power_kw, microgrid.power_columns, strict=True):
             for coefficient, columns in self.site.power_kw.get(column, []):
                 row += coefficient * padded[columns]
-        schedule = schedule_frame(microgrid, np.where(np.abs(power_kw) < 1e-9, 0.0, power_kw))
+        return np.where(np.abs(power_kw) < 1e-9 * min(self.site.unit_kw, 1e3), 0.0, power_kw)
+
+    def audited(self, values: Array) -> Point | None:
+        """Return the schedule in a program's values, unless it breaks a rule by more than the program allowed."""
+        microgrid = self.microgrid
+        schedule = schedule_frame(microgrid, self.powers_kw(values))
         verdict = audit(microgrid, schedule)
         shortfalls = {key: np.zeros(len(columns)) for key, columns in self.site.slacks.items()}
         for violation in verdict.violations:

@@ -11,11 +11,13 @@ import numpy as np
 import pandas as pd
 
 from mgproblems.exact.formulation import Formulation, Goal, Point
-from mgproblems.exact.program import Effort
+from mgproblems.exact.highs import Effort
+from mgproblems.exact.polishing import best_of
 from mgproblems.exact.search import (
     MAX_NODES,
     Answer,
     Status,
+    checked_bound,
     plan_effort,
     relative_gap,
     result_of,
@@ -154,12 +156,11 @@ class _Sweep:
         self.count = len(formulation.microgrid.objectives)
         self.no_caps = np.full(self.count, np.inf)
         self.answers: list[Answer] = []
-        self.ideal_bound = np.full(self.count, -np.inf)
         self.ideal, self.span = np.zeros(self.count), np.ones(self.count)
         self.is_cut_short = False
 
     def run(self, spacing: str) -> None:
-        self.solve([Goal(weights, self.no_caps) for weights in np.eye(self.count)])
+        self.solve([self.formulation.goal(weights) for weights in np.eye(self.count)])
         if self.count == 1 or not self.points():
             return
         self.rescale([answer.point for answer in self.answers if answer.point])
@@ -216,7 +217,7 @@ class _Sweep:
         """The other objectives weigh a little too, so that no schedule with slack to spare is chosen."""
         weights = _AUGMENTATION * self.span[minimised] / self.span
         weights[minimised] = 1.0
-        return Goal(weights, caps)
+        return self.formulation.goal(weights, caps)
 
     def solve(self, goals: Sequence[Goal]) -> list[Answer]:
         known, first = [answer for answer in self.answers if answer.point], len(self.answers)
@@ -225,8 +226,6 @@ class _Sweep:
                 self.is_cut_short = True
                 continue
             self.answers.append(answer)
-            if np.count_nonzero(answer.goal.weights) == 1:
-                self.ideal_bound[answer.goal.weights.argmax()] = answer.bound
             if self.progress:
                 self.done = max(self.done, min(len(self.points()), self.n_points - 1))
                 self.progress(self.done, self.n_points)
@@ -254,7 +253,8 @@ class _Sweep:
 
     def rescale(self, points: Sequence[Point]) -> None:
         F = np.array([point.F for point in points])
-        size = np.maximum(np.abs(F).max(axis=0), 1.0)
+        size = np.maximum(np.abs(F).max(axis=0), 1e5 * self.formulation.rounding)
+        size[size == 0] = 1.0
         self.ideal, self.span = F.min(axis=0), np.where(np.ptp(F, axis=0) > 1e-6 * size, np.ptp(F, axis=0), size)
 
     def scaled(self, points: Sequence[Point]) -> Array:
@@ -274,14 +274,24 @@ class _Sweep:
                 kept[row] = True
         return sorted((found[row] for row in np.flatnonzero(kept)), key=lambda point: tuple(point.F))
 
-    def lower_bound(self, point: Point) -> float:
+    def credible_bounds(self) -> list[tuple[Goal, float]]:
+        """Return each goal with its bound, as far as every schedule that was found leaves that standing."""
+        found, bounds = [answer.point for answer in self.answers if answer.point], []
+        for goal, _, bound, _, _ in self.answers:
+            best = best_of(goal, *found)
+            bounds.append(
+                (goal, checked_bound(bound, best.value(goal), self.formulation.noise(goal)) if best else bound)
+            )
+        return bounds
+
+    def lower_bound(self, point: Point, bounds: list[tuple[Goal, float]]) -> float:
         """Return the best that any solve proves of the schedules that match a point in the later objectives."""
-        bounds = [
+        proven = [
             (bound - goal.weights[1:] @ point.F[1:]) / goal.weights[0]
-            for goal, _, bound, _, _ in self.answers
-            if goal.weights[0] and bound < np.inf and goal.admits(point.F)
+            for goal, bound in bounds
+            if goal.weights[0] and goal.admits(point.F)
         ]
-        return float(max(bounds, default=-np.inf))
+        return checked_bound(float(max(proven, default=-np.inf)), point.F[0], self.formulation.rounding[0])
 
     def status(self) -> Status:
         statuses = {answer.status for answer in self.answers}
@@ -299,11 +309,15 @@ class _Sweep:
             room[F.argmin(axis=0)] += 10
             room[0] = np.inf
             del points[int(room.argmin())]
+        bounds, ideal_bound = self.credible_bounds(), np.full(self.count, -np.inf)
+        for goal, bound in bounds:
+            if np.count_nonzero(goal.weights) == 1:
+                ideal_bound[goal.weights.argmax()] = bound
         return ExactFront(
             self.formulation.microgrid.objectives,
             np.reshape([point.F for point in points], (-1, self.count)),
             tuple(point.schedule for point in points),
-            np.array([self.lower_bound(point) for point in points]),
-            self.ideal_bound,
+            np.array([self.lower_bound(point, bounds) for point in points]),
+            ideal_bound,
             status,
         )

@@ -4,8 +4,9 @@ import numpy as np
 
 from mgproblems.exact.curves import Curve
 from mgproblems.exact.program import ABSENT, Columns, earlier, scaled
-from mgproblems.exact.site import Site
-from mgproblems.model.generator import Generator
+from mgproblems.exact.site import Choice, Site
+from mgproblems.model.devices import TOLERANCE
+from mgproblems.model.devices.generator import Generator
 from mgproblems.model.series import Array
 
 _MOST_COOLING_STEPS = 96
@@ -15,7 +16,7 @@ _COOLING_TIMES_UNTIL_COLD = 12
 def add_generator(site: Site, unit: Generator) -> None:
     """Write a generator's rules and terms."""
     program = site.program
-    power = program.variables(site.steps, 0, unit.max_kw)
+    power = site.amounts(site.steps, 0, unit.max_kw)
     is_on, starts, stops = _add_commitment(site, unit)
     program.require([(1, power), (-unit.lowest_on_kw, is_on)], lower=0)
     if unit.ramp_kw_per_h and unit.ramp_kw_per_h * site.step_h < unit.max_kw:
@@ -23,6 +24,7 @@ def add_generator(site: Site, unit: Generator) -> None:
     else:
         program.require([(1, power), (-unit.max_kw, is_on)], upper=0)
     site.connect(unit.column, [(1, power)], 1)
+    site.derived[f"{unit.name}_on"] = [(1, is_on)]
     site.book_rate("upkeep", [(unit.cost_per_kwh, power)])
     site.book_rate("depreciation", [(unit.depreciation_per_kwh, power)])
     site.book("start_stop", [(unit.start_cost, starts), (unit.stop_cost, stops)])
@@ -34,6 +36,7 @@ def add_generator(site: Site, unit: Generator) -> None:
 def _add_commitment(site: Site, unit: Generator) -> tuple[Columns, Columns, Columns]:
     program, microgrid = site.program, site.microgrid
     is_on = program.variables(site.steps, unit.must_run, 1, integer=True)
+    site.choices.append(Choice(is_on, 0, unit.column, lambda power_kw: power_kw > TOLERANCE))
     # These two are whole wherever is_on is.
     starts, stops = program.variables((2, site.steps), 0, 1)
     program.equate([(1, is_on), (-1, program.after(unit.is_initially_on, is_on)), (-1, starts), (1, stops)])
@@ -56,11 +59,18 @@ def _add_ramps(
         [(1, power), (-1, before), *while_running, (-switch_kw, starts), (lowest_before_kw, stops)], upper=0
     )
     program.require([(1, before), (-1, power), *while_running, (-switch_kw, stops), (lowest_kw, starts)], upper=0)
-    at_switches = [(unit.max_kw - switch_kw, starts), (unit.max_kw - switch_kw, earlier(stops, -1))]
-    # A run of one step starts and stops at once, and must not lose its headroom twice.
-    is_run_long = site.microgrid.whole_steps(unit.min_up_h) > 1
-    for lost in [at_switches] if is_run_long else [at_switches[:1], at_switches[1:]]:
-        program.require([(1, power), (-unit.max_kw, is_on), *lost], upper=0)
+    # Some steps after a start, or before a stop, a unit is still this far from its maximum.
+    up = int(np.clip(site.microgrid.whole_steps(unit.min_up_h), 1, site.steps))
+    lost_kw = [kw for lag in range(up) if (kw := unit.max_kw - switch_kw - lag * ramp_kw) > 0]
+    # A start and a stop may share a row if they are too near to belong to one run.
+    longer, shorter = len(lost_kw), min(len(lost_kw), up - len(lost_kw))
+    for after_start, before_stop in sorted({(longer, shorter), (shorter, longer)}):
+        at_starts = [(kw, earlier(starts, lag)) for lag, kw in enumerate(lost_kw[:after_start])]
+        at_stops = [(kw, earlier(stops, -1 - lag)) for lag, kw in enumerate(lost_kw[:before_stop])]
+        program.require([(1, power), (-unit.max_kw, is_on), *at_starts, *at_stops], upper=0)
+    if unit.is_initially_on:
+        is_too_high_to_stop = unit.initial_kw - ramp_kw * np.arange(site.steps) > switch_kw + TOLERANCE
+        program.equate([(1, is_on[is_too_high_to_stop])], 1)
 
 
 def _add_cold_starts(site: Site, unit: Generator, starts: Columns, stops: Columns) -> None:

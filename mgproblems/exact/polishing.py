@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mgproblems.exact.formulation import Formulation, Goal, Point
-from mgproblems.exact.program import Effort, Outcome, Program
+from mgproblems.exact.highs import NO_OUTCOME, Effort, Outcome, Solver
+from mgproblems.exact.program import Program
 from mgproblems.exact.site import TwoWay
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
@@ -17,13 +18,22 @@ _SETTLED = 1e-6
 _REACH_WORTH_AN_AUDIT = 1e-3
 _MOST_CLASH_ROUNDS = 4
 _MOST_SETBACKS = 3
-_NO_OUTCOME = Outcome("failed", None, np.inf, -np.inf)
-_RUNNING_KW = TOLERANCE / 100
+_CLASH_MARGIN_STEPS = 24
 
 
 def clashes(flow: TwoWay, values: Array) -> NDArray[np.bool_]:
     """Return the steps in which a flow runs both ways."""
-    return np.minimum(values[flow.forward], values[flow.backward]) > _RUNNING_KW
+    return np.minimum(values[flow.forward], values[flow.backward]) > flow.noise_kw
+
+
+def directions_near_clashes(formulation: Formulation, values: Array) -> list[int]:
+    """Return the variables that must be binary to keep flows from running both ways as they do here."""
+    columns, reach = [], _CLASH_MARGIN_STEPS
+    for flow in formulation.site.two_ways:
+        # A clash that is forbidden in one step moves next door.
+        nearby = np.convolve(clashes(flow, values), np.ones(2 * reach + 1))[reach:-reach]
+        columns += flow.is_forward[nearby > 0].tolist()
+    return columns
 
 
 def polish(formulation: Formulation, goal: Goal, start: Array, reach: float, effort: Effort) -> Point | None:
@@ -31,12 +41,14 @@ def polish(formulation: Formulation, goal: Goal, start: Array, reach: float, eff
 
     ``reach`` is how far the first LP may move along each curve, as a share of its range.
     """
-    site, fixed = formulation.site, _with_choices_of(formulation, start)
+    site, fixed = formulation.site, with_choices_of(formulation, formulation.site.program, start)
     # A search that ran out of time still owes its schedule, so these LPs have no deadline.
     effort = Effort(stop=effort.stop)
-    values, previous, best = start, _NO_OUTCOME, None
+    values, previous, best = start, NO_OUTCOME, None
     clash_rounds = setbacks = 0
-    while reach > _LEAST_REACH and setbacks <= _MOST_SETBACKS and not effort.stop.is_set():
+    # The error is the site's size times the square of the reach, and the audit allows the same at any size.
+    least_reach = _LEAST_REACH / np.sqrt(max(site.unit_kw, 1))
+    while reach > least_reach and setbacks <= _MOST_SETBACKS and not effort.stop.is_set():
         local = fixed.copy()
         for curve in site.curves:
             curve.fit_near(local, values, reach, by_tangent=setbacks > 0)
@@ -58,7 +70,7 @@ def polish(formulation: Formulation, goal: Goal, start: Array, reach: float, eff
         if outcome.ending == previous.ending == "infeasible" and outcome.objective > 0.9 * previous.objective:
             break
         change, previous = abs(previous.objective - outcome.objective), outcome
-        is_settled = not site.curves or change <= _SETTLED * abs(outcome.objective) + 1e-9
+        is_settled = not site.curves or change <= _SETTLED * abs(outcome.objective) + formulation.noise(goal) / 1000
         point = formulation.audited(values) if is_settled or reach < _REACH_WORTH_AN_AUDIT else None
         best = best_of(goal, best, point)
         if (is_settled and best) or not site.curves:
@@ -72,9 +84,10 @@ def best_of(goal: Goal, *points: Point | None) -> Point | None:
     return min(admitted, key=lambda point: point.value(goal), default=None)
 
 
-def _with_choices_of(formulation: Formulation, start: Array) -> Program:
-    program = formulation.site.program.copy()
-    choices = np.flatnonzero(program.is_integer)
+def with_choices_of(formulation: Formulation, program: Program, start: Array) -> Program:
+    """Return a copy of a program as an LP, with the site's whole-number choices as in ``start``."""
+    program = program.copy()
+    choices = np.flatnonzero(formulation.site.program.is_integer)
     program.fix(choices, start[choices].round())
     program.is_integer[:] = False
     for power, is_running in formulation.site.modes:
@@ -86,11 +99,17 @@ def _solve_within_caps(formulation: Formulation, goal: Goal, local: Program, eff
     """Solve one LP. Where the caps are out of its reach, it ends as infeasible with the values that come nearest."""
     within_caps = local.copy()
     formulation.capped(within_caps, goal)
-    outcome = within_caps.solve(formulation.cost(goal), effort, basis=basis)
+    outcome = _solve(formulation, within_caps, formulation.cost(goal) + formulation.tie_break(goal), effort, basis)
     if outcome.values is None and formulation.site.curves and np.isfinite(goal.caps).any():
-        nearest = local.solve(formulation.capped(local, goal, may_exceed=True), effort, basis=basis)
+        nearest = _solve(formulation, local, formulation.capped(local, goal, may_exceed=True), effort, basis)
         return nearest._replace(ending="infeasible")
     return outcome
+
+
+def _solve(formulation: Formulation, program: Program, cost: Array, effort: Effort, basis: Any) -> Outcome:
+    solver = Solver(program)
+    solver.match_audit(formulation.site.unit_kw)
+    return solver.solve(cost, effort, basis=basis)
 
 
 def _fix_directions(program: Program, flow: TwoWay, start: Array, values: Array, *, everywhere: bool) -> None:
@@ -98,4 +117,4 @@ def _fix_directions(program: Program, flow: TwoWay, start: Array, values: Array,
     start_kw, now_kw = (source[flow.forward] - source[flow.backward] for source in (start, values))
     is_open = program.lower[flow.is_forward] < program.upper[flow.is_forward]
     steps = is_open & (clashes(flow, values) | everywhere)
-    program.fix(flow.is_forward[steps], np.where(np.abs(start_kw) > _RUNNING_KW, start_kw, now_kw)[steps] > 0)
+    program.fix(flow.is_forward[steps], np.where(np.abs(start_kw) > flow.noise_kw, start_kw, now_kw)[steps] > 0)

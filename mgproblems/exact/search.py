@@ -13,9 +13,10 @@ import numpy as np
 
 from mgproblems.exact.curves import Layers
 from mgproblems.exact.formulation import Formulation, Goal, Point, Tightening
-from mgproblems.exact.polishing import best_of, clashes, polish
-from mgproblems.exact.program import Effort, Program
-from mgproblems.model.checks import check_count, check_microgrid
+from mgproblems.exact.highs import Effort, prove
+from mgproblems.exact.polishing import best_of, directions_near_clashes, polish
+from mgproblems.exact.program import Program
+from mgproblems.model.checks import check_count, check_plain, check_time_limit
 from mgproblems.model.errors import InputError
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
@@ -29,10 +30,10 @@ _HIGHEST_LEVEL = 6
 _FEW_LAYERS = 100
 _HIGHEST_COSTLY_LEVEL = 3
 _WIDE_GAP = 1e-2
-_CLASH_MARGIN_STEPS = 24
 _REACH_FROM_RELAXATION = 1 / 8
 _REACH_FROM_NEIGHBOUR = 1 / 2
-_NEGLIGIBLE = 1e-6
+# By this share, the audit's allowance and the solver's tolerances may put a schedule under a true bound.
+_OVERSHOOT = 1e-6
 
 
 class Answer(NamedTuple):
@@ -46,12 +47,22 @@ class Answer(NamedTuple):
 
 
 def relative_gap(value: float, bound: float) -> float:
-    """Return (value − bound) ÷ |value|, or 0 where the difference is only rounding."""
-    if not math.isfinite(value):
+    """Return (value − bound) ÷ |value|. For a value of 0 that is 1, unless the bound is 0 too."""
+    if not math.isfinite(value - bound):
         return math.inf
-    if abs(value - bound) <= _NEGLIGIBLE:
-        return 0.0
-    return (value - bound) / max(abs(value), _NEGLIGIBLE)
+    return (value - bound) / (abs(value) or abs(bound) or 1.0)
+
+
+def highest_credible(value: float, noise: float) -> float:
+    """Return the bound above which an audited value shows that the solver has erred."""
+    return value + _OVERSHOOT * abs(value) + 10 * noise
+
+
+def checked_bound(bound: float, value: float, noise: float) -> float:
+    """Return a bound as it may stand beside an audited value: never above it, and −∞ if the value refutes it."""
+    if bound > highest_credible(value, noise):
+        return -math.inf
+    return value if bound >= value - noise / 10 else bound
 
 
 def search(
@@ -67,27 +78,33 @@ def search(
     # Without whole-number choices, neighbours differ in where they lie on the curves, so each is worth a try.
     distinct = {point.values[is_choice].round().astype(int).tobytes() or id(point): point for point in neighbours}
     adapted = [polish(formulation, goal, point.values, _REACH_FROM_NEIGHBOUR, effort) for point in distinct.values()]
-    best, bound = best_of(goal, *neighbours, *adapted), -np.inf
+    best, bounds, noise = best_of(goal, *neighbours, *adapted), [-np.inf], formulation.noise(goal)
+
+    def proven() -> tuple[float, float]:
+        value = best.value(goal) if best else np.inf
+        bound = max(checked_bound(bound, value, noise) for bound in bounds) if best else max(bounds)
+        return bound, relative_gap(value, bound)
+
     # The gap is shared between the branching and the tangents.
     branching = dataclasses.replace(effort, gap=effort.gap / 2)
     while True:
         program, layers = formulation.relaxation(tightening, effort.gap / 2)
         formulation.capped(program, goal)
         start = _start(formulation, program, layers, best)
-        outcome = program.solve(formulation.cost(goal), branching, start)
+        at_most = highest_credible(best.value(goal), noise) if best else np.inf
+        outcome = prove(program, formulation.cost(goal), branching, start, at_most)
         if outcome.ending == "infeasible" and best is None:
             return Answer(goal, None, np.inf, "infeasible", tightening)
+        bounds.append(outcome.bound)
         if outcome.values is None:
-            bound = max(bound, outcome.bound) if outcome.ending != "infeasible" else bound
             break
-        bound = max(bound, outcome.bound)
         if not (
             best
             and best in adapted
             and np.array_equal(outcome.values[program.is_integer].round(), start[program.is_integer])
         ):
             best = best_of(goal, best, polish(formulation, goal, outcome.values, _REACH_FROM_RELAXATION, effort))
-        gap = relative_gap(best.value(goal), bound) if best else np.inf
+        _, gap = proven()
         if effort.is_spent or gap <= effort.gap:
             break
         at_any_cost = gap > _WIDE_GAP or effort.max_nodes is None
@@ -95,8 +112,8 @@ def search(
         if tighter == tightening or (best and outcome.ending != "optimal" and tighter.binaries == tightening.binaries):
             break
         tightening = tighter
-    is_close = best is not None and relative_gap(best.value(goal), bound) <= effort.gap
-    if not is_close and (outcome.ending == "time" or effort.is_spent):
+    bound, gap = proven()
+    if gap > effort.gap and (outcome.ending == "time" or effort.is_spent):
         return Answer(goal, best, bound, "time_limit", tightening)
     return Answer(goal, best, bound, "solved" if best else "undecided", tightening)
 
@@ -119,13 +136,9 @@ def _tighten(
     formulation: Formulation, tightening: Tightening, values: Array, gap: float, at_any_cost: bool
 ) -> Tightening:
     """Close the loopholes that a relaxed solution used: flows that run both ways first, else the loosest curves."""
-    binaries = set(tightening.binaries)
-    for flow in formulation.site.two_ways:
-        # A clash that is forbidden in one step moves next door.
-        nearby = np.convolve(clashes(flow, values), np.ones(2 * _CLASH_MARGIN_STEPS + 1))
-        binaries.update(flow.is_forward[nearby[_CLASH_MARGIN_STEPS:-_CLASH_MARGIN_STEPS] > 0].tolist())
+    binaries = tightening.binaries.union(directions_near_clashes(formulation, values))
     if binaries != tightening.binaries:
-        return tightening._replace(binaries=frozenset(binaries))
+        return tightening._replace(binaries=binaries)
     levels = np.array(tightening.levels, dtype=int)
     layers = 2**levels * np.array([len(curve.argument) for curve in formulation.site.curves])
     may_rise = levels < np.where(layers < _FEW_LAYERS, _HIGHEST_LEVEL, _HIGHEST_COSTLY_LEVEL * at_any_cost)
@@ -137,11 +150,10 @@ def _tighten(
 
 def plan_effort(microgrid: Microgrid, gap: float, time_limit_s: float | None, max_nodes: int | None) -> Effort:
     """Check what every public solve takes, and start its clock."""
-    check_microgrid(microgrid)
+    check_plain(microgrid)
     if not isinstance(gap, numbers.Real) or not 0 <= gap < 1:
         raise InputError(f"gap = {gap!r}: give a share from 0 to below 1, such as 0.001 for 0.1%.")
-    if time_limit_s is not None and not (isinstance(time_limit_s, numbers.Real) and time_limit_s > 0):
-        raise InputError(f"time_limit_s = {time_limit_s!r}: give seconds above 0, or None for no limit.")
+    check_time_limit(time_limit_s)
     if max_nodes is not None:
         check_count("max_nodes", max_nodes, 0)
     return Effort(gap, max_nodes, deadline=time.monotonic() + (time_limit_s or np.inf))

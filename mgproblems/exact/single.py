@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from mgproblems.exact.formulation import Formulation, Goal, Penalty
+from mgproblems.exact.formulation import Formulation, Penalty
 from mgproblems.exact.search import MAX_NODES, Status, plan_effort, relative_gap, run_aside, search
 from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.microgrid import Microgrid
@@ -82,13 +82,11 @@ def exact_schedule(
     """
     effort = plan_effort(microgrid, gap, time_limit_s, max_nodes)
     names = microgrid.objectives
-    goal = Goal(
-        _by_objective("weights", {names[0]: 1.0} if weights is None else weights, names, 0.0),
-        _by_objective("caps", {} if caps is None else caps, names, np.inf),
-    )
-    if not (np.isfinite(goal.weights) & (goal.weights >= 0)).all() or not goal.weights.any():
+    weighting = _by_objective("weights", {names[0]: 1.0} if weights is None else weights, names, 0.0)
+    limits = _by_objective("caps", {} if caps is None else caps, names, np.inf)
+    if not (np.isfinite(weighting) & (weighting >= 0)).all() or not weighting.any():
         raise InputError(f"weights = {weights!r}: give numbers of 0 or more, at least one of them above 0.")
-    if not (goal.caps > -np.inf).all():
+    if not (limits > -np.inf).all():
         raise InputError(f"caps = {caps!r}: give numbers, or infinity for no cap.")
     penalty = None
     if penalty_per_kwh is not None:
@@ -96,6 +94,7 @@ def exact_schedule(
             raise InputError(f"penalty_per_kwh = {penalty_per_kwh!r}: give a price above 0, or None to allow no loss.")
         penalty = Penalty(penalty_per_kwh, serves_load_first=True)
     formulation = Formulation(microgrid, penalty)
+    goal = formulation.goal(weighting, limits)
     answer = run_aside(lambda: search(formulation, goal, effort), effort)
     point = answer.point
     shortfalls = point.shortfalls if point else {}

@@ -7,8 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mgproblems.exact.curves import Curve, Layers
-from mgproblems.exact.program import Columns, Linear, Program, scaled
+from mgproblems.exact.program import Columns, Linear, Program, scaled, unit_for
+from mgproblems.model.devices import TOLERANCE
+from mgproblems.model.limits import most_flows_kw, profile_kw
 from mgproblems.model.microgrid import Microgrid
+from mgproblems.model.series import Array
 
 
 class TwoWay(NamedTuple):
@@ -17,6 +20,17 @@ class TwoWay(NamedTuple):
     forward: Columns
     backward: Columns
     is_forward: Columns
+    noise_kw: float
+    """The most that counts as no flow."""
+
+
+class Choice(NamedTuple):
+    """Whole-number variables of consecutive steps, and how to read them from a column of a schedule."""
+
+    columns: Columns
+    first_step: int
+    power_column: str
+    read: Callable[[Array], ArrayLike]
 
 
 class Site:
@@ -26,11 +40,18 @@ class Site:
         self.microgrid, self.counted, self.is_elastic = microgrid, counted, is_elastic
         self.steps, self.step_h = microgrid.steps, microgrid.step_h
         self.program = Program()
+        self.most_use_kw, self.most_supply_kw = most_flows_kw(microgrid)
+        demand_kw = profile_kw(microgrid, "demand").max()
+        self.unit_kw = unit_for(demand_kw or self.most_use_kw.max() or self.most_supply_kw.max())
         self.always = np.repeat(self.program.variables(1, 1, 1), self.steps)
         self.power_kw: dict[str, Linear] = {}
+        self.derived: dict[str, Linear] = {}
+        """Those of a schedule's derived columns that are linear here. A user's function of them can be solved for."""
         self.supply_kw: Linear = []
         self.heat_kw: Linear = []
         self.terms: dict[str, Linear] = {term: [] for term in counted}
+        self.choices: list[Choice] = []
+        """What lets a heuristic start from a schedule, and free the choices of some steps. Others are always free."""
         self.curves: list[Curve] = []
         self.two_ways: list[TwoWay] = []
         self.modes: list[tuple[Columns, Columns]] = []
@@ -39,6 +60,10 @@ class Site:
         """Rows that tighten the relaxed curves, which they find by ``id``."""
         self.slacks: dict[tuple[str, str], Columns] = {}
         """By the kind of shortfall and the device's name."""
+
+    def amounts(self, shape: int | tuple[int, ...], lower: ArrayLike = 0.0, upper: ArrayLike = np.inf) -> Columns:
+        """Add variables of power or energy."""
+        return self.program.variables(shape, lower, upper, unit=self.unit_kw)
 
     def connect(self, column: str, power_kw: Linear, sign: int) -> None:
         """Give a schedule's column its power, which supplies the bus (1) or draws on it (−1)."""
@@ -61,7 +86,10 @@ class Site:
 
     def two_way(self, most_forward_kw: ArrayLike, most_backward_kw: ArrayLike) -> TwoWay:
         """Add a flow with two directions."""
-        flow = TwoWay(*(self.program.variables(self.steps, 0, most) for most in (most_forward_kw, most_backward_kw, 1)))
+        forward, backward = (self.amounts(self.steps, 0, most_kw) for most_kw in (most_forward_kw, most_backward_kw))
+        flow = TwoWay(
+            forward, backward, self.program.variables(self.steps, 0, 1), TOLERANCE / 100 * min(self.unit_kw, 1)
+        )
         self.program.require([(1, flow.forward), (np.negative(most_forward_kw), flow.is_forward)], upper=0)
         self.program.require([(1, flow.backward), (most_backward_kw, flow.is_forward)], upper=most_backward_kw)
         self.two_ways.append(flow)
@@ -71,5 +99,5 @@ class Site:
         """Return by how much a rule may be missed: nothing, unless the program is elastic."""
         if not self.is_elastic:
             return []
-        self.slacks[kind, device] = self.program.variables(count)
+        self.slacks[kind, device] = self.amounts(count)
         return [(1, self.slacks[kind, device])]

@@ -1,9 +1,10 @@
 """Case files and users' tables."""
 
-from mgproblems.io.case import case_files, load_case
-from mgproblems.io.frames import read_schedule, read_table
-from mgproblems.io.saving import save_case
-from mgproblems.io.summary import describe_horizon, likely_slips, summarise_series
+from mgproblems.io.cases.reader import case_files, load_case
+from mgproblems.io.cases.writer import save_case
+from mgproblems.io.inspection.slips import likely_slips
+from mgproblems.io.inspection.summary import describe_horizon, summarise_series
+from mgproblems.io.tables.frames import read_schedule, read_table
 
 __all__ = [
     "case_files",

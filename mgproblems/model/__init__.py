@@ -1,9 +1,10 @@
 """The microgrid model: devices, their series, and the objectives."""
 
-from mgproblems.model.battery import Battery, CycleLife, Wear
 from mgproblems.model.devices import Depreciation, FlexibleLoad, Grid, Heat, Load, Renewable
+from mgproblems.model.devices.battery import Battery, CycleLife, Wear
+from mgproblems.model.devices.generator import Generator
 from mgproblems.model.errors import InputError, InputWarning
-from mgproblems.model.generator import Generator
+from mgproblems.model.functions import objective
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.objectives import OBJECTIVES
 from mgproblems.model.weather import SolarArray, WaveConverter, WindTurbine
@@ -26,4 +27,5 @@ __all__ = [
     "WaveConverter",
     "Wear",
     "WindTurbine",
+    "objective",
 ]

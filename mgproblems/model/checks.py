@@ -39,3 +39,19 @@ def check_microgrid(microgrid: Any) -> None:
     if not isinstance(microgrid, Microgrid):
         remedy = "its .microgrid" if hasattr(microgrid, "microgrid") else "get_problem(name_or_path).microgrid"
         raise InputError(f"Give a Microgrid, not a {type(microgrid).__name__}; pass {remedy}.")
+
+
+def check_plain(microgrid: Any) -> None:
+    """Refuse what is no microgrid that the MILP can read."""
+    check_microgrid(microgrid)
+    if microgrid.functions:
+        raise InputError(
+            f"The MILP cannot read a function of your own, and would ignore {', '.join(microgrid.functions)}; "
+            "use a search, as solve does, or the case without it."
+        )
+
+
+def check_time_limit(time_limit_s: float | None) -> None:
+    """Refuse anything but seconds above 0, or None."""
+    if time_limit_s is not None and not (isinstance(time_limit_s, numbers.Real) and time_limit_s > 0):
+        raise InputError(f"time_limit_s = {time_limit_s!r}: give seconds above 0, or None for no limit.")

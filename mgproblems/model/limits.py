@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from mgproblems.model.battery import Battery
-from mgproblems.model.generator import Generator
+from mgproblems.model.devices import KINDS, by_kind
+from mgproblems.model.devices.battery import Battery
+from mgproblems.model.devices.kind import Role
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
 
@@ -37,37 +38,25 @@ def energy_limits_kwh(microgrid: Microgrid, battery: Battery) -> tuple[Array, Ar
 
 def _margins_kw(microgrid: Microgrid) -> tuple[Array, Array]:
     """Return the power that the site can give to batteries in each step, and take from them, unshed."""
-    demand_kw = sum((load.power_kw for load in microgrid.loads), np.zeros(microgrid.steps))
-    spare_kw, room_kw = -demand_kw, demand_kw.copy()
-    for plant in microgrid.renewables:
-        spare_kw += plant.available_kw
-        room_kw -= 0 if plant.curtailable else plant.available_kw
-    for unit in microgrid.generators:
-        least_kw, most_kw = _reach_kw(microgrid, unit)
-        # The heat demand, not the battery, decides what a heat-led unit gives.
-        is_heat_led = bool(microgrid.heat and unit.heat_recovery)
-        spare_kw += least_kw if is_heat_led else most_kw
-        room_kw -= most_kw if is_heat_led else least_kw
-    for job in microgrid.flexible_loads:
-        first, end, duration = microgrid.job_steps(job)
-        spare_kw[first:end] -= job.energy_kwh / (duration * microgrid.step_h)
+    spare_kw, room_kw = np.zeros((2, microgrid.steps))
+    for kind, device in by_kind(microgrid):
+        least_kw, most_kw = kind.firm_supply_kw(device, microgrid, bool(microgrid.heat))
+        spare_kw += most_kw
+        room_kw -= least_kw
     if microgrid.grid:
         spare_kw += microgrid.grid.max_import_kw
         room_kw += microgrid.grid.max_export_kw
     return spare_kw, room_kw
 
 
-def _reach_kw(microgrid: Microgrid, unit: Generator) -> tuple[Array, Array]:
-    """Return the least and the most that a generator can give in each step, from its initial state."""
-    ramp_kw = unit.ramp_kw_per_h * microgrid.step_h if unit.ramp_kw_per_h else unit.max_kw
-    start_stop_kw = max(ramp_kw, unit.lowest_on_kw)
-    steps, held = np.arange(microgrid.steps), microgrid.held_steps(unit)
-    if unit.is_initially_on:
-        most_kw = unit.initial_kw + ramp_kw * (steps + 1)
-        before_kw = np.maximum(unit.initial_kw - ramp_kw * steps, unit.lowest_on_kw)
-        is_on = (steps < held) | (before_kw > start_stop_kw) | unit.must_run
-        least_kw = np.where(is_on, np.maximum(before_kw - ramp_kw, unit.lowest_on_kw), 0.0)
-    else:
-        most_kw = np.where(steps < held, 0.0, start_stop_kw + ramp_kw * (steps - held))
-        least_kw = np.full(microgrid.steps, unit.lowest_on_kw * unit.must_run)
-    return least_kw, np.minimum(most_kw, unit.max_kw)
+def most_flows_kw(microgrid: Microgrid) -> tuple[Array, Array]:
+    """Return the most that the devices can take from the bus in each step, and give to it."""
+    flows_kw = np.zeros((2, microgrid.steps))
+    for kind in KINDS:
+        flows_kw += sum(np.array(kind.most_flows_kw(device, microgrid)) for device in getattr(microgrid, kind.field))
+    return flows_kw[0], flows_kw[1]
+
+
+def profile_kw(microgrid: Microgrid, role: Role) -> Array:
+    """Return all that is demanded, or all that renewables offer, in each step."""
+    return sum((kind.profile_kw(device) for kind, device in by_kind(microgrid, role)), np.zeros(microgrid.steps))

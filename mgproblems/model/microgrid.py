@@ -6,43 +6,47 @@ import math
 import numbers
 from collections import Counter
 from collections.abc import Hashable
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, cast
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, PlainValidator, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, ValidationInfo, WrapValidator, field_validator, model_validator
 
-from mgproblems.model.battery import Battery
-from mgproblems.model.devices import TOLERANCE, Device, FlexibleLoad, Grid, Heat, Load, Renewable
+from mgproblems.model.devices import KIND_OF_FIELD, Device, Devices, FlexibleLoad, Grid, Heat, by_kind
+from mgproblems.model.devices.flexible_load import FlexibleLoadKind
+from mgproblems.model.devices.generator import Generator, held_steps
 from mgproblems.model.errors import InputError, suggest
-from mgproblems.model.generator import Generator
+from mgproblems.model.functions import UserFunction, functions_among, named, same_choice
+from mgproblems.model.horizon import MOST_STEPS, Horizon
 from mgproblems.model.objectives import OBJECTIVES
-from mgproblems.model.part import Part, Positive, SeriesPath, explain
+from mgproblems.model.part import Part, SeriesPath, explain
 from mgproblems.model.series import Array
+from mgproblems.runtime.identity import Identity
 
-MOST_STEPS = 5_000_000
 MOST_DEVICES = 2_000
 MOST_DEVICE_STEPS = 50_000_000
-DEVICE_KINDS = ("loads", "renewables", "generators", "batteries", "flexible_loads")
 
 
-def _to_time(value: Any) -> pd.Timestamp | None:
-    try:
-        time = None if value is None else pd.Timestamp(value)
-    except (TypeError, ValueError):
-        time = pd.NaT
-    if time is pd.NaT or isinstance(value, int | float):
-        raise ValueError('give a time such as "2016-03-17 00:00"')
-    return time
+def _name_or_function(value: Any, validate: Any) -> Any:
+    return value if isinstance(value, UserFunction) else validate(value)
 
 
-class Microgrid(Part):
+class _Purpose(Part):
+    """A base of its own only so that these keys come first."""
+
+    name: Annotated[str, Field(strict=True)] = "microgrid"
+    objectives: Annotated[tuple[Annotated[str, WrapValidator(_name_or_function)], ...], Field(min_length=1)] = ("cost",)
+
+
+class Microgrid(Devices, Horizon, _Purpose):
     """A site and its series: frozen, validated, and the same for every problem, solver and audit.
 
     Parameters
     ----------
     objectives
-        Names from `OBJECTIVES`.
+        Names from `OBJECTIVES`, or functions of a batch of `Schedules`.
+    constraints
+        Functions of a batch of `Schedules`, which hold where they are 0 or less.
     step_minutes
         The length of every step.
     steps
@@ -55,18 +59,9 @@ class Microgrid(Part):
         Leave ``grid`` out for an island, and ``heat`` where none is needed.
     """
 
-    name: Annotated[str, Field(strict=True)] = "microgrid"
-    objectives: Annotated[tuple[str, ...], Field(min_length=1)] = ("cost",)
-    step_minutes: Annotated[Positive, Field(ge=1 / 60, le=366 * 1440)] = 60.0
-    steps: Annotated[int, Field(ge=0, le=MOST_STEPS)] = 0
-    start: Annotated[Any, PlainValidator(_to_time)] = None
-    loads: tuple[Load, ...] = ()
-    renewables: tuple[Renewable, ...] = ()
-    generators: tuple[Generator, ...] = ()
-    batteries: tuple[Battery, ...] = ()
-    flexible_loads: tuple[FlexibleLoad, ...] = ()
     grid: Grid | None = None
     heat: Heat | None = None
+    constraints: tuple[Any, ...] = ()
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **description: Any) -> Self:
@@ -92,18 +87,30 @@ class Microgrid(Part):
         except ValidationError as error:
             raise InputError(explain(error, cls, description)) from None
 
-    @field_validator("objectives", *DEVICE_KINDS, mode="before")
+    @field_validator("objectives", "constraints", *KIND_OF_FIELD, mode="before")
     @classmethod
-    def _is_in_order(cls, value: Any) -> Any:
+    def _is_in_order(cls, value: Any, info: ValidationInfo) -> Any:
         if isinstance(value, Part | set | frozenset):
             raise ValueError("it should be a list, in square brackets")
-        return value
+        if info.field_name in KIND_OF_FIELD:
+            return value
+        return named(value, "objective" if info.field_name == "objectives" else "constraint")
+
+    @field_validator("constraints")
+    @classmethod
+    def _constraints_are_functions(cls, names: tuple[Any, ...]) -> tuple[Any, ...]:
+        for name in names:
+            if not isinstance(name, UserFunction):
+                raise ValueError(f'{name!r} is no function; give a function, or "file.py:name" to a problem or command')
+        return names
 
     @field_validator("objectives")
     @classmethod
     def _objectives_are_known(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         for name in names:
-            if name not in OBJECTIVES:
+            if ":" in name:
+                raise ValueError(f"a case never runs code; give {name!r} to a problem, a study or --objectives")
+            if name not in OBJECTIVES and not isinstance(name, UserFunction):
                 raise ValueError(f"{name!r} is no objective; {suggest(name, OBJECTIVES)}")
             if names.count(name) > 1:
                 raise ValueError(f"{name!r} is there twice; remove one")
@@ -122,8 +129,8 @@ class Microgrid(Part):
                 )
         self.__dict__.update(dict(_spread(self, self.steps)))
         self._check_names()
-        for job in self.flexible_loads:
-            self._check_job(job)
+        for kind, device in by_kind(self):
+            kind.check(device, self)
         if self.heat and self.heat.demand_kw.any() and not any(unit.heat_recovery for unit in self.generators):
             raise ValueError("there is a heat demand, but no generator gives heat; give one a heat_recovery")
         return self
@@ -149,67 +156,34 @@ class Microgrid(Part):
             )
 
     def _check_names(self) -> None:
-        derived = [f"{load.name}_shed" for load in self.loads]
-        derived += [f"{plant.name}_curtailed" for plant in self.renewables]
-        derived += [f"{unit.name}_heat" for unit in self.generators if unit.heat_recovery]
+        derived = [name for kind, device in by_kind(self) for name in kind.reserved_names(device)]
         names = Counter([device.name for device in self.devices] + derived + ["grid"])
         name, count = names.most_common(1)[0]
         if count > 1:
             raise ValueError(f"name = {name!r}: a schedule would have two columns {name}_kw; rename the device")
 
-    def _check_job(self, job: FlexibleLoad) -> None:
-        first, end, duration = self.job_steps(job)
-        if end - first < duration:
-            raise ValueError(
-                f"flexible_load {job.name!r}, duration_h = {job.duration_h:g}: it does not fit between earliest_h = "
-                f"{job.earliest_h:g} and latest_h = {job.latest_h:g} in a horizon of {self.steps} steps of "
-                f"{self.step_minutes:g} minutes; widen the window or shorten the job"
-            )
-        least_kwh, most_kwh = (limit * duration * self.step_h for limit in (job.min_kw, job.max_kw))
-        if not least_kwh - TOLERANCE / 10 <= job.energy_kwh <= most_kwh + TOLERANCE / 10:
-            raise ValueError(
-                f"flexible_load {job.name!r}, energy_kwh = {job.energy_kwh:g}: between min_kw and max_kw, its "
-                f"{duration} whole steps take {least_kwh:g} to {most_kwh:g} kWh; choose an energy in that range"
-            )
-
-    @property
-    def step_h(self) -> float:
-        """The length of a step in hours."""
-        return self.step_minutes / 60
-
-    @property
-    def times(self) -> pd.Index:
-        """The start of each step, or its number where ``start`` is unknown: a schedule's index."""
-        if self.start is None:
-            return pd.RangeIndex(self.steps, name="time")
-        step = pd.Timedelta(minutes=self.step_minutes).round("ms")
-        return pd.date_range(self.start, periods=self.steps, freq=step, name="time")
-
     @property
     def devices(self) -> tuple[Device, ...]:
         """Every device, in the order of a schedule's columns."""
-        return tuple(device for kind in DEVICE_KINDS for device in getattr(self, kind))
+        return tuple(device for field in KIND_OF_FIELD for device in getattr(self, field))
+
+    @property
+    def functions(self) -> tuple[UserFunction, ...]:
+        """The objectives that are a user's own, then the constraints."""
+        return functions_among(self.objectives + self.constraints)
 
     @property
     def power_columns(self) -> tuple[str, ...]:
         """The columns that make a schedule: one for each device, then ``grid_kw``."""
         return (*(device.column for device in self.devices), "grid_kw")
 
-    def whole_steps(self, hours: float) -> int:
-        """Return a duration in steps, rounded up."""
-        return max(0, math.ceil(hours / self.step_h - 1e-9))
-
     def job_steps(self, job: FlexibleLoad) -> tuple[int, int, int]:
         """Return the first step of a flexible load's window, the step after its last, and its duration."""
-        end = min(self.steps, math.floor(job.latest_h / self.step_h + 1e-9))
-        return self.whole_steps(job.earliest_h), end, max(1, self.whole_steps(job.duration_h))
+        return FlexibleLoadKind().task_steps(job, self)
 
     def held_steps(self, unit: Generator) -> int:
         """Return for how many steps its minimum up or down time keeps a generator in its initial state."""
-        if unit.initial_state_h is None:
-            return 0
-        least_h = unit.min_up_h if unit.is_initially_on else unit.min_down_h
-        return self.whole_steps(least_h - unit.initial_state_h)
+        return held_steps(unit, self)
 
     def window(self, first_step: int, steps: int, **changes: Any) -> Self:
         """Return the same site over part of the horizon, with any other keys changed.
@@ -224,11 +198,27 @@ class Microgrid(Part):
         return type(self)(**description | {"steps": steps, "start": start} | changes)
 
     def fingerprint(self) -> str:
-        """Return a hash of all that decides the front: series, devices and objectives, but no name or date."""
+        """Return a hash of all that decides the front: series, devices and objectives, but no name or date.
+
+        With functions of a user's own, their code counts too, and so does the date, which they may read.
+        """
         description = self._describe(_condense)
         for label in ("name", "start"):
             description.pop(label, None)
+        if functions := self.functions:
+            code = [(each.objective.is_maximised, each.function) for each in functions]
+            description["functions"] = Identity().of([*code, repr(self.start)])
         return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()[:16]
+
+    def __eq__(self, other: object) -> bool:
+        # A function's name equals any text of the same letters.
+        return super().__eq__(other) and same_choice(self.functions, cast(Microgrid, other).functions)
+
+    __hash__ = Part.__hash__
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state)
+        self.__dict__.setdefault("constraints", ())  # A pickle of version 1.0.0 has none.
 
 
 def _condense(path: SeriesPath, values: Array) -> float | str:

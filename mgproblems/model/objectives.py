@@ -1,7 +1,7 @@
 """The terms that a schedule adds up to, and the objectives made of them."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ TERMS = (*COST_TERMS, "revenue", "emissions", "grid_import", "battery_wear")
 
 
 class Objective(NamedTuple):
-    """A signed sum of terms. An empty ``unit`` is the user's currency."""
+    """A signed sum of terms, whose empty ``unit`` is the currency. A user's own objective has no terms."""
 
     label: str
     unit: str
@@ -27,6 +27,30 @@ class Objective(NamedTuple):
     def sign(self) -> float:
         """The factor between the objective's own value and its column of ``F``."""
         return -1.0 if self.is_maximised else 1.0
+
+    @property
+    def in_words(self) -> str:
+        """The label within a sentence."""
+        return self.label[0].lower() + self.label[1:] if self.label[1:2].islower() else self.label
+
+    @property
+    def shown_unit(self) -> str:
+        """The unit beside a label, if there is one."""
+        return self.unit or ("currency" if self.terms else "")
+
+
+class OwnName(str):
+    """The name of a user's own objective, which carries its description wherever it goes."""
+
+    objective: Objective
+
+    def __new__(cls, name: str, objective: Objective) -> Self:
+        self = super().__new__(cls, name)
+        self.objective = objective
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.objective)
 
 
 OBJECTIVES: Mapping[str, Objective] = {
@@ -41,20 +65,53 @@ OBJECTIVES: Mapping[str, Objective] = {
 }
 
 
+def objective_of(name: str) -> Objective:
+    """Return what a name stands for. One that nothing describes is minimised, and has no unit."""
+    if isinstance(name, OwnName):
+        return name.objective
+    return OBJECTIVES.get(name) or Objective(name, "", {})
+
+
 def objective_signs(names: Sequence[str]) -> Array:
     """Return the factors that turn ``F`` into the objectives' own values, and back."""
-    return np.array([OBJECTIVES[name].sign for name in names])
+    return np.array([objective_of(name).sign for name in names])
 
 
-def minimised(front: ArrayLike) -> Array:
-    """Return a front as ``F``. A table such as ``front.csv`` holds each named objective with its own sign."""
+def describe_own(names: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """Return what a table or a file must hold for `with_descriptions` to restore a user's own objectives."""
+    own = {str(name): name.objective for name in names if isinstance(name, OwnName)}
+    return {name: {"label": each.label, "unit": each.unit, "maximise": each.is_maximised} for name, each in own.items()}
+
+
+def with_descriptions(names: Sequence[str], described: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """Return names of which those that are ``described`` carry that description."""
+    own = {name: Objective(each["label"], each["unit"], {}, each["maximise"]) for name, each in described.items()}
+    return [OwnName(name, own[name]) if name in own else name for name in names]
+
+
+def described_table(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """Return a table that remembers the units and signs of a user's own objectives."""
+    if own := describe_own(names):
+        table = table.rename(columns=str)
+        table.attrs["objectives"] = own
+    return table
+
+
+def described_in(table: pd.DataFrame, names: Sequence[str]) -> list[str]:
+    """Return names with the descriptions that a table remembers."""
+    return with_descriptions(names, table.attrs.get("objectives", {}))
+
+
+def minimised(front: ArrayLike, names: Sequence[str] = ()) -> Array:
+    """Return a front as ``F``. A table holds each objective with its own sign, which it or ``names`` may tell."""
     if not isinstance(front, pd.DataFrame):
         return np.asarray(front, dtype=float)
     table = front.drop(columns="solution", errors="ignore")
-    return table.to_numpy(dtype=float) * [OBJECTIVES[name].sign if name in OBJECTIVES else 1.0 for name in table]
+    own = with_descriptions(described_in(front, list(table)), describe_own(names))
+    return np.asarray(table.to_numpy(dtype=float) * objective_signs(own))
 
 
 def term_weights(names: Sequence[str]) -> Array:
     """Return the matrix, one row an objective and one column a term, that turns terms into ``F``."""
-    chosen = [OBJECTIVES[name] for name in names]
+    chosen = [objective_of(name) for name in names]
     return np.array([[objective.sign * objective.terms.get(term, 0.0) for term in TERMS] for objective in chosen])

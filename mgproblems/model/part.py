@@ -132,6 +132,8 @@ def _holds_parts(value: Any) -> bool:
 def _is_default(value: Any, default: Any) -> bool:
     if isinstance(default, np.ndarray):
         return bool(np.all(value == default))
+    if isinstance(value, tuple) and isinstance(default, tuple):
+        return len(value) == len(default) and all(map(_is_default, value, default))
     return type(value) is type(default) and bool(value == default)
 
 

@@ -1,7 +1,7 @@
 """Values that may change from step to step."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,3 +55,11 @@ def constant(value: float) -> Array:
     array = np.array(float(value))
     array.flags.writeable = False
     return array
+
+
+class SeriesKey(NamedTuple):
+    """A key that takes a series. A limit is a power that need not flow."""
+
+    unit: str
+    is_signed: bool = False
+    is_limit: bool = False

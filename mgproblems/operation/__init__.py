@@ -1,11 +1,11 @@
 """Running a site in closed loop: forecasts, policies, real-time balancing, and set-points for a real controller."""
 
+from mgproblems.model.devices import State
 from mgproblems.operation.comparison import Comparison, compare_policies, read_comparison
 from mgproblems.operation.live import SetPoints, next_set_points
 from mgproblems.operation.loop import operate
 from mgproblems.operation.policies import MPC, DayAhead, PerfectForesight, Rules
 from mgproblems.operation.result import Operation
-from mgproblems.solving.state import State
 
 __all__ = [
     "MPC",

@@ -7,22 +7,26 @@ from typing import Any
 
 import pandas as pd
 
-from mgproblems.io.output import PathLike
-from mgproblems.io.toml import read_toml
-from mgproblems.model import OBJECTIVES, Microgrid
-from mgproblems.model.checks import check_count
+from mgproblems.io.files.output import PathLike
+from mgproblems.io.files.toml import read_toml
+from mgproblems.model import Microgrid
+from mgproblems.model.checks import check_count, check_plain
 from mgproblems.model.errors import InputError, suggest
+from mgproblems.model.functions import found_from
+from mgproblems.model.objectives import objective_of
 from mgproblems.operation.forecasts import KINDS
 from mgproblems.operation.loop import controller_for, run
 from mgproblems.operation.policies import PerfectForesight, Policy, make_policy
+from mgproblems.operation.regret import regret_of
 from mgproblems.operation.result import Operation
-from mgproblems.operation.stage import Settings, Stage
+from mgproblems.operation.signed_rank import signed_rank_p
+from mgproblems.operation.simulation import Settings, Simulation
 from mgproblems.solving.cases import Case
-from mgproblems.solving.running import Progress
+from mgproblems.solving.runner import Progress
 from mgproblems.suite import list_problems
 
 FORMAT = 1
-_FILE_KEYS = ("format", "case", "policy", "runs", "seed", *Settings.model_fields)
+_FILE_KEYS = ("format", "case", "policy", "runs", "seed", "regret", *Settings.model_fields)
 _TIE = 1e-6
 
 
@@ -33,7 +37,7 @@ class Comparison:
     Attributes
     ----------
     runs
-        `Operation.summary`, the CPU time and any bound, by policy and seed.
+        `Operation.summary`, the CPU time, any bound and any regret, by policy and seed.
     operations
         Each policy's run for the first seed.
     """
@@ -47,23 +51,29 @@ class Comparison:
         """Return each policy's means over the seeds, and the standard deviation of each objective."""
         groups = self.runs.groupby("policy", sort=False)
         spread = groups[list(self.microgrid.objectives)].std().add_suffix("_std")
-        return groups.mean().join(spread).dropna(axis=1, how="all")
+        # A mean over only the seeds that have a regret would hide the worst runs.
+        means = groups.mean().mask(groups.count().lt(groups.size(), axis=0))
+        return means.join(spread).dropna(axis=1, how="all")
 
     def differences(self) -> pd.DataFrame:
         """Return how each other policy differs from the first, in pairs of runs with the same seed.
 
         For each objective: the mean of its value less the first policy's, in how many seeds it is better and worse,
-        and the p-value of Wilcoxon's signed-rank test, uncorrected.
+        and the exact p-value of Wilcoxon's signed-rank test, uncorrected. Likewise for ``regret``, where both policies
+        have one in every seed.
         """
-        from scipy.stats import wilcoxon
-
         first, *others = self.operations
+        signs = {objective: objective_of(objective).sign for objective in self.microgrid.objectives}
+        if "regret" in self.runs:
+            signs["regret"] = 1
         rows = []
         for name in others:
-            for objective in self.microgrid.objectives:
+            for objective, sign in signs.items():
                 change = self.runs.loc[name, objective] - self.runs.loc[first, objective]
-                loss = change[change.abs() > _TIE] * OBJECTIVES[objective].sign
-                p_value = float(wilcoxon(loss).pvalue) if len(loss) > 1 else 1.0
+                if change.isna().any():
+                    continue
+                loss = change[change.abs() > _TIE] * sign
+                p_value = signed_rank_p(loss)
                 rows.append((name, objective, change.mean(), (loss < 0).sum(), (loss > 0).sum(), p_value))
         columns = ["policy", "objective", "difference", "better", "worse", "p_value"]
         return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
@@ -82,22 +92,32 @@ def compare_policies(
     runs: int = 1,
     seed: int = 1,
     progress: Progress | None = None,
+    regret: bool = False,
     **settings: Any,
 ) -> Comparison:
     """Run each policy ``runs`` times, with the seeds from ``seed`` up. For a seed, all get the same forecasts.
 
-    ``policies`` are names, or policies under labels of your own. The rest is as for `operate`.
+    ``policies`` are names, or policies under labels of your own. ``regret`` adds, at the price of one MILP a run,
+    by how much perfect foresight would beat the run's first objective if it were no worse in any other, and ended
+    with as much charge. The rest is as for `operate`.
     """
     check_count("runs", runs, 1)
+    if not isinstance(regret, bool):
+        raise InputError(f"regret = {regret!r}: give true or false.")
     if not isinstance(policies, Mapping):
         if isinstance(policies, Policy | str) or not all(isinstance(name, str) for name in policies):
             raise InputError('Give policies as ["mpc", "rules"], or under labels: {"mine": MPC(horizon_h=12)}.')
         policies = {name: name for name in policies}
     if not policies:
         raise InputError("There is no policy to run; give at least one.")
-    stage, chosen = Stage(case, Settings(**settings)), {name: make_policy(each) for name, each in policies.items()}
+    simulation, chosen = (
+        Simulation(case, Settings(**settings)),
+        {name: make_policy(each) for name, each in policies.items()},
+    )
+    if regret:
+        check_plain(simulation.site)
     for policy in chosen.values():
-        controller_for(stage, policy, seed)
+        controller_for(simulation, policy, seed)
     rows: dict[tuple[str, int], dict[str, Any]] = {}
     operations: dict[str, Operation] = {}
 
@@ -108,17 +128,19 @@ def compare_policies(
     for name, policy in chosen.items():
         for each_seed in range(seed, seed + runs):
             if not (isinstance(policy, PerfectForesight) and name in operations):
-                operation = run(stage, policy, each_seed, report)
+                operation = run(simulation, policy, each_seed, report)
+                regrets = regret_of(operation, simulation.calendar)._asdict() if regret else {}
             operations.setdefault(name, operation)
             rows[name, each_seed] = operation.summary() | {
                 "cpu_seconds": operation.cpu_seconds,
                 "bound": operation.bound,
+                **regrets,
             }
-            report(0, stage.site.steps)
+            report(0, simulation.site.steps)
     table = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(rows, names=["policy", "seed"]))
     described = {"policies": {name: policy.describe() for name, policy in chosen.items()}, "runs": runs, "seed": seed}
-    table = table.astype({"bound": float}).dropna(axis=1, how="all")
-    return Comparison(stage.site, table, operations, stage.settings.describe() | described)
+    table = table.drop(columns="bound") if table["bound"].isna().all() else table.astype({"bound": float})
+    return Comparison(simulation.site, table, operations, simulation.describe() | described | {"regret": regret})
 
 
 def is_comparison_file(path: PathLike) -> bool:
@@ -141,7 +163,9 @@ def read_comparison(path: PathLike) -> dict[str, Any]:
         arguments["case"] = str(folder / arguments["case"])
     if isinstance(arguments.get("forecast"), str) and arguments["forecast"] not in KINDS:
         arguments["forecast"] = str(folder / arguments["forecast"])
-    return arguments
+    return arguments | {
+        key: found_from(folder, arguments[key]) for key in arguments.keys() & {"objectives", "constraints"}
+    }
 
 
 def _read_policies(tables: Any, folder: Path) -> dict[str, Policy]:

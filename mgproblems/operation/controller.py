@@ -4,16 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgproblems.evaluation.schedule import schedule_powers
-from mgproblems.model import OBJECTIVES, Microgrid
+from mgproblems.balancing.balancer import BalanceFirst, Balancer, Misses, as_orders
+from mgproblems.balancing.state import next_state, started_from
+from mgproblems.model import Microgrid
+from mgproblems.model.devices import State
+from mgproblems.model.horizon import DAY_H
+from mgproblems.model.objectives import objective_of
 from mgproblems.model.series import Array
+from mgproblems.model.variants import untimed_window
+from mgproblems.operation.calendar import Calendar
 from mgproblems.operation.forecasts import Forecaster, fixed
-from mgproblems.operation.jobs import DAY_H, Calendar
-from mgproblems.operation.planning import Planner
+from mgproblems.operation.planner import Planner
 from mgproblems.operation.policies import MILP, MPC, PerfectForesight, Policy
 from mgproblems.operation.rules import rule_orders
-from mgproblems.solving.balancing import Balancer, Misses, as_orders
-from mgproblems.solving.state import State, next_state, started_from
+from mgproblems.schedules.batch import for_window
+from mgproblems.schedules.frames import schedule_powers
 
 
 class Step(NamedTuple):
@@ -39,9 +44,17 @@ class Course(NamedTuple):
 class Controller:
     """Runs a site, whose series are the actual ones. Plans see them only through ``forecaster``."""
 
-    def __init__(self, site: Microgrid, calendar: Calendar, policy: Policy, forecaster: Forecaster, seed: int) -> None:
+    def __init__(
+        self,
+        site: Microgrid,
+        calendar: Calendar,
+        policy: Policy,
+        forecaster: Forecaster,
+        seed: int,
+        balance_first: BalanceFirst = "grid",
+    ) -> None:
         self.site, self.calendar, self.forecaster = site, calendar, forecaster
-        self.balancer, self.columns = Balancer(site), site.power_columns
+        self.balancer, self.columns = Balancer(site, balance_first), site.power_columns
         self.knows_all = isinstance(policy, PerfectForesight)
         if isinstance(policy, PerfectForesight):
             run_h = site.steps * site.step_h
@@ -53,7 +66,7 @@ class Controller:
         if isinstance(policy, MPC):
             self.horizon = max(site.whole_steps(policy.horizon_h), 1)
             self.period = max(site.whole_steps(policy.replan_h or 0), 1)
-            self.planner = Planner(policy, site.window(0, min(self.horizon, site.steps), flexible_loads=()), seed)
+            self.planner = Planner(policy, untimed_window(site, 0, min(self.horizon, site.steps)), seed)
         self.course: Course | None = None
         self.bound: float | None = None
         self._next_plan = 0
@@ -68,32 +81,40 @@ class Controller:
             orders, condition, status = course.orders[:, step - course.first].tolist(), 0, course.status
         else:
             (orders, condition), status = (
-                rule_orders(self.site, self.calendar, step, state, self._prices(step)),
+                rule_orders(self.balancer, self.calendar, step, state, self._prices(step)),
                 "rules",
             )
         power_kw, misses = self.balancer.apply(step, state, orders)
         # The rules act on what they measure, so they ask for what happens.
         set_points_kw = course.power_kw[:, step - course.first].tolist() if course else power_kw
-        by_column = dict(zip(self.columns, power_kw, strict=True))
-        after = next_state(self.site, state, by_column, self.calendar.advance(step, state.jobs, by_column))
+        after = next_state(self.site, state, power_kw, self.calendar.progress(step, state, power_kw))
         return Step(set_points_kw, power_kw, misses, status, condition, after)
 
     def _plan(self, planner: Planner, step: int, state: State) -> Course | None:
         steps = min(self.horizon, self.site.steps - step)
-        expected, due = self.forecaster(step, steps), self.calendar.due(step, steps, state.jobs)
-        window = expected.replace(flexible_loads=[load for _, load in due], **started_from(state, expected))
+        expected, (due, owners) = self.forecaster(step, steps), self.calendar.due(step, steps, state)
+        window = expected.replace(**started_from(state, expected) | due | self._aims(step, steps, owners))
         plan = planner.plan(window, step)
         if plan.schedule is None:
             return None
         if self.knows_all and plan.bound is not None:
-            self.bound = plan.bound * (1 if planner.policy.weights else OBJECTIVES[window.objectives[0]].sign)
+            self.bound = plan.bound * (1 if planner.policy.weights else objective_of(window.objectives[0]).sign)
         planned_kw = schedule_powers(window, plan.schedule)
-        first_job = len(expected.devices)
-        power_kw = np.zeros((len(self.columns), steps))
-        power_kw[:first_job], power_kw[-1] = planned_kw[:first_job], planned_kw[-1]
-        for (job, _), turn_kw in zip(due, planned_kw[first_job:-1], strict=True):
-            power_kw[self.columns.index(job.column)] += turn_kw
-        return Course(step, power_kw, as_orders(window, power_kw), plan.status)
+        rows = [self.columns.index(owners.get(column, column)) for column in window.power_columns]
+        power_kw, orders = np.zeros((2, len(self.columns), steps))
+        np.add.at(power_kw, rows, planned_kw)
+        np.add.at(orders, rows, as_orders(window, planned_kw))
+        return Course(step, power_kw, orders, plan.status)
+
+    def _aims(self, step: int, steps: int, owners: dict[str, str]) -> dict[str, list[str]]:
+        """Return the site's objectives and constraints for a window, if any is a user's function."""
+        if not self.site.functions:
+            return {}
+        time = self.site.times[step : step + steps]
+        return {
+            key: [for_window(name, self.columns, owners, time) for name in getattr(self.site, key)]
+            for key in ("objectives", "constraints")
+        }
 
     def _prices(self, step: int) -> Array | None:
         """Return the day's tariff, as expected at the day's start."""

@@ -1,5 +1,6 @@
 """What a controller is told of the future. Nothing else of a site's series reaches a plan."""
 
+import math
 import zlib
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
@@ -8,15 +9,17 @@ import numpy as np
 import pandas as pd
 
 from mgproblems.model import Microgrid
+from mgproblems.model.devices import driver
 from mgproblems.model.errors import InputError, suggest
+from mgproblems.model.horizon import DAY_H
 from mgproblems.model.part import SeriesPath
 from mgproblems.model.series import Array
-from mgproblems.operation.jobs import DAY_H
+from mgproblems.model.variants import untimed_window
 
 KINDS = ("perfect", "noisy", "persistence")
 
 Forecaster: TypeAlias = Callable[[int, int], Microgrid]
-"""Gives the site as it is expected over so many steps from a step on, without its jobs."""
+"""Gives the site as it is expected over so many steps from a step on, without its timed devices."""
 
 
 def label(path: SeriesPath) -> str:
@@ -24,23 +27,13 @@ def label(path: SeriesPath) -> str:
     return f"{path[1]}_kw" if path[-1] == "power_kw" else ".".join(path)
 
 
-def in_power(site: Microgrid) -> Microgrid:
-    """Return a site whose renewables have their power, not their weather, as the series to forecast."""
-    plants = [plant.replace(power_kw=plant.available_kw, pv=None, wind=None, wave=None) for plant in site.renewables]
-    return site.replace(renewables=plants)
-
-
 def uncertain_series(site: Microgrid, is_grid_known: bool) -> dict[SeriesPath, Array]:
     """Return the series that must be forecast."""
-    return {
-        path: values
-        for path, values in site.series().items()
-        if path[-1] in ("power_kw", "demand_kw") or not is_grid_known
-    }
+    return {path: values for path, values in site.series().items() if driver(path) or not is_grid_known}
 
 
 def _window(site: Microgrid, step: int, steps: int, expected: Mapping[SeriesPath, Any]) -> Microgrid:
-    window = site.window(step, steps, flexible_loads=())
+    window = untimed_window(site, step, steps)
     return window.map_series(lambda path, values: expected.get(path, values)) if expected else window
 
 
@@ -51,16 +44,36 @@ def fixed(site: Microgrid, expected: Mapping[SeriesPath, Array]) -> Forecaster:
     )
 
 
-def noisy(site: Microgrid, uncertain: Mapping[SeriesPath, Array], error: float, seed: int) -> Forecaster:
-    """Forecast each value as the actual one × (1 + ``error`` × a standard normal), and never with the other sign.
+def noisy(
+    site: Microgrid, uncertain: Mapping[SeriesPath, Array], error: float, seed: int, growth_h: float = 0.0
+) -> Forecaster:
+    """Forecast each value as the actual one × (1 + a normal error), and never with the other sign.
 
-    A step's error is drawn once, so every policy meets the same ones, and planning again does not average them out.
+    The error's variance grows evenly with the lead time, until its deviation is ``error`` at ``growth_h``. It is a
+    sum of one draw for each step up to the value's own, so a later forecast revises an earlier one, and planning
+    again averages nothing out. With a ``growth_h`` of 0, a value has one error at every lead.
     """
-    expected = {}
-    for path, values in uncertain.items():
-        draws = np.random.default_rng([seed, zlib.crc32(label(path).encode())]).standard_normal(len(values))
-        expected[path] = values * np.maximum(1 + error * draws, 0)
-    return fixed(site, expected)
+    keys = {path: [seed, zlib.crc32(label(path).encode())] for path in uncertain}
+
+    def disturbed(values: Array, draws: Array) -> Array:
+        return values * np.maximum(1 + error * draws, 0)
+
+    if not (growth_steps := site.whole_steps(growth_h)):
+        draws = {path: np.random.default_rng(key).standard_normal(site.steps) for path, key in keys.items()}
+        return fixed(site, {path: disturbed(values, draws[path]) for path, values in uncertain.items()})
+
+    def walks(path: SeriesPath, step: int, steps: int) -> Array:
+        streams = (np.random.default_rng([*keys[path], step + ahead]) for ahead in range(steps))
+        sums = [stream.standard_normal(min(lead, growth_steps)).sum() for lead, stream in enumerate(streams, 1)]
+        return np.array(sums) / math.sqrt(growth_steps)
+
+    def forecast(step: int, steps: int) -> Microgrid:
+        expected = {
+            path: disturbed(values[step : step + steps], walks(path, step, steps)) for path, values in uncertain.items()
+        }
+        return _window(site, step, steps, expected)
+
+    return forecast
 
 
 def persistence(site: Microgrid, uncertain: Mapping[SeriesPath, Array], before: Microgrid | None) -> Forecaster:

@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mgproblems.balancing.state import complete_state
 from mgproblems.io import load_case
 from mgproblems.model import Microgrid
 from mgproblems.model.checks import check_seed
+from mgproblems.model.devices import State
+from mgproblems.model.variants import with_profiles
 from mgproblems.operation import forecasts
+from mgproblems.operation.calendar import Calendar
 from mgproblems.operation.controller import Controller
-from mgproblems.operation.jobs import Calendar
-from mgproblems.operation.planning import Elite
+from mgproblems.operation.planner import Elite
 from mgproblems.operation.policies import Policy, make_policy
-from mgproblems.operation.stage import source_of, step_at, time_of
+from mgproblems.operation.simulation import source_of, step_at, time_of
 from mgproblems.solving.cases import Case
-from mgproblems.solving.state import State, complete_state
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,7 @@ class SetPoints:
     plan: pd.DataFrame = field(repr=False)
     state: State = field(repr=False)
     _elite: Elite | None = field(repr=False)
+    _scales: dict[str, float] = field(default_factory=dict, repr=False)
 
 
 def next_set_points(
@@ -77,11 +80,12 @@ def next_set_points(
     jobs_from
         The time from which the hours of flexible loads count, such as any past midnight. Default: the case's start.
     previous
-        The last call's answer, for a warm start.
+        The last call's answer, for a warm start and for the scales that ``hold_scales`` keeps. Without it, this
+        plan is a first one.
     """
     check_seed(seed)
     source = source_of(case)
-    site = forecasts.in_power(source if isinstance(source, Microgrid) else load_case(source, steps="all"))
+    site = with_profiles(source if isinstance(source, Microgrid) else load_case(source, steps="all"))
     step, state = step_at(site, at, "at"), complete_state(site, state)
     origin = None if jobs_from is None else time_of(site, jobs_from, "jobs_from")
     calendar = Calendar(site, is_daily=daily_jobs, origin=origin)
@@ -92,6 +96,8 @@ def next_set_points(
             1 if site.start is None else round((times[step] - previous.time).total_seconds() / 60 / site.step_minutes)
         )
         planner.elite = elite._replace(step=step - elapsed)
+    if planner and previous:
+        planner.chooser.scales, planner.evaluations = dict(previous._scales), planner.policy.evaluations
     done = controller.step(step, state)
     plan_kw = controller.course.power_kw.T if controller.course else np.array([done.power_kw])
     return SetPoints(
@@ -103,4 +109,5 @@ def next_set_points(
         pd.DataFrame(plan_kw, times[step : step + len(plan_kw)], site.power_columns),
         done.state,
         planner.elite if planner and done.status == "planned" else None,
+        planner.chooser.scales if planner else {},
     )

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mgproblems.evaluation.schedule import schedule_frame
+from mgproblems.balancing.balancer import Misses
+from mgproblems.balancing.state import complete_state
 from mgproblems.model.checks import check_seed
+from mgproblems.model.devices import State
 from mgproblems.operation.controller import Controller
 from mgproblems.operation.policies import Policy, make_policy
 from mgproblems.operation.result import Operation, audit_run
-from mgproblems.operation.stage import Settings, Stage
-from mgproblems.solving.balancing import Misses
+from mgproblems.operation.simulation import Settings, Simulation
+from mgproblems.schedules.frames import schedule_frame
 from mgproblems.solving.cases import Case
-from mgproblems.solving.running import Progress
-from mgproblems.solving.state import State, complete_state
+from mgproblems.solving.runner import Progress
 
 
 def operate(
@@ -42,12 +43,18 @@ def operate(
         `Microgrid`, or ``function(past, times)``, also as ``"file.py:function"``.
     forecast_error
         For ``"noisy"``: the standard deviation, as a share of each value. Default: 0.1.
+    error_growth_h
+        For ``"noisy"``: the lead time at which the error reaches that size. Default: 24. With 0, it has that size
+        at every lead, and no forecast improves as its step nears.
+    balance_first
+        What takes an imbalance first: ``"grid"`` (the default) or ``"battery"``.
     grid_known
         Whether prices and the tie's limits are known ahead (the default), or forecast like the loads.
     start, steps, days
         The run, in steps or days. Default: the case's horizon. ``"first"`` and ``"all"`` reach the series' ends.
-    objectives
-        Replace the case's.
+    objectives, constraints
+        Replace the case's, as for `get_problem`. Each plan applies a user's functions to its own window, and the audit
+        to the whole run.
     final_soc
         The charge at which every window, and so the run, must end: ``"initial"`` (that at the run's start),
         ``"free"`` or a number. Default: each battery's own.
@@ -56,19 +63,26 @@ def operate(
     daily_jobs
         Whether the first day's flexible loads recur (the default).
     """
-    return run(Stage(case, Settings(**settings)), make_policy(policy), seed, progress)
+    return run(Simulation(case, Settings(**settings)), make_policy(policy), seed, progress)
 
 
-def controller_for(stage: Stage, policy: Policy, seed: int) -> Controller:
+def controller_for(simulation: Simulation, policy: Policy, seed: int) -> Controller:
     """Return a new controller. Making one checks that the policy suits the case."""
     check_seed(seed)
-    return Controller(stage.site, stage.calendar, policy, stage.forecaster(seed), seed)
+    return Controller(
+        simulation.site,
+        simulation.calendar,
+        policy,
+        simulation.forecaster(seed),
+        seed,
+        simulation.settings.balance_first,
+    )
 
 
-def run(stage: Stage, policy: Policy, seed: int, progress: Progress | None) -> Operation:
+def run(simulation: Simulation, policy: Policy, seed: int, progress: Progress | None) -> Operation:
     """Run one policy. Only a row of numbers is kept of each step."""
-    site, started_s = stage.site, time.process_time()
-    controller, state = controller_for(stage, policy, seed), complete_state(site, State())
+    site, started_s = simulation.site, time.process_time()
+    controller, state = controller_for(simulation, policy, seed), complete_state(site, State())
     set_points_kw, power_kw = np.zeros((2, site.steps, len(site.power_columns)))
     misses_kw, conditions, statuses = np.zeros((site.steps, len(Misses._fields))), np.zeros(site.steps, int), []
     for step in range(site.steps):
@@ -85,12 +99,14 @@ def run(stage: Stage, policy: Policy, seed: int, progress: Progress | None) -> O
     }
     records |= {"status": statuses} | ({"condition": conditions} if conditions.any() else {})
     schedule = pd.concat([schedule_frame(site, power_kw.T), pd.DataFrame(records, site.times)], axis=1)
+    fronts = controller.planner.fronts if controller.planner else {}
     return Operation(
         site,
         schedule,
         pd.DataFrame(set_points_kw, site.times, site.power_columns),
-        audit_run(stage.calendar, schedule),
-        stage.settings.describe() | {"policy": policy.describe(), "seed": seed},
+        audit_run(simulation.calendar, schedule),
+        simulation.describe() | {"policy": policy.describe(), "seed": seed},
         time.process_time() - started_s,
         controller.bound,
+        pd.DataFrame(list(fronts.values()), site.times[list(fronts)]) if fronts else None,
     )

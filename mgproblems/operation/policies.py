@@ -11,7 +11,7 @@ from mgproblems.model.part import NonNegative, Part, Positive, Share
 from mgproblems.solving import DEFAULT_ALGORITHM
 
 MILP = "MILP"
-_SEARCH_KEYS = ("parameters", "encoding", "evaluations", "warm_start")
+_SEARCH_KEYS = ("parameters", "encoding", "evaluations", "warm_start", "first_evaluations")
 _MILP_KEYS = ("weights", "points", "gap", "time_limit_s")
 
 
@@ -45,6 +45,11 @@ class MPC(Policy):
         For the MILP: the price of each objective, in its own unit. Default: the first objective alone.
     points, gap, time_limit_s
         For the MILP: the size of the front for ``choose``, the relative gap, and the time for each solve.
+    hold_scales
+        Scale every front by the ranges of the first, so that the knee, a weighted sum or TOPSIS trades the objectives
+        at one rate all through the run. If false, each front is scaled by its own, as in the KBEMO paper.
+    first_evaluations
+        The budget of the first plan, if it is to differ. That search starts cold, and sets the scales.
     """
 
     kind: ClassVar[str] = "mpc"
@@ -61,6 +66,8 @@ class MPC(Policy):
     points: Annotated[int, Field(strict=True, ge=2)] = 7
     gap: Annotated[Share, Field(lt=1)] = 1e-3
     time_limit_s: Positive | None = None
+    hold_scales: StrictBool = True
+    first_evaluations: Annotated[int, Field(strict=True, ge=1)] | None = None
 
     @field_validator("algorithm")
     @classmethod

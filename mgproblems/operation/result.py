@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mgproblems.evaluation.audit import Audit, Violation, audit
+from mgproblems.balancing.balancer import Misses, paid_share
 from mgproblems.model import Load, Microgrid
-from mgproblems.model.devices import TOLERANCE
-from mgproblems.operation.jobs import Calendar
-from mgproblems.solving.balancing import Misses
+from mgproblems.model.devices import TOLERANCE, in_role
+from mgproblems.model.variants import with_payments, with_storage
+from mgproblems.operation.calendar import Calendar
+from mgproblems.schedules.audit import Audit, Violation, audit
+from mgproblems.schedules.frames import schedule_powers
 
 _RECORDED_AS = {
     ("power_balance", True): "lost_load_kw",
@@ -43,6 +45,9 @@ class Operation:
     bound
         For perfect foresight: a proven bound on the first objective or, given weights, on their minimised sum. It
         holds for every run that loses no load and reaches the final charge.
+    plans
+        A row for each plan that was chosen from a front, by its time: its objectives over its window, and the
+        front's range in each. None if there was no such plan.
     """
 
     microgrid: Microgrid
@@ -52,6 +57,7 @@ class Operation:
     settings: Mapping[str, Any]
     cpu_seconds: float
     bound: float | None = None
+    plans: pd.DataFrame | None = None
 
     @functools.cached_property
     def other_violations(self) -> tuple[Violation, ...]:
@@ -65,11 +71,11 @@ class Operation:
 
     def summary(self) -> dict[str, float]:
         """Return the objectives with their own sign, the energy missed, and what the batteries hold at the end."""
-        site, schedule = self.microgrid, self.schedule
+        site, schedule, stores = self.microgrid, self.schedule, in_role(self.microgrid, "storage")
         missed = {f"{column}h": schedule[column].sum() * site.step_h for column in Misses._fields if column in schedule}
-        final_kwh = [schedule[f"{battery.name}_soc"].iat[-1] * battery.capacity_kwh for battery in site.batteries]
-        initial_kwh = sum(battery.initial_soc * battery.capacity_kwh for battery in site.batteries)
-        targets_kwh = [battery.final_range_kwh()[0] for battery in site.batteries]
+        final_kwh = [schedule[f"{battery.name}_soc"].iat[-1] * battery.capacity_kwh for battery in stores]
+        initial_kwh = sum(battery.initial_soc * battery.capacity_kwh for battery in stores)
+        targets_kwh = [battery.final_range_kwh()[0] for battery in stores]
         energies_kwh = missed | {
             "final_stored_kwh": sum(final_kwh),
             "stored_change_kwh": sum(final_kwh) - initial_kwh,
@@ -91,29 +97,26 @@ class Operation:
 def audit_run(calendar: Calendar, schedule: pd.DataFrame) -> Audit:
     """Audit a whole run at once, so that no rule can slip between two windows.
 
-    The jobs stand in that audit as plain loads, and each of their turns has an audit of its own.
+    Timed devices stand in that audit as plain loads, and each of their tasks has an audit of its own.
     """
     site = calendar.site
-    consumers = [*site.loads, *site.flexible_loads]
-    demand_kw = schedule[[device.column for device in consumers]].sum(axis=1).to_numpy()
-    paid = 1 - np.minimum(schedule["lost_load_kw"].to_numpy() / np.maximum(demand_kw, TOLERANCE), 1)
-    loads = [load.replace(tariff_per_kwh=load.tariff_per_kwh * paid) for load in site.loads]
-    loads += [Load(name=job.name, power_kw=np.maximum(schedule[job.column], 0)) for job in site.flexible_loads]
-    batteries = [battery.replace(final_soc="free") for battery in site.batteries]
-    whole = audit(site.replace(loads=loads, batteries=batteries, flexible_loads=()), schedule)
-    violations = sorted([*whole.violations, *_job_violations(calendar, schedule)], key=lambda each: each.step)
+    power_kw = schedule_powers(site, schedule)
+    paid = with_payments(site, paid_share(site, power_kw, schedule["lost_load_kw"].to_numpy()))
+    stand_ins = [Load(name=timed.device.name, power_kw=np.maximum(power_kw[timed.row], 0)) for timed in calendar.timed]
+    untimed = {timed.kind.field: () for timed in calendar.timed}
+    whole = audit(with_storage(paid, final_soc="free").replace(loads=[*paid.loads, *stand_ins], **untimed), schedule)
+    violations = sorted([*whole.violations, *_task_violations(calendar, schedule)], key=lambda each: each.step)
     return dataclasses.replace(whole, violations=tuple(violations))
 
 
-def _job_violations(calendar: Calendar, schedule: pd.DataFrame) -> Iterator[Violation]:
-    site = calendar.site
-    for job in site.flexible_loads:
-        turns = calendar.turns[job.name]
-        # Each turn answers for all the steps up to the next, so power outside every window is seen too.
-        edges = [0, *(turn.first for turn in turns[1:]), site.steps]
-        for turn, first, end in zip(turns, edges, edges[1:], strict=False):
-            load = turn.as_load(job.name, first, site.step_h)
-            alone = Microgrid(step_minutes=site.step_minutes, steps=end - first, flexible_loads=[load])
-            for violation in audit(alone, schedule.iloc[first:end][[job.column]]).violations:
+def _task_violations(calendar: Calendar, schedule: pd.DataFrame) -> Iterator[Violation]:
+    for _, kind, device, recurrence in calendar.timed:
+        for first, end, task in recurrence.tasks():
+            keys: dict[str, Any] = {
+                "step_minutes": calendar.site.step_minutes,
+                "steps": end - first,
+                kind.field: [task],
+            }
+            for violation in audit(Microgrid(**keys), schedule.iloc[first:end][[device.column]]).violations:
                 if violation.device:
                     yield violation._replace(step=first + violation.step, time=schedule.index[first + violation.step])

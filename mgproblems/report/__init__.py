@@ -5,7 +5,7 @@ Each name is imported when it is first used, so that one command does not pay fo
 
 from typing import TYPE_CHECKING
 
-from operators.lazy import lazy_exports
+from mgproblems.runtime.lazy_imports import lazy_exports
 
 if TYPE_CHECKING:
     from mgproblems.report.convergence_plot import plot_convergence
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mgproblems.report.scenario_plot import plot_scenarios, save_scenarios
     from mgproblems.report.schedule_plot import plot_schedule
     from mgproblems.report.study_files import save_study
+    from mgproblems.report.sweep_plot import plot_sweep
 
 __all__ = [
     "plot_convergence",
@@ -27,6 +28,7 @@ __all__ = [
     "plot_replay",
     "plot_scenarios",
     "plot_schedule",
+    "plot_sweep",
     "save_comparison",
     "save_intervals",
     "save_result",
@@ -45,5 +47,6 @@ __getattr__, __dir__ = lazy_exports(
         "scenario_plot": ("plot_scenarios", "save_scenarios"),
         "schedule_plot": ("plot_schedule",),
         "study_files": ("save_study",),
+        "sweep_plot": ("plot_sweep",),
     },
 )

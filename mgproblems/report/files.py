@@ -1,14 +1,18 @@
 """The files that ``solve`` and ``front`` leave in a folder."""
 
 import shutil
+import textwrap
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mgproblems.io.output import PathLike, publish, write_csv, write_text
+from mgproblems.decision.scores import normalise
+from mgproblems.indicators import spread
+from mgproblems.io.files.output import PathLike, publish, write_csv, write_text
 from mgproblems.model import InputError, Microgrid
 from mgproblems.report.front_plot import figure_options, plot_front
 from mgproblems.report.page import result_page
@@ -18,6 +22,8 @@ from mgproblems.report.style import save_figure
 from mgproblems.report.text import plain_text
 from mgproblems.solving import DispatchResult, InfeasibleError
 
+_MOST_SCHEDULE_BYTES = 25e6
+_SAMPLED_STEPS = 499
 PAGE_FILE = "report.html"
 PREVIOUS_FOLDER = "previous"
 RESULT_FILES = (
@@ -32,10 +38,13 @@ RESULT_FILES = (
 )
 
 
-def save_result(result: DispatchResult, folder: PathLike, *, inputs: Iterable[PathLike] = ()) -> None:
+def save_result(
+    result: DispatchResult, folder: PathLike, *, inputs: Iterable[PathLike] = (), all_schedules: bool = False
+) -> None:
     """Write a result's tables, pictures, web page and ``run.json``: all of them, or none.
 
-    An earlier result in ``folder`` is replaced. A file among ``inputs`` never is.
+    An earlier result in ``folder`` is replaced. A file among ``inputs`` never is. Where all the schedules would take
+    more than about 25 MB, ``schedules.csv`` holds the chosen one, the ends and some between, unless ``all_schedules``.
     """
     if not isinstance(result, DispatchResult):
         raise InputError(f"Give the result of solve(problem, algorithm) or solve_exact, not a {type(result).__name__}.")
@@ -43,7 +52,8 @@ def save_result(result: DispatchResult, folder: PathLike, *, inputs: Iterable[Pa
         write_csv(draft / "front.csv", result.front, index=True)
         if result.bounds is not None:
             write_csv(draft / "bounds.csv", result.bounds, index=True)
-        every = pd.concat(result.schedules, keys=range(len(result.schedules)), names=["solution", "time"])
+        saved = list(range(len(result.schedules))) if all_schedules else schedules_to_save(result)
+        every = pd.concat([result.schedules[row] for row in saved], keys=saved, names=["solution", "time"])
         write_csv(draft / "schedules.csv", every, index=True)
         _save_front_picture(result, draft)
         write_text(draft / PAGE_FILE, result_page(result))
@@ -54,9 +64,31 @@ def save_result(result: DispatchResult, folder: PathLike, *, inputs: Iterable[Pa
             figure = Figure()
             plot_schedule(result, figure=figure)
             save_figure(figure, draft / "schedule.png")
-        command = "solve" if result.bounds is None else "front"
-        outcome = {"outcome": "feasible", "solutions": len(result.audits), "chosen": chosen}
-        write_record(draft, command, result.microgrid, result.settings, **outcome)
+        outcome = {"outcome": "feasible", "solutions": len(result.audits), "chosen": chosen, "proof": _proof(result)}
+        outcome |= {"schedules_saved": saved} if len(saved) < len(result.schedules) else {}
+        is_exact = "algorithm" not in result.settings and "status" in result.settings
+        write_record(draft, "front" if is_exact else "solve", result.microgrid, result.settings, **outcome)
+
+
+def schedules_to_save(result: DispatchResult) -> list[int]:
+    """Return the solutions whose schedules fit in a small file: the chosen one, the ends, then those most apart."""
+    steps, F = result.microgrid.steps, result.F
+    sample = result.schedules[result.chosen or 0].iloc[:: 1 + steps // _SAMPLED_STEPS]
+    room = max(int(_MOST_SCHEDULE_BYTES / (len(sample.to_csv()) * steps / len(sample))), 1)
+    if room >= len(F):
+        return list(range(len(F)))
+    wanted = [result.chosen, *spread(normalise(F), room)]
+    return sorted([row for row in dict.fromkeys(wanted) if row is not None][:room])
+
+
+def _proof(result: DispatchResult) -> dict[str, Any]:
+    gaps = pd.Series([np.inf] * len(result.audits)) if result.bounds is None else result.bounds["gap"]
+    figures = {
+        "chosen_gap": np.inf if result.chosen is None else gaps[result.chosen],
+        "median_gap": gaps.median(),
+        "widest_gap": gaps.max(),
+    }
+    return {"statement": result.proof} | {key: float(gap) if np.isfinite(gap) else None for key, gap in figures.items()}
 
 
 def _save_front_picture(result: DispatchResult, folder: Path) -> None:
@@ -64,6 +96,7 @@ def _save_front_picture(result: DispatchResult, folder: Path) -> None:
     figure = Figure(figsize=size, layout="constrained")
     ax = plot_front(result, ax=figure.add_subplot(projection=projection))
     plain_text(ax.set_title(result.microgrid.name, loc="left"))
+    figure.supxlabel(textwrap.fill(result.proof, 15 * round(size[0])), fontsize=8, parse_math=False)
     save_figure(figure, folder / "front.png")
 
 

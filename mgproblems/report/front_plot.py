@@ -10,11 +10,14 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 from pymoo.core.result import Result
 
-from mgproblems.model import OBJECTIVES, InputError
-from mgproblems.model.objectives import minimised
+from mgproblems.evaluation.subclasses import changed_values, overrides_evaluation
+from mgproblems.model import InputError
+from mgproblems.model.functions import objective_names
+from mgproblems.model.objectives import describe_own, described_in, minimised, objective_signs, with_descriptions
 from mgproblems.model.series import Array
 from mgproblems.report.style import (
     COLOUR_MAP,
+    GREEN,
     GREY,
     INK,
     VERMILION,
@@ -38,7 +41,7 @@ def plot_front(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a front, with its reference front and its chosen point. Income is shown with its own sign.
+    """Draw a front, with its reference front, its proven bound and its chosen point. Income has its own sign.
 
     One objective is a number line, two a plane, three a space and more are parallel lines. To compare fronts,
     call it again with the same ``ax`` and a ``label`` for each.
@@ -57,24 +60,32 @@ def plot_front(
     ax
         With three objectives, flat axes show the third as colour.
     """
-    F, own_names, own_reference, own_choice = _unpack(front)
+    objectives = objective_names(objectives)
+    F, own_names, own_reference, own_choice = _unpack(front, objectives or ())
     names = list(objectives or own_names or (f"f{number + 1}" for number in range(F.shape[1])))
+    names = with_descriptions(names, describe_own(own_names or ()))
     if F.ndim != 2 or len(names) != F.shape[1]:
         raise InputError(f"F has shape {F.shape}, but needs a column for each of {', '.join(names)}.")
     reference = own_reference if reference is None else reference
     chosen = own_choice if chosen is None else chosen
-    signs = np.array([OBJECTIVES[name].sign if name in OBJECTIVES else 1.0 for name in names])
+    signs = objective_signs(names)
     size, projection = figure_options(len(names))
     ax = styled_axes(ax, size=size, projection=projection)
     if ax.name == "3d":
         _face_the_front(ax, signs)
     drawn = [artist.get_gid() for artist in ax.get_children()]
-    best = None if reference is None or "reference" in drawn else minimised(reference).reshape(-1, len(names)) * signs
+    best = (
+        None
+        if reference is None or "reference" in drawn
+        else minimised(reference, names).reshape(-1, len(names)) * signs
+    )
     style = series_style(drawn.count(_FRONT)) | {"label": label or f"{len(F)} point{'s' * (len(F) != 1)}"}
     if len(names) > 3:
         _draw_parallel(ax, F * signs, best, chosen, names, style)
     else:
         _draw_points(ax, F * signs, best, chosen, names, style, by_colour=len(names) == 3 and label is None)
+    if isinstance(front, DispatchResult) and front.bounds is not None and len(names) <= 2 and "bound" not in drawn:
+        _draw_bounds(ax, front.bounds.iloc[:, 0].to_numpy(), F * signs)
     if len(names) == 2:
         plain_legend(ax, loc="best")
     else:
@@ -89,19 +100,27 @@ def figure_options(n_objectives: int) -> tuple[tuple[float, float], str | None]:
     return {1: (6.8, 2.4), 2: (6.8, 4.6)}.get(n_objectives, (1.9 * n_objectives, 4.6)), None
 
 
-def _unpack(front: Any) -> tuple[Array, Sequence[str] | None, Any, int | None]:
+def _unpack(front: Any, given: Sequence[str]) -> tuple[Array, Sequence[str] | None, Any, int | None]:
     if isinstance(front, DispatchResult):
         return front.F, front.objectives, front.reference, front.chosen
     if isinstance(front, Result):
         # Only a dispatch problem promises that asking for its front neither downloads nor solves anything.
-        reference = front.problem.pareto_front() if hasattr(front.problem, "microgrid") else None
-        return feasible_front(front)[1], getattr(front.problem, "objectives", None), reference, None
+        problem, (_, F) = front.problem, feasible_front(front)
+        is_own = hasattr(problem, "microgrid") and not overrides_evaluation(problem)
+        names = getattr(problem, "objectives", None)
+        # A subclass that has changed F, but not the names, would have its values drawn under another's label.
+        if hasattr(problem, "microgrid") and not is_own and names == problem.microgrid.objectives:
+            names = None if "F" in changed_values(problem) else names
+        return F, names, problem.pareto_front() if is_own else None, None
     if front is None:
         raise InputError(
             "F is None, so the search found nothing feasible; pass the whole result to draw its reference."
         )
-    names = [name for name in front if name != "solution"] if isinstance(front, pd.DataFrame) else []
-    return np.atleast_2d(minimised(front)), names if all(isinstance(name, str) for name in names) else None, None, None
+    names = (
+        described_in(front, [name for name in front if name != "solution"]) if isinstance(front, pd.DataFrame) else []
+    )
+    F = np.atleast_2d(minimised(front, given))
+    return F, names if all(isinstance(name, str) for name in names) else None, None, None
 
 
 def _face_the_front(ax: Any, signs: Array) -> None:
@@ -152,6 +171,21 @@ def _draw_points(
         ax.margins(x=0.15)
         for value in values[:1, 0]:
             ax.annotate(f"{value:,.6g}", (value, -row), xytext=(0, 10), textcoords="offset points", ha="center")
+
+
+def _draw_bounds(ax: Axes, bounds: Array, values: Array) -> None:
+    """Draw, level with each point, the first objective that no schedule beats."""
+    look: dict[str, Any] = {
+        "color": GREEN,
+        "linestyle": "--",
+        "linewidth": 1.1,
+        "label": "proven bound",
+        "gid": "bound",
+    }
+    if (is_proven := np.isfinite(bounds)).any() and values.shape[1] == 1:
+        ax.axvline(bounds[0], **look)
+    elif is_proven.any():
+        ax.plot(bounds[is_proven], values[is_proven, 1], marker="o" if len(bounds) == 1 else "", **look)
 
 
 def _draw_parallel(

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from mgproblems.io.output import PathLike, publish, write_csv
+from mgproblems.io.files.output import PathLike, publish, write_csv
 from mgproblems.model import InputError
 from mgproblems.report import style
 from mgproblems.report.record import RECORD_FILE, write_record
-from mgproblems.report.style import NumberFormatter, objective_label, save_figure, shade, styled_axes
+from mgproblems.report.style import label_objective, panels, save_figure, shade
 from mgproblems.report.text import plain_legend, plain_text
 from mgproblems.uncertainty import Intervals, Replay
 from mgproblems.uncertainty.intervals import FORECAST
@@ -54,7 +54,7 @@ def plot_intervals(intervals: Intervals, *, figure: Figure | None = None) -> lis
                 ax.text(0.5, place, row["status"], transform=ax.get_yaxis_transform(), ha="center", va="center")
             ax.plot(ends, [place] * 2, color=colour, linewidth=12, solid_capstyle="butt")
             ax.plot(row[f"{name}_chosen"], place, color=style.INK, markeredgecolor="white", **_CHOSEN)
-        _label(ax.xaxis, name)
+        label_objective(ax.xaxis, name)
     axes[0].set_yticks(range(len(table)), table.index)
     axes[0].set_ylim(len(table) - 0.5, -0.5)
     _title(axes[0], f"{intervals.microgrid.name}: each front's range, and the chosen schedule (★)")
@@ -73,8 +73,8 @@ def plot_interval_fronts(intervals: Intervals, *, figure: Figure | None = None) 
             ax.plot(*points.T, marker, color=colour, markersize=4, markeredgewidth=0, label=label)
             if result.chosen is not None:
                 ax.plot(*points[result.chosen], color=colour, markeredgecolor=style.INK, **_CHOSEN)
-        _label(ax.xaxis, first)
-        _label(ax.yaxis, name)
+        label_objective(ax.xaxis, first)
+        label_objective(ax.yaxis, name)
     star = Line2D([], [], color=style.GREY, label="chosen", **_CHOSEN)
     handles = [*axes[-1].get_legend_handles_labels()[0], star]
     plain_legend(axes[-1], handles, loc="upper left", bbox_to_anchor=(1, 1))
@@ -104,7 +104,7 @@ def plot_replay(replay: Replay, *, figure: Figure | None = None) -> list[Axes]:
         )
         ax.axvline(planned, color=style.INK, linestyle="--", label="planned")
         ax.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
-        _label(ax.xaxis, name)
+        label_objective(ax.xaxis, name)
     axes[0].set_ylabel("Outcomes")
     plain_legend(axes[-1], loc="upper left", bbox_to_anchor=(1, 1))
     ranges = ", ".join(f"{kind} ±{100 * replay.settings[kind]:g}%" for kind in ("weather", "load"))
@@ -112,25 +112,8 @@ def plot_replay(replay: Replay, *, figure: Figure | None = None) -> list[Axes]:
     return axes
 
 
-def panels(figure: Figure | None, shape: tuple[int, int], size: tuple[float, float], **sharing: Any) -> list[Axes]:
-    """Lay out an empty figure, or a new one, and return its axes row by row."""
-    if figure is None:
-        from matplotlib import pyplot as plt
-
-        figure = plt.figure()
-    figure.set_size_inches(size)
-    figure.set_layout_engine("constrained")
-    return [styled_axes(ax) for ax in figure.subplots(*shape, squeeze=False, **sharing).flat]
-
-
 def _title(ax: Axes, text: str) -> None:
     plain_text(ax.figure.suptitle(text, x=0.01, ha="left", fontsize=11), 110)
-
-
-def _label(axis: Any, name: str) -> None:
-    axis.set_label_text(objective_label(name))
-    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_major_formatter(NumberFormatter())
 
 
 def _looks(intervals: Intervals) -> dict[str, tuple[str, str]]:

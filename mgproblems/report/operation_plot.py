@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mgproblems.io.output import PathLike, publish, write_csv
+from mgproblems.io.files.output import PathLike, publish, write_csv
+from mgproblems.model.devices import in_role
+from mgproblems.model.objectives import objective_of
 from mgproblems.report.bands import schedule_panels
 from mgproblems.report.record import RECORD_FILE, write_record
 from mgproblems.report.schedule_plot import plot_schedule
@@ -37,6 +39,7 @@ OPERATION_FILES = (
     "schedule.csv",
     "schedules.csv",
     "set_points.csv",
+    "plans.csv",
     "schedule.png",
     "comparison.png",
     RECORD_FILE,
@@ -88,7 +91,7 @@ def verdict(operation: "Operation") -> str:
 def _draw_misses(ax: Axes, operation: "Operation") -> None:
     site, schedule = operation.microgrid, operation.schedule
     edges = time_axis(ax, site)
-    columns = [*(device.column for device in (*site.generators, *site.batteries)), "grid_kw"]
+    columns = [*(device.column for device in in_role(site, "dispatchable", "storage")), "grid_kw"]
     balancing_kw = (schedule[columns] - operation.set_points[columns]).sum(axis=1)
     if (schedule["status"] != "rules").any():
         ax.stairs(balancing_kw, edges, fill=True, color=GREY, alpha=0.6, label="balancing")
@@ -101,19 +104,21 @@ def _draw_misses(ax: Axes, operation: "Operation") -> None:
 
 
 def plot_policies(comparison: "Comparison", *, figure: Figure | None = None) -> list[Axes]:
-    """Draw each policy's objectives, lost load and final stored energy: a dot for each seed, and the mean.
+    """Draw each policy's objectives, lost load, final stored energy and any regret: a dot for each seed, and the mean.
 
     ``figure`` is an empty figure to draw in. Returns the axes, from the left.
     """
     site, runs, names = comparison.microgrid, comparison.runs, list(comparison.operations)
     labels = {name: objective_label(name) for name in site.objectives} | {"lost_load_kwh": "Lost load (kWh)"}
-    if site.batteries:
+    if in_role(site, "storage"):
         labels["stored_change_kwh"] = "Stored, end less start (kWh)"
+    if "regret" in runs and runs["regret"].notna().any():
+        labels["regret"] = f"Regret ({objective_of(site.objectives[0]).shown_unit})"
     figure = _figure(figure, 2.0 + 2.5 * len(labels), 1.3 + 0.42 * len(names))
     axes = list(figure.subplots(1, len(labels), sharey=True))
     for ax, (column, label) in zip(axes, labels.items(), strict=True):
         _draw_seeds(styled_axes(ax), [runs.loc[name, column] for name in names])
-        ax.set_xlabel(label)
+        plain_text(ax.set_xlabel(label))
     axes[0].set_yticks(range(len(names)), ["-"] * len(names))
     axes[0].set_ylim(len(names) - 0.5, -0.5)
     for text in axes[0].set_yticklabels(names, parse_math=False):
@@ -130,7 +135,7 @@ def _draw_seeds(ax: Axes, by_policy: Sequence[pd.Series]) -> None:
         colour = series_style(row)["color"]
         offsets = np.linspace(-0.2, 0.2, len(values) + 2)[1:-1]
         ax.plot(values, row + offsets, "o", color=colour, markersize=4, alpha=0.65, markeredgewidth=0)
-        ax.plot(values.mean(), row, "|", color=INK, markersize=16, markeredgewidth=1.5)
+        ax.plot(values.mean(skipna=False), row, "|", color=INK, markersize=16, markeredgewidth=1.5)
     if not any(values.any() for values in by_policy):
         ax.set(xlim=(-1, 1), xticks=[0])
     else:
@@ -156,6 +161,8 @@ def save_comparison(comparison: "Comparison", folder: PathLike, *, inputs: Itera
         write_csv(draft / "runs.csv", comparison.runs, index=True)
         write_csv(draft / "schedule.csv", first.schedule, index=True)
         write_csv(draft / "set_points.csv", first.set_points, index=True)
+        if first.plans is not None:
+            write_csv(draft / "plans.csv", first.plans, index=True)
         plot_operation(first, figure=(figure := Figure()))
         save_figure(figure, draft / "schedule.png")
         if others:

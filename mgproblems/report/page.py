@@ -13,7 +13,8 @@ import pandas as pd
 from mgproblems.model import OBJECTIVES, Microgrid
 from mgproblems.model.objectives import COST_TERMS, objective_signs
 from mgproblems.model.series import Array
-from mgproblems.report.bands import Band, schedule_panels, thinned
+from mgproblems.report.bands import Band, schedule_panels
+from mgproblems.report.periods import by_period, choose_periods
 from mgproblems.report.style import objective_label
 from mgproblems.solving import DispatchResult
 
@@ -37,23 +38,26 @@ def result_page(result: DispatchResult) -> str:
 
 def _describe(result: DispatchResult) -> dict[str, Any]:
     microgrid = result.microgrid
-    stride = math.ceil(microgrid.steps / _MOST_STEPS_SHOWN)
+    periods = choose_periods(microgrid, _MOST_STEPS_SHOWN, has_months=False)
+    stride = int(periods.starts[1]) if periods.name == "steps" else 1
     series: dict[tuple[float, ...], int] = {}
+    numbers: dict[bytes, int] = {}
 
     def describe_band(band: Band) -> dict[str, Any]:
         # Solutions share prices, demand and much else, so each distinct series is stored once.
-        values = _rounded(thinned(band.values, microgrid.steps, stride))
-        number = series.setdefault(values, len(series))
+        if (number := numbers.get(key := band.values.tobytes())) is None:
+            number = numbers[key] = series.setdefault(_rounded(band.values), len(series))
         return {"label": band.label, "colour": band.colour, "hatched": band.is_hatched, "series": number}
 
     terms = _terms(result)
+    amounts = terms.to_numpy().tolist()
     solutions = [
         {
             "objectives": list(audit.objectives.values()),
-            "terms": terms.iloc[number].tolist(),
+            "terms": amounts[number],
             "panels": [
                 panel._asdict() | {key: list(map(describe_band, getattr(panel, key))) for key in ("stacked", "lines")}
-                for panel in schedule_panels(microgrid, schedule)
+                for panel in (by_period(each, periods, microgrid) for each in schedule_panels(microgrid, schedule))
             ],
         }
         for number, (schedule, audit) in enumerate(zip(result.schedules, result.audits, strict=True))
@@ -69,9 +73,10 @@ def _describe(result: DispatchResult) -> dict[str, Any]:
         "chosen": result.chosen,
         "reference": reference,
         "gaps": [gap if math.isfinite(gap) else None for gap in gaps],
-        "times": _time_labels(microgrid)[::stride],
-        "stepMinutes": microgrid.step_minutes * stride,
-        "averaged": stride > 1,
+        "proof": result.proof,
+        "times": _time_labels(microgrid, periods.starts),
+        "stepMinutes": 1440 if periods.name == "day" else microgrid.step_minutes * stride,
+        "period": periods.name,
     }
 
 
@@ -96,7 +101,7 @@ def _rounded(values: Array) -> tuple[float, ...]:
     return tuple(int(value) if value.is_integer() else value for value in rounded.tolist())
 
 
-def _time_labels(microgrid: Microgrid) -> list[str]:
+def _time_labels(microgrid: Microgrid, steps: Any) -> list[str]:
     if microgrid.start is None:
-        return [f"{step * microgrid.step_h:.6g} h" for step in range(microgrid.steps)]
-    return microgrid.times.strftime("%Y-%m-%d %H:%M").tolist()
+        return [f"{step * microgrid.step_h:.6g} h" for step in steps]
+    return microgrid.times[steps].strftime("%Y-%m-%d %H:%M").tolist()

@@ -7,8 +7,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from mgproblems.io.output import write_json
+from mgproblems.io.files.output import write_json
 from mgproblems.model import Microgrid
+from mgproblems.model.objectives import describe_own
 
 RECORD_FILE = "run.json"
 _FORMAT = 1
@@ -29,6 +30,9 @@ def write_record(
             "step_minutes": microgrid.step_minutes,
             "start": None if microgrid.start is None else microgrid.start.isoformat(),
         }
+        if microgrid.functions:
+            own = {"own_objectives": describe_own(microgrid.objectives), "constraints": microgrid.constraints}
+            record["case"] |= own
     record |= {
         "settings": settings,
         **outcome,

@@ -11,10 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mgproblems.io import save_case
-from mgproblems.io.output import PathLike, publish, write_csv
-from mgproblems.report.interval_plot import panels
+from mgproblems.io.files.output import PathLike, publish, write_csv
 from mgproblems.report.record import RECORD_FILE, write_record
-from mgproblems.report.style import BLUE, GREY, INK, NumberFormatter, save_figure, series_style
+from mgproblems.report.style import BLUE, GREY, INK, NumberFormatter, panels, save_figure, series_style
 from mgproblems.report.text import plain_legend, plain_text
 from mgproblems.uncertainty import Days, Scenarios, SolvedDays
 

@@ -10,13 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from mgproblems.evaluation.audit import audit
-from mgproblems.evaluation.schedule import schedule_frame, schedule_powers
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.devices import TOLERANCE
-from mgproblems.report.bands import Band, Panel, schedule_panels, thinned
+from mgproblems.report.bands import Band, Panel, schedule_panels
+from mgproblems.report.periods import Periods, by_period, choose_periods
 from mgproblems.report.style import INK, VERMILION, NumberFormatter, styled_axes, time_axis
 from mgproblems.report.text import can_draw, plain_legend, plain_text
+from mgproblems.schedules.audit import audit
+from mgproblems.schedules.frames import schedule_frame, schedule_powers
 
 _MOST_STEPS_DRAWN = 1500
 _MOST_LEGEND_ROWS = 20
@@ -32,8 +33,8 @@ def plot_schedule(
     """Draw a schedule: stacked power, then state of charge, prices and heat where the site has them.
 
     Supply lies above zero; charging, export and flexible loads below. The line is the loads' demand. The
-    smallest of many devices share a band, and more than 1,500 steps are averaged. A schedule that fails the
-    audit is marked as infeasible.
+    smallest of many devices share a band, and more than 1,500 steps are shown as the energy of each day or month.
+    A schedule that fails the audit is marked as infeasible.
 
     Parameters
     ----------
@@ -57,13 +58,17 @@ def plot_schedule(
         raise InputError("Give the result of solve, or a problem or Microgrid and a schedule: problem.schedule(x).")
     panels = schedule_panels(microgrid, schedule_frame(microgrid, schedule_powers(microgrid, schedule)))
     chosen_axes = _panel_axes(axes, figure, len(panels))
-    stride = math.ceil(microgrid.steps / _MOST_STEPS_DRAWN)
+    periods = choose_periods(microgrid, _MOST_STEPS_DRAWN, has_months=True)
     for ax, panel in zip(chosen_axes, panels, strict=False):
-        _draw_panel(styled_axes(ax), panel, microgrid, stride)
+        _draw_panel(styled_axes(ax), by_period(panel, periods, microgrid), microgrid, periods)
     for ax in chosen_axes[:-1]:
         ax.set_xlabel("")
         ax.tick_params(labelbottom=False)
-    title = microgrid.name + (f", means over {stride * microgrid.step_h:g} h" if stride > 1 else "")
+    title = microgrid.name
+    if periods.name == "steps":
+        title += f", means over {periods.starts[1] * microgrid.step_h:g} h"
+    elif periods.name != "step":
+        title += f", by {periods.name}"
     plain_text(chosen_axes[0].set_title(title, loc="left"))
     tolerance_kw = getattr(case, "balance_tolerance_kw", None) or TOLERANCE
     if count := len(audit(microgrid, schedule, balance_tolerance_kw=tolerance_kw).violations):
@@ -87,9 +92,8 @@ def _panel_axes(axes: Axes | Sequence[Axes] | None, figure: Figure | None, count
     return list(figure.subplots(count, sharex=True, squeeze=False, height_ratios=heights)[:, 0])
 
 
-def _draw_panel(ax: Axes, panel: Panel, microgrid: Microgrid, stride: int) -> None:
-    steps = microgrid.steps
-    edges = thinned(time_axis(ax, microgrid), steps, stride)
+def _draw_panel(ax: Axes, panel: Panel, microgrid: Microgrid, periods: Periods) -> None:
+    edges = time_axis(ax, microgrid)[np.append(periods.starts, microgrid.steps)]
     handles: list[Any] = []
     top, bottom = np.zeros(len(edges)), np.zeros(len(edges))
     for band in panel.stacked:
@@ -97,14 +101,14 @@ def _draw_panel(ax: Axes, panel: Panel, microgrid: Microgrid, stride: int) -> No
         if band.is_hatched:
             look |= {"facecolor": "none", "edgecolor": band.colour, "hatch": "/////"}
         for base, side in ((top, np.maximum), (bottom, np.minimum)):
-            heights = thinned(side(band.values, 0), steps, stride)
+            heights = side(band.values, 0)
             if heights.any():
                 heights = np.append(heights, heights[-1])
                 ax.fill_between(edges, base, base + heights, step="post", **look)
                 base += heights
         handles.insert(0, Patch(label=_label(band), **look))
     for line in reversed(panel.lines):
-        values = thinned(line.values, steps, stride)
+        values = line.values
         is_held = len(values) < len(edges)
         (artist,) = ax.plot(
             edges,

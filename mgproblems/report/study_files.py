@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from mgproblems.io.output import PathLike, publish, write_csv, write_text
+from mgproblems.io.files.output import PathLike, publish, write_csv, write_text
 from mgproblems.report.study_latex import to_latex
 from mgproblems.report.study_page import study_page
 from mgproblems.report.study_tables import overview_tables, problem_tables, to_markdown

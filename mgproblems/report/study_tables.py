@@ -134,7 +134,8 @@ def _indicator_table(results: StudyResults, name: str) -> Table:
         f"Mean (standard deviation) over all runs; {'higher' if indicator.higher_is_better else 'lower'} is better, "
         f"and a failed run scores {'0' if indicator.higher_is_better else '∞'}. The marks +, − and = mean better than, "
         f"worse than and not different from {results.baseline} by Wilcoxon's rank-sum test at 0.05, "
-        "with Holm's correction within each problem. Bold marks the best mean rank of runs."
+        "taken over permutations of the runs, with Holm's correction within each problem. "
+        "Bold marks the best mean rank of runs."
     ) + _formatted(" Friedman's test: p = {:.2g}.", ranks.attrs["friedman_p"])
     rows = [list(row) for row in frame.itertuples()]
     return Table(indicator.title, caption, ["Algorithm", *frame.columns], rows, frozenset(best))

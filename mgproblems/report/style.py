@@ -8,7 +8,8 @@ from matplotlib import colors, dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mgproblems.model import OBJECTIVES, Microgrid
+from mgproblems.model import Microgrid
+from mgproblems.model.objectives import objective_of
 
 if TYPE_CHECKING:
     from matplotlib.typing import ColorType
@@ -18,6 +19,16 @@ BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 SKY, VERMILION, YELLOW = "#56B4E9", "#D55E00", "#F0E442"
 INK, GREY, FAINT = "#222222", "#8A8A8A", "#E4E4E4"
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, INK)
+NAMED_COLOURS = {
+    "blue": BLUE,
+    "orange": ORANGE,
+    "green": GREEN,
+    "purple": PURPLE,
+    "sky": SKY,
+    "vermilion": VERMILION,
+    "yellow": YELLOW,
+    "grey": GREY,
+}
 COLOUR_MAP = "viridis"
 _MARKERS = ("o", "s", "^", "D", "v", "P")
 _DASHES = ("-", "--", ":", "-.")
@@ -53,6 +64,17 @@ def styled_axes(ax: Axes | None = None, *, size: tuple[float, float] = (6.8, 4.6
     return ax
 
 
+def panels(figure: Figure | None, shape: tuple[int, int], size: tuple[float, float], **sharing: Any) -> list[Axes]:
+    """Lay out an empty figure, or a new one, and return its axes row by row."""
+    if figure is None:
+        from matplotlib import pyplot as plt
+
+        figure = plt.figure()
+    figure.set_size_inches(size)
+    figure.set_layout_engine("constrained")
+    return [styled_axes(ax) for ax in figure.subplots(*shape, squeeze=False, **sharing).flat]
+
+
 def save_figure(figure: Figure, path: Path) -> None:
     """Write a picture at the common resolution. A ``Figure()`` made without pyplot needs no screen and no closing."""
     figure.savefig(path, dpi=130, facecolor="white")
@@ -74,8 +96,15 @@ class NumberFormatter(ticker.ScalarFormatter):
 
 def objective_label(name: str) -> str:
     """Return an objective's title and unit. A name that is no objective stands as it is."""
-    objective = OBJECTIVES.get(name)
-    return f"{objective.label} ({objective.unit or 'currency'})" if objective else name
+    objective = objective_of(name)
+    return f"{objective.label} ({objective.shown_unit})" if objective.shown_unit else objective.label
+
+
+def label_objective(axis: Any, name: str) -> None:
+    """Give an axis an objective's title, unit and numbers."""
+    axis.set_label_text(objective_label(name), parse_math=False)
+    axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(NumberFormatter())
 
 
 def time_axis(ax: Axes, microgrid: Microgrid) -> Any:

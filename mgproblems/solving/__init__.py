@@ -1,10 +1,11 @@
 """From a case to audited schedules in one call, and the pieces that studies and closed loops reuse."""
 
-from mgproblems.solving.catalogue import list_algorithms, make_algorithm
-from mgproblems.solving.proving import solve_exact
+from mgproblems.solving.algorithm_factory import list_algorithms, make_algorithm
+from mgproblems.solving.bounds import proven_bounds
+from mgproblems.solving.milp import solve_exact
 from mgproblems.solving.result import DispatchResult, InfeasibleError
-from mgproblems.solving.running import feasible_front, least_infeasible, run_algorithm
-from mgproblems.solving.searching import DEFAULT_ALGORITHM, solve
+from mgproblems.solving.runner import feasible_front, least_infeasible, run_algorithm
+from mgproblems.solving.search import DEFAULT_ALGORITHM, solve
 
 __all__ = [
     "DEFAULT_ALGORITHM",
@@ -14,6 +15,7 @@ __all__ = [
     "least_infeasible",
     "list_algorithms",
     "make_algorithm",
+    "proven_bounds",
     "run_algorithm",
     "solve",
     "solve_exact",

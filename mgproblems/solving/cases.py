@@ -1,24 +1,39 @@
 """The forms in which a case may be given."""
 
-from collections.abc import Sequence
 from typing import TypeAlias
 
 from mgproblems.evaluation import DispatchProblem
-from mgproblems.io.output import PathLike
+from mgproblems.evaluation.subclasses import check_case_stands_for
+from mgproblems.io.files.output import PathLike
 from mgproblems.model import InputError, Microgrid
+from mgproblems.model.functions import Chosen
+from mgproblems.model.variants import has_aims
 from mgproblems.suite import get_problem
 
 Case: TypeAlias = PathLike | Microgrid | DispatchProblem
 
 
-def dispatch_problem(case: Case, encoding: str | None, objectives: Sequence[str] | None) -> DispatchProblem:
+def dispatch_problem(
+    case: Case, encoding: str | None, objectives: Chosen | None, constraints: Chosen | None = None
+) -> DispatchProblem:
     """Return the problem of a built-in name, a path or a microgrid, or the problem itself."""
-    objectives = (objectives,) if isinstance(objectives, str) else objectives
     if isinstance(case, DispatchProblem):
-        if encoding not in (None, case.encoding) or (objectives is not None and tuple(objectives) != case.objectives):
-            raise InputError("A problem has its own encoding and objectives; give those to get_problem instead.")
+        if encoding not in (None, case.encoding) or not has_aims(case.microgrid, objectives, constraints):
+            raise InputError(
+                "A problem has its own encoding and objectives, and its own constraints; "
+                "give those to get_problem instead."
+            )
         return case
-    problem = get_problem(case, encoding=encoding or "decoded", objectives=objectives)
+    problem = get_problem(case, encoding=encoding or "decoded", objectives=objectives, constraints=constraints)
     if not isinstance(problem, DispatchProblem):
         raise InputError(f"{case} is a test function and has no schedules; run it with pymoo's minimize.")
     return problem
+
+
+def case_microgrid(
+    case: Case, reader: str, objectives: Chosen | None = None, constraints: Chosen | None = None
+) -> Microgrid:
+    """Return a case's microgrid, for a ``reader`` that never calls a problem's own evaluation."""
+    problem = dispatch_problem(case, None, objectives, constraints)
+    check_case_stands_for(problem, reader)
+    return problem.microgrid

@@ -1,19 +1,21 @@
 """What solving a case gives: audited schedules along a front, or the reason why there are none."""
 
 import html
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from mgproblems import decision
-from mgproblems.evaluation.audit import Audit
-from mgproblems.model import OBJECTIVES, InputError, InputWarning, Microgrid
+from mgproblems.model import InputError, InputWarning, Microgrid
 from mgproblems.model.devices import TOLERANCE
-from mgproblems.model.objectives import objective_signs
+from mgproblems.model.objectives import described_table, objective_of, objective_signs
 from mgproblems.model.series import Array
+from mgproblems.schedules.audit import Audit
 
 
 class InfeasibleError(RuntimeError):
@@ -50,7 +52,8 @@ class DispatchResult:
     reference
         The case's stored front, minimised like `F`, if there is one.
     bounds
-        For an exact front: each solution's proven bound and gap.
+        For each solution, ``<objective>_bound``: no schedule that is as good in the later objectives beats that in
+        the first. ``gap`` is the share between it and the solution. None if nothing is proven.
     """
 
     microgrid: Microgrid
@@ -75,7 +78,8 @@ class DispatchResult:
     @property
     def front(self) -> pd.DataFrame:
         """The objectives of each solution, each with its own sign: income is positive."""
-        return pd.DataFrame([audit.objectives for audit in self.audits]).rename_axis("solution")
+        table = pd.DataFrame([audit.objectives for audit in self.audits]).rename_axis("solution")
+        return described_table(table, self.objectives)
 
     @property
     def F(self) -> Array:
@@ -116,8 +120,8 @@ class DispatchResult:
         rows = {} if self.chosen is None else {"chosen": self.chosen}
         if len(self.audits) > 1 or not rows:
             for name, best in zip(self.objectives, self.F.argmin(axis=0).tolist(), strict=True):
-                objective = OBJECTIVES[name]
-                rows[f"{'most' if objective.is_maximised else 'least'} {objective.label.lower()}"] = best
+                objective = objective_of(name)
+                rows[f"{'most' if objective.is_maximised else 'least'} {objective.in_words}"] = best
         return self.front.iloc[list(rows.values())].reset_index().set_axis(list(rows))
 
     @property
@@ -129,9 +133,47 @@ class DispatchResult:
         )
         return f"{self.microgrid.name}: {count} audited, feasible schedule{'s' * (count > 1)}{caveat}"
 
+    @property
+    def proof(self) -> str:
+        """How far the solutions can be from the optimum, in words."""
+        if self.bounds is None or not np.isfinite(gaps := self.bounds["gap"].to_numpy()).any():
+            reason = self.settings.get("no_bound")
+            return f"There is no proven bound{f', as {reason}' if reason else ''}: better schedules may exist."
+        first, *others = (objective_of(name).in_words for name in self.objectives)
+        sentences = []
+        if self.chosen is not None and np.isfinite(gaps[self.chosen]):
+            amount = abs(self.bounds.iloc[self.chosen, 0] - self.audit.objectives[self.objectives[0]])
+            by = f"{_rounded_up(amount)} {objective_of(self.objectives[0]).unit}".rstrip()
+            by = f"{_percent(gaps[self.chosen])} ({by})" if gaps[self.chosen] < 1 else by
+            unless = f" without being worse in {' or '.join(others)}" * bool(others)
+            sentences.append(f"Proven: no schedule beats the chosen one in {first} by more than {by}{unless}.")
+        if len(gaps) > 1 or not sentences:
+            widest = f"at most {_percent(gaps.max())}" if np.isfinite(gaps).all() else "not every point has a bound"
+            sentences.append(
+                f"Along the front, the proven gap is {_percent(np.median(gaps))} in the median, and {widest}."
+            )
+        if own := self.microgrid.constraints:
+            sentences.append(
+                f"The bound leaves out {', '.join(own)}, so the gap includes the price of keeping to that."
+            )
+        return " ".join(sentences)
+
     def __repr__(self) -> str:
-        return f"{self.headline}\n{self.summary().to_string(float_format='{:,.2f}'.format)}"
+        return f"{self.headline}\n{self.summary().to_string(float_format='{:,.2f}'.format)}\n{self.proof}"
 
     def _repr_html_(self) -> str:
         table = self.summary().to_html(float_format="{:,.2f}".format, border=0)
-        return f'<strong class="tex2jax_ignore mathjax_ignore">{html.escape(self.headline)}</strong>{table}'
+        headline = f'<strong class="tex2jax_ignore mathjax_ignore">{html.escape(self.headline)}</strong>'
+        return f"{headline}{table}<p>{html.escape(self.proof)}</p>"
+
+
+def _rounded_up(value: float) -> str:
+    """Return two digits, never below the value, so that the words stay true."""
+    if not 0 < value < np.inf:
+        return f"{value:g}"
+    digits = 1 - math.floor(math.log10(value))
+    return f"{math.ceil(round(value * 10.0**digits, 9)) / 10.0**digits:,.{max(digits, 0)}f}"
+
+
+def _percent(share: float) -> str:
+    return f"{_rounded_up(100 * share)}%" if np.isfinite(share) else "unknown"

@@ -7,18 +7,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mgproblems.io.output import PathLike
-from mgproblems.io.toml import read_toml
+from mgproblems.io.files.output import PathLike
+from mgproblems.io.files.toml import read_toml
 from mgproblems.model.checks import whole_number
 from mgproblems.model.errors import InputError, suggest
-from mgproblems.solving.running import Progress
-from mgproblems.study.building import build_cells, user_code
+from mgproblems.model.functions import Chosen
+from mgproblems.runtime.user_code import user_code
+from mgproblems.solving.runner import Progress
+from mgproblems.study.builder import build_cells
 from mgproblems.study.entries import (
     AlgorithmEntry,
     ProblemEntry,
     check_keys,
     check_type,
     count_of_runs,
+    read_aims,
     read_entries,
 )
 from mgproblems.study.results import StudyResults
@@ -39,7 +42,8 @@ class Study:
     problems
         A list, or a mapping from labels. Each is a built-in name, a case file, a pymoo problem's name, an import
         path (``"file.py:Name"`` or ``"module:Name"``), a `Microgrid` or a pymoo ``Problem``; or a dict with that as
-        ``name`` and any of ``label``, ``parameters``, ``encoding``, ``objectives`` and ``front``.
+        ``name`` and any of ``label``, ``parameters``, ``encoding``, ``objectives``, ``constraints`` and
+        ``front``.
     algorithms
         Likewise. Each is a name that `make_algorithm` knows, an import path, a class or a pymoo ``Algorithm``; or
         a dict with that as ``name`` and any of ``label``, ``parameters``, ``encoding`` and ``runs``.
@@ -51,6 +55,8 @@ class Study:
         The title of the report.
     encoding
         That of each dispatch case, unless its entry or the algorithm's gives another.
+    objectives, constraints
+        Those of each dispatch case, as for `get_problem`, unless its entry gives others.
     parameters
         Given to every algorithm that the study builds, unless its entry gives the same key.
     baseline
@@ -81,6 +87,8 @@ class Study:
         choose: str | None = None,
         keep_genes: bool = False,
         root: PathLike = ".",
+        objectives: Chosen | None = None,
+        constraints: Chosen | None = None,
     ) -> None:
         for key, text in {"name": name, "encoding": encoding, "baseline": baseline, "choose": choose}.items():
             check_type(key, text, str, "text in quotes")
@@ -92,6 +100,7 @@ class Study:
         self.runs = count_of_runs("runs", runs)
         self.first_seed = whole_number("first_seed", first_seed, 0, 2**31)
         self.name, self.encoding, self.parameters = name, encoding, dict(parameters or {})
+        self.objectives, self.constraints = read_aims("objectives", objectives), read_aims("constraints", constraints)
         self.choose, self.keep_genes, self.root = choose, keep_genes, Path(root).absolute()
         labels = [entry.label for entry in self.algorithms]
         self.baseline = labels[-1] if baseline is None else baseline
@@ -133,7 +142,9 @@ class Study:
         back_end = choose_back_end(workers, scheduler)
         with user_code(self.root):
             try:
-                cells, problems, inputs = build_cells(self.problems, self._filled_algorithms(), **self._settings())
+                cells, problems, inputs = build_cells(
+                    self._filled_problems(), self._filled_algorithms(), **self._settings()
+                )
             except InputError as error:
                 raise InputError(f"{self._file}: {error}" if self._file else str(error)) from error.__cause__
             settings = {key: getattr(self, key) for key in ("name", "evaluations", "baseline", "indicators", "choose")}
@@ -142,12 +153,18 @@ class Study:
             complete(cells, store, back_end, retry_errors, progress)
         return StudyResults(store, inputs=[*inputs, *filter(None, [self._file])])
 
+    def _filled_problems(self) -> list[ProblemEntry]:
+        aims: dict[str, Any] = {"objectives": self.objectives, "constraints": self.constraints}
+        return [
+            replace(each, **{key: aims[key] for key in aims if getattr(each, key) is None}) for each in self.problems
+        ]
+
     def _filled_algorithms(self) -> list[AlgorithmEntry]:
         return [replace(entry, runs=entry.runs or self.runs) for entry in self.algorithms]
 
     def _settings(self) -> dict[str, Any]:
         keys = ("evaluations", "first_seed", "encoding", "parameters", "choose", "keep_genes", "root")
-        return {key: getattr(self, key) for key in keys}
+        return {key: getattr(self, key) for key in keys} | {"proves": "proven_gap" in self.indicators}
 
 
 def load_study(path: PathLike, *, quick: bool = False, runs: int | None = None) -> Study:

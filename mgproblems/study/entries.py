@@ -2,7 +2,7 @@
 
 import os
 import reprlib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import PureWindowsPath
 from typing import Any, TypeVar
@@ -19,8 +19,9 @@ class ProblemEntry:
     label: str
     parameters: Mapping[str, Any] = field(default_factory=dict)
     encoding: str | None = None
-    objectives: Sequence[str] | None = None
+    objectives: Sequence[Any] | None = None
     front: Any = None
+    constraints: Sequence[Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,16 @@ def check_type(place: str, value: Any, kind: Any, wanted: str) -> None:
         raise InputError(f"{place} = {reprlib.repr(value)}: give {wanted}.")
 
 
+def read_aims(place: str, given: Any) -> list[Any] | None:
+    """Return objectives or constraints as a list of names and functions."""
+    if given is None:
+        return None
+    aims = list(given) if isinstance(given, list | tuple) else [given]
+    for each in aims:
+        check_type(place, each, str | Callable, 'names, as in ["cost", "emissions"], functions or "file.py:name"')
+    return aims
+
+
 def count_of_runs(place: str, value: Any) -> int:
     """Return a number of runs."""
     return whole_number(place, value, 1, 100_000)
@@ -90,12 +101,7 @@ def _read_entry(place: str, item: Any, kind: type[Entry]) -> Entry:
     for key in ("label", "encoding"):
         check_type(f"{place}: {key}", table.get(key), str, "text in quotes")
     check_type(f"{place}: parameters", table.get("parameters"), Mapping, "a table, as in { pop_size = 50 }")
-    objectives = table.get("objectives")
-    if isinstance(objectives, str):
-        table["objectives"] = [objectives]
-    elif objectives is not None:
-        for objective in objectives if isinstance(objectives, list | tuple) else [objectives]:
-            check_type(f"{place}: objectives", objective, str, 'names, as in ["cost", "emissions"]')
+    table |= {key: read_aims(f"{place}: {key}", table.get(key)) for key in ("objectives", "constraints")}
     if table.get("runs") is not None:
         table["runs"] = count_of_runs(f"{place}: runs", table["runs"])
     table["label"] = (table.get("label") or "").strip() or _label_of(name, kind)

@@ -1,138 +1,24 @@
-"""A hash of all that decides what an object does, so that a changed setting or line of code never meets an old run."""
+"""What decides a run, so that a changed setting or line of code never meets an old one."""
 
-import functools
-import hashlib
-import inspect
-import site
-import sys
-import sysconfig
-import types
-from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from pymoo.core.problem import Problem
 
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.model import Microgrid
-from operators.compilation import collect_sources
+from mgproblems.runtime import identity
 
-_OWN_PACKAGES = {"mgproblems", "algorithms", "operators"}
-_PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(Ellipsis))
 # Working memory, and what follows from the microgrid and the encoding.
-_DERIVED = ("_coder", "_idle_memory", "_readings", "n_threads")
+_DERIVED = ("_coder", "_idle_memory", "_readings", "_has_checked_rows", "n_threads")
 
 
-def is_users(module: types.ModuleType | None) -> bool:
-    """Tell whether a module is the user's own code, rather than an installed library."""
-    if module is None or module.__name__ == "__main__":
-        return True
-    file = getattr(module, "__file__", None) or ""
-    if module.__name__.partition(".")[0] in {*_OWN_PACKAGES, "pymoo"} or not file.endswith(".py"):
-        return False
-    return not any(map(Path(file).resolve().is_relative_to, _library_folders()))
-
-
-class Identity:
-    """Hashes objects by their state: a library's code by its name and version, the user's by its content.
-
-    Attributes
-    ----------
-    user_modules
-        The user's modules that were met. A worker cannot import them, so they must travel with the run.
-    """
-
-    def __init__(self) -> None:
-        self.user_modules: set[types.ModuleType] = set()
-        self._seen: dict[int, tuple[Any, str]] = {}
-
-    def of(self, value: Any) -> str:
-        """Return the hash, which is the same in every process."""
-        if type(value) in _PLAIN:
-            return repr(value)
-        if id(value) not in self._seen:
-            # Holding the value keeps its id from being reused.
-            self._seen[id(value)] = (value, "itself")
-            text = "\0".join(map(self.of, self._parts(value)))
-            self._seen[id(value)] = (value, hashlib.sha256(text.encode(errors="replace")).hexdigest())
-        return self._seen[id(value)][1]
+class Identity(identity.Identity):
+    """Also knows what matters of a microgrid and of a problem."""
 
     def _parts(self, value: Any) -> list[Any]:
-        if isinstance(value, np.ndarray | np.generic):
-            content = value.tolist() if value.dtype.hasobject else hashlib.sha256(value.tobytes()).hexdigest()
-            return [str(value.dtype), value.shape, content]
-        if isinstance(value, pd.DataFrame | pd.Series):
-            return [value.to_numpy(), *(axis.astype(str).tolist() for axis in value.axes)]
-        if type(value) in (list, tuple):
-            return [type(value).__name__, *value]
-        if type(value) in (dict, types.MappingProxyType):
-            return ["dict", *value.items()]
-        if isinstance(value, set | frozenset):
-            return ["set", *sorted(map(self.of, value))]
         if isinstance(value, Microgrid):
-            return [value.fingerprint()]
+            return [value.fingerprint(), *value.functions]
         if isinstance(value, Problem):
             ignored = ("cache", *(_DERIVED if isinstance(value, DispatchProblem) else ()))
             return [type(value), *sorted((key, item) for key, item in vars(value).items() if key not in ignored)]
-        if isinstance(value, type | types.FunctionType | types.ModuleType):
-            return self._code_parts(value)
-        if isinstance(value, types.CodeType):
-            return [value.co_code, value.co_consts, value.co_names]
-        if isinstance(value, property):
-            return [value.fget, value.fset]
-        for wrapped in ("py_func", "__wrapped__"):  # numba's functions; cached, static and class methods
-            if inspect.getattr_static(value, wrapped, None) is not None:
-                return [getattr(value, wrapped)]
-        if isinstance(value, functools.cached_property):
-            return [value.func]
-        try:
-            reduced = value.__reduce_ex__(4)
-        except Exception:  # A lock or an open file has no state that can be compared.
-            return [type(value)]
-        parts = [reduced] if isinstance(reduced, str) else reduced
-        return [list(part) if isinstance(part, Iterator) else part for part in parts]
-
-    def _code_parts(self, value: Any) -> list[Any]:
-        is_module = isinstance(value, types.ModuleType)
-        module = value if is_module else sys.modules.get(value.__module__)
-        name = "" if is_module else value.__qualname__
-        closure = [_content(cell) for cell in getattr(value, "__closure__", None) or ()]
-        if module is not None and not is_users(module):
-            return [module.__name__, name, _edition(module), *closure]
-        if module is not None and module.__name__ != "__main__":
-            self.user_modules.add(module)
-        if isinstance(value, types.FunctionType):
-            used = [(key, value.__globals__[key]) for key in _names(value.__code__) if key in value.__globals__]
-            return [value.__code__, value.__defaults__, value.__kwdefaults__, *closure, *used]
-        members = [item for item in vars(value).items() if not item[0].startswith("__") or inspect.isfunction(item[1])]
-        return [name, *getattr(value, "__bases__", ()), *members]
-
-
-def _edition(module: types.ModuleType) -> str:
-    """Return a library's version. People edit this project in place, so for it the source stands in."""
-    package = module.__name__.partition(".")[0]
-    if package not in _OWN_PACKAGES:
-        return str(getattr(sys.modules.get(package), "__version__", ""))
-    sources: dict[str, bytes] = {}
-    collect_sources(module.__name__, _OWN_PACKAGES, sources)
-    return hashlib.sha256(b"".join(sources[name] for name in sorted(sources)).replace(b"\r", b"")).hexdigest()
-
-
-def _names(code: types.CodeType) -> list[str]:
-    inner = [name for constant in code.co_consts if isinstance(constant, types.CodeType) for name in _names(constant)]
-    return sorted({*code.co_names, *inner})
-
-
-def _content(cell: types.CellType) -> Any:
-    try:
-        return cell.cell_contents
-    except ValueError:  # The variable has no value yet.
-        return None
-
-
-@functools.cache
-def _library_folders() -> list[Path]:
-    standard = [sysconfig.get_path(key) for key in ("stdlib", "platstdlib", "purelib", "platlib")]
-    return [Path(folder).resolve() for folder in (*standard, *site.getsitepackages(), site.getusersitepackages())]
+        return super()._parts(value)

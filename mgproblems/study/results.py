@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from mgproblems import decision
-from mgproblems.io.output import PathLike
+from mgproblems.exact import FrontBounds
+from mgproblems.io.files.output import PathLike
 from mgproblems.model.errors import InputError, suggest
+from mgproblems.model.objectives import described_table, with_descriptions
 from mgproblems.model.series import Array
-from mgproblems.study import statistics, wording
-from mgproblems.study.one_run import CHECKPOINTS, Record
+from mgproblems.study import notes, statistics
+from mgproblems.study.run import CHECKPOINTS, Record
 from mgproblems.study.scoring import INDICATORS, measure, pooled_front
 from mgproblems.study.store import Store
 
@@ -95,14 +97,11 @@ class StudyResults:
         name = self._indicator(indicator)
         comparison = self._compare(name)
         texts = {
-            cell: wording.mean_and_deviation(runs[name].to_numpy())
-            + f" {comparison.loc[cell, f'{name}_mark']}".rstrip()
+            cell: notes.mean_and_deviation(runs[name].to_numpy()) + f" {comparison.loc[cell, f'{name}_mark']}".rstrip()
             for cell, runs in self.runs.groupby(_CELL, sort=False)
         }
         marks, ranks = self._by_algorithm(comparison[f"{name}_mark"]), self.ranks(name).mean(axis=1)
-        extras = pd.DataFrame(
-            {"+/−/=": marks.apply(wording.tally, axis=1), "Friedman rank": ranks.map("{:.2f}".format)}
-        )
+        extras = pd.DataFrame({"+/−/=": marks.apply(notes.tally, axis=1), "Friedman rank": ranks.map("{:.2f}".format)})
         return pd.concat([self._by_algorithm(texts), extras], axis=1).rename_axis("algorithm")
 
     def ranks(self, indicator: str | None = None) -> pd.DataFrame:
@@ -132,11 +131,12 @@ class StudyResults:
             for seed, F in self.fronts(problem, algorithm).items():
                 picks = _named_points(F, names, choose, options)
                 rows += [(algorithm, seed, point, *F[row] * signs) for point, row in picks.items()]
-        return pd.DataFrame(rows, columns=["algorithm", "seed", "point", *names])
+        return described_table(pd.DataFrame(rows, columns=["algorithm", "seed", "point", *names]), names)
 
     def objectives(self, problem: str) -> list[str]:
         """Return the names of a problem's objectives."""
-        return list(self._problem(problem)["objectives"])
+        described = self._problem(problem)
+        return with_descriptions(described["objectives"], described.get("own_objectives", {}))
 
     def reference_front(self, problem: str) -> Array:
         """Return the front, as minimised, that a problem's runs are scored against. `notes` says where it is from."""
@@ -178,9 +178,9 @@ class StudyResults:
         sources = {label: problem["front_source"] for label, problem in self._problems.items()}
         planned = sum(len(cell["seeds"]) for cell in self._cells.values())
         return [
-            *wording.front_notes(sources),
-            *wording.start_notes(list(self._cells.values())),
-            *wording.run_notes(self.runs, planned, self.evaluations, self.baseline),
+            *notes.front_notes(sources),
+            *notes.start_notes(list(self._cells.values())),
+            *notes.run_notes(self.runs, planned, self.evaluations, self.baseline),
         ]
 
     def _compare(self, name: str) -> pd.DataFrame:
@@ -218,7 +218,9 @@ class StudyResults:
         yield from records
 
     def _score(self, name: str, problem: str, points: Any) -> float:
-        return measure(name, self._matrix(problem, points), self.reference_front(problem))
+        stored = self._problem(problem).get("bounds")
+        bounds = stored and FrontBounds(self._matrix(problem, stored["weights"]), np.array(stored["least"]))
+        return measure(name, self._matrix(problem, points), self.reference_front(problem), bounds)
 
     def _matrix(self, problem: str, points: Any) -> Array:
         return np.array(points, dtype=float).reshape(-1, len(self.objectives(problem)))

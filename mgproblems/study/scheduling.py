@@ -14,8 +14,8 @@ from typing import Any, TypeAlias
 
 from mgproblems.model.checks import whole_number
 from mgproblems.model.errors import InputError
-from mgproblems.solving.running import Progress
-from mgproblems.study.one_run import Cell, Record, error_record, perform, versions
+from mgproblems.solving.runner import Progress
+from mgproblems.study.run import Cell, Record, error_record, perform, versions
 from mgproblems.study.store import Store
 
 Run: TypeAlias = tuple[Cell, int]
@@ -140,7 +140,8 @@ def _on_cluster(runs: Sequence[Run], address: str) -> Finished:
             f"No Dask scheduler answers at {address!r} ({error}); give the address that 'dask scheduler' printed."
         ) from None
     with client:
-        _check_workers(client, address)
+        wanted = versions()
+        _check_workers(client, address, wanted)
         under_way: dict[str, Run] = {}
         waiting, finishing = iter(runs), distributed.as_completed(loop=client.loop)
 
@@ -148,7 +149,7 @@ def _on_cluster(runs: Sequence[Run], address: str) -> Finished:
             # A short queue keeps the scheduler's memory flat; asking each time lets new workers join in.
             room = 2 * max(1, sum(client.nthreads().values())) - len(under_way)
             for cell, seed in itertools.islice(waiting, max(0, room)):
-                future = client.submit(perform, cell.parcel, seed, pure=False)
+                future = client.submit(_perform_if_alike, wanted, cell.parcel, seed, pure=False)
                 under_way[future.key] = (cell, seed)
                 finishing.add(future)
 
@@ -167,16 +168,30 @@ def _on_cluster(runs: Sequence[Run], address: str) -> Finished:
             ) from None
 
 
-def _check_workers(client: Any, address: str) -> None:
+def _check_workers(client: Any, address: str, wanted: dict[str, str]) -> None:
     try:
         client.wait_for_workers(1, timeout=_WORKER_TIMEOUT_S)
     except TimeoutError:
         raise InputError(f"The scheduler at {address} has no workers; start some: dask worker {address}") from None
-    wanted = {name: versions()[name] for name in ("mgproblems", "pymoo")}
     for worker, found in client.run(versions, on_error="return").items():
-        if not isinstance(found, dict) or not wanted.items() <= found.items():
-            needs = " and ".join(f"{name} {number}" for name, number in wanted.items())
-            raise InputError(f"The worker at {worker} reports {found}; install {needs} there.")
+        _check_alike(f"The worker at {worker}", found, wanted)
+
+
+def _perform_if_alike(wanted: dict[str, str], parcel: bytes, seed: int) -> Record:
+    """A worker may join after the others were checked, so each checks itself before it unpacks a run."""
+    _check_alike("A worker that joined during the study", versions(), wanted)
+    return perform(parcel, seed)
+
+
+def _check_alike(worker: str, found: object, wanted: dict[str, str]) -> None:
+    if not isinstance(found, dict) or _must_match(found) != _must_match(wanted):
+        raise InputError(f"{worker} reports {found}; install {_must_match(wanted)} there.")
+
+
+def _must_match(found: dict[str, str]) -> str:
+    """A run carries the user's code as bytecode, which crashes another minor version of Python."""
+    python = ".".join(found["python"].split(".")[:2])
+    return f"Python {python}, mgproblems {found['mgproblems']} and pymoo {found['pymoo']}"
 
 
 def _pack(runs: Sequence[Run]) -> list[bytes]:

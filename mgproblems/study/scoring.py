@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mgproblems import indicators
+from mgproblems.exact import FrontBounds
 from mgproblems.model.series import Array
-from mgproblems.solving.running import front_rows
+from mgproblems.solving.runner import front_rows
 
 
 class Indicator(NamedTuple):
-    """A measure of a run's front."""
+    """A measure of a run's front. One without a ``function`` needs the case's proven bounds, not a reference front."""
 
     title: str
-    function: Callable[[Array, Array], float]
+    function: Callable[[Array, Array], float] | None
     higher_is_better: bool = False
 
 
@@ -23,15 +24,18 @@ INDICATORS = {
     "igd_plus": Indicator("IGD+", indicators.igd_plus),
     "gd": Indicator("GD", indicators.gd),
     "best_gap": Indicator("Gap in the first objective", indicators.best_gap),
+    "proven_gap": Indicator("Proven gap", None),
     "platemo_hypervolume": Indicator("PlatEMO's hypervolume", indicators.platemo_hypervolume, higher_is_better=True),
 }
 
 _MOST_POOLED_POINTS = 2000
 
 
-def measure(name: str, F: Array, front: Array) -> float:
+def measure(name: str, F: Array, front: Array, bounds: FrontBounds | None = None) -> float:
     """Return an indicator. Where no run found a front to score against, every run has the worst score."""
     indicator = INDICATORS[name]
+    if indicator.function is None:
+        return float(np.median(bounds.gaps(F))) if bounds and len(F) else np.inf
     if not len(front):
         return 0.0 if indicator.higher_is_better else np.inf
     return indicator.function(F, front)

@@ -1,28 +1,57 @@
-"""Rank tests on losses: lower is better, and a failed run's loss is infinite."""
+"""Rank tests on losses: lower is better, and a failed run's loss is infinite.
 
+No p comes from a normal or a chi-squared curve: few runs, few problems and ties all make those wrong.
+"""
+
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
 from mgproblems.model.series import Array
 
 SIGNIFICANCE = 0.05
+_MOST_PAIRS_TO_COUNT = 101 * 101
+_SHUFFLES = 99_999
+_BATCH = 1000
 
 
 def rank_sum(losses: ArrayLike, baseline: ArrayLike) -> tuple[float, float]:
     """Return the two-sided p of Wilcoxon's rank-sum test, and Vargha and Delaney's A.
 
+    p is twice the smaller tail over all ways to split the runs, with their ties, into samples of these sizes.
     A is the chance that a run beats one of the baseline's, with a tie counted as half.
     """
+    size, other_size = np.size(losses), np.size(baseline)
     ranks = stats.rankdata(np.concatenate([np.ravel(losses), np.ravel(baseline)]))
-    own, others = np.split(ranks, [np.size(losses)])
     if np.ptp(ranks) == 0:
         return 1.0, 0.5
-    test = stats.mannwhitneyu(others, own)
-    return float(test.pvalue), float(test.statistic / (len(own) * len(others)))
+    lost_pairs = ranks[:size].sum() - size * (size + 1) / 2
+    if size * other_size <= _MOST_PAIRS_TO_COUNT:
+        ways, seen = _splits(np.unique(ranks, return_counts=True)[1].tolist(), size), round(2 * lost_pairs)
+        tail = min(ways[: seen + 1].sum(), ways[seen:].sum()) / ways.sum()
+    else:
+        sums = np.concatenate([batch[:, 0, :size].sum(axis=1) for batch in _shuffles(ranks[None])])
+        tail = min(_drawn_share(sums <= ranks[:size].sum()), _drawn_share(sums >= ranks[:size].sum()))
+    return min(2 * float(tail), 1.0), float(1 - lost_pairs / (size * other_size))
+
+
+def _splits(ties: Sequence[int], size: int) -> Array:
+    """Count the samples of ``size`` runs by twice the pairs that they lose. ``ties`` are the groups, best first."""
+    other_size = sum(ties) - size
+    ways, dealt = {0: np.ones(1)}, 0
+    for tied in ties:
+        totals = range(max(dealt + tied - other_size, 0), min(dealt + tied, size) + 1)
+        after = {total: np.zeros(2 * total * (dealt + tied - total) + 1) for total in totals}
+        for own, counts in ways.items():
+            for taken in range(max(totals.start - own, 0), min(totals.stop - own, tied + 1)):
+                lost = taken * (2 * (dealt - own) + tied - taken)
+                after[own + taken][lost : lost + len(counts)] += float(math.comb(tied, taken)) * counts
+        ways, dealt = after, dealt + tied
+    return ways[size]
 
 
 def holm(p_values: ArrayLike) -> Array:
@@ -46,7 +75,31 @@ def places(samples: Sequence[Array]) -> Array:
 
 
 def friedman(ranks: Array) -> float:
-    """Return the p of Friedman's test, one row a problem, or NaN for under two problems or three algorithms."""
-    if ranks.shape[0] < 2 or ranks.shape[1] < 3:
+    """Return the p of Friedman's test, one row a problem, or NaN for under two problems or three algorithms.
+
+    p is the share of the ways to reorder each row in which the algorithms' rank sums lie as far apart.
+    """
+    problems, algorithms = ranks.shape
+    if problems < 2 or algorithms < 3:
         return np.nan
-    return 1.0 if np.ptp(ranks) == 0 else float(stats.friedmanchisquare(*ranks.T).pvalue)
+    # Ranks are whole or half, so these sums of squares compare without rounding.
+    seen = np.square(ranks.sum(axis=0)).sum()
+    if math.factorial(algorithms) ** (problems - 1) > _SHUFFLES:
+        spreads = [np.square(batch.sum(axis=1)).sum(axis=1) for batch in _shuffles(ranks)]
+        return _drawn_share(np.concatenate(spreads) >= seen)
+    orders, sums = np.array(list(itertools.permutations(range(algorithms)))), ranks[:1]
+    for row in ranks[1:]:
+        sums = (sums[:, None] + row[orders]).reshape(-1, algorithms)
+    return float(np.mean(np.square(sums).sum(axis=1) >= seen))
+
+
+def _shuffles(rows: Array) -> Iterator[Array]:
+    """Yield batches of copies of a matrix, each row shuffled. They are the same in whatever order it is given."""
+    random, ordered = np.random.default_rng(0), np.array(sorted(np.sort(rows).tolist()))
+    for done in range(0, _SHUFFLES, _BATCH):
+        yield random.permuted(np.tile(ordered, (min(_BATCH, _SHUFFLES - done), 1, 1)), axis=2)
+
+
+def _drawn_share(is_as_extreme: NDArray[np.bool_]) -> float:
+    # The observed order counts as a draw, so that p is never 0.
+    return float((is_as_extreme.sum() + 1) / (len(is_as_extreme) + 1))

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mgproblems.io.output import PathLike, check_outputs, write_text
+from mgproblems.io.files.output import PathLike, check_outputs, write_text
 from mgproblems.model.errors import InputError, InputWarning
 
 FORMAT = 1

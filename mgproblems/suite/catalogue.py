@@ -1,15 +1,16 @@
 """Problems by name or by path, and editable copies of the built-in cases."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mgproblems.io import case_files, load_case
-from mgproblems.io.output import PathLike, publish, write_bytes
+from mgproblems.io.files.output import PathLike, publish, write_bytes
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.errors import suggest
+from mgproblems.model.functions import Chosen
 from mgproblems.suite.knees import DEB2DK, DEB3DK, DO2DK
 from mgproblems.suite.papers import (
     CASES,
@@ -41,7 +42,12 @@ def list_problems() -> list[str]:
 
 
 def get_problem(
-    case: PathLike | Microgrid, encoding: str = "decoded", objectives: Sequence[str] | None = None, **options: Any
+    case: PathLike | Microgrid,
+    encoding: str = "decoded",
+    objectives: Chosen | None = None,
+    *,
+    constraints: Chosen | None = None,
+    **options: Any,
 ) -> Any:
     """Return a pymoo problem.
 
@@ -53,18 +59,21 @@ def get_problem(
     encoding
         ``"decoded"``, ``"paper"`` or ``"full"``.
     objectives
-        One or more names. Default: the case's own.
+        One or more names, functions of a batch of `Schedules`, or ``"file.py:name"``. Default: the case's own.
+    constraints
+        Functions, given likewise. Each holds where it is 0 or less.
     **options
         Go to the problem's class, as in ``get_problem("dc-fair", connection="one-way")``.
     """
+    options |= {} if constraints is None else {"constraints": constraints}
     if isinstance(case, Microgrid):
         return CaseProblem(case, encoding, objectives, **options)
     name = _as_name(case)
     if name in _BUILT_IN:
         return _BUILT_IN[name](encoding=encoding, objectives=objectives, **options)
     if name in _KNEE_PROBLEMS:
-        if encoding != "decoded" or objectives is not None:
-            raise InputError(f"{case} is a test function with fixed genes and objectives; leave both out.")
+        if encoding != "decoded" or objectives is not None or constraints is not None:
+            raise InputError(f"{case} is a test function with fixed genes, objectives and constraints; leave them out.")
         return _KNEE_PROBLEMS[name](**options)
     return CaseProblem(load_case(_find_file(case, [*_BUILT_IN, *_KNEE_PROBLEMS])), encoding, objectives, **options)
 

@@ -1,12 +1,15 @@
 """Seeded, varied, invented sites, for judging an algorithm on more than the built-in cases."""
 
 import itertools
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
+from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
+from mgproblems.suite.traits import TRAITS, Keys
 
 _PEAK_KW_PER_GENERATOR = 150.0
 
@@ -19,15 +22,28 @@ def generate_site(
     n_generators: int | None = None,
     n_batteries: int | None = None,
     n_flexible_loads: int | None = None,
+    traits: str | Collection[str] = (),
 ) -> Microgrid:
     """Return an invented site with two objectives. The seed decides whatever is not given.
 
     Traits take turns, so that a few seeds in a row cover them all: every third site is islanded, every third sees
     negative prices, every fourth has long minimum runs, and every fifth has 15-minute steps. The generators can carry
     the peak, and a tenth of the demand may be shed at a high cost.
+
+    ``traits`` make it hard for a search, alone or mixed: ``"ramps"``, ``"diesels"``, ``"jobs"``, ``"tight"`` and
+    ``"fleet"``. Such a site has cost and emissions as its objectives, and may have no feasible schedule.
     """
+    chosen = _read_traits(traits)
+    sizes = {key: size for name in chosen for key, size in TRAITS[name][1].items()}
     rng = np.random.default_rng(seed)
-    drawn = 15 if seed % 5 == 3 else 60, int(rng.integers(2, 5)), int(rng.integers(1, 4)), int(rng.integers(4))
+    drawn: tuple[int, ...] = (
+        15 if seed % 5 == 3 else 60,
+        int(rng.integers(2, 5)),
+        int(rng.integers(1, 4)),
+        int(rng.integers(4)),
+    )
+    keys = "step_minutes", "n_generators", "n_batteries", "n_flexible_loads"
+    drawn = tuple(sizes.get(key, draw) for key, draw in zip(keys, drawn, strict=True))
     given = step_minutes, n_generators, n_batteries, n_flexible_loads
     minutes, n_units, n_stores, n_jobs = (draw if own is None else own for own, draw in zip(given, drawn, strict=True))
     is_islanded, has_long_runs, has_negative_prices = seed % 3 == 0, seed % 4 == 1, seed % 3 == 1
@@ -42,9 +58,9 @@ def generate_site(
     ]
     pairs = list(itertools.combinations(names, 2))
     objectives = pairs[(seed // 3 if is_islanded else seed - seed // 3 - 1) % len(pairs)]
-    return Microgrid(
-        name=f"generated-{seed}",
-        objectives=objectives,
+    site: Keys = dict(  # noqa: C408
+        name="-".join(["generated", *chosen, str(seed)]),
+        objectives=("cost", "emissions") if chosen else objectives,
         step_minutes=minutes,
         loads=[
             {"name": "essential", "power_kw": demand_kw / 2},
@@ -61,6 +77,17 @@ def generate_site(
         ],
         grid=None if is_islanded else _grid(hour, peak_kw, has_negative_prices, rng),
     )
+    for name in chosen:
+        TRAITS[name][0](site, peak_kw, rng)
+    return Microgrid(**site)
+
+
+def _read_traits(traits: str | Collection[str]) -> list[str]:
+    names = [traits] if isinstance(traits, str) else list(traits)
+    for name in names:
+        if name not in TRAITS:
+            raise InputError(f"There is no trait {name!r}; {suggest(name, TRAITS)}")
+    return [name for name in TRAITS if name in names]
 
 
 def _bump(hour: Array, centre_h: float, width_h: float) -> Array:

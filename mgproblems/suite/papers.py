@@ -1,12 +1,15 @@
 """The five papers' problems. Each is a case of the one model, read from a case file in ``cases/``."""
 
-from collections.abc import Collection, Sequence
+import warnings
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, Literal
 
 from mgproblems.evaluation import DispatchProblem
+from mgproblems.evaluation.subclasses import changed_values, overrides_evaluation
 from mgproblems.io import load_case
-from mgproblems.model import InputError, Microgrid, Wear
+from mgproblems.model import InputError, InputWarning, Microgrid, Wear
+from mgproblems.model.functions import Chosen
 from mgproblems.model.series import Array
 
 CASES = Path(__file__).parent / "cases"
@@ -20,7 +23,17 @@ class CaseProblem(DispatchProblem):
     def _calc_pareto_front(self, *args: Any, **kwargs: Any) -> Array | None:
         from mgproblems.suite.fronts import stored_front
 
-        return stored_front(self.microgrid)
+        front = stored_front(self.microgrid)
+        if front is not None and overrides_evaluation(self):
+            is_changed = bool(changed_values(self))
+            outcome = "so it has none" if is_changed else "and knows nothing of that"
+            warnings.warn(
+                f"{type(self).__name__} overrides evaluation. The stored front is the plain case's, {outcome}.",
+                InputWarning,
+                stacklevel=2,
+            )
+            return None if is_changed else front
+        return front
 
 
 class ResilientDispatch(CaseProblem):
@@ -39,7 +52,7 @@ class ResilientDispatch(CaseProblem):
     """
 
     def __init__(
-        self, n_loads: int = 6, *, encoding: str = "decoded", objectives: Sequence[str] | None = None, **options: Any
+        self, n_loads: int = 6, *, encoding: str = "decoded", objectives: Chosen | None = None, **options: Any
     ) -> None:
         _require_choice("n_loads", n_loads, (3, 4, 5, 6))
         super().__init__(_built_in(f"resilient-{int(n_loads)}"), encoding, objectives, **options)
@@ -64,7 +77,7 @@ class CHPDispatch(CaseProblem):
     paper_has_status_genes = False
 
     def __init__(
-        self, scenario: int = 4, *, encoding: str = "decoded", objectives: Sequence[str] | None = None, **options: Any
+        self, scenario: int = 4, *, encoding: str = "decoded", objectives: Chosen | None = None, **options: Any
     ) -> None:
         _require_choice("scenario", scenario, (1, 2, 3, 4))
         super().__init__(_built_in(f"chp-{int(scenario)}"), encoding, objectives, **options)
@@ -93,7 +106,7 @@ class IslandDispatch(CaseProblem):
         emissions: Literal["equivalent", "co2"] = "equivalent",
         *,
         encoding: str = "decoded",
-        objectives: Sequence[str] | None = None,
+        objectives: Chosen | None = None,
         **options: Any,
     ) -> None:
         _require_choice("emissions", emissions, ("equivalent", "co2"))
@@ -130,7 +143,7 @@ class DCDispatch(CaseProblem):
         connection: Literal["two-way", "one-way", "off-grid"] = "two-way",
         *,
         encoding: str = "decoded",
-        objectives: Sequence[str] | None = None,
+        objectives: Chosen | None = None,
         **options: Any,
     ) -> None:
         _require_choice("weather", weather, ("fair", "adverse"))
@@ -167,7 +180,7 @@ class StorageDispatch(CaseProblem):
         wear: Wear | None = None,
         *,
         encoding: str = "decoded",
-        objectives: Sequence[str] | None = None,
+        objectives: Chosen | None = None,
         **options: Any,
     ) -> None:
         microgrid = _built_in("storage")

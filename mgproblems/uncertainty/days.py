@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mgproblems.io import read_table
-from mgproblems.io.output import PathLike
+from mgproblems.io.files.output import PathLike
 from mgproblems.model import InputError, InputWarning
 from mgproblems.model.errors import suggest
 from mgproblems.model.series import Array

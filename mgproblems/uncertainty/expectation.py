@@ -8,11 +8,12 @@ from typing import Any
 import pandas as pd
 
 from mgproblems.model import InputWarning, Microgrid
+from mgproblems.model.functions import check_free_names
 from mgproblems.solving import DispatchResult, InfeasibleError
 from mgproblems.solving.cases import Case
-from mgproblems.solving.running import Progress
+from mgproblems.solving.runner import Progress
 from mgproblems.uncertainty.days import Days, check_days
-from mgproblems.uncertainty.placing import find_links, label, placed
+from mgproblems.uncertainty.scenario_cases import find_links, label, placed
 from mgproblems.uncertainty.variants import make_solver, status_of
 
 
@@ -99,6 +100,7 @@ def solve_days(
     check_days(days)
     solver = make_solver(case, choose, seed, solving)
     site = solver.problem.microgrid
+    check_free_names(site.objectives, ("day", "probability", "status"))
     links = find_links(case, site, days.columns, use)
     cases = placed(site, days, links)
     results, failures = solver.solve_each(dict(enumerate(cases)), progress)

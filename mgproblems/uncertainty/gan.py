@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from mgproblems.io.output import PathLike, write_bytes
+from mgproblems.io.files.output import PathLike, write_bytes
 from mgproblems.model import InputError
 from mgproblems.model.checks import check_count, check_seed
 from mgproblems.model.series import Array
-from mgproblems.solving.running import Progress
+from mgproblems.solving.runner import Progress
 from mgproblems.uncertainty.days import Days, check_days, standardise
 from mgproblems.uncertainty.network import BOUNDS, LATENT_SIZE, Weights, generate, layer_shapes
 

@@ -8,18 +8,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mgproblems.evaluation.schedule import schedule_powers
-from mgproblems.io.output import PathLike
-from mgproblems.io.toml import read_toml
+from mgproblems.io.files.output import PathLike
+from mgproblems.io.files.toml import read_toml
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.checks import check_count
+from mgproblems.model.functions import check_free_names, found_from
+from mgproblems.schedules.frames import schedule_powers
 from mgproblems.solving import DispatchResult, InfeasibleError
 from mgproblems.solving.cases import Case
-from mgproblems.solving.running import Progress
+from mgproblems.solving.runner import Progress
 from mgproblems.suite import list_problems
 from mgproblems.uncertainty.ranges import KINDS, read_ranges, scaled
-from mgproblems.uncertainty.replays import DEFAULT_CORRELATION_H, MOST_SAMPLES, Replay, check_correlation, replay
-from mgproblems.uncertainty.variants import SOLVER_KEYS, check_keys, make_solver, status_of
+from mgproblems.uncertainty.replays import (
+    DEFAULT_CORRELATION_H,
+    MOST_SAMPLES,
+    OUTCOME_COLUMNS,
+    Replay,
+    check_correlation,
+    replay,
+)
+from mgproblems.uncertainty.variants import SOLVER_KEYS, check_keys, front_ranges, make_solver, status_of
 
 FORMAT = 1
 FORECAST = "forecast"
@@ -56,12 +64,8 @@ class Intervals:
         rows = {}
         for label, changes in self.variations.items():
             row: dict[str, Any] = dict(zip(KINDS, changes, strict=True))
-            row["status"], result = status_of(self.failures.get(label)), self.results.get(label)
-            for name in self.microgrid.objectives:
-                values = result.front[name] if result else pd.Series([np.nan])
-                chosen = values[result.chosen] if result and result.chosen is not None else np.nan
-                row |= {f"{name}_min": values.min(), f"{name}_max": values.max(), f"{name}_chosen": chosen}
-            rows[label] = row
+            row["status"] = status_of(self.failures.get(label))
+            rows[label] = row | front_ranges(self.results.get(label), self.microgrid.objectives)
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("variation")
 
     def summary(self) -> pd.DataFrame:
@@ -127,8 +131,8 @@ def solve_intervals(
     samples, correlation_h
         Those of `replay`, which uses the widest ranges. With 0 samples there is no replay.
     **solving
-        ``algorithm`` (also ``"milp"``), ``parameters``, ``encoding``, ``objectives`` and ``evaluations`` (20,000 a
-        front), as for `solve`.
+        ``algorithm`` (also ``"milp"``), ``parameters``, ``encoding``, ``objectives``, ``constraints`` and
+        ``evaluations`` (20,000 a front), as for `solve`.
 
     Raises
     ------
@@ -137,6 +141,7 @@ def solve_intervals(
     """
     solver = make_solver(case, choose, seed, solving)
     site = solver.problem.microgrid
+    check_free_names(site.objectives, OUTCOME_COLUMNS if samples else ())
     ranges = read_ranges(site, weather, load)
     check_count("samples", samples, 0, MOST_SAMPLES)
     check_correlation(correlation_h)
@@ -201,4 +206,6 @@ def read_interval_file(path: PathLike) -> dict[str, Any] | None:
         arguments["case"] = str(folder / arguments["case"])
     if ".py:" in str(arguments.get("algorithm")):
         arguments["algorithm"] = str(folder / str(arguments["algorithm"]))
-    return arguments
+    return arguments | {
+        key: found_from(folder, arguments[key]) for key in arguments.keys() & {"objectives", "constraints"}
+    }

@@ -1,23 +1,14 @@
-"""Which series a range of weather or load moves, and how."""
+"""Ranges of weather and load."""
 
 import numbers
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from mgproblems.model import InputError, Microgrid
-from mgproblems.model.part import SeriesPath
+from mgproblems.model.devices import driver
 
 KINDS = ("weather", "load")
 _DEFAULT_RANGE = 0.1
-
-
-def driver(path: SeriesPath) -> tuple[str, str] | None:
-    """Return a series' kind, and the cause that moves it. Series with one cause, such as the wind, move together."""
-    if path[-1] in ("irradiance_w_per_m2", "wind_speed_m_per_s"):
-        return "weather", path[-1]
-    if path[-1] == "power_kw":
-        return ("load", "power") if path[0] == "loads" else ("weather", f"renewable {path[1]}")
-    return ("load", "heat") if path == ("heat", "demand_kw") else None
 
 
 def scaled(site: Microgrid, factor: Callable[[str, str], Any]) -> Microgrid:

@@ -8,20 +8,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mgproblems.evaluation.audit import audit
-from mgproblems.evaluation.schedule import schedule_frame, schedule_powers, stored_energy_kwh
+from mgproblems.balancing.balancer import PROFILED, BalanceFirst, Balancer, Misses, as_orders, paid_share, rows_in_role
+from mgproblems.balancing.state import complete_state, next_state
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.checks import check_count, check_seed
-from mgproblems.model.devices import TOLERANCE
+from mgproblems.model.devices import State, in_role
+from mgproblems.model.devices.battery import stored_energy_kwh
+from mgproblems.model.functions import check_free_names
 from mgproblems.model.series import Array
-from mgproblems.solving.balancing import Balancer, Misses, as_orders
-from mgproblems.solving.cases import Case, dispatch_problem
-from mgproblems.solving.running import Progress
-from mgproblems.solving.state import State, complete_state, next_state
+from mgproblems.model.variants import with_payments
+from mgproblems.schedules.audit import audit
+from mgproblems.schedules.frames import schedule_frame, schedule_powers
+from mgproblems.solving.cases import Case, case_microgrid
+from mgproblems.solving.runner import Progress
 from mgproblems.uncertainty.ranges import read_ranges, scaled
 
 MOST_SAMPLES = 1_000_000
 DEFAULT_CORRELATION_H = 6.0
+OUTCOME_COLUMNS = (
+    "holds",
+    "balanced",
+    *(f"{name}h" for name in Misses._fields),
+    "moved_kwh",
+    "final_stored_kwh",
+    "broken_rules",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,6 +98,7 @@ def replay(
     correlation_h: float = DEFAULT_CORRELATION_H,
     seed: int = 1,
     progress: Progress | None = None,
+    balance_first: BalanceFirst = "grid",
 ) -> Replay:
     """Carry a schedule out on sampled outcomes, with real-time balancing and no new plan, and audit each.
 
@@ -97,8 +109,11 @@ def replay(
     correlation_h
         The time in which an error's memory falls to 1/e. With 0 the steps are independent; with ``inf`` an outcome
         has one error throughout. The default is assumed.
+    balance_first
+        What takes an imbalance first: ``"grid"``, and then the running generators, or ``"battery"``.
     """
-    site = dispatch_problem(case, None, None).microgrid
+    site = case_microgrid(case, "a replay")
+    check_free_names(site.objectives, OUTCOME_COLUMNS)
     ranges = {kind: max(shares, default=0.0) for kind, shares in read_ranges(site, weather, load).items()}
     check_count("samples", samples, 1, MOST_SAMPLES)
     check_correlation(correlation_h)
@@ -106,10 +121,15 @@ def replay(
     planned_kw, rows = schedule_powers(site, schedule), []
     for sample in range(samples):
         outcome = draw_outcome(site, ranges, correlation_h, np.random.default_rng([seed, sample]))
-        rows.append(_judge(outcome, planned_kw, *_carry_out(site, outcome, planned_kw)))
+        rows.append(_judge(outcome, planned_kw, *_carry_out(site, Balancer(outcome, balance_first), planned_kw)))
         if progress:
             progress(sample + 1, samples)
-    settings = ranges | {"samples": samples, "correlation_h": correlation_h, "seed": seed}
+    settings = ranges | {
+        "samples": samples,
+        "correlation_h": correlation_h,
+        "seed": seed,
+        "balance_first": balance_first,
+    }
     planned = audit(site, schedule).objectives | _final_charge(site, planned_kw)
     return Replay(site, planned, pd.DataFrame(rows).rename_axis("sample"), settings)
 
@@ -140,25 +160,24 @@ def draw_outcome(
     return scaled(site, factor)
 
 
-def _carry_out(forecast: Microgrid, outcome: Microgrid, planned_kw: Array) -> tuple[Array, Array]:
+def _carry_out(forecast: Microgrid, balancer: Balancer, planned_kw: Array) -> tuple[Array, Array]:
     """Return the powers that really flow, a row a column, and what is missed, a row a step."""
-    balancer, state, columns = Balancer(outcome), complete_state(outcome, State()), outcome.power_columns
+    outcome = balancer.site
+    state = complete_state(outcome, State())
     power_kw, misses_kw = np.zeros_like(planned_kw), np.zeros((outcome.steps, len(Misses._fields)))
     for step, step_orders in enumerate(as_orders(forecast, planned_kw).T.tolist()):
         step_kw, misses_kw[step] = balancer.apply(step, state, step_orders)
         power_kw[:, step] = step_kw
-        state = next_state(outcome, state, dict(zip(columns, step_kw, strict=True)), {})
+        state = next_state(outcome, state, step_kw)
     return power_kw, misses_kw
 
 
 def _judge(site: Microgrid, planned_kw: Array, power_kw: Array, misses_kw: Array) -> dict[str, Any]:
     missed = dict(zip(Misses._fields, misses_kw.T, strict=True))
     if missed["lost_load_kw"].any():
-        consumers = [site.power_columns.index(device.column) for device in (*site.loads, *site.flexible_loads)]
-        paid = 1 - missed["lost_load_kw"] / np.maximum(power_kw[consumers].sum(axis=0), TOLERANCE)
-        site = site.replace(loads=[load.replace(tariff_per_kwh=load.tariff_per_kwh * paid) for load in site.loads])
+        site = with_payments(site, paid_share(site, power_kw, missed["lost_load_kw"]))
     report = audit(site, schedule_frame(site, power_kw))
-    moved_kw = np.abs(power_kw - planned_kw)[len(site.loads) + len(site.renewables) :]
+    moved_kw = np.delete(np.abs(power_kw - planned_kw), rows_in_role(site, *PROFILED), axis=0)
     return {
         "holds": report.feasible,
         "balanced": not misses_kw.any(),
@@ -171,6 +190,8 @@ def _judge(site: Microgrid, planned_kw: Array, power_kw: Array, misses_kw: Array
 
 
 def _final_charge(site: Microgrid, power_kw: Array) -> dict[str, float]:
-    by_column = dict(zip(site.power_columns, power_kw, strict=True))
-    stored_kwh = [stored_energy_kwh(battery, by_column[battery.column], site.step_h)[-1] for battery in site.batteries]
+    stored_kwh = [
+        stored_energy_kwh(store, power_kw[row], site.step_h)[-1]
+        for row, store in zip(rows_in_role(site, "storage"), in_role(site, "storage"), strict=True)
+    ]
     return {"final_stored_kwh": float(sum(stored_kwh))} if stored_kwh else {}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mgproblems.model import InputError
 from mgproblems.model.checks import check_count
-from mgproblems.solving.running import Progress
+from mgproblems.solving.runner import Progress
 from mgproblems.uncertainty.days import Days, check_days
 from mgproblems.uncertainty.gan import DEFAULT_ITERATIONS, GAN, check_samples, train_gan
 from mgproblems.uncertainty.quality import compare_days

@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from mgproblems.model.series import Array
-from mgproblems.solving.running import Progress
+from mgproblems.solving.runner import Progress
 from mgproblems.uncertainty.network import LATENT_SIZE, Weights, generate, layer_shapes
 
 _BATCH = 64

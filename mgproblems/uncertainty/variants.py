@@ -1,20 +1,24 @@
-"""Solving one site several times over, with other series each time."""
+"""Solving one site several times over, with other series or keys each time."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import pandas as pd
+
 from mgproblems.decision import parse_choice
 from mgproblems.evaluation import DispatchProblem
+from mgproblems.evaluation.subclasses import check_case_stands_for
 from mgproblems.model import InputError, Microgrid
-from mgproblems.model.checks import check_count, check_seed
+from mgproblems.model.checks import check_count, check_plain, check_seed
 from mgproblems.model.errors import suggest
 from mgproblems.solving import DEFAULT_ALGORITHM, DispatchResult, InfeasibleError, make_algorithm, solve, solve_exact
 from mgproblems.solving.cases import Case, dispatch_problem
-from mgproblems.solving.running import Progress
+from mgproblems.solving.runner import Progress
 
 MILP = "milp"
-SOLVER_KEYS = ("algorithm", "parameters", "encoding", "objectives", "evaluations")
+SOLVER_KEYS = ("algorithm", "parameters", "encoding", "objectives", "constraints", "evaluations")
 _DEFAULT_EVALUATIONS = 20_000
 
 _Key = TypeVar("_Key", bound=Hashable)
@@ -79,11 +83,13 @@ def make_solver(case: Case, choose: str, seed: int, given: Mapping[str, Any]) ->
     for key, kind, wanted in _KINDS:
         if (value := {**given, "choose": choose}.get(key)) is not None and not isinstance(value, kind):
             raise InputError(f"{key} = {value!r}: give {wanted}.")
-    problem = dispatch_problem(case, given.get("encoding"), given.get("objectives"))
+    problem = dispatch_problem(case, given.get("encoding"), given.get("objectives"), given.get("constraints"))
+    check_case_stands_for(problem, "solving it with other values")
     parse_choice(choose, problem.objectives)
     algorithm, parameters = given.get("algorithm") or DEFAULT_ALGORITHM, dict(given.get("parameters") or {})
     solver = Solver(problem, {"algorithm": algorithm, "choose": choose, "seed": seed})
     if solver.is_exact:
+        check_plain(problem.microgrid)
         if parameters:
             raise InputError("The MILP takes no parameters; leave them out.")
         return solver
@@ -107,6 +113,16 @@ def check_keys(given: Mapping[str, Any], known: Sequence[str]) -> None:
     for key in given:
         if key not in known:
             raise InputError(f"{key}: unknown setting; {suggest(key, known)}")
+
+
+def front_ranges(result: DispatchResult | None, objectives: Sequence[str]) -> dict[str, float]:
+    """Return each objective's least and greatest value on a front, and the chosen one; NaN for what there is not."""
+    row: dict[str, float] = {}
+    for name in objectives:
+        values = result.front[name] if result else pd.Series([math.nan])
+        chosen = values[result.chosen] if result and result.chosen is not None else math.nan
+        row |= {f"{name}_min": values.min(), f"{name}_max": values.max(), f"{name}_chosen": chosen}
+    return row
 
 
 def status_of(failure: InfeasibleError | None) -> str:

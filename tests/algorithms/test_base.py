@@ -25,6 +25,7 @@ from toy_problems import Bowls, FencedBowls
 
 from algorithms import HCHSNSGA2, NSAPOA, NSGA2MC
 from algorithms.base import ArrayAlgorithm
+from operators import MultiStageSurvival
 
 
 class Quick(FencedBowls):
@@ -184,4 +185,17 @@ def test_without_constraints_nsga2mc_is_as_good_as_stock_nsga2(name):
         np.median([distance(minimize(problem, cls(), ("n_gen", 200), seed=seed).F) for seed in (1, 2, 3)])
         for cls in (NSGA2MC, NSGA2)
     )
-    assert ours < 1.15 * stock
+    assert ours < 1.05 * stock
+
+
+@pytest.mark.slow
+def test_without_crowding_it_is_not(monkeypatch):
+    rank = MultiStageSurvival.rank
+
+    def without_crowding(self, *given):
+        fronts, crowding = rank(self, *given)
+        return fronts, np.zeros_like(crowding)
+
+    monkeypatch.setattr(MultiStageSurvival, "rank", without_crowding)
+    with pytest.raises(AssertionError):
+        test_without_constraints_nsga2mc_is_as_good_as_stock_nsga2("zdt3")

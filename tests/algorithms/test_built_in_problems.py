@@ -7,7 +7,7 @@ from pymoo.optimize import minimize
 
 from algorithms import APOA, HCHSNSGA2, KBEMO, NSAPOA, NSGA2MC, PenaltyNSGA2
 from mgproblems import get_problem, list_problems
-from operators import GroupedSampling, HybridMutation, ScheduledRepair
+from operators import GroupedSampling, ScheduledRepair
 
 
 def assert_audited(problem, result):
@@ -35,15 +35,12 @@ def test_apoa_returns_a_feasible_schedule(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "eta", "least"), [("resilient-3", 20, 8), ("resilient-6", 20, 4), ("resilient-6", 5, 9)]
-)
-def test_nsga2mc_reaches_feasibility_on_the_papers_own_genes(name, eta, least):
-    # Of ten runs. docs/experiments.md has the rates: about 90%, 55% and 95%.
-    problem, algorithm = get_problem(name, encoding="paper"), NSGA2MC(mutation=HybridMutation(eta=eta))
-    results = [minimize(problem, algorithm, ("n_eval", 100_000), seed=seed) for seed in range(1, 11)]
+@pytest.mark.parametrize("n_loads", [3, 4, 5, 6])
+def test_nsga2mc_reaches_feasibility_on_the_papers_own_genes(n_loads):
+    problem = get_problem(f"resilient-{n_loads}", encoding="paper")
+    results = [minimize(problem, NSGA2MC(), ("n_eval", 100_000), seed=seed) for seed in range(1001, 1022)]
     feasible = [result for result in results if result.X is not None]
-    assert len(feasible) >= least
+    assert len(feasible) >= 20
     for result in feasible:
         assert_audited(problem, result)
 

@@ -44,17 +44,15 @@ def median_igd(request):
         case(ARMOEA, 0.01),
         case(CCMO, 0.05),
         case(DCNSGA3, 0.01),
-        case(MOEADDE, 0.10),
-        case(MOEADDE, 0.10, batch_size=100),
+        case(MOEADDE, 0.10, invert_weights=True),
+        case(MOEADDE, 0.10, invert_weights=True, batch_size=100),
     ],
 )
 def test_dtlz2_is_covered_as_by_the_lattice(algorithm, margin, median_igd):
     assert median_igd(algorithm, get_problem("dtlz2", n_var=12), SPHERE) == pytest.approx(LATTICE_IGD, rel=margin)
 
 
-@pytest.mark.parametrize(
-    "algorithm", [case(MOEADDE, invert_weights=False), case(MOEADDE, invert_weights=False, batch_size=100)]
-)
+@pytest.mark.parametrize("algorithm", [case(MOEADDE), case(MOEADDE, batch_size=100)])
 def test_dtlz2_is_covered_as_by_the_optima_of_the_subproblems(algorithm, median_igd):
     # The largest of w * f is least where f is proportional to 1 / w, which is not the lattice.
     optima = on_sphere(1 / np.maximum(das_dennis(12, 3), 1e-6))
@@ -88,6 +86,15 @@ def test_a_front_on_the_boundary_of_the_constraints(algorithm, bias, median_igd)
     problem = get_problem("c3dtlz4", n_var=6, n_obj=2)
     problem.alpha = bias
     assert median_igd(algorithm, problem, front) < 0.02
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("broken", [{"constraint_rule": "ignore"}, {"n_divisions": 1}])
+def test_mopso_misses_that_front_without_its_constraint_rule_or_its_grid(broken, median_igd, monkeypatch):
+    if "constraint_rule" in broken:
+        monkeypatch.setattr("algorithms.baselines.mopso.violation_under", lambda rule, CV: np.zeros_like(CV))
+    with pytest.raises((AssertionError, AttributeError, TypeError)):  # With nothing feasible, X is None.
+        test_a_front_on_the_boundary_of_the_constraints(MOPSO(n_divisions=broken.get("n_divisions", 10)), 1, median_igd)
 
 
 @pytest.mark.parametrize("algorithm", [case(MOPSO)])

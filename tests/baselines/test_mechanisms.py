@@ -164,6 +164,26 @@ def test_dcnsga3_tightens_equalities_too():
     np.testing.assert_allclose(result.X[:, 2], 3, atol=1e-4)
 
 
+def test_the_schedules_test_fails_if_survival_tolerates_nothing_or_everything(monkeypatch):
+    absorb = DCNSGA3._absorb
+    for tolerance in (0.0, np.inf):
+
+        def ignoring_the_schedule(self, children, tolerance=tolerance):
+            scheduled, self.epsilon = self.epsilon, np.full_like(self.epsilon, tolerance)
+            absorb(self, children)
+            self.epsilon = scheduled
+
+        monkeypatch.setattr(DCNSGA3, "_absorb", ignoring_the_schedule)
+        with pytest.raises(AssertionError, match="assert np"):
+            test_dcnsga3_follows_the_published_schedule(("n_gen", 11))
+
+
+def test_the_equalities_test_fails_if_they_are_left_out(monkeypatch):
+    monkeypatch.setattr("algorithms.baselines.dcnsga3._violations", lambda scores: np.zeros_like(scores.H))
+    with pytest.raises((AssertionError, TypeError)):  # With nothing feasible, X is None.
+        test_dcnsga3_tightens_equalities_too()
+
+
 @pytest.mark.parametrize(("inverted", "power"), [(False, 1), (True, -1)])
 def test_moead_breeds_among_neighbours_and_replaces_at_most_two(inverted, power):
     algorithm = MOEADDE(

@@ -13,7 +13,16 @@ from mgproblems.report import files
 from mgproblems.suite import list_problems
 
 QUICK = ("--evaluations", 200, "--parameter", "pop_size=10")
-SOLVE_FILES = {"front.csv", "schedules.csv", "schedule.csv", "front.png", "schedule.png", "report.html", "run.json"}
+SOLVE_FILES = {
+    "front.csv",
+    "bounds.csv",
+    "schedules.csv",
+    "schedule.csv",
+    "front.png",
+    "schedule.png",
+    "report.html",
+    "run.json",
+}
 
 
 def contents(folder):

@@ -10,8 +10,8 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
 
 from mgproblems import DispatchProblem, InputError, Microgrid, get_problem
+from mgproblems.encodings.commitment import OFF_GENE, ON_GENE
 from mgproblems.evaluation import ENCODINGS
-from mgproblems.evaluation.commitment import OFF_GENE, ON_GENE
 
 
 def unit(name, **keys):

@@ -10,10 +10,12 @@ from random_cases import random_microgrid
 
 from algorithms import NSGA2MC
 from mgproblems.evaluation import DispatchProblem
-from mgproblems.evaluation.audit import audit
 from mgproblems.exact import diagnose, exact_front, exact_schedule
+from mgproblems.exact.formulation import Formulation
+from mgproblems.exact.highs import Effort, Solver
 from mgproblems.io import load_case
 from mgproblems.model.objectives import objective_signs
+from mgproblems.schedules.audit import audit
 
 HARBOUR = Path(__file__).parents[2] / "configs" / "sites" / "harbour"
 
@@ -69,3 +71,12 @@ def test_the_harbour_front_agrees_with_a_separate_milp_and_no_search_beats_it():
     F = minimize(DispatchProblem(microgrid), NSGA2MC(), ("n_gen", 200), seed=1).F
     for cap, bound in zip(front.caps[:, 0], front.lower_bounds, strict=True):
         assert (F[F[:, 1] <= cap, 0] >= bound).all()
+
+
+@pytest.mark.parametrize(("first_step", "steps", "weight"), [(0, 16, 0.85), (24, 24, 0.85), (16, 24, 0.7)])
+def test_presolve_cuts_off_no_optimum_where_units_are_inflexible(first_step, steps, weight):
+    formulation = Formulation(load_case(HARBOUR.with_name("hard") / "tight-1.toml").window(first_step, steps))
+    program, _ = formulation.relaxation(formulation.loosest, 3e-3)
+    cost = formulation.cost(formulation.goal(np.array([weight, 1 - weight])))
+    presolved, plain = (Solver(program, presolve=on).solve(cost, Effort()) for on in (True, False))
+    assert presolved.bound <= plain.objective * (1 + 1e-7)

@@ -4,11 +4,12 @@ import time
 import numpy as np
 import pytest
 
-from mgproblems.evaluation.audit import audit
 from mgproblems.exact import diagnose, exact_front, exact_schedule
 from mgproblems.exact.curves import Curve
-from mgproblems.exact.program import Effort, Program
+from mgproblems.exact.highs import Effort, Solver
+from mgproblems.exact.program import Program
 from mgproblems.model import InputError, Microgrid
+from mgproblems.schedules.audit import audit
 
 BATTERY = {
     "name": "battery",
@@ -149,7 +150,7 @@ def test_a_relaxed_curve_contains_the_curve_and_tightens(level):
     for side in (1, -1):
         cost = np.zeros(len(program.lower))
         cost[y] = side
-        strayed = side * (np.sin(x) - program.solve(cost, Effort(gap=0)).values[y])
+        strayed = side * (np.sin(x) - Solver(program).solve(cost, Effort(gap=0)).values[y])
         assert strayed.min() >= 0
         assert strayed.max() < (0.35 if level else 2)
 
@@ -188,8 +189,14 @@ PV = {"name": "pv", "power_kw": [0, 30], "curtailable": False}
             "2026-01-05 23:00 to 2026-01-06 01:00: demand exceeds all supply by up to 10 kW",
         ),
         (site([0] * 6 + [105], grid=tie(), **EVENING), "23:00 to 24:00: demand exceeds all supply by 5 kW"),
-        (site([0, 25], renewables=[PV]), "step 1: supply that cannot be turned down exceeds all demand by 5 kW"),
-        (site([150], batteries=[BATTERY], grid=tie()), "step 0: demand exceeds all supply by 50 kW"),
+        (
+            site([0, 25], renewables=[PV]),
+            "step 1: supply that cannot be turned down exceeds all demand by 5 kW, because of pv's curtailable = false",
+        ),
+        (
+            site([150], batteries=[BATTERY], grid=tie()),
+            'step 0: supply falls short of demand by 50 kW, because of battery\'s final_soc = "initial"',
+        ),
         (
             site([0], batteries=[BATTERY | {"final_soc": 1.0}], grid=tie()),
             "step 0: battery ends below its final charge by 10 kWh",

@@ -53,3 +53,12 @@ def test_a_fresh_solve_confirms_a_stored_point_and_the_kernel_its_values(name):
     assert result.lower_bound <= front[row, 0] + 1e-4
     full = get_problem(name, encoding="full")
     np.testing.assert_allclose(full.evaluate(full.encode(result.schedule))[0], result.F, rtol=1e-7, atol=1e-6)
+
+
+def test_the_dc_site_earns_most_with_a_two_way_connection():
+    site = get_problem("dc-fair", objectives=["net_income"]).microgrid
+    two_way, one_way, island = (
+        exact_schedule(site.replace(grid=grid)) for grid in (site.grid, site.grid.replace(max_export_kw=0), None)
+    )
+    assert two_way.value < one_way.lower_bound - 20
+    assert island.status == "infeasible"

@@ -10,8 +10,8 @@ from sample_files import CLEAN, HARBOUR, LOAD, TIMES, numbered, put, put_case
 
 from mgproblems import model
 from mgproblems.io import case_files, load_case, save_case
-from mgproblems.io.sources import SERIES_UNITS
-from mgproblems.io.toml import read_toml
+from mgproblems.io.cases.series import SERIES_UNITS
+from mgproblems.io.files.toml import read_toml
 from mgproblems.model import InputError, InputWarning, Microgrid
 
 PV = '[[renewable]]\nname = "pv"\npower_kw = "pv"'
@@ -33,7 +33,7 @@ def test_harbour():
 def test_a_clean_case_imports_nothing_heavy():
     code = f"import sys, mgproblems.io as io; io.load_case({str(HARBOUR)!r}); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "mgproblems.io.case" in modules
+    assert "mgproblems.io.cases.reader" in modules
     assert not {"openpyxl", "charset_normalizer"} & set(modules)
 
 

@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 from mgproblems import model
-from mgproblems.io.case import DEVICE_TABLES
-from mgproblems.io.options import Column, Horizon, TableOptions
+from mgproblems.io.cases.reader import DEVICE_TABLES
+from mgproblems.io.tables.options import Column, Horizon, TableOptions
 
 DOCS = Path(__file__).parents[2] / "docs"
 

@@ -10,7 +10,7 @@ import pytest
 from sample_files import put
 
 from mgproblems.io import read_table
-from mgproblems.io.output import check_outputs, publish, safe_name, write_csv, write_json, write_text
+from mgproblems.io.files.output import check_outputs, publish, safe_name, write_csv, write_json, write_text
 from mgproblems.model import InputError
 
 

@@ -7,7 +7,8 @@ import openpyxl
 import pytest
 from sample_files import CLEAN, LOAD, PV, TIMES, put
 
-from mgproblems.io import cells, read_table, workbook
+from mgproblems.io import read_table
+from mgproblems.io.tables import cells, workbook
 from mgproblems.model import InputError, InputWarning
 
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")

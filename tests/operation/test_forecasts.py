@@ -6,13 +6,13 @@ from operated_sites import site, tie
 from mgproblems.io import save_case
 from mgproblems.model import InputError
 from mgproblems.operation import DayAhead, operate
-from mgproblems.operation.stage import Settings, Stage
+from mgproblems.operation.simulation import Settings, Simulation
 
 RISING = site(np.arange(1.0, 13), grid=tie(), step_minutes=360, start="2024-01-01")
 
 
 def expected_kw(case, step, steps, seed=1, **settings):
-    return Stage(case, Settings(**settings)).forecaster(seed)(step, steps).loads[0].power_kw.tolist()
+    return Simulation(case, Settings(**settings)).forecaster(seed)(step, steps).loads[0].power_kw.tolist()
 
 
 @pytest.fixture
@@ -34,9 +34,26 @@ def test_persistence_knows_the_day_before_the_run(case_file):
 
 def test_noise_has_the_stated_size_and_follows_the_seed():
     steady = site(100, steps=5000, grid=tie())
-    values = np.array(expected_kw(steady, 0, 5000))
+    values = np.array(expected_kw(steady, 0, 5000, error_growth_h=0))
     assert (values.mean(), values.std()) == pytest.approx((100, 10), abs=0.4)
-    assert expected_kw(steady, 7, 3) == values[7:10].tolist() != expected_kw(steady, 7, 3, seed=2)
+    later, other = (expected_kw(steady, 7, 3, seed, error_growth_h=0) for seed in (1, 2))
+    assert later == values[7:10].tolist() != other
+
+
+@pytest.mark.parametrize("step_minutes", [60, 30])
+def test_noise_grows_with_the_root_of_the_lead_time_and_each_forecast_revises_the_last(step_minutes):
+    steady = site(100, steps=1010, grid=tie(), step_minutes=step_minutes)
+    forecaster = Simulation(steady, Settings(error_growth_h=4 * step_minutes / 60)).forecaster(1)
+    errors = np.array([forecaster(step, 6).loads[0].power_kw - 100 for step in range(1000)])
+    assert errors.std(axis=0) == pytest.approx(10 * np.sqrt([1 / 4, 2 / 4, 3 / 4, 1, 1, 1]), rel=0.07)
+    assert errors.mean(axis=0) == pytest.approx(0, abs=1)
+    # A step nearer, one of the four equal parts is gone; fresh errors would differ by 7 to 14.
+    revisions = errors[:-1, 1:] - errors[1:, :-1]
+    assert revisions.std(axis=0) == pytest.approx([5, 5, 5, 0, 0], rel=0.07)
+
+
+def test_a_forecast_depends_on_the_seed_but_not_on_the_horizon():
+    assert expected_kw(RISING, 3, 2) == expected_kw(RISING, 3, 9)[:2] != expected_kw(RISING, 3, 2, seed=2)
 
 
 def test_a_forecast_file_is_aligned_by_time(case_file, tmp_path):

@@ -6,12 +6,12 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from random_cases import random_microgrid
 
 from mgproblems.evaluation import DispatchProblem
-from mgproblems.evaluation.audit import audit
 from mgproblems.model import InputError
 from mgproblems.operation import MPC, DayAhead, PerfectForesight, Rules, compare_policies, operate
-from mgproblems.operation.jobs import Calendar
-from mgproblems.operation.planning import Planner, elite_rows
+from mgproblems.operation.calendar import Calendar
+from mgproblems.operation.planner import Planner, elite_rows
 from mgproblems.operation.result import audit_run
+from mgproblems.schedules.audit import audit
 
 POLICIES = {
     "mpc": QUICK_MPC,
@@ -34,7 +34,7 @@ def audit_with_a_device_a_day(microgrid, schedule, jobs):
 @pytest.mark.parametrize("name", POLICIES)
 def test_a_run_passes_the_plain_audit_across_windows_but_for_recorded_lost_load(name, forecast):
     microgrid = village()
-    run = operate(microgrid, POLICIES[name], forecast=forecast, forecast_error=0.3)
+    run = operate(microgrid, POLICIES[name], forecast=forecast, forecast_error=0.3, error_growth_h=0)
     jobs = [pump(name=f"pump{day}", earliest_h=24 * day + 6, latest_h=24 * day + 18) for day in range(2)]
     verdict = audit_with_a_device_a_day(microgrid, run.schedule, jobs)
     lost_kw = np.zeros(microgrid.steps)
@@ -45,8 +45,8 @@ def test_a_run_passes_the_plain_audit_across_windows_but_for_recorded_lost_load(
     assert run.audit.objectives == pytest.approx(verdict.objectives)
 
 
-def check_random_site(seed, policy):
-    run = operate(random_microgrid(seed), policy, forecast_error=0.3, seed=seed)
+def check_random_site(seed, policy, **settings):
+    run = operate(random_microgrid(seed), policy, forecast_error=0.3, error_growth_h=0, seed=seed, **settings)
     microgrid = run.microgrid
     # Only a battery that starts outside its limits, or drains with nothing to charge it, may stay outside them.
     excused = {
@@ -66,6 +66,11 @@ def test_rules_keep_every_device_rule_on_random_sites(seed):
 @pytest.mark.parametrize("seed", range(30))
 def test_plans_keep_every_device_rule_on_random_sites(seed):
     check_random_site(seed, MPC(**QUICK, horizon_h=[1.0, 3.0, 24.0][seed % 3], replan_h=[None, 1.0][seed % 2]))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_batteries_that_go_first_keep_every_device_rule_on_random_sites(seed):
+    check_random_site(seed, DayAhead(**QUICK), balance_first="battery")
 
 
 def with_another_future(microgrid, step):

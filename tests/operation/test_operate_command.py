@@ -24,6 +24,21 @@ def test_the_command_writes_a_schedule_that_check_accepts(tmp_path):
     assert run("check", "storage", "--schedule", tmp_path / "schedule.csv").exit_code == 0
 
 
+def test_the_forecast_the_balancing_and_the_scales_reach_the_run_and_its_record(tmp_path):
+    flags = ["--error-growth-h", 6, "--balance-first", "battery", "--no-hold-scales", "--regret"]
+    flags += ["--first-evaluations", 300]
+    done = run("operate", "storage", "--out", tmp_path, "--steps", 4, "--evaluations", 200, *flags)
+    assert done.exit_code == 0, done.output
+    settings = json.loads((tmp_path / "run.json").read_text())["settings"]
+    assert (settings["error_growth_h"], settings["balance_first"], settings["regret"]) == (6, "battery", True)
+    assert settings["policies"]["mpc"]["hold_scales"] is False
+    assert settings["policies"]["mpc"]["first_evaluations"] == 300
+    schedule, set_points = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("schedule", "set_points"))
+    assert schedule["grid_kw"].tolist() == pytest.approx(set_points["grid_kw"].tolist())
+    assert len(pd.read_csv(tmp_path / "plans.csv")) == 4
+    assert "regret" in done.output
+
+
 def test_lost_load_is_told_and_is_no_failure(tmp_path):
     done = run("operate", "dc-adverse", "--out", tmp_path, "--policy", "rules", "--connection", "off-grid")
     schedule = pd.read_csv(tmp_path / "schedule.csv")
@@ -61,6 +76,8 @@ def test_each_shipped_comparison_runs(path):
     [
         (["storage", "--policy", "rule"], "did you mean 'rules'"),
         (["storage", "--policy", "rules", "--evaluations", "9"], "evaluations: of no use"),
+        (["storage", "--balance-first", "diesel"], "'grid' or 'battery'"),
+        (["storage", "--error-growth-h", "-1"], "error_growth_h"),
         (["storage", "--days", "99"], "storage.csv"),
         (["storage", "--steps", "many"], "whole number"),
         (["storage", "--final-soc", "50"], "write 0.5"),

@@ -1,9 +1,48 @@
+import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
-CALLEE = "from operators.compilation import kernel\n@kernel\ndef value():\n    return {}\n"
+import numpy as np
+from toy_problems import FencedBowls, MixedGenes
+
+from mgproblems.solving import list_algorithms, make_algorithm, run_algorithm
+
+CALLEE = "from mgproblems.runtime.compilation import kernel\n@kernel\ndef value():\n    return {}\n"
 CALLER = "from toy.callee import value\n" + CALLEE.replace("value", "twice").format("2 * value()")
+STRAY = """
+from mgproblems.runtime.compilation import inner_kernel, lean_kernel
+@inner_kernel
+def fourth(values):
+    return values[3]
+@lean_kernel
+def read(values):
+    return fourth(values)
+"""
+WITHOUT_JIT = """
+import sys, warnings
+sys.path.insert(0, {tests!r})
+from toy_problems import FencedBowls, MixedGenes
+from mgproblems import InputError
+from mgproblems.solving import make_algorithm, run_algorithm, solve
+warnings.simplefilter("error", RuntimeWarning)
+for name in {names}:
+    problem = FencedBowls(1) if name == "APOA" else MixedGenes()
+    print(run_algorithm(problem, make_algorithm(name, problem, pop_size=12), 60, 1).pop.get("X").tolist())
+for call in (lambda: solve("storage"), lambda: make_algorithm("AGEMOEA", MixedGenes())):
+    try:
+        call()
+    except InputError as error:
+        print(error)
+"""
+
+
+def run(script, folder, **variables):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")} | variables
+    done = subprocess.run([sys.executable, "-Bc", script], cwd=folder, env=environment, text=True, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    return done
 
 
 def test_the_cache_is_used_and_notices_a_changed_callee_in_another_file(tmp_path):
@@ -20,3 +59,37 @@ def test_the_cache_is_used_and_notices_a_changed_callee_in_another_file(tmp_path
         ).split()
 
     assert [run_with(1), run_with(1), run_with(5)] == [["2", "0"], ["2", "1"], ["10", "0"]]
+
+
+def test_a_build_with_bounds_checks_has_its_own_cache_and_catches_a_stray_index(tmp_path):
+    (tmp_path / "stray.py").write_text(STRAY)
+
+    def read_past_a_view(is_checked):
+        script = "import numpy, stray\ntry: print(stray.read(numpy.arange(4)[:2]))\nexcept IndexError: print('caught')"
+        return run(script, tmp_path, NUMBA_BOUNDSCHECK=str(is_checked)).stdout.strip()
+
+    assert [read_past_a_view(is_checked) for is_checked in (0, 1, 0)] == ["3", "caught", "3"]
+
+
+def test_a_run_outlives_a_damaged_cache_and_one_that_cannot_be_made(tmp_path):
+    (tmp_path / "toy.py").write_text(CALLEE.format(7))
+    script = "from toy import value; print(value(), len(value.stats.cache_hits))"
+    assert run(script, tmp_path).stdout.split() == ["7", "0"]
+    (file,) = (tmp_path / "cache").rglob("*.nb?")
+    file.write_bytes(file.read_bytes()[:-100])
+    assert [run(script, tmp_path).stdout.split() for _ in "ab"] == [["7", "0"], ["7", "1"]]
+    blocked = run(script, tmp_path, NUMBA_CACHE_DIR=str(file / "below a file"))
+    assert blocked.stdout.split() == ["7", "0"]
+    assert "NUMBA_CACHE_DIR" in blocked.stderr
+
+
+def test_without_the_jit_algorithms_give_the_same_and_what_needs_it_is_refused(tmp_path):
+    names = [*list_algorithms()["algorithms"], *list_algorithms()["algorithms.baselines"]]
+    script = WITHOUT_JIT.format(tests=str(Path(__file__).parents[1]), names=names)
+    *populations, dispatch, age = run(script, tmp_path, NUMBA_DISABLE_JIT="1").stdout.splitlines()
+    for name, population in zip(names, populations, strict=True):
+        problem = FencedBowls(1) if name == "APOA" else MixedGenes()
+        compiled = run_algorithm(problem, make_algorithm(name, problem, pop_size=12), 60, 1)
+        np.testing.assert_allclose(json.loads(population), compiled.pop.get("X"), err_msg=name)
+    assert "NUMBA_DISABLE_JIT is set, but a dispatch problem" in dispatch
+    assert "NUMBA_DISABLE_JIT is set, but pymoo's AGEMOEA" in age

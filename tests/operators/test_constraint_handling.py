@@ -92,9 +92,10 @@ def test_epsilon_half_way_down_its_line(rule, expected):
 
 
 @pytest.mark.parametrize(("progress", "winner"), [(0.1, 0), (0.3, 1), (0.6, 2), (0.7, 0), (0.9, 2), (1.0, 2)])
-def test_the_four_stages(progress, winner):
-    scores = Scores.of(np.array([[0, 0], [1, 1], [2, 2]]), np.array([[9], [1], [0]]), np.empty((3, 0)))
-    assert MultiStageSurvival().rank(None, scores, progress)[0].argmin() == winner
+@pytest.mark.parametrize(("options", "violation"), [({}, 0.5), ({"epsilon": "quantile"}, 1)])
+def test_the_four_stages(progress, winner, options, violation):
+    scores = Scores.of(np.array([[0, 0], [1, 1], [2, 2]]), np.array([[9], [violation], [0]]), np.empty((3, 0)))
+    assert MultiStageSurvival(**options).rank(None, scores, progress)[0].argmin() == winner
 
 
 def test_nsga2mc_loses_its_feasible_points_in_the_third_stage_but_reports_them():

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 from small_sites import two_hours
 
-from mgproblems.evaluation.audit import audit
 from mgproblems.report.page import result_page
+from mgproblems.schedules.audit import audit
 from mgproblems.solving import DispatchResult
 
 NAME = "</script><b>{{data}} & 柴油"

@@ -8,7 +8,7 @@ from small_sites import two_hours
 
 from mgproblems.model import InputError, Microgrid
 from mgproblems.report import plot_convergence, plot_front, plot_schedule
-from mgproblems.report.bands import schedule_panels, thinned
+from mgproblems.report.bands import schedule_panels
 
 
 def new_axes(**options):
@@ -82,11 +82,6 @@ def test_many_devices_share_a_band_and_keep_their_total():
         **dict.fromkeys(["g46", "g47", "g48", "g49", "g50"], 1),
         "45 other generators": 45,
     }
-
-
-def test_thinning_averages_steps_and_keeps_the_last_edge():
-    assert thinned(np.array([1.0, 3, 5, 7, 10]), 5, 2).tolist() == [2, 6, 10]
-    assert thinned(np.arange(6.0), 5, 2).tolist() == [0, 2, 4, 5]
 
 
 def test_convergence_shows_the_median_and_leaves_a_gap_for_failed_runs():

@@ -15,13 +15,13 @@ from study_parts import untimed, write_study
 from mgproblems import InputError
 from mgproblems.solving import list_algorithms, make_algorithm
 from mgproblems.study import load_results, load_study
-from mgproblems.study.one_run import Job, perform
+from mgproblems.study.run import Job, perform
 from mgproblems.suite import copy_case
 
 pytestmark = pytest.mark.slow
 
 MIXED = """
-problems = ["own.py:Bowls", "site/case.toml"]
+problems = ["own.py:Bowls", { name = "site/case.toml", objectives = ["grid_cost", "rules.py:peak"] }]
 algorithms = ["NSGA3", "NSGA2MC", { name = "own:Flawed", parameters = { flaw = "raises" } }]
 evaluations = 60
 runs = 3
@@ -40,6 +40,7 @@ def wait_until(condition):
 def mixed_study(folder):
     file = write_study(folder, MIXED)
     copy_case("storage", folder / "site")
+    (folder / "rules.py").write_text("def peak(schedules):\n    return schedules['grid_kw'].max(axis=1)\n")
     return load_study(file)
 
 
@@ -136,3 +137,35 @@ def test_dask_workers_without_the_files_give_the_same(tmp_path):
     (tmp_path / "hidden").rename(tmp_path / "client")
     with pytest.raises(InputError, match="No Dask scheduler answers"):
         study.run(scheduler="no-protocol://127.0.0.1")
+
+
+@pytest.mark.parametrize("joins_late", [False, True])
+@pytest.mark.parametrize(("change", "is_refused"), [("minor", True), ("patch", False)])
+def test_a_dask_worker_on_another_minor_python_gets_no_run(change, is_refused, joins_late, tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    major, minor = sys.version_info[:2]
+    theirs = f"{major}.{minor + 1}.0" if change == "minor" else f"{major}.{minor}.999"
+    study = load_study(
+        write_study(tmp_path, "problems = 'own.py:Bowls'\nalgorithms = 'NSGA2'\nevaluations = 100\nruns = 2")
+    )
+
+    def pretend():
+        import platform
+
+        platform.python_version = lambda: theirs
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path / "dask")}
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        client.run(pretend)
+        if joins_late:
+            monkeypatch.setattr("mgproblems.study.scheduling._check_workers", lambda *args: None)
+        if not is_refused:
+            assert set(study.run(scheduler=cluster.scheduler_address).runs["status"]) == {"feasible"}
+            return
+        who = "A worker that joined" if joins_late else "The worker at tcp://127.0.0.1"
+        with pytest.raises(InputError, match=f"{who}.*{theirs}.*install Python {major}.{minor},"):
+            study.run(tmp_path / "out", scheduler=cluster.scheduler_address)
+    assert not list(tmp_path.rglob("seed-*.json"))

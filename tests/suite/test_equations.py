@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from mgproblems.evaluation.audit import audit
 from mgproblems.io import load_case, read_schedule
 from mgproblems.model import OBJECTIVES, Wear
 from mgproblems.model.objectives import TERMS
+from mgproblems.schedules.audit import audit
 from mgproblems.suite import CHPDispatch, DCDispatch, IslandDispatch, StorageDispatch, case_path, get_problem
 
 HARBOUR = Path(__file__).parents[2] / "configs" / "sites" / "harbour"

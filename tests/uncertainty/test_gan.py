@@ -56,6 +56,17 @@ def test_it_learns_two_kinds_of_day_better_than_a_gaussian():
 
 
 @pytest.mark.slow
+def test_it_does_not_with_a_critic_that_learns_nothing(monkeypatch):
+    pytest.importorskip("torch")
+    from mgproblems.uncertainty import training
+
+    whole = training.critic_loss
+    monkeypatch.setattr(training, "critic_loss", lambda *given: [0 * part for part in whole(*given)])
+    with pytest.raises(AssertionError):
+        test_it_learns_two_kinds_of_day_better_than_a_gaussian()
+
+
+@pytest.mark.slow
 def test_the_critics_loss_is_equation_2():
     torch = pytest.importorskip("torch")
     from mgproblems.uncertainty.training import critic_loss

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 from small_sites import two_hours
 
-from mgproblems import Microgrid, get_problem
+from mgproblems import InputError, Microgrid, get_problem
 from mgproblems.solving import solve
 from mgproblems.uncertainty import replay
 from mgproblems.uncertainty.replays import draw_outcome
@@ -51,6 +51,20 @@ def test_a_battery_that_covers_the_error_misses_its_final_charge():
     assert 0 < result.holds < 1
     assert result.outcomes["holds"].tolist() == (result.outcomes["final_stored_kwh"] > 500 - 1e-4).tolist()
     assert "final_soc" in result.headline
+
+
+def test_the_battery_can_take_the_error_before_the_grid():
+    battery = {"name": "store", "capacity_kwh": 1000, "min_soc": 0, "max_soc": 1, "initial_soc": 0.5}
+    battery |= {"max_charge_kw": 50, "max_discharge_kw": 50, "charge_efficiency": 1, "discharge_efficiency": 1}
+    case, plan = tied(200, batteries=[battery], objectives=["grid_import"]), IMPORTS.assign(store_kw=0.0)
+    by_grid, by_battery = (
+        replay(case, plan, load=0.2, samples=5, balance_first=first).outcomes for first in ("grid", "battery")
+    )
+    assert by_battery["grid_import"].tolist() == pytest.approx([200] * 5)
+    assert by_grid["grid_import"].std() > 1
+    assert (500 - by_battery["final_stored_kwh"]).tolist() == pytest.approx((by_grid["grid_import"] - 200).tolist())
+    with pytest.raises(InputError, match='give "grid" or "battery"'):
+        replay(case, plan, load=0.2, balance_first="store")
 
 
 def test_errors_fill_their_range_evenly_and_last_as_long_as_asked():

@@ -165,7 +165,10 @@ function drawSchedule(solution) {
       for (const end of ["x1", "x2"]) cursor.setAttribute(end, x(step + 0.5));
       for (const { values, output } of readings) output.textContent = isInside ? format(values[step]) : "";
     }
-    const means = data.averaged ? ` Values are means over ${tickText(data.stepMinutes)} minutes.` : "";
+    const means = {
+      steps: ` Values are means over ${tickText(data.stepMinutes)} minutes.`,
+      day: " Values are each day's energy, or its mean charge and price.",
+    }[data.period] ?? "";
     const guide = "Supply lies above zero; charging, export and flexible loads below. Point at a step to read it.";
     byId("reading").textContent = (isInside ? `The step from ${data.times[step]}.` : guide) + means;
   }
@@ -234,5 +237,5 @@ document.addEventListener("keydown", (event) => {
 byId("back").hidden = data.chosen === null;
 byId("back").addEventListener("click", () => select(data.chosen));
 window.addEventListener("resize", draw);
-byId("about").textContent = `${data.headline}.` + (data.reference.length ? " Small black dots are the reference front." : "");
+byId("about").textContent = `${data.headline}. ${data.proof}` + (data.reference.length ? " Small black dots are the reference front." : "");
 draw();

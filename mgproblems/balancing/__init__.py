@@ -1,0 +1,1 @@
+"""Carrying out set-points in real time, one step after another."""

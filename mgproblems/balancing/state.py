@@ -1,0 +1,65 @@
+"""What a site carries from one step to the next."""
+
+import dataclasses
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from mgproblems.model import Microgrid
+from mgproblems.model.devices import KINDS, Device, State, by_kind, changed_devices
+from mgproblems.model.devices.kind import DeviceState, Kind, StateKey
+from mgproblems.model.errors import InputError, suggest
+
+_KEYS = tuple(field.name for field in dataclasses.fields(State))
+
+
+def state_of(state: State, kind: Kind[Any], device: Device) -> DeviceState:
+    """Return one device's entries."""
+    return {key: values[device.name] for key in kind.state_keys if device.name in (values := getattr(state, key))}
+
+
+def complete_state(site: Microgrid, state: State) -> State:
+    """Check a measured state, and fill in what it leaves out."""
+    if not isinstance(state, State):
+        raise InputError(f'Give the state as State(soc={{"battery": 0.4}}, ...), not as a {type(state).__name__}.')
+    for key in _KEYS:
+        rule = next(kind.state_keys[key] for kind in KINDS if key in kind.state_keys)
+        _check(key, getattr(state, key), [each.name for kind, each in by_kind(site) if key in kind.state_keys], rule)
+    return _gathered((each.name, kind.initial_state(each, state_of(state, kind, each))) for kind, each in by_kind(site))
+
+
+def _check(key: str, given: Any, names: list[str], rule: StateKey) -> None:
+    if not isinstance(given, Mapping):
+        raise InputError(f"State, {key} = {given!r}: give a dictionary by device name.")
+    for name, value in given.items():
+        if name not in names:
+            remedy = suggest(name, names) if names else "the case has none of that kind."
+            raise InputError(f"State, {key}: there is no such device as {name!r}; {remedy}")
+        values = value if rule.length > 1 and isinstance(value, Sequence) else [value]
+        is_in_range = all(isinstance(each, numbers.Real) and rule.least <= float(each) <= rule.most for each in values)
+        if len(values) != rule.length or not is_in_range:
+            raise InputError(f"State, {key}[{name!r}] = {value!r}: give {rule.wanted}.")
+
+
+def next_state(
+    site: Microgrid, state: State, power_kw: Sequence[float], progress: Iterable[tuple[str, DeviceState]] = ()
+) -> State:
+    """Return the state after a step with these powers, and with ``progress`` for the timed devices."""
+    after = [
+        (device.name, kind.next_state(device, state_of(state, kind, device), given_kw, site.step_h))
+        for (kind, device), given_kw in zip(by_kind(site), power_kw, strict=False)
+    ]
+    return _gathered([*after, *progress])
+
+
+def started_from(state: State, window: Microgrid) -> dict[str, list[Device]]:
+    """Return the devices of a window that begins in ``state``."""
+    return changed_devices(window, lambda kind, device: kind.started_from(device, state_of(state, kind, device)))
+
+
+def _gathered(states: Iterable[tuple[str, DeviceState]]) -> State:
+    fields: dict[str, dict[str, Any]] = {key: {} for key in _KEYS}
+    for name, entries in states:
+        for key, value in entries.items():
+            fields[key][name] = value
+    return State(**fields)

@@ -1,0 +1,1 @@
+"""The three ways from genes to powers, and back."""

@@ -1,0 +1,47 @@
+"""What a subclass that overrides evaluation may not be used for: all that reads the case and not the problem."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from mgproblems.model.errors import InputError, InputWarning
+from operators.wrappers import inner_problem
+
+REMEDY = "Write them as functions, and give those to get_problem as objectives=[...] and constraints=[...]."
+_TRIED_ROWS = 32
+
+
+def overrides_evaluation(problem: Any) -> bool:
+    """Whether a dispatch problem, or the one within pymoo's wrappers, has an evaluation of its own."""
+    return not _innermost(problem).evaluates_its_case()
+
+
+def changed_values(problem: Any) -> str:
+    """Return which of ``F``, ``G`` and ``H`` differ from the case's own on some rows that are tried."""
+    problem, random_state = _innermost(problem), np.random.default_rng(0)
+    X = random_state.uniform(problem.xl, problem.xu, (_TRIED_ROWS, problem.n_var))
+    plain = problem._coder.starting_points(_TRIED_ROWS // 2, random_state)
+    X[: len(plain), : plain.shape[1]] = plain
+    given = problem.evaluate(X, return_values_of=["F", "G", "H"], return_as_dictionary=True)
+    return "".join(
+        key
+        for key, own in zip("FGH", problem._evaluate_case(X), strict=True)
+        if np.size(given[key]) != own.size or not np.allclose(np.reshape(given[key], own.shape), own, rtol=1e-9, atol=0)
+    )
+
+
+def check_case_stands_for(problem: Any, reader: str) -> None:
+    """Refuse a problem whose own objectives or constraints ``reader`` would ignore, or warn if none shows."""
+    if not overrides_evaluation(problem):
+        return
+    subject = f"{type(_innermost(problem)).__name__} overrides evaluation, but {reader} reads only its case"
+    if changed_values(problem):
+        raise InputError(f"{subject}, and would ignore its own objectives and constraints. {REMEDY}")
+    warnings.warn(f"{subject}. To mean that, give problem.microgrid.", InputWarning, stacklevel=3)
+
+
+def _innermost(problem: Any) -> Any:
+    while (inner := inner_problem(problem)) is not None:
+        problem = inner
+    return problem

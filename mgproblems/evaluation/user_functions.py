@@ -1,0 +1,37 @@
+"""A user's functions as columns of ``F`` and ``G``."""
+
+import numpy as np
+
+from mgproblems.model.functions import UserFunction
+from mgproblems.model.series import Array
+from mgproblems.schedules.batch import (
+    CONSTRAINT_TOLERANCE,
+    Schedules,
+    constraint_values,
+    objective_values,
+    warn_if_rows_interact,
+)
+
+_MOST_VALUES_AT_ONCE = 4_000_000
+
+
+def parts_of_batch(n_rows: int, values_per_row: int) -> list[slice]:
+    """Return slices of rows whose powers take a few dozen megabytes at most."""
+    size = max(_MOST_VALUES_AT_ONCE // values_per_row, 1)
+    return [slice(first, first + size) for first in range(0, n_rows, size)]
+
+
+def fill_in(schedules: Schedules, F: Array, G: Array, *, checks_rows: bool) -> None:
+    """Write each function's column. The constraints are the last of ``G``."""
+    site = schedules.microgrid
+    for column, name in enumerate(site.objectives):
+        if isinstance(name, UserFunction):
+            values = objective_values(name, schedules)
+            F[:, column] = name.objective.sign * values
+            if checks_rows:
+                warn_if_rows_interact(name, schedules, values)
+    for column, constraint in enumerate(site.constraints, G.shape[1] - len(site.constraints)):
+        values = constraint_values(constraint, schedules)
+        G[:, column] = np.maximum(values - CONSTRAINT_TOLERANCE / 10, 0).sum(axis=1)
+        if checks_rows:
+            warn_if_rows_interact(constraint, schedules, values)

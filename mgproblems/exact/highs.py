@@ -1,0 +1,212 @@
+"""The one place that calls HiGHS. It sees each program in units that keep its numbers near 1."""
+
+import itertools
+import threading
+import time
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mgproblems.exact.program import Columns, Program
+from mgproblems.model.devices import TOLERANCE
+from mgproblems.model.series import Array
+
+# These searches cost more than they save on programs of this size, most of all with a warm start.
+_OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "threads": 1,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_rins": False,
+    "mip_pscost_minreliable": 2,
+}
+# With its defaults, HiGHS 1.16 cuts off optima where units have high minimums and slow ramps, and calls the rest
+# proven. Either of these prevents that.
+_OPTIONS |= {"presolve_rule_off": 1 << 15, "mip_feasibility_tolerance": 1e-7}  # Rule 15 is probing.
+_LARGEST_COST = 1024
+# Measured: a step within branch and bound costs more than a plain one, and setting up costs a step every few rows.
+_WORK_PER_MIP_STEP = 2.5
+_WORK_PER_ROW = 0.04
+_ROWS_OF_A_LARGE_PROGRAM = 50_000
+
+
+@dataclass(frozen=True)
+class Effort:
+    """When a search ends. ``max_nodes`` and ``patience_s`` end one that ``insists`` only once it has a solution.
+
+    ``max_rounds`` counts rounds of cuts and of branching, the same on any machine. It too waits for a solution.
+    One that ``doubts_start`` also looks for solutions far from the one that it is given. An LP fails
+    beyond ``max_lp_work``.
+    """
+
+    gap: float = 1e-4
+    max_nodes: int | None = None
+    max_rounds: float = np.inf
+    max_lp_work: float = np.inf
+    patience_s: float = np.inf
+    insists: bool = True
+    doubts_start: bool = False
+    deadline: float = np.inf
+    stop: threading.Event = field(default_factory=threading.Event)
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether the time is up, or the user has interrupted."""
+        return self.stop.is_set() or time.monotonic() >= self.deadline
+
+
+class Outcome(NamedTuple):
+    """The best values found, if any, and a proven bound on the objective.
+
+    ``work`` is the solve's cost in steps of the simplex method. Unlike its time, that is the same in every run.
+    """
+
+    ending: Literal["optimal", "infeasible", "nodes", "time", "failed"]
+    values: Array | None
+    objective: float
+    bound: float
+    basis: Any = None
+    work: float = 0.0
+
+
+NO_OUTCOME = Outcome("failed", None, np.inf, -np.inf)
+
+
+class Solver:
+    """A program loaded into HiGHS. An LP that is solved again starts from where the last solve ended."""
+
+    def __init__(self, program: Program, *, presolve: bool = True) -> None:
+        import highspy
+
+        self._is_integer, self._units = program.is_integer.copy(), np.where(program.units > 0, program.units, 1.0)
+        values, rows, columns, row_lower, row_upper = program.rows()
+        values = values * self._units[columns]
+        row_units = _row_units(np.abs(values), rows, program.units[columns] > 0, len(row_lower))
+        starts, rows, values = _by_column(values / row_units[rows], rows, columns, len(row_lower), len(self._units))
+        self._highs = highs = highspy.Highs()
+        for option in (_OPTIONS | {"presolve": "choose" if presolve else "off"}).items():
+            highs.setOptionValue(*option)
+        highs.passModel(
+            *(
+                len(self._units),
+                len(row_lower),
+                len(values),
+                int(highspy.MatrixFormat.kColwise),
+                int(highspy.ObjSense.kMinimize),
+            ),
+            *(0.0, np.zeros(len(self._units)), program.lower / self._units, program.upper / self._units),
+            *(row_lower / row_units, row_upper / row_units),
+            *(starts, rows, values),
+            self._is_integer.astype(np.int32),
+        )
+
+    def match_audit(self, unit_kw: float) -> None:
+        """Keep the rows as closely as the audit asks, whose tolerance does not grow with the site."""
+        self._highs.setOptionValue(
+            "primal_feasibility_tolerance", float(np.clip(TOLERANCE / 100 / unit_kw, 1e-10, 1e-7))
+        )
+
+    def fix(self, columns: Columns, values: ArrayLike) -> None:
+        """Leave variables no choice in later solves."""
+        counted = np.asarray(values) / self._units[columns]
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), counted, counted)
+
+    def solve(self, cost: Array, effort: Effort, start: Array | None = None, basis: Any = None) -> Outcome:
+        """Minimise ``cost`` · x. Later variables cost nothing.
+
+        ``start`` suggests values of integers, and ``basis`` is that of an LP of the same shape.
+        """
+        highs, count = self._highs, len(self._units)
+        cost = np.append(cost, np.zeros(count - len(cost))) * self._units
+        cost_unit = float(_power_of_two(np.abs(cost).max() / _LARGEST_COST))
+        highs.changeColsCost(count, np.arange(count, dtype=np.int32), cost / cost_unit)
+        highs.setOptionValue("mip_rel_gap", effort.gap)
+        # HiGHS's clock runs on from one solve to the next.
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(effort.deadline - time.monotonic(), 0.0))
+        if start is not None and len(known := np.flatnonzero(self._is_integer & ~np.isnan(start))):
+            highs.setSolution(len(known), known.astype(np.int32), start[known])
+            highs.setOptionValue("mip_heuristic_run_rens", effort.doubts_start)
+        if basis is not None:
+            highs.setBasis(basis)
+        patient_until = time.monotonic() + effort.patience_s
+        max_nodes = np.inf if effort.max_nodes is None else effort.max_nodes
+
+        rounds = itertools.count()
+
+        def interrupt_if_done(event: Any) -> None:
+            has_had_enough = event.data_out.mip_node_count > max_nodes or time.monotonic() > patient_until
+            has_solution, is_late = event.data_out.mip_primal_bound < np.inf, next(rounds) > effort.max_rounds
+            if (
+                effort.stop.is_set()
+                or (has_solution and is_late)
+                or (has_had_enough and (has_solution or not effort.insists))
+            ):
+                event.interrupt()
+
+        highs.cbMipInterrupt.subscribe(interrupt_if_done)
+        is_mip, n_rows = self._is_integer.any(), highs.getNumRow()
+        work_per_step = (_WORK_PER_MIP_STEP if is_mip else 1) * max(1, n_rows / _ROWS_OF_A_LARGE_PROGRAM)
+        if not is_mip:
+            highs.setOptionValue("simplex_iteration_limit", int(min(effort.max_lp_work / work_per_step, 2**31 - 1)))
+        if n_rows > _ROWS_OF_A_LARGE_PROGRAM and not is_mip:
+            highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(effort.stop.is_set()))
+        highs.run()
+        highs.cbMipInterrupt.clear()
+        highs.cbSimplexInterrupt.clear()
+        work = (max(highs.getInfo().simplex_iteration_count, 0) + _WORK_PER_ROW * n_rows) * work_per_step
+        return self._read(cost_unit, max_nodes)._replace(work=work)
+
+    def _read(self, cost_unit: float, max_nodes: float) -> Outcome:
+        highs = self._highs
+        status, info = highs.getModelStatus().name, highs.getInfo()
+        # Every cost lies on bounded variables, so no program here is unbounded.
+        if status in ("kInfeasible", "kUnboundedOrInfeasible"):
+            return Outcome("infeasible", None, np.inf, np.inf)
+        has_values = highs.solutionStatusToString(info.primal_solution_status) == "Feasible"
+        if status not in ("kOptimal", "kInterrupt", "kTimeLimit") or (status == "kOptimal" and not has_values):
+            return NO_OUTCOME
+        values = np.array(highs.getSolution().col_value) * self._units if has_values else None
+        objective = info.objective_function_value * cost_unit if has_values else np.inf
+        if self._is_integer.any():
+            bound = info.mip_dual_bound * cost_unit
+        else:
+            bound = objective if status == "kOptimal" else -np.inf
+        if status == "kOptimal":
+            return Outcome("optimal", values, objective, bound, highs.getBasis())
+        return Outcome("nodes" if info.mip_node_count > max_nodes else "time", values, objective, bound)
+
+
+def prove(program: Program, cost: Array, effort: Effort, start: Array | None, at_most: float) -> Outcome:
+    """Solve for a bound, knowing that the optimum is ``at_most`` some value.
+
+    Presolve is where HiGHS goes wrong on awkward numbers. So a claim that there is no solution, or none as good as
+    the known one, counts only if it also comes without presolve.
+    """
+    outcome = Solver(program).solve(cost, effort, start)
+    if outcome.ending in ("infeasible", "failed") or outcome.bound > at_most:
+        return Solver(program, presolve=False).solve(cost, effort, start)
+    return outcome
+
+
+def _by_column(values: Array, rows: Any, columns: Any, n_rows: int, n_columns: int) -> tuple[Any, Any, Any]:
+    """Return a matrix in compressed columns, repeated entries summed. Importing SciPy's takes longer than an LP."""
+    places, entries = np.unique(columns.astype(np.int64) * n_rows + rows, return_inverse=True)
+    starts = np.searchsorted(places, np.arange(n_columns + 1) * n_rows)
+    return starts.astype(np.int32), (places % n_rows).astype(np.int32), np.bincount(entries, values, len(places))
+
+
+def _row_units(sizes: Array, rows: Any, is_amount: Any, count: int) -> Array:
+    """Return each row's largest entry on an amount, or on anything if it has none."""
+    on_amounts, on_any = np.zeros((2, count))
+    np.maximum.at(on_amounts, rows, sizes * is_amount)
+    np.maximum.at(on_any, rows, sizes)
+    return _power_of_two(np.where(on_amounts > 0, on_amounts, on_any))
+
+
+def _power_of_two(sizes: Any) -> Array:
+    """Return the nearest, by which dividing is exact; 1 for 0."""
+    return np.asarray(2.0 ** np.round(np.log2(np.where(sizes > 0, sizes, 1.0))))

@@ -1,0 +1,144 @@
+"""The front of the LP relaxation. No schedule lies below it, and good ones lie near it."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import replace
+
+import numpy as np
+
+from mgproblems.exact.formulation import Formulation
+from mgproblems.exact.highs import Effort, Solver
+from mgproblems.exact.search import result_of
+from mgproblems.exact.sweep import Vertex, corner_weights, holes, shares_of, solve_vertex
+from mgproblems.model.microgrid import Microgrid
+from mgproblems.model.series import Array
+
+CURVE_TOLERANCE = 1e-3
+_LANES = 2
+_WORK_PER_STEP = 2.5  # Measured: fractional choices make each step that much slower.
+_MOST_VERTICES = 80
+_LEAST_SPAN = 1e-3
+_SIZE_PER_ROUNDING = 1e6  # A guess at an objective's size while no schedule is known.
+# Beyond these, the LP takes gigabytes and many minutes.
+_MOST_DEVICE_STEPS = 200_000
+_MOST_ROWS = 400_000
+_ENTRIES_OF_A_GIGABYTE = 1_000_000
+
+
+def formulate(microgrid: Microgrid, kind: type[Formulation] = Formulation) -> Formulation | None:
+    """Return a microgrid's formulation, unless its relaxation is too large to solve beside a search."""
+    if microgrid.steps * len(microgrid.devices) > _MOST_DEVICE_STEPS:
+        return None
+    formulation = kind(microgrid)
+    program, _ = formulation.relaxation(formulation.loosest, CURVE_TOLERANCE)
+    return formulation if len(program.rows().lower) <= _MOST_ROWS else None
+
+
+def is_beyond(formulation: Formulation, work: float) -> bool:
+    """Whether a relaxation would take a gigabyte, and its ends alone all of ``work``: about a step a row, each."""
+    rows = formulation.relaxation(formulation.loosest, CURVE_TOLERANCE)[0].rows()
+    for_ends = _WORK_PER_STEP * len(rows.lower) * len(formulation.microgrid.objectives)
+    return len(rows.values) > _ENTRIES_OF_A_GIGABYTE and for_ends > work
+
+
+def has_choices(formulation: Formulation) -> bool:
+    """Whether a site has whole-number choices to make."""
+    program = formulation.site.program
+    return bool((program.is_integer & (program.lower < program.upper)).any())
+
+
+def is_linear(formulation: Formulation) -> bool:
+    """Whether the relaxation is the site itself, unless a flow runs both ways."""
+    return not has_choices(formulation) and not formulation.site.curves
+
+
+class RelaxedFront:
+    """Vertices of the relaxation, found in two lanes, each of which starts from its own last solve.
+
+    ``F`` is any known front, for its scales. One LP may take ``most_work``.
+
+    Attributes
+    ----------
+    span, size
+        The extent of the front in each objective, and the larger of that and the objective's magnitude.
+    """
+
+    def __init__(
+        self,
+        formulation: Formulation,
+        F: Array,
+        effort: Effort,
+        most_work: float,
+        pool: Executor,
+        on_work: Callable[[float], None],
+    ) -> None:
+        self._formulation, self._pool, self._on_work = formulation, pool, on_work
+        self._effort = replace(effort, max_lp_work=most_work / _WORK_PER_STEP)
+        self._program, _ = formulation.relaxation(formulation.loosest, CURVE_TOLERANCE)
+        self._program.is_integer[:] = False
+        self._solvers: dict[int, Solver] = {}
+        self._last_shares = np.zeros((_LANES, F.shape[1]))
+        self.vertices: list[Vertex] = []
+        self.work = 0.0
+        self.is_complete = False
+        self._measure(F if len(F) else np.diag(formulation.rounding) * _SIZE_PER_ROUNDING)
+        corners = corner_weights(self.span)
+        for first in range(0, len(corners), _LANES):
+            if not self._solve(corners[first : first + _LANES]):
+                return
+        self._measure(F, np.array([vertex.F for vertex in self.vertices]))
+
+    def _measure(self, *fronts: Array) -> None:
+        rounding = self._formulation.rounding
+        size = np.max([np.abs(F).max(axis=0, initial=0) for F in fronts], axis=0)
+        size = np.where(size > 0, size, np.where(rounding > 0, _SIZE_PER_ROUNDING * rounding, 1))
+        self.span = np.max([_LEAST_SPAN * size, *(np.ptp(F, axis=0) for F in fronts if len(F))], axis=0)
+        self.size = np.maximum(size, self.span)
+
+    def bound_error(self, weights: Array) -> float:
+        """Return how well the front must be known to serve as a bound: to a twentieth of a percent."""
+        return 5e-4 * float(weights @ self.size)
+
+    def refine(self, allowed: Callable[[Array], float], most_work: float, least_vertices: int = 0) -> None:
+        """Add vertices until the optimum is known for all weights, to the error that is ``allowed`` at each."""
+        while len(self.vertices) >= len(self.span) and len(self.vertices) < _MOST_VERTICES:
+            found = holes(self.vertices, self.span)
+            wanted = [hole for hole in found if hole.most - hole.least > allowed(hole.weights)]
+            if not wanted and len(self.vertices) < least_vertices:
+                wanted = sorted(found, key=lambda hole: -hole.width)
+            self.is_complete = not wanted
+            if not wanted or self.work >= most_work:
+                return
+            # With three objectives, two pairs can have one middle.
+            weights = np.unique([hole.weights for hole in wanted[:_LANES]], axis=0)
+            if not self._solve(weights):
+                return
+
+    def release(self) -> None:
+        """Free the solvers' memory."""
+        self._solvers.clear()
+
+    def solve_alone(self, weights: Array) -> tuple[Vertex | None, float]:
+        """Return one more vertex and its work, from the nearest lane. Calls must not overlap."""
+        distance = np.square(self._last_shares - shares_of(weights, self.span)).sum(axis=1)
+        return self._solve_in(int(distance.argmin()), weights)
+
+    def _solve(self, weights: Array) -> bool:
+        """Solve one row in each lane, paired so that the weights move least. Tell whether all were solved."""
+        shares = shares_of(weights, self.span)
+        lanes = min([0, 1], [1, 0], key=lambda order: np.square(self._last_shares[order[: len(shares)]] - shares).sum())
+        futures = [self._pool.submit(self._solve_in, *task) for task in zip(lanes, weights, strict=False)]
+        results = [result_of(future) for future in futures]
+        self.work += sum(work for _, work in results)
+        self._on_work(self.work)
+        self.vertices += [vertex for vertex, _ in results if vertex]
+        return all(vertex for vertex, _ in results)
+
+    def _solve_in(self, lane: int, weights: Array) -> tuple[Vertex | None, float]:
+        if self._effort.is_spent:
+            return None, 0.0
+        if lane not in self._solvers:
+            self._solvers[lane] = Solver(self._program)
+        self._last_shares[lane] = shares_of(weights, self.span)
+        vertex, work = solve_vertex(self._formulation, self._solvers[lane], weights, self._effort)
+        return vertex, _WORK_PER_STEP * work

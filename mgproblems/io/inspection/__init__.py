@@ -1,0 +1,1 @@
+"""What was understood of a case, and what in it looks like a slip."""

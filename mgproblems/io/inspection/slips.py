@@ -1,0 +1,124 @@
+"""Values of a case that are valid, but probably not what was meant."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mgproblems.model import Microgrid
+from mgproblems.model.devices import by_kind, in_role
+from mgproblems.model.limits import profile_kw
+from mgproblems.model.series import Array
+
+_LIMIT_KEYS = ("max_import_kw", "max_export_kw")
+_HOURLY_RATIO = 100  # A battery that fills in 36 s, or takes 100 h.
+_PRICE_RATIO = 50
+
+
+def likely_slips(microgrid: Microgrid) -> list[str]:
+    """Return a sentence, with its remedy, for each valid value that is probably not what was meant."""
+    checks = (_size_slips, _series_slips, _battery_slips, _price_slips, _weather_slips)
+    return [slip for check in checks for slip in check(microgrid)]
+
+
+def _size_slips(microgrid: Microgrid) -> Iterator[str]:
+    demand_kw = profile_kw(microgrid, "demand").max()
+    plant_kw = sum(unit.max_kw for unit in in_role(microgrid, "dispatchable"))
+    plant_kw += sum(battery.max_discharge_kw for battery in in_role(microgrid, "storage"))
+    renewable_kw = sum(plant.available_kw.max() for plant in in_role(microgrid, "renewable"))
+    import_kw, export_kw = (getattr(microgrid.grid, key).max() if microgrid.grid else 0.0 for key in _LIMIT_KEYS)
+    supply_kw = plant_kw + renewable_kw + import_kw
+    if demand_kw > 10 * supply_kw > 0:
+        yield (
+            f"The load peaks at {demand_kw:,.6g} kW, {demand_kw / supply_kw:,.0f} times all the supply "
+            f'({supply_kw:,.6g} kW); if it is in W, add unit = "W" to its column.'
+        )
+    # A grid's limit is often a large number that stands for none, so it does not count here.
+    elif 0 < 200 * demand_kw < (own_kw := plant_kw or renewable_kw):
+        yield (
+            f"The load peaks at {demand_kw:,.6g} kW, against {own_kw:,.6g} kW of plant; "
+            'if it is in MW, add unit = "MW" to its column, and check that the plant is in kW.'
+        )
+    use_kw = demand_kw + export_kw + sum(battery.max_charge_kw for battery in in_role(microgrid, "storage"))
+    use_kw += sum(kind.most_flows_kw(each, microgrid)[0].max() for kind, each in by_kind(microgrid, "scheduled"))
+    for plant in in_role(microgrid, "renewable"):
+        peak_kw = plant.available_kw.max()
+        if peak_kw > 50 * use_kw > 0:
+            yield (
+                f"Renewable {plant.name!r} peaks at {peak_kw:,.6g} kW, {peak_kw / use_kw:,.0f} times what the site "
+                'can take; if it is in W, add unit = "W" to its column.'
+            )
+        elif 0 < peak_kw <= 1.2 and peak_kw < demand_kw / 100 <= supply_kw / 10:
+            yield (
+                f"Renewable {plant.name!r} peaks at only {peak_kw:.3g} kW; if its column is per unit, add scale = "
+                'its rating in kW, and if it is in MW, unit = "MW".'
+            )
+
+
+def _series_slips(microgrid: Microgrid) -> Iterator[str]:
+    for load in in_role(microgrid, "demand"):
+        power_kw = load.power_kw
+        if len(power_kw) >= 20 and (np.diff(power_kw) >= 0).all() and np.mean(np.diff(power_kw) > 0) > 0.8:
+            yield f"Load {load.name!r} only ever rises, like a meter's running total; if so, give its differences."
+        elif power_kw.max() > 100 * _usual(power_kw) > 0 and np.mean(power_kw > power_kw.max() / 10) < 0.05:
+            yield (
+                f"Load {load.name!r} is {power_kw.max():,.6g} kW at {microgrid.times[int(power_kw.argmax())]}, but "
+                f"usually {_usual(power_kw):,.6g} kW; check that value."
+            )
+    for unit in in_role(microgrid, "dispatchable"):
+        if not (unit.fuel_cost_per_h_at(unit.max_kw) or unit.cost_per_kwh or unit.depreciation):
+            yield f"Generator {unit.name!r} runs at no cost; if it burns fuel, add fuel_cost_per_h."
+
+
+def _battery_slips(microgrid: Microgrid) -> Iterator[str]:
+    for battery in in_role(microgrid, "storage"):
+        if not battery.min_soc <= battery.initial_soc <= battery.max_soc:
+            yield (
+                f"Battery {battery.name!r} starts at initial_soc = {battery.initial_soc:g}, outside its limits of "
+                f"{battery.min_soc:g} to {battery.max_soc:g}; the plan brings it back as fast as the site allows."
+            )
+        power_kw = max(battery.max_charge_kw, battery.max_discharge_kw)
+        if power_kw and not 1 / _HOURLY_RATIO < battery.capacity_kwh / power_kw < 2 * _HOURLY_RATIO:
+            yield (
+                f"Battery {battery.name!r} holds {battery.capacity_kwh:,.6g} kWh at {power_kw:,.6g} kW, which lasts "
+                f"{battery.capacity_kwh / power_kw:,.3g} h; check that these are kWh and kW."
+            )
+        if min(battery.charge_efficiency, battery.discharge_efficiency) < 0.25:
+            yield f"Battery {battery.name!r} has an efficiency under 0.25; give the share that is kept, not the loss."
+
+
+def _price_slips(microgrid: Microgrid) -> Iterator[str]:
+    if not (grid := microgrid.grid):
+        return
+    # The currency is unknown, so a price can only be judged beside another.
+    buy, sell = _usual(grid.buy_price_per_kwh), _usual(grid.sell_price_per_kwh)
+    costs = [float(unit.fuel_cost_per_h_at(unit.max_kw)) / unit.max_kw for unit in in_role(microgrid, "dispatchable")]
+    if costs and buy > _PRICE_RATIO * max(costs) > 0:
+        yield (
+            f"The grid's buying price is usually {buy:,.4g} per kWh, but fuel costs at most {max(costs):.3g}; "
+            'if the price is per MWh, add unit = "per MWh" to its column, and if it is in cents, scale = 0.01.'
+        )
+    elif costs and min(costs) > _PRICE_RATIO * buy > 0:
+        yield f"Fuel costs at least {min(costs):,.4g} per kWh, but the grid {buy:.3g}; check that both are per kWh."
+    if buy and sell and not 1 / (4 * _PRICE_RATIO) < sell / buy < _PRICE_RATIO:
+        yield f"The buying price is usually {buy:,.4g} and the selling price {sell:,.4g}; check that both are per kWh."
+    if grid.emissions_kg_per_kwh.max() > 5:
+        yield (
+            f"The grid emits up to {grid.emissions_kg_per_kwh.max():,.4g} kg per kWh, and coal about 1; "
+            'if that is in grams, divide it by 1000, or add unit = "g/kWh" to its column.'
+        )
+
+
+def _weather_slips(microgrid: Microgrid) -> Iterator[str]:
+    for (_, *names, key), values in microgrid.series().items():
+        peak = values.max()
+        if key == "irradiance_w_per_m2" and (0 < peak < 2 or peak > 2000):
+            yield f"Renewable {names[0]!r} has irradiance up to {peak:,.4g} W/m², and full sun is 1000; check its unit."
+        elif key == "air_temperature_c" and peak > 60:
+            yield f"Renewable {names[0]!r} has air at up to {peak:,.4g} °C; convert it from °F or kelvin."
+        elif key == "wind_speed_m_per_s" and peak > 50:
+            yield f'Renewable {names[0]!r} has wind up to {peak:,.4g} m/s; if that is km/h, add unit = "km/h".'
+
+
+def _usual(values: Array) -> float:
+    """Return the median size of the values that are not 0."""
+    return float(np.median(np.abs(values[values != 0]))) if values.any() else 0.0

@@ -1,0 +1,35 @@
+"""What was understood of a case."""
+
+import numpy as np
+import pandas as pd
+
+from mgproblems.io.cases.reader import DEVICE_TABLES
+from mgproblems.model import Microgrid
+from mgproblems.model.devices import SERIES_KEYS, by_kind
+
+
+def describe_horizon(microgrid: Microgrid) -> str:
+    """Return the span and the step in words."""
+    steps = f"{microgrid.steps:,} step{'s' * (microgrid.steps > 1)} of {microgrid.step_minutes:g} minutes"
+    length = f"{steps} ({microgrid.steps * microgrid.step_h:,.6g} h)"
+    if microgrid.start is None:
+        return f"{length}, without dates"
+    end = microgrid.start + pd.Timedelta(minutes=microgrid.step_minutes).round("ms") * microgrid.steps
+    return f"{length}, from {microgrid.start.isoformat(' ', 'minutes')} to {end.isoformat(' ', 'minutes')}"
+
+
+def summarise_series(microgrid: Microgrid) -> pd.DataFrame:
+    """Return the ``unit``, ``min``, ``mean``, ``max`` and, for a power, ``energy_kwh`` of each series in use."""
+    series = microgrid.series()
+    series |= {
+        (kind.field, each.name, "power_kw"): kind.profile_kw(each) for kind, each in by_kind(microgrid, "renewable")
+    }
+    rows = {}
+    for (kind, *names, key), values in series.items():
+        is_flow = SERIES_KEYS[key].unit == "kW" and not SERIES_KEYS[key].is_limit
+        if values.any() or is_flow:
+            energy_kwh = values.sum() * microgrid.step_h if is_flow else np.nan
+            label = " ".join([DEVICE_TABLES.get(kind, kind), *names, key])
+            rows[label] = (SERIES_KEYS[key].unit, values.min(), values.mean(), values.max(), energy_kwh)
+    columns = ["unit", "min", "mean", "max", "energy_kwh"]
+    return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="series"), columns=columns)

@@ -1,0 +1,1 @@
+"""The compiled reading of the rules: from powers to objectives and violations."""

@@ -1,0 +1,247 @@
+"""A microgrid as the kernels read it: arrays of records with named fields."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mgproblems.model.devices import FlexibleLoad, Load, Renewable
+from mgproblems.model.devices.battery import MOST_WEAR_POINTS, Battery, Wear
+from mgproblems.model.devices.generator import MOST_COEFFICIENTS, Generator
+from mgproblems.model.limits import energy_limits_kwh
+from mgproblems.model.microgrid import Microgrid
+from mgproblems.model.series import Array
+
+Records: TypeAlias = NDArray[Any]
+Record: TypeAlias = Any
+
+_FOREVER_H = 1e12
+
+
+def record_type(reals: str, wholes: str = "", **vectors: int) -> np.dtype[Any]:
+    """Return the dtype with these float fields, integer fields, and float vectors of these lengths."""
+    fields: list[Any] = [(name, np.float64) for name in reals.split()] + [(name, np.int64) for name in wholes.split()]
+    return np.dtype(fields + [(name, np.float64, (length,)) for name, length in vectors.items()], align=True)
+
+
+LOAD = record_type("power_kw sheddable_kw shed_cost_per_kwh tariff_per_kwh")
+RENEWABLE = record_type("available_kw least_kw cost_per_kwh depreciation_per_kwh curtail_cost_per_kwh")
+GENERATOR = record_type(
+    "min_kw max_kw ramp_kw start_stop_kw initial_kw initial_state_h cost_per_kwh depreciation_per_kwh "
+    "fuel_price_per_kwh heat_recovery heat_loss min_heat_kw max_heat_kw start_cost cold_start_cost cooling_h stop_cost "
+    "fuel_at_zero fuel_slope fuel_curvature emissions_at_zero emissions_slope emissions_curvature",
+    "row min_up min_down held must_run is_heat_led",
+    fuel_cost_per_h=MOST_COEFFICIENTS,
+    emissions_kg_per_h=MOST_COEFFICIENTS,
+    efficiency=MOST_COEFFICIENTS,
+)
+BATTERY = record_type(
+    "capacity_kwh initial_kwh final_least_kwh final_most_kwh charge_kw discharge_kw charge_efficiency "
+    "discharge_efficiency kwh_per_kw_in kwh_per_kw_out retention drain_kwh cost_per_kwh switch_cost replacement_cost",
+    "row initial_mode wear_points",
+    wear_soc=MOST_WEAR_POINTS,
+    wear_weight=MOST_WEAR_POINTS,
+    cycle_life=5,
+)
+ENERGY_LIMIT = record_type("floor_kwh ceiling_kwh safe_floor_kwh safe_ceiling_kwh")
+JOB = record_type("min_kw max_kw energy_kwh", "row first end duration")
+STEP = record_type(
+    "max_import_kw max_export_kw buy_price_per_kwh sell_price_per_kwh emissions_kg_per_kwh heat_kw "
+    "net_demand_kw headroom_kw footroom_kw fixed_import_kw"
+)
+"""``fixed_import_kw`` is 0 but in a plant that genes have narrowed, whose limits of the tie count from it."""
+
+
+class Plant(NamedTuple):
+    """Loads, renewables and energy limits are indexed by device, then step. ``row`` is a row of a power matrix.
+
+    In that matrix loads come first, renewables next, and the grid last.
+    """
+
+    step_h: float
+    peak_kw: float
+    peak_heat_kw: float
+    dumps_heat: bool
+    loads: Records
+    renewables: Records
+    generators: Records
+    batteries: Records
+    energy_limits: Records
+    jobs: Records
+    steps: Records
+
+
+def pack(microgrid: Microgrid) -> Plant:
+    """Return the arrays of a microgrid."""
+    row = {device.name: index for index, device in enumerate(microgrid.devices)}
+    steps = (microgrid.steps,)
+    plant = Plant(
+        step_h=microgrid.step_h,
+        peak_kw=1.0,
+        peak_heat_kw=max(float(microgrid.heat.demand_kw.max()), 1e-3) if microgrid.heat else 0.0,
+        dumps_heat=bool(microgrid.heat and microgrid.heat.dump_surplus),
+        loads=_records(LOAD, [_load(load) for load in microgrid.loads], steps),
+        renewables=_records(RENEWABLE, [_renewable(source) for source in microgrid.renewables], steps),
+        generators=_records(GENERATOR, [_generator(microgrid, unit, row[unit.name]) for unit in microgrid.generators]),
+        batteries=_records(BATTERY, [_battery(microgrid, unit, row[unit.name]) for unit in microgrid.batteries]),
+        energy_limits=_records(ENERGY_LIMIT, [_energy_limits(microgrid, unit) for unit in microgrid.batteries], steps),
+        jobs=_records(JOB, [_job(microgrid, job, row[job.name]) for job in microgrid.flexible_loads]),
+        steps=np.zeros(steps, STEP),
+    )
+    for key, values in microgrid.grid or ():
+        plant.steps[key] = values
+    if microgrid.heat:
+        plant.steps["heat_kw"] = microgrid.heat.demand_kw
+    _narrow_grid_limits(plant)
+    _add_margins(plant)
+    demand_kw = plant.loads["power_kw"].sum(axis=0).max() + plant.jobs["max_kw"].max(initial=0)
+    return plant._replace(peak_kw=max(float(demand_kw), float(plant.batteries["charge_kw"].sum()), 1e-3))
+
+
+def with_all_fields(plant: Plant) -> Plant:
+    """Return a plant that an earlier version may have pickled, with 0 in the fields that it did not have."""
+    steps = np.zeros(plant.steps.shape, STEP)
+    for key in plant.steps.dtype.names or ():
+        steps[key] = plant.steps[key]
+    return plant._replace(steps=steps)
+
+
+def _records(dtype: np.dtype[Any], rows: Sequence[dict[str, Any]], shape: tuple[int, ...] = ()) -> Records:
+    records = np.zeros((len(rows), *shape), dtype)
+    for index, fields in enumerate(rows):
+        for key in dtype.names or ():
+            if isinstance(value := fields.get(key, 0), tuple):
+                records[key][index, : len(value)] = value
+            else:
+                records[key][index] = value
+    return records
+
+
+def _load(load: Load) -> dict[str, Any]:
+    return dict(load) | {"sheddable_kw": load.max_shed * load.power_kw}
+
+
+def _renewable(source: Renewable) -> dict[str, Any]:
+    available_kw = source.available_kw
+    return dict(source) | {
+        "available_kw": available_kw,
+        "least_kw": 0 if source.curtailable else available_kw,
+        "depreciation_per_kwh": source.depreciation_per_kwh,
+    }
+
+
+def _generator(microgrid: Microgrid, unit: Generator, row: int) -> dict[str, Any]:
+    ramp_kw = min(unit.ramp_kw_per_h * microgrid.step_h, unit.max_kw) if unit.ramp_kw_per_h else unit.max_kw
+    power_kw = np.linspace(unit.lowest_on_kw, unit.max_kw, 3)
+    is_heat_led = bool(microgrid.heat and unit.heat_recovery)
+    min_heat_kw, _, max_heat_kw = unit.heat_kw_at(power_kw) * is_heat_led
+    fields = dict(unit) | {
+        "row": row,
+        "min_kw": unit.lowest_on_kw,
+        "ramp_kw": ramp_kw,
+        "start_stop_kw": max(ramp_kw, unit.lowest_on_kw),
+        "min_up": min(microgrid.whole_steps(unit.min_up_h), microgrid.steps),
+        "min_down": min(microgrid.whole_steps(unit.min_down_h), microgrid.steps),
+        "held": min(microgrid.held_steps(unit), microgrid.steps),
+        "initial_state_h": _FOREVER_H if unit.initial_state_h is None else unit.initial_state_h,
+        "depreciation_per_kwh": unit.depreciation_per_kwh,
+        "efficiency": unit.efficiency or (1.0,),
+        "is_heat_led": is_heat_led,
+        "min_heat_kw": min_heat_kw,
+        "max_heat_kw": max_heat_kw,
+    }
+    for name, curve in (("fuel", unit.fuel_cost_per_h_at), ("emissions", unit.emissions_kg_per_h_at)):
+        slope, curvature = _marginal_line(power_kw, curve(power_kw))
+        at_zero = curve(unit.max_kw) - unit.max_kw * (slope + curvature * unit.max_kw / 2)
+        fields |= {f"{name}_at_zero": at_zero, f"{name}_slope": slope, f"{name}_curvature": curvature}
+    return fields
+
+
+def _marginal_line(power_kw: Array, rate_per_h: Array) -> tuple[float, float]:
+    """Return the marginal rate at zero output, and its rise per kW, of the convex parabola nearest three points."""
+    half_kw = power_kw[1] - power_kw[0]
+    if half_kw < 1e-6:
+        return float(rate_per_h[1] / power_kw[1]), 0.0
+    curvature = max(float(np.diff(rate_per_h, 2)[0] / half_kw**2), 0.0)
+    return float((rate_per_h[2] - rate_per_h[0]) / (2 * half_kw) - curvature * power_kw[1]), curvature
+
+
+def _battery(microgrid: Microgrid, battery: Battery, row: int) -> dict[str, Any]:
+    wear = battery.wear or Wear(soc=(0.0, 1.0), weight=(1.0, 1.0))
+    life = battery.cycle_life
+    final_least_kwh, final_most_kwh = battery.final_range_kwh()
+    # No step can move more than the capacity, however wide the power limits are.
+    full_kw = battery.capacity_kwh / microgrid.step_h
+    return dict(battery) | {
+        "row": row,
+        "initial_kwh": battery.initial_soc * battery.capacity_kwh,
+        "final_least_kwh": final_least_kwh,
+        "final_most_kwh": final_most_kwh,
+        "charge_kw": min(battery.max_charge_kw, (full_kw + battery.self_discharge_kw) / battery.charge_efficiency),
+        "discharge_kw": min(battery.max_discharge_kw, full_kw * battery.discharge_efficiency),
+        "kwh_per_kw_in": microgrid.step_h * battery.charge_efficiency,
+        "kwh_per_kw_out": microgrid.step_h / battery.discharge_efficiency,
+        "retention": battery.retention(microgrid.step_h),
+        "drain_kwh": battery.self_discharge_kw * microgrid.step_h,
+        "wear_points": len(wear.soc) if battery.wear else 0,
+        "wear_soc": wear.soc,
+        "wear_weight": wear.weight,
+        "replacement_cost": life.replacement_cost_per_kwh * battery.capacity_kwh if life else 0,
+        "cycle_life": life.coefficients if life else (1.0,),
+    }
+
+
+def _energy_limits(microgrid: Microgrid, battery: Battery) -> dict[str, Any]:
+    return dict(zip(("floor_kwh", "ceiling_kwh"), energy_limits_kwh(microgrid, battery), strict=True))
+
+
+def _job(microgrid: Microgrid, job: FlexibleLoad, row: int) -> dict[str, Any]:
+    return dict(job) | dict(zip(("first", "end", "duration"), microgrid.job_steps(job), strict=True), row=row)
+
+
+def _narrow_grid_limits(plant: Plant) -> None:
+    """Bring "no limit" down to one that still cannot bind, since the market's rounding grows with an offer's size."""
+    most_kw = plant.loads["power_kw"].sum(axis=0).max() + plant.renewables["available_kw"].sum(axis=0).max()
+    most_kw += plant.generators["max_kw"].sum() + plant.jobs["max_kw"].sum()
+    most_kw += plant.batteries["charge_kw"].sum() + plant.batteries["discharge_kw"].sum()
+    for key in ("max_import_kw", "max_export_kw"):
+        plant.steps[key] = np.minimum(plant.steps[key], 100 * most_kw)
+
+
+def _add_margins(plant: Plant) -> None:
+    """Work out what the decoder looks ahead to. Every feasible schedule keeps these margins.
+
+    Headroom is all supply less the least demand, and footroom all demand less the least supply, flexible loads
+    aside. Outside its safe limits, a battery can no longer meet a later peak or its final state of charge.
+    """
+    loads, renewables, generators, batteries = plant.loads, plant.renewables, plant.generators, plant.batteries
+    demand_kw = loads["power_kw"].sum(axis=0)
+    plant.steps["net_demand_kw"] = demand_kw - renewables["available_kw"].sum(axis=0)
+    supply_kw = renewables["available_kw"].sum(axis=0) + generators["max_kw"].sum() + plant.steps["max_import_kw"]
+    headroom_kw = supply_kw + batteries["discharge_kw"].sum() + loads["sheddable_kw"].sum(axis=0) - demand_kw
+    footroom_kw = demand_kw + plant.steps["max_export_kw"] + batteries["charge_kw"].sum()
+    footroom_kw -= renewables["least_kw"].sum(axis=0)
+    plant.steps["headroom_kw"], plant.steps["footroom_kw"] = headroom_kw, footroom_kw
+    footroom_kw -= (generators["min_kw"] * generators["must_run"]).sum()
+    for job in plant.jobs:
+        footroom_kw[job["first"] : job["end"]] += job["max_kw"]
+    for battery, limits in zip(batteries, plant.energy_limits, strict=True):
+        most_gain_kwh = _gain_kwh(battery, headroom_kw - battery["discharge_kw"], plant.step_h)
+        least_gain_kwh = _gain_kwh(battery, battery["charge_kw"] - footroom_kw, plant.step_h)
+        floors, ceilings = limits["floor_kwh"].tolist(), limits["ceiling_kwh"].tolist()
+        floor_kwh, ceiling_kwh = float(battery["final_least_kwh"]), float(battery["final_most_kwh"])
+        retention = max(float(battery["retention"]), 1e-12)
+        for step in reversed(range(len(limits))):
+            own_floor_kwh, own_ceiling_kwh = floors[step], ceilings[step]
+            floors[step] = min(max(floor_kwh, own_floor_kwh), own_ceiling_kwh)
+            ceilings[step] = max(min(ceiling_kwh, own_ceiling_kwh), floors[step])
+            floor_kwh = (floors[step] - most_gain_kwh[step]) / retention
+            ceiling_kwh = (ceilings[step] - least_gain_kwh[step]) / retention
+        limits["safe_floor_kwh"], limits["safe_ceiling_kwh"] = floors, ceilings
+
+
+def _gain_kwh(battery: Record, inflow_kw: Array, step_h: float) -> list[float]:
+    inflow_kw = np.clip(inflow_kw, -battery["discharge_kw"], battery["charge_kw"])
+    factor = np.where(inflow_kw > 0, battery["charge_efficiency"], 1 / battery["discharge_efficiency"])
+    return list((inflow_kw * factor * step_h - battery["drain_kwh"]).tolist())

@@ -1,0 +1,217 @@
+"""Batteries and their two models of ageing."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, field_validator, model_validator
+
+from mgproblems.model.devices.base import TOLERANCE, Device
+from mgproblems.model.devices.kind import Column, DeviceState, Kind, Reach, StateKey
+from mgproblems.model.horizon import Horizon
+from mgproblems.model.part import NonNegative, Part, Positive, PositiveShare, Share
+from mgproblems.model.series import Array
+
+MOST_WEAR_POINTS = 8
+
+
+class Wear(Part):
+    """The weight λ of discharged energy, by state of charge: straight lines through the points given.
+
+    The defaults are eq. 6 of Zhu, Wang and Zeng (2024), doi:10.1021/acsomega.4c09671. ``lifetime_cycles`` ×
+    capacity is the weighted energy that the battery delivers in its life (eq. 4); its default is assumed.
+    """
+
+    soc: Annotated[tuple[Share, ...], Field(min_length=2, max_length=MOST_WEAR_POINTS)] = (0.0, 0.5, 1.0)
+    weight: tuple[NonNegative, ...] = (1.32, 1.32, 0.42)
+    lifetime_cycles: Positive = 4000.0
+
+    @model_validator(mode="after")
+    def _is_a_curve(self) -> Self:
+        if self.soc[0] != 0 or self.soc[-1] != 1 or min(np.diff(self.soc)) <= 0:
+            raise ValueError(f"soc = {list(self.soc)} must rise from 0 to 1")
+        if len(self.weight) != len(self.soc):
+            raise ValueError(f"weight = {list(self.weight)} needs one value for each of the {len(self.soc)} in soc")
+        return self
+
+
+class CycleLife(Part):
+    """The cost of a cycle by its depth (Zhang et al. 2021, eq. 14 and 15).
+
+    A cycle is all the discharging between two charges. Its depth d is 1 − the state of charge after its last
+    discharging step, and it costs the battery's replacement over a₁ + a₂·exp(−a₃d) + a₄·exp(−a₅d). The default
+    ``coefficients`` are assumed: they are often quoted for lead-acid cells.
+    """
+
+    replacement_cost_per_kwh: NonNegative
+    coefficients: tuple[Positive, NonNegative, NonNegative, NonNegative, NonNegative] = (
+        1505.89,
+        9687.24,
+        4.90,
+        9845.09,
+        6.59,
+    )
+
+    def cycles_at(self, depth: ArrayLike) -> Array:
+        """Return how many cycles of this depth the battery lasts."""
+        a1, a2, a3, a4, a5 = self.coefficients
+        return a1 + a2 * np.exp(np.multiply(-a3, depth)) + a4 * np.exp(np.multiply(-a5, depth))
+
+
+class Battery(Device):
+    """A store with one signed power, measured at the bus and positive when it discharges.
+
+    Each step it first loses its self-discharge, then stores power × ``charge_efficiency`` or gives up power ÷
+    ``discharge_efficiency``.
+
+    Parameters
+    ----------
+    initial_soc
+        May lie outside the limits; the plan then recovers as fast as the site allows.
+    final_soc, final_soc_tolerance
+        A floor at the horizon's end: a number, ``"initial"`` or ``"free"``. With a tolerance, the state of
+        charge must instead end within that distance of it, on either side.
+    cost_per_kwh
+        Upkeep on energy in and out.
+    self_discharge_per_h, self_discharge_kw
+        A share of the stored energy, and a constant drain.
+    switch_cost, initial_mode
+        Each step costs ``switch_cost`` × (change of mode)², the mode being 1 discharging, 0 idle, −1 charging.
+    wear
+        Weights discharge in the objective ``battery_wear``. Without it, every kWh counts once.
+    cycle_life
+        Adds a cost for each cycle.
+    """
+
+    capacity_kwh: Positive
+    min_soc: Share
+    max_soc: Share
+    initial_soc: Share
+    final_soc: Literal["initial", "free"] | float = "initial"
+    final_soc_tolerance: Share | None = None
+    max_charge_kw: NonNegative
+    max_discharge_kw: NonNegative
+    charge_efficiency: PositiveShare
+    discharge_efficiency: PositiveShare
+    cost_per_kwh: NonNegative = 0.0
+    self_discharge_per_h: Annotated[Share, Field(lt=1)] = 0.0
+    self_discharge_kw: NonNegative = 0.0
+    switch_cost: NonNegative = 0.0
+    initial_mode: Literal[-1, 0, 1] = 0
+    wear: Wear | None = None
+    cycle_life: CycleLife | None = None
+
+    @field_validator("min_soc", "max_soc", "initial_soc", "final_soc", mode="before")
+    @classmethod
+    def _is_no_percentage(cls, value: Any) -> Any:
+        if isinstance(value, int | float) and 1 < value <= 100:
+            raise ValueError(f"a state of charge is a share from 0 to 1; for {value:g}%, write {value / 100:g}")
+        return value
+
+    @field_validator("final_soc", mode="before")
+    @classmethod
+    def _is_a_policy_or_a_number(cls, value: Any) -> Any:
+        is_number = isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value <= 100
+        if not is_number and value not in ("initial", "free"):
+            raise ValueError('use "initial", "free" or a number from 0 to 1')
+        return value
+
+    @model_validator(mode="after")
+    def _limits_are_ordered(self) -> Self:
+        self._require_order("min_soc", "max_soc")
+        if not isinstance(self.final_soc, str):
+            self._require_order("final_soc", "max_soc")
+        return self
+
+    def retention(self, step_h: float) -> float:
+        """Return the share of the stored energy that outlasts a step."""
+        return float((1 - self.self_discharge_per_h) ** step_h)
+
+    def final_range_kwh(self) -> tuple[float, float]:
+        """Return the least and the most energy allowed at the end, beyond the limits of every step."""
+        if self.final_soc == "free":
+            return -np.inf, np.inf
+        wanted = self.initial_soc if self.final_soc == "initial" else self.final_soc
+        if self.final_soc == "initial":
+            wanted = min(wanted, self.max_soc)
+        if self.final_soc_tolerance is None:
+            return wanted * self.capacity_kwh, np.inf
+        centre_kwh = max(wanted, self.min_soc) * self.capacity_kwh
+        tolerance_kwh = self.final_soc_tolerance * self.capacity_kwh
+        return centre_kwh - tolerance_kwh, centre_kwh + tolerance_kwh
+
+
+def stored_energy_kwh(battery: Battery, power_kw: Array, step_h: float) -> Array:
+    """Return what a battery holds at the end of each step. Time is the last axis."""
+    drawn_kw = np.where(power_kw > 0, power_kw / battery.discharge_efficiency, power_kw * battery.charge_efficiency)
+    stored_kwh = -(drawn_kw + battery.self_discharge_kw) * step_h
+    held_kwh, retention = battery.initial_soc * battery.capacity_kwh, battery.retention(step_h)
+    if retention == 1:
+        stored_kwh[..., 0] += held_kwh
+        return np.cumsum(stored_kwh, axis=-1)
+    for step, gained_kwh in enumerate(stored_kwh.tolist() if stored_kwh.ndim == 1 else stored_kwh.T):
+        stored_kwh[..., step] = held_kwh = held_kwh * retention + gained_kwh
+    return stored_kwh
+
+
+def battery_limits_kw(battery: Battery, step_h: float) -> tuple[float, float]:
+    """Return the most discharge and charge. However wide the limits, no step moves more than the capacity."""
+    full_kw = battery.capacity_kwh / step_h
+    return (
+        min(battery.max_discharge_kw, full_kw * battery.discharge_efficiency),
+        min(battery.max_charge_kw, (full_kw + battery.self_discharge_kw) / battery.charge_efficiency),
+    )
+
+
+def _idle_energy_kwh(battery: Battery, soc: float, step_h: float) -> float:
+    return soc * battery.capacity_kwh * battery.retention(step_h) - battery.self_discharge_kw * step_h
+
+
+class BatteryKind(Kind[Battery]):
+    field, table, sign, role = "batteries", "battery", 1, "storage"
+    colours = (("blue", 0), ("sky", 0), ("blue", -0.5))
+    state_keys: ClassVar = {"soc": StateKey(0, 1, "a share from 0 to 1"), "battery_mode": StateKey(-1, 1, "-1, 0 or 1")}
+    restrictions: ClassVar = {"final_soc": {"final_soc": "free", "final_soc_tolerance": None}}
+    column_rank = 0
+
+    def range_kw(self, device: Battery, horizon: Horizon) -> tuple[float, float]:
+        discharge_kw, charge_kw = battery_limits_kw(device, horizon.step_h)
+        return -charge_kw, discharge_kw
+
+    def columns(self, device: Battery) -> Mapping[str, Column]:
+        return {"soc": lambda power_kw, step_h: stored_energy_kwh(device, power_kw, step_h) / device.capacity_kwh}
+
+    def size(self, device: Battery) -> float:
+        return device.capacity_kwh
+
+    def initial_state(self, device: Battery, measured: DeviceState) -> DeviceState:
+        return {
+            "soc": float(measured.get("soc", device.initial_soc)),
+            "battery_mode": round(measured.get("battery_mode", device.initial_mode)),
+        }
+
+    def next_state(self, device: Battery, state: DeviceState, power_kw: float, step_h: float) -> DeviceState:
+        drawn_kw = power_kw / device.discharge_efficiency if power_kw > 0 else power_kw * device.charge_efficiency
+        stored_kwh = _idle_energy_kwh(device, state["soc"], step_h) - drawn_kw * step_h
+        mode = (power_kw > TOLERANCE) - (power_kw < -TOLERANCE)
+        return {"soc": stored_kwh / device.capacity_kwh, "battery_mode": mode}
+
+    def started_from(self, device: Battery, state: DeviceState) -> Battery:
+        # Read as each window's own, "initial" would let every shortfall become the next target.
+        final_soc = min(device.initial_soc, device.max_soc) if device.final_soc == "initial" else device.final_soc
+        return device.replace(
+            initial_soc=min(max(state["soc"], 0.0), 1.0), initial_mode=state["battery_mode"], final_soc=final_soc
+        )
+
+    def reach(self, device: Battery, horizon: Horizon, state: DeviceState, least_kw: float, most_kw: float) -> Reach:
+        """Keep it within its limits of charge, or bring it back fastest."""
+        idle_kwh = _idle_energy_kwh(device, state["soc"], horizon.step_h)
+
+        def power_to(soc: float) -> float:
+            drawn_kw = (idle_kwh - soc * device.capacity_kwh) / horizon.step_h
+            power_kw = drawn_kw * device.discharge_efficiency if drawn_kw > 0 else drawn_kw / device.charge_efficiency
+            return min(max(power_kw, -device.max_charge_kw), device.max_discharge_kw)
+
+        is_drained = (device.min_soc - state["soc"]) * device.capacity_kwh > TOLERANCE
+        return Reach(power_to(device.max_soc), power_to(device.min_soc), is_drained=is_drained)

@@ -1,0 +1,174 @@
+"""The declaration of a kind of device.
+
+Case files, summaries, plots, forecasts, intervals, replays and closed loops know a device only through its `Kind`.
+The audit, the ledger and the MILP do not use it for any rule, so that they stay independent readings.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from mgproblems.model.devices.base import Device
+from mgproblems.model.horizon import Horizon
+from mgproblems.model.series import Array, SeriesKey
+
+D = TypeVar("D", bound=Device)
+
+Role: TypeAlias = Literal["demand", "renewable", "dispatchable", "storage", "scheduled"]
+"""A device's part in real-time balancing.
+
+Demand may be shed and renewables curtailed; both have a profile. A dispatchable unit may be started and stopped, and
+has a generator's keys. Storage has a battery's keys for its capacity and charge. A scheduled device does as it is told.
+"""
+
+DeviceState: TypeAlias = Mapping[str, Any]
+"""One device's entries in a `State`, by key."""
+
+Column: TypeAlias = Callable[[Array, float], Any]
+"""Gives a derived column from a device's powers, whose last axis is time, and the length of a step in hours."""
+
+
+class StateKey(NamedTuple):
+    """What a measured value may be: ``length`` numbers in a range, and that in words."""
+
+    least: float
+    most: float
+    wanted: str
+    length: int = 1
+
+
+class Reach(NamedTuple):
+    """What a device can do in one step: the limits of its power if it runs, and whether it may."""
+
+    least_kw: float
+    most_kw: float
+    may_run: bool = True
+    may_rest: bool = True
+    is_drained: bool = False
+
+
+class Recurrence(Protocol):
+    """A device's tasks over a run of many windows."""
+
+    def due(self, step: int, steps: int, state: DeviceState) -> list[Device]:
+        """Return a device for each task that cannot wait until after a window, with its hours counted from there."""
+
+    def steady_kw(self, step: int, state: DeviceState) -> float:
+        """Return its power without a plan."""
+
+    def next_state(self, step: int, state: DeviceState, power_kw: float) -> DeviceState:
+        """Return its progress after a step."""
+
+    def tasks(self) -> Iterator[tuple[int, int, Device]]:
+        """Yield spans of steps that cover the run, each with the device whose rules hold there."""
+
+
+class Kind(ABC, Generic[D]):
+    """All that the outer layers know of one kind of device. Powers have the sign of the device's own column."""
+
+    field: ClassVar[str]
+    """Its list in a `Microgrid`."""
+    table: ClassVar[str]
+    """Its table in a case file."""
+    sign: ClassVar[int]
+    """1 if a positive power supplies the bus, −1 if it draws on it."""
+    role: ClassVar[Role]
+    colours: ClassVar[tuple[tuple[str, float], ...]] = ()
+    """For its devices' bands: a colour of the palette, and its lightness from −1 to 1. Demand is a line instead."""
+    series: ClassVar[Mapping[str, SeriesKey]] = {}
+    """The keys that take a series, in its own table or in one within."""
+    state_keys: ClassVar[Mapping[str, StateKey]] = {}
+    """The fields of `State` that it carries from one window to the next."""
+    restrictions: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    """Keys that can keep a site from using what it has, each with the changes that lift it; for the diagnosis."""
+    is_timed: ClassVar[bool] = False
+    """Whether its keys name hours from the horizon's start. It then has a `task_steps` and a `recurrence`."""
+    has_choices: ClassVar[bool] = False
+    """Whether it brings whole-number choices into every MILP."""
+    column_rank: ClassVar[int] = 9
+    """Where its derived columns come in a schedule, the lowest first."""
+
+    @property
+    def noun(self) -> str:
+        return self.table.replace("_", " ")
+
+    @property
+    def plural(self) -> str:
+        return self.field.replace("_", " ")
+
+    # Limits
+
+    @abstractmethod
+    def range_kw(self, device: D, horizon: Horizon) -> tuple[Array | float, Array | float]:
+        """Return the least and the most power in each step, whatever its state."""
+
+    def firm_supply_kw(self, device: D, horizon: Horizon, has_heat: bool) -> tuple[Array | float, Array | float]:
+        """Return the least and the most supply to the bus that a battery outside its limits can count on."""
+        return 0.0, 0.0
+
+    def check(self, device: D, horizon: Horizon) -> None:
+        """Raise ``ValueError`` if the device does not suit the horizon."""
+        return
+
+    # Schedules and pictures
+
+    def columns(self, device: D) -> Mapping[str, Column]:
+        """Return its derived columns, by what follows its name."""
+        return {}
+
+    def reserved_names(self, device: D) -> list[str]:
+        """Return the names that no other device may have."""
+        return [f"{device.name}_{suffix[:-3]}" for suffix in self.columns(device) if suffix.endswith("_kw")]
+
+    @abstractmethod
+    def size(self, device: D) -> float:
+        """Return how large it is among its kind. In a picture, the smallest share a band."""
+
+    # Forecasts and intervals
+
+    def profile_kw(self, device: D) -> Array:
+        """Return the power that demand asks for, or that a renewable offers."""
+        raise TypeError(f"A {self.noun} has no profile.")
+
+    def with_profile(self, device: D) -> D:
+        """Return it with its profile as the series ``power_kw``, and not as what that follows from."""
+        return device
+
+    def driver(self, name: str, key: str) -> tuple[str, str] | None:
+        """Return whether ``"weather"`` or ``"load"`` moves a series, and the cause. Those of one cause move alike."""
+        return None
+
+    # From one window to the next
+
+    def initial_state(self, device: D, measured: DeviceState) -> DeviceState:
+        """Return its whole state, with the device's own for what was not measured."""
+        return measured
+
+    def next_state(self, device: D, state: DeviceState, power_kw: float, step_h: float) -> DeviceState:
+        """Return its state after a step."""
+        return {}
+
+    def started_from(self, device: D, state: DeviceState) -> D:
+        """Return it for a window that begins in a state."""
+        return device
+
+    def reach(self, device: D, horizon: Horizon, state: DeviceState, least_kw: float, most_kw: float) -> Reach:
+        """Return what its state leaves of a step's `range_kw`."""
+        return Reach(least_kw, most_kw)
+
+    def task_steps(self, device: D, horizon: Horizon) -> tuple[int, int, int]:
+        """Return a timed device's first step, the step after its last, and how many of them it needs."""
+        raise TypeError(f"A {self.noun} has no task.")
+
+    def recurrence(self, device: D, horizon: Horizon, is_daily: bool, origin: pd.Timestamp | None) -> Recurrence:
+        """Return a timed device's tasks over a run. Its hours count from ``origin``, by default the run's start."""
+        raise TypeError(f"A {self.noun} does not recur.")
+
+    def most_flows_kw(self, device: D, horizon: Horizon) -> tuple[Array, Array]:
+        """Return the most that it can take from the bus in each step, and give to it."""
+        least_kw, most_kw = (np.broadcast_to(limit, horizon.steps) for limit in self.range_kw(device, horizon))
+        forward_kw, backward_kw = np.maximum(most_kw, 0), np.maximum(-least_kw, 0)
+        return (backward_kw, forward_kw) if self.sign > 0 else (forward_kw, backward_kw)

@@ -1,0 +1,53 @@
+"""Demand that may be shed in part."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from mgproblems.model.devices.base import Device
+from mgproblems.model.devices.kind import Column, Kind
+from mgproblems.model.horizon import Horizon
+from mgproblems.model.part import Share
+from mgproblems.model.series import Array, NonNegativeSeries, Series, SeriesKey, constant
+
+
+class Load(Device):
+    """A demand of which up to the share ``max_shed`` may go unserved, at ``shed_cost_per_kwh``.
+
+    ``tariff_per_kwh`` is what its served energy earns; only the objective ``net_income`` counts that.
+    """
+
+    power_kw: NonNegativeSeries
+    max_shed: Share = 0.0
+    shed_cost_per_kwh: NonNegativeSeries = constant(0)
+    tariff_per_kwh: Series = constant(0)
+
+
+class LoadKind(Kind[Load]):
+    field, table, sign, role = "loads", "load", -1, "demand"
+    series: ClassVar = {
+        "power_kw": SeriesKey("kW"),
+        "shed_cost_per_kwh": SeriesKey("per kWh"),
+        "tariff_per_kwh": SeriesKey("per kWh", is_signed=True),
+    }
+    column_rank = 2
+
+    def range_kw(self, device: Load, horizon: Horizon) -> tuple[Array, Array]:
+        return device.power_kw * (1 - device.max_shed), device.power_kw
+
+    def firm_supply_kw(self, device: Load, horizon: Horizon, has_heat: bool) -> tuple[Array, Array]:
+        return -device.power_kw, -device.power_kw
+
+    def columns(self, device: Load) -> Mapping[str, Column]:
+        return {"shed_kw": lambda served_kw, _: device.power_kw - served_kw} if device.max_shed else {}
+
+    def reserved_names(self, device: Load) -> list[str]:
+        return [f"{device.name}_shed"]
+
+    def size(self, device: Load) -> float:
+        return float(device.power_kw.sum())
+
+    def profile_kw(self, device: Load) -> Array:
+        return device.power_kw
+
+    def driver(self, name: str, key: str) -> tuple[str, str] | None:
+        return ("load", "power") if key == "power_kw" else None

@@ -1,0 +1,164 @@
+"""A plan for one window: by a search, by the MILP or, where no plan keeps every rule, with the least loss."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pymoo.core.algorithm import Algorithm
+from pymoo.core.problem import Problem
+from pymoo.core.sampling import Sampling
+
+from algorithms.base import ArrayAlgorithm
+from mgproblems.decision.scores import normalise
+from mgproblems.evaluation import DispatchProblem
+from mgproblems.exact import exact_front, exact_schedule
+from mgproblems.model import Microgrid
+from mgproblems.model.checks import check_plain
+from mgproblems.model.devices import in_role
+from mgproblems.model.errors import InputError, suggest
+from mgproblems.model.objectives import objective_of
+from mgproblems.model.series import Array
+from mgproblems.model.variants import without_functions
+from mgproblems.operation.policies import MPC
+from mgproblems.operation.selection import Chooser
+from mgproblems.solving import feasible_front, make_algorithm, run_algorithm
+
+_NEAR_CHOICE = 10
+_PENALTY_OVER_DEAREST = 1000.0
+_RECOVERY_NODES = 100
+
+
+class Elite(NamedTuple):
+    """The genes that a search hands on, and the problem and step that they belong to."""
+
+    X: Array
+    problem: DispatchProblem
+    step: int
+
+
+class Plan(NamedTuple):
+    """A window's schedule, if any was found, and how. ``bound`` is the MILP's, on its weighted sum."""
+
+    schedule: pd.DataFrame | None
+    status: str = "planned"
+    bound: float | None = None
+
+
+class Planner:
+    """Plans window after window for one policy, and remembers what the next search may start from."""
+
+    def __init__(self, policy: MPC, sample: Microgrid, seed: int) -> None:
+        self.policy, self.seed = policy, seed
+        self.elite: Elite | None = None
+        self.evaluations = policy.first_evaluations or policy.evaluations
+        self.chooser = Chooser(policy.choose or "knee", sample.objectives, policy.hold_scales)
+        self.fronts: dict[int, dict[str, float]] = {}
+        _check_weights(policy.weights, sample.objectives)
+        if policy.is_exact:
+            check_plain(sample)
+        self.algorithm = policy.algorithm
+        if isinstance(policy.algorithm, str) and not policy.is_exact:
+            problem = DispatchProblem(sample, policy.encoding)
+            self.algorithm = make_algorithm(policy.algorithm, problem, **policy.parameters)
+
+    def plan(self, window: Microgrid, step: int) -> Plan:
+        """Return the best plan that can be had for a window that begins at ``step``."""
+        plan = self._solve(window, step) if self.policy.is_exact else Plan(self._search(window, step))
+        return plan if plan.schedule is not None else self._recover(window)
+
+    def _search(self, window: Microgrid, step: int) -> pd.DataFrame | None:
+        problem, algorithm, elite = DispatchProblem(window, self.policy.encoding), self.algorithm, self.elite
+        random_state = np.random.default_rng([self.seed, step])
+        seed = int(random_state.integers(2**31))
+        if self.policy.warm_start and elite and 0 <= step - elite.step < elite.problem.microgrid.steps:
+            algorithm = _warmed(algorithm, problem.shift(elite.X, elite.problem, step - elite.step, random_state))
+        X, F = feasible_front(run_algorithm(problem, algorithm, self.evaluations, seed))
+        self.evaluations = self.policy.evaluations
+        if not len(X):
+            return None
+        chosen = self._pick(F, step)
+        self.elite = Elite(X[elite_rows(F, chosen)], problem, step)
+        return problem.schedule(X[chosen])
+
+    def _solve(self, window: Microgrid, step: int) -> Plan:
+        policy = self.policy
+        if not policy.choose:
+            best = exact_schedule(window, policy.weights, gap=policy.gap, time_limit_s=policy.time_limit_s)
+            return Plan(best.schedule, bound=best.lower_bound)
+        front = exact_front(window, policy.points, gap=policy.gap, time_limit_s=policy.time_limit_s)
+        if front.status == "interrupted":
+            raise KeyboardInterrupt
+        return Plan(front.schedules[self._pick(front.F, step)] if len(front) else None)
+
+    def _pick(self, F: Array, step: int) -> int:
+        chosen, names = self.chooser.pick(F), self.chooser.objectives
+        planned = {name: objective_of(name).sign * value for name, value in zip(names, F[chosen], strict=True)}
+        ranges = {f"{name}_range": size for name, size in zip(names, np.ptp(F, axis=0), strict=True)}
+        self.fronts[step] = planned | ranges
+        return chosen
+
+    def _recover(self, window: Microgrid) -> Plan:
+        """Lose as little load as possible, then come as near the final charge as possible.
+
+        A user's functions give way too, as the MILP cannot read them.
+        """
+        policy, window = self.policy, without_functions(window)
+        penalty = _PENALTY_OVER_DEAREST * _dearest_kwh(window) * sum((policy.weights or {"": 1.0}).values())
+        best = exact_schedule(
+            window,
+            policy.weights,
+            gap=policy.gap,
+            time_limit_s=policy.time_limit_s,
+            max_nodes=_RECOVERY_NODES,
+            penalty_per_kwh=penalty,
+        )
+        return Plan(best.schedule, "recovery")
+
+
+def elite_rows(F: Array, chosen: int) -> list[int]:
+    """Return the rows that the KBEMO paper's section 3.2 hands on: the choice, the front's ends, and those near it."""
+    scaled = normalise(F)
+    nearest = np.argsort(np.linalg.norm(scaled - scaled[chosen], axis=1), kind="stable")[:_NEAR_CHOICE]
+    return list(dict.fromkeys([chosen, *F.argmin(axis=0).tolist(), *nearest.tolist()]))
+
+
+class _WarmSampling(Sampling):
+    """An algorithm's own first population, with up to half of it replaced by given genes."""
+
+    def __init__(self, own: Sampling, X: Array) -> None:
+        super().__init__()
+        self.own, self.X = own, X
+
+    def _do(self, problem: Problem, n_samples: int, *args: Any, **kwargs: Any) -> Array:
+        X = np.array(self.own._do(problem, n_samples, *args, **kwargs), dtype=float)
+        # DispatchSearch rebuilds all but the first rows, and the very first is the likeliest to be feasible.
+        return np.vstack([X[:1], self.X[: len(X) // 2], X[1:]])[: len(X)]
+
+
+def _warmed(algorithm: Algorithm, X: Array) -> Algorithm:
+    algorithm = copy.deepcopy(algorithm)
+    owner = algorithm if isinstance(algorithm, ArrayAlgorithm) else getattr(algorithm, "initialization", algorithm)
+    if not isinstance(getattr(owner, "sampling", None), Sampling):
+        raise InputError(f"{type(algorithm).__name__} has no Sampling to start warm; set warm_start to false.")
+    owner.sampling = _WarmSampling(owner.sampling, X)
+    return algorithm
+
+
+def _check_weights(weights: Mapping[str, float] | None, objectives: tuple[str, ...]) -> None:
+    for name in set(weights or ()) - set(objectives):
+        raise InputError(f"weights: {name!r} is not among the case's objectives; {suggest(name, objectives)}")
+    if weights is not None and not any(weights.values()):
+        raise InputError("weights: give at least one above 0.")
+
+
+def _dearest_kwh(window: Microgrid) -> float:
+    """Return the most that a kWh adds to an objective, roughly: 1 for those in kWh or kg, else a price."""
+    prices = [float(np.abs(values).max()) for path, values in window.series().items() if path[-1].endswith("per_kwh")]
+    for unit in in_role(window, "dispatchable"):
+        per_step = (
+            float(unit.fuel_cost_per_h_at(unit.max_kw)) + (unit.start_cost + unit.cold_start_cost) / window.step_h
+        )
+        prices.append(per_step / unit.max_kw + unit.cost_per_kwh + unit.depreciation_per_kwh)
+    return max([1.0, *prices])

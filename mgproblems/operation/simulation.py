@@ -1,0 +1,200 @@
+"""What every policy of a comparison shares: the site over the run, its calendar and the forecasts."""
+
+import contextlib
+import os
+import warnings
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import pandas as pd
+from pydantic import Field, StrictBool, model_validator
+
+from mgproblems.balancing.balancer import BalanceFirst, Misses
+from mgproblems.evaluation import DispatchProblem
+from mgproblems.evaluation.subclasses import check_case_stands_for
+from mgproblems.io import load_case
+from mgproblems.model import InputWarning, Microgrid
+from mgproblems.model.checks import is_whole
+from mgproblems.model.errors import InputError, suggest
+from mgproblems.model.functions import check_free_names
+from mgproblems.model.horizon import DAY_H
+from mgproblems.model.part import NonNegative, Part, Positive
+from mgproblems.model.variants import fitting_window, untimed_window, with_aims, with_profiles, with_storage
+from mgproblems.operation import forecasts
+from mgproblems.operation.calendar import Calendar
+from mgproblems.runtime.user_code import import_user_module
+from mgproblems.solving.cases import Case
+from mgproblems.suite.catalogue import case_path
+
+_RESULT_COLUMNS = (
+    *(f"{column}h" for column in Misses._fields),
+    *("final_stored_kwh", "stored_change_kwh", "final_shortfall_kwh", "recovery_steps", "other_violations"),
+    *("policy", "seed", "cpu_seconds", "bound", "regret", "regret_bound"),
+)
+
+
+class Settings(Part):
+    """The settings of a run, whatever its policy. `operate` describes them."""
+
+    forecast: Any = "noisy"
+    forecast_error: Annotated[NonNegative, Field(le=1)] = 0.1
+    grid_known: StrictBool = True
+    start: Any = None
+    steps: Any = None
+    days: Positive | None = None
+    objectives: Any = None
+    final_soc: Any = None
+    connection: Literal["two-way", "one-way", "off-grid"] = "two-way"
+    daily_jobs: StrictBool = True
+    error_growth_h: NonNegative = 24.0
+    balance_first: BalanceFirst = "grid"
+    constraints: Any = None
+
+    @model_validator(mode="after")
+    def _has_one_length(self) -> Self:
+        if self.steps is not None and self.days:
+            raise ValueError("steps and days both give the run's length; remove one")
+        if self.steps not in (None, "all") and not (is_whole(self.steps) and self.steps > 0):
+            raise ValueError(f'steps = {self.steps!r}: give a whole number above 0, or "all"')
+        return self
+
+    def describe(self) -> dict[str, Any]:
+        """Return the settings as plain values, for a record."""
+        forecast = self.forecast
+        name = getattr(forecast, "__name__", type(forecast).__name__)
+        described = os.fspath(forecast) if isinstance(forecast, str | os.PathLike) else name
+        return dict(self) | {"forecast": described, "start": None if self.start is None else str(self.start)}
+
+
+def source_of(case: Case) -> Microgrid | Path:
+    """Return a case as a microgrid, or as the file from which any part of its series can be read."""
+    if isinstance(case, DispatchProblem):
+        check_case_stands_for(case, "a closed loop")
+        return case.microgrid
+    return case if isinstance(case, Microgrid) else case_path(case)
+
+
+def time_of(site: Microgrid, time: Any, key: str) -> pd.Timestamp:
+    """Return a time on the site's own clock."""
+    if site.start is None:
+        raise InputError(f"{key} = {time!r}: the case has no dates; give it a start.")
+    try:
+        stamp = pd.Timestamp(time)
+        if stamp is pd.NaT or isinstance(time, int | float):
+            raise ValueError("it is no time")
+        return stamp.tz_convert(site.start.tz) if stamp.tz and site.start.tz else stamp.tz_localize(site.start.tz)
+    except (TypeError, ValueError) as error:
+        raise InputError(f'{key} = {time!r}: {error}; give a time such as "{site.start:%Y-%m-%d %H:%M}".') from None
+
+
+def step_at(site: Microgrid, time: Any, key: str) -> int:
+    """Return the step in which a time lies. A whole number is a step already."""
+    step = (
+        time if is_whole(time) else (time_of(site, time, key) - site.start) // pd.Timedelta(minutes=site.step_minutes)
+    )
+    if not 0 <= step < site.steps:
+        raise InputError(f"{key} = {time!r} is outside the series, from {site.times[0]} to {site.times[-1]}.")
+    return int(step)
+
+
+class Simulation:
+    """A site over the whole run, ready for any policy and seed."""
+
+    def __init__(self, case: Case, settings: Settings) -> None:
+        self.settings, self._source = settings, source_of(case)
+        site, self._first = self._span()
+        self.site = with_aims(self._adapted(site), settings.objectives, settings.constraints)
+        check_free_names(self.site.objectives, _RESULT_COLUMNS)
+        if taken := set(Misses._fields) & set(self.site.power_columns):
+            raise InputError(f"The results have their own column {min(taken)}; rename that device.")
+        self.calendar = Calendar(self.site, is_daily=settings.daily_jobs)
+        self._uncertain = forecasts.uncertain_series(self.site, settings.grid_known)
+        self._unseeded = self._unseeded_forecaster()
+
+    def describe(self) -> dict[str, Any]:
+        """Return the settings as plain values, for a record."""
+        given = [key for key in ("objectives", "constraints") if getattr(self.settings, key) is not None]
+        return self.settings.describe() | {key: tuple(map(str, getattr(self.site, key))) for key in given}
+
+    def forecaster(self, seed: int) -> forecasts.Forecaster:
+        """Return the forecasts that every policy gets for a seed."""
+        error, growth_h = self.settings.forecast_error, self.settings.error_growth_h
+        return self._unseeded or forecasts.noisy(self.site, self._uncertain, error, seed, growth_h)
+
+    def _span(self) -> tuple[Microgrid, int]:
+        """Return the run's part of the case, and its first step in a microgrid that was given."""
+        source, start, steps = self._source, self.settings.start, self.settings.steps
+        whole = source if isinstance(source, Microgrid) else load_case(source, start=start)
+        if self.settings.days:
+            steps = max(whole.whole_steps(self.settings.days * DAY_H), 1)
+        first = 0
+        if isinstance(source, Microgrid):
+            first = 0 if start in (None, "first") else step_at(whole, start, "start")
+        elif steps == "all" or (steps or 0) > whole.steps:
+            whole = load_case(source, start=start, steps=steps)
+        steps = whole.steps - first if steps in (None, "all") else steps
+        return fitting_window(whole, first, steps), first
+
+    def _adapted(self, site: Microgrid) -> Microgrid:
+        settings, changes = self.settings, dict[str, Any]()
+        if settings.final_soc is not None:
+            site = with_storage(site, final_soc=settings.final_soc)
+        if site.grid and settings.connection != "two-way":
+            changes["grid"] = site.grid.replace(max_export_kw=0) if settings.connection == "one-way" else None
+        return with_profiles(site.replace(**changes))
+
+    def _unseeded_forecaster(self) -> forecasts.Forecaster | None:
+        site, forecast = self.site, self.settings.forecast
+        if isinstance(forecast, str) and forecast in forecasts.KINDS:
+            if forecast == "persistence":
+                return forecasts.persistence(site, self._uncertain, self._day_before())
+            return forecasts.fixed(site, {}) if forecast == "perfect" else None
+        if isinstance(forecast, str) and ".py:" in forecast:
+            forecast = _function_in_file(forecast)
+        if callable(forecast):
+            return forecasts.from_function(site, self._uncertain, self._day_before(), forecast)
+        expected = self._adapted(self._expected_site(forecast)).series()
+        if expected.keys() != site.series().keys():
+            raise InputError("The forecast has other devices than the case; give the same site with other series.")
+        return forecasts.fixed(site, expected)
+
+    def _expected_site(self, forecast: Any) -> Microgrid:
+        site, source = self.site, self._source
+        if isinstance(forecast, str | os.PathLike):
+            if not Path(forecast).is_file():
+                remedy = suggest(str(forecast), forecasts.KINDS)
+                raise InputError(f"forecast = {str(forecast)!r} is neither a file nor a kind; {remedy}")
+            if isinstance(source, Microgrid):
+                raise InputError("A forecast file needs a case file to name its columns; give a Microgrid as forecast.")
+            steps = max(site.steps, load_case(source, start=self.settings.start).steps if self.calendar.timed else 0)
+            forecast = load_case(source, start=site.start, steps=steps, series=forecast)
+        if not isinstance(forecast, Microgrid):
+            raise InputError(f"forecast: give {', '.join(forecasts.KINDS)}, a file, a Microgrid or a function.")
+        is_dated = site.start is not None and forecast.start is not None
+        first = step_at(forecast, site.start, "The forecast: the run's start") if is_dated else self._first
+        if forecast.step_minutes != site.step_minutes or first + site.steps > forecast.steps:
+            raise InputError(f"The forecast must cover the run's {site.steps} steps of {site.step_minutes:g} minutes.")
+        return untimed_window(forecast, first, site.steps)
+
+    def _day_before(self) -> Microgrid | None:
+        """Return up to a day of what happened before the run, if the series has it."""
+        site, source, steps = self.site, self._source, self.site.whole_steps(DAY_H)
+        if isinstance(source, Microgrid):
+            steps = min(steps, self._first)
+            return self._adapted(untimed_window(source, self._first - steps, steps)) if steps else None
+        if site.start is not None:
+            start = site.start - steps * pd.Timedelta(minutes=site.step_minutes)
+            with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore", category=InputWarning):
+                earlier = load_case(source, start=start, steps=steps + site.steps)
+                return self._adapted(untimed_window(earlier, 0, steps))
+        return None
+
+
+def _function_in_file(reference: str) -> Any:
+    file, _, name = reference.rpartition(":")
+    if not Path(file).is_file():
+        raise InputError(f"forecast = {reference!r}: there is no file {file}.")
+    function = getattr(import_user_module(file), name, None)
+    if not callable(function):
+        raise InputError(f"forecast = {reference!r}: {file} has no function {name!r}.")
+    return function

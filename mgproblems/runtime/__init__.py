@@ -1,0 +1,1 @@
+"""Running code, with no knowledge of microgrids: compiling, threads, and imports."""

@@ -1,0 +1,145 @@
+"""The decorators that compile kernels and keep them on disk.
+
+numba's own cache watches only the file that defines a function, so it would keep running a stale copy of a
+callee from another file. Here the key is the text of the module and of all the project's modules that it
+imports. The cache lies in the user's cache folder, so a read-only install has one too.
+"""
+
+import functools
+import glob
+import hashlib
+import os
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar, cast
+
+import numba
+import numpy as np
+import platformdirs
+from numba.core import caching
+
+from mgproblems.runtime.kernel_cache import KernelFiles
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_IMPORT = re.compile(rb"^(?:from|import) ([\w.]+)(?: import (\w+(?:, \w+)*))?", re.MULTILINE)
+_PACKAGES = ("mgproblems", "algorithms", "operators")
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function with numba, releasing the GIL, and cache it on disk."""
+    return _compile(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """Like `kernel`, for a function that neither allocates nor returns an array.
+
+    Without reference counting, passing a tuple of arrays to another kernel costs nothing.
+    """
+    return _compile(function, _nrt=False)
+
+
+def inner_kernel(function: Function) -> Function:
+    """Like `lean_kernel`, for a function that only other kernels call. Python cannot call it.
+
+    It compiles much faster, as it needs no wrapper, and is cached as part of its callers.
+    """
+    return cast(Function, _dispatcher(function, _nrt=False, no_cpython_wrapper=True))
+
+
+def cache_folder() -> Path:
+    """Return where compiled kernels are kept: ``NUMBA_CACHE_DIR``, or else the user's cache folder."""
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("mgproblems")) / "kernels"
+
+
+def can_keep_kernels() -> bool:
+    """Whether compiled kernels can be written to `cache_folder`."""
+    nearest = next(folder for folder in (cache_folder().absolute() / "new").parents if os.path.exists(folder))  # noqa: PTH110
+    return os.access(nearest, os.W_OK) and nearest.is_dir()
+
+
+def is_compiled(function: Any) -> bool:
+    """Whether a kernel will run without compiling, as far as memory and the names of the cache's files tell."""
+    if numba.config.DISABLE_JIT or function.signatures:
+        return True
+    folder = _module_cache_folder(function.__module__)
+    return folder is not None and bool(glob.glob(f"*.{function.__name__}-*.nbc", root_dir=folder))  # noqa: PTH207
+
+
+def _dispatcher(function: Callable[..., Any], **options: bool) -> Any:
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    if typed_call := getattr(dispatcher, "get_call_template", None):
+        # numba would compile a callee once more for each constant that a caller passes to it.
+        dispatcher.get_call_template = lambda args, kws: typed_call(tuple(map(numba.types.unliteral, args)), kws)
+    return dispatcher
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    if numba.config.DISABLE_JIT:
+        return np.errstate(all="ignore")(function)  # Compiled code wraps and divides by zero without a warning.
+    dispatcher = _dispatcher(function, **options)
+    if _module_cache_folder(function.__module__):
+        dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
+
+
+@functools.cache
+def _module_cache_folder(module: str) -> Path | None:
+    """Return the folder for this text of the module. With no text to read, each process compiles afresh."""
+    sources: dict[str, bytes] = {}
+    collect_sources(module, {*_PACKAGES, module.partition(".")[0]}, sources)
+    # numba's own key leaves bounds checks out, so it would load code that has none.
+    build = f"{numba.__version__} {np.__version__} {bool(numba.config.BOUNDSCHECK)}"
+    text = b"".join(sources[name] for name in sorted(sources)) + build.encode()
+    folder = cache_folder().absolute() / f"{module}-{hashlib.sha256(text).hexdigest()[:16]}"
+    return folder if module in sources else None
+
+
+def collect_sources(module: str, packages: set[str], sources: dict[str, bytes]) -> None:
+    """Add to ``sources`` the text of a loaded module, and of all that it imports from ``packages``."""
+    file = getattr(sys.modules.get(module), "__file__", None)
+    if module in sources or module.partition(".")[0] not in packages or not file or not Path(file).is_file():
+        return
+    sources[module] = Path(file).read_bytes()
+    for parent, names in _IMPORT.findall(sources[module]):
+        collect_sources(parent.decode(), packages, sources)
+        for name in names.decode().split(", "):
+            collect_sources(f"{parent.decode()}.{name}", packages, sources)
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._py_file = function.__code__.co_filename
+        self._line = function.__code__.co_firstlineno
+        self._folder = str(_module_cache_folder(function.__module__))
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], file: str) -> "_Locator":
+        return cls(function)
+
+    def ensure_cache_path(self) -> None:
+        """Do nothing: `KernelFiles` makes the folder, and goes on without it if it cannot."""
+
+    def get_cache_path(self) -> str:
+        return self._folder
+
+    def get_source_stamp(self) -> int:
+        return 0  # The folder's name already says which source this is.
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+
+class _CacheImpl(caching.CompileResultCacheImpl):
+    _locator_classes: ClassVar = [_Locator]
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _CacheImpl
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = KernelFiles(Path(self.cache_path), self._impl.filename_base)

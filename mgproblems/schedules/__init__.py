@@ -1,0 +1,1 @@
+"""Schedules as tables and as batches, and the audit that checks them."""

@@ -1,0 +1,287 @@
+"""An independent reading of the rules, in plain NumPy. It shares no arithmetic with the kernels."""
+
+import html
+import numbers
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mgproblems.model.checks import check_microgrid
+from mgproblems.model.devices import TOLERANCE, FlexibleLoad, Grid, Load, Renewable, by_kind
+from mgproblems.model.devices.battery import Battery, stored_energy_kwh
+from mgproblems.model.devices.generator import Generator
+from mgproblems.model.errors import InputError
+from mgproblems.model.functions import UserFunction
+from mgproblems.model.limits import energy_limits_kwh
+from mgproblems.model.microgrid import Microgrid
+from mgproblems.model.objectives import TERMS, objective_of
+from mgproblems.model.series import Array
+from mgproblems.schedules.batch import CONSTRAINT_TOLERANCE, Schedules, constraint_values, objective_values
+from mgproblems.schedules.frames import schedule_powers
+
+_HOURS_PER_YEAR = 8760
+_VIOLATIONS_SHOWN = 10
+
+
+class Violation(NamedTuple):
+    """One rule broken in one step, by ``amount`` of ``unit``. ``device`` is empty for a balance.
+
+    A user's constraint is a rule of its own name. Unless it has a value for every step, ``step`` is the last one and
+    ``time`` is None.
+    """
+
+    rule: str
+    device: str
+    step: int
+    time: Any
+    amount: float
+    unit: str
+    description: str
+
+    def __str__(self) -> str:
+        when = f"step {self.step}"
+        when += f" ({self.time:%Y-%m-%d %H:%M})" if isinstance(self.time, pd.Timestamp) else ""
+        what = f"{self.device} {self.description}".strip()
+        amount = f"{self.amount:.6g} {self.unit}".strip()
+        return f"{when}: " * (self.time is not None) + f"{what} by {amount} [{self.rule}]"
+
+
+@dataclass(frozen=True, repr=False)
+class Audit:
+    """What a schedule is worth, and each rule that it breaks.
+
+    Attributes
+    ----------
+    violations
+        In order of time.
+    objectives
+        The case's objectives by name, each with its own sign: income is positive.
+    terms
+        Every cost term, the revenue, emissions (kg), grid import (kWh) and battery wear (kWh).
+    battery_life_years
+        For each battery with a ``wear`` table: its life if every horizon were like this one.
+    """
+
+    violations: tuple[Violation, ...]
+    objectives: dict[str, float]
+    terms: dict[str, float]
+    battery_life_years: dict[str, float]
+
+    @property
+    def feasible(self) -> bool:
+        """Whether every rule holds."""
+        return not self.violations
+
+    def __repr__(self) -> str:
+        count = len(self.violations)
+        verdict = "feasible" if self.feasible else f"INFEASIBLE, {count} violation{'s' * (count > 1)}"
+        lines = [f"{name}: {value:,.3f} {objective_of(name).unit}".strip() for name, value in self.objectives.items()]
+        lines += map(str, self.violations[:_VIOLATIONS_SHOWN])
+        lines += [f"and {count - _VIOLATIONS_SHOWN} more"] * (count > _VIOLATIONS_SHOWN)
+        return "\n  ".join([f"Audit: {verdict}", *lines])
+
+    def _repr_html_(self) -> str:
+        verdict, *lines = map(html.escape, repr(self).split("\n  "))
+        return f"<strong>{verdict}</strong><ul>{''.join(f'<li>{line}</li>' for line in lines)}</ul>"
+
+
+def audit(microgrid: Microgrid, schedule: pd.DataFrame, *, balance_tolerance_kw: float = TOLERANCE) -> Audit:
+    """Check a schedule against every rule, to 1e-4 kW or kWh, and add up its objectives.
+
+    Only the ``<name>_kw`` columns and ``grid_kw`` are read; derived columns are never trusted.
+    """
+    check_microgrid(microgrid)
+    if not isinstance(balance_tolerance_kw, numbers.Real) or not 0 <= balance_tolerance_kw < np.inf:
+        raise InputError(f"balance_tolerance_kw = {balance_tolerance_kw!r}: give a finite power of 0 kW or more.")
+    powers_kw = schedule_powers(microgrid, schedule)
+    power_kw = dict(zip(microgrid.power_columns, powers_kw, strict=True))
+    auditor = _Auditor(microgrid)
+    for kind, device in by_kind(microgrid):
+        getattr(auditor, f"check_{kind.table}")(device, power_kw[device.column])
+    auditor.check_grid(microgrid.grid, power_kw["grid_kw"])
+    auditor.check_balances(balance_tolerance_kw)
+    terms = {term: float(value) for term, value in auditor.terms.items()}
+    batch = Schedules(microgrid, powers_kw[None], np.array([list(terms.values())]))
+    objectives = {
+        name: float(objective_values(name, batch)[0])
+        if isinstance(name, UserFunction)
+        else sum(sign * terms[term] for term, sign in objective_of(name).terms.items())
+        for name in microgrid.objectives
+    }
+    for constraint in microgrid.constraints:
+        auditor.check_constraint(constraint, constraint_values(constraint, batch)[0])
+    violations = sorted(auditor.violations, key=lambda violation: violation.step)
+    return Audit(tuple(violations), objectives, terms, auditor.life_years)
+
+
+class _Auditor:
+    """Has a ``check_<table>`` for each kind of device."""
+
+    def __init__(self, microgrid: Microgrid) -> None:
+        self.microgrid = microgrid
+        self.step_h = microgrid.step_h
+        self.times = microgrid.times
+        self.terms: dict[str, Any] = dict.fromkeys(TERMS, 0.0)
+        self.violations: list[Violation] = []
+        self.life_years: dict[str, float] = {}
+        self.surplus_kw = np.zeros(microgrid.steps)
+        self.heat_kw = np.zeros(microgrid.steps)
+
+    def flag(self, rule: str, device: str, excess: Any, what: str, unit: str = "kW", first_step: int = 0) -> None:
+        """Record each step, counted from ``first_step``, whose ``excess`` passes the tolerance."""
+        excess = np.atleast_1d(excess)
+        for offset in np.flatnonzero(excess > TOLERANCE):
+            step = first_step + int(offset)
+            self.violations.append(Violation(rule, device, step, self.times[step], float(excess[offset]), unit, what))
+
+    def book(self, term: str, rate_per_h: Any) -> None:
+        self.terms[term] += np.sum(rate_per_h) * self.step_h
+
+    def check_load(self, load: Load, served_kw: Array) -> None:
+        shed_kw = load.power_kw - served_kw
+        self.flag("load_limits", load.name, -shed_kw, "is served beyond its demand")
+        self.flag("load_limits", load.name, shed_kw - load.max_shed * load.power_kw, "is shed beyond its limit")
+        self.book("shedding", shed_kw * load.shed_cost_per_kwh)
+        self.book("revenue", served_kw * load.tariff_per_kwh)
+        self.surplus_kw -= served_kw
+
+    def check_renewable(self, plant: Renewable, used_kw: Array) -> None:
+        curtailed_kw = plant.available_kw - used_kw
+        self.flag("renewable_limits", plant.name, -curtailed_kw, "exceeds its available power")
+        self.flag("renewable_limits", plant.name, -used_kw if plant.curtailable else curtailed_kw, "is too low")
+        self.book("upkeep", used_kw * plant.cost_per_kwh)
+        self.book("depreciation", used_kw * plant.depreciation_per_kwh)
+        self.book("curtailment", curtailed_kw * plant.curtail_cost_per_kwh)
+        self.surplus_kw += used_kw
+
+    def check_generator(self, unit: Generator, power_kw: Array) -> None:
+        is_on = power_kw > TOLERANCE
+        least_kw = np.where(is_on | unit.must_run, unit.lowest_on_kw, 0.0)
+        self.flag("generator_limits", unit.name, least_kw - power_kw, "is below its minimum")
+        self.flag("generator_limits", unit.name, power_kw - unit.max_kw, "exceeds its maximum")
+        switches = np.diff(is_on, prepend=unit.is_initially_on)
+        if unit.ramp_kw_per_h:
+            ramp_kw = unit.ramp_kw_per_h * self.step_h
+            allowed_kw = np.where(switches, max(ramp_kw, unit.lowest_on_kw), ramp_kw)
+            change_kw = np.abs(np.diff(power_kw, prepend=unit.initial_kw))
+            self.flag("ramp", unit.name, change_kw - allowed_kw, "exceeds its ramp limit")
+        self._check_switches(unit, is_on, np.flatnonzero(switches))
+        self.book("fuel", unit.fuel_cost_per_h_at(power_kw[is_on]))
+        self.book("emissions", unit.emissions_kg_per_h_at(power_kw[is_on]))
+        self.book("upkeep", power_kw[is_on] * unit.cost_per_kwh)
+        self.book("depreciation", power_kw[is_on] * unit.depreciation_per_kwh)
+        self.heat_kw[is_on] += unit.heat_kw_at(power_kw[is_on])
+        self.surplus_kw += power_kw
+
+    def _check_switches(self, unit: Generator, is_on: Any, switch_steps: Any) -> None:
+        since_h = -np.inf if unit.initial_state_h is None else -unit.initial_state_h
+        for step in map(int, switch_steps):
+            lasted_h = step * self.step_h - since_h
+            since_h = step * self.step_h
+            if is_on[step]:
+                coldness = 1 - np.exp(-lasted_h / unit.cooling_h)
+                self.terms["start_stop"] += unit.start_cost + unit.cold_start_cost * coldness
+                rule, least_h, what = "min_down", unit.min_down_h, "starts too early"
+            else:
+                self.terms["start_stop"] += unit.stop_cost
+                rule, least_h, what = "min_up", unit.min_up_h, "stops too early"
+            early_steps = self.microgrid.whole_steps(max(least_h - lasted_h, 0))
+            self.flag(rule, unit.name, early_steps * self.step_h, what, "h", step)
+
+    def check_battery(self, battery: Battery, power_kw: Array) -> None:
+        name, last_step = battery.name, len(power_kw) - 1
+        self.flag("battery_power", name, power_kw - battery.max_discharge_kw, "exceeds its discharge limit")
+        self.flag("battery_power", name, -power_kw - battery.max_charge_kw, "exceeds its charge limit")
+        stored_kwh = stored_energy_kwh(battery, power_kw, self.step_h)
+        floor_kwh, ceiling_kwh = energy_limits_kwh(self.microgrid, battery)
+        self.flag("state_of_charge", name, floor_kwh - stored_kwh, "is below its least charge", "kWh")
+        self.flag("state_of_charge", name, stored_kwh - ceiling_kwh, "exceeds its greatest charge", "kWh")
+        least_kwh, most_kwh = battery.final_range_kwh()
+        self.flag("final_soc", name, least_kwh - stored_kwh[-1], "ends below its final charge", "kWh", last_step)
+        self.flag("final_soc", name, stored_kwh[-1] - most_kwh, "ends above its final charge", "kWh", last_step)
+        mode = np.sign(power_kw) * (np.abs(power_kw) > TOLERANCE)
+        soc = stored_kwh / battery.capacity_kwh
+        self.book("battery_upkeep", np.abs(power_kw) * battery.cost_per_kwh)
+        self.terms["battery_switching"] += battery.switch_cost * np.sum(
+            np.diff(mode, prepend=battery.initial_mode) ** 2
+        )
+        self._book_wear(battery, power_kw, soc)
+        if life := battery.cycle_life:
+            active = np.flatnonzero(mode)
+            cycle_ends = active[(mode[active] > 0) & (np.append(mode[active][1:], -1) < 0)[: len(active)]]
+            used_up = 1 / life.cycles_at(np.clip(1 - soc[cycle_ends], 0, 1))
+            self.terms["battery_cycling"] += life.replacement_cost_per_kwh * battery.capacity_kwh * used_up.sum()
+        self.surplus_kw += power_kw
+
+    def _book_wear(self, battery: Battery, power_kw: Array, soc: Array) -> None:
+        self.book("battery_wear", np.maximum(-power_kw, 0))
+        if battery.wear is None:
+            self.book("battery_wear", np.maximum(power_kw, 0))
+            return
+        kwh_per_soc = battery.capacity_kwh * battery.discharge_efficiency
+        weighted_kwh = 0.0
+        for step in np.flatnonzero(power_kw > 0):
+            low, high = soc[step], soc[step] + power_kw[step] * self.step_h / kwh_per_soc
+            nodes = np.array([low, *(node for node in battery.wear.soc if low < node < high), high])
+            weighted_kwh += kwh_per_soc * np.trapezoid(np.interp(nodes, battery.wear.soc, battery.wear.weight), nodes)
+        self.terms["battery_wear"] += weighted_kwh
+        lifetime_kwh = battery.wear.lifetime_cycles * battery.capacity_kwh
+        horizon_years = len(power_kw) * self.step_h / _HOURS_PER_YEAR
+        self.life_years[battery.name] = float(horizon_years * lifetime_kwh / weighted_kwh) if weighted_kwh else np.inf
+
+    def check_flexible_load(self, job: FlexibleLoad, power_kw: Array) -> None:
+        # A job with no minimum may idle at either end, so the run is whichever fits best.
+        _, end, duration = self.microgrid.job_steps(job)
+        misses = (self._job_misses_kw(job, power_kw, start, duration) for start in self._job_starts(job, power_kw))
+        self.flag("flexible_run", job.name, min(misses, key=np.sum), "departs from one unbroken run in its window")
+        missed_kwh = abs(power_kw.sum() * self.step_h - job.energy_kwh)
+        self.flag("flexible_energy", job.name, missed_kwh, "misses its energy", "kWh", end - 1)
+        self.surplus_kw -= power_kw
+
+    def _job_starts(self, job: FlexibleLoad, power_kw: Array) -> Iterator[int]:
+        """Yield the starts that cover the first or the last of the power drawn, as near as the window allows."""
+        first, end, duration = self.microgrid.job_steps(job)
+        running = np.flatnonzero(power_kw > TOLERANCE)
+        for start in (running[0], running[-1] - duration + 1) if len(running) else (first,):
+            yield int(np.clip(start, first, end - duration))
+
+    @staticmethod
+    def _job_misses_kw(job: FlexibleLoad, power_kw: Array, start: int, duration: int) -> Array:
+        allowed_kw = np.zeros_like(power_kw)
+        run = slice(start, start + duration)
+        allowed_kw[run] = np.clip(power_kw[run], job.min_kw, job.max_kw)
+        return np.abs(power_kw - allowed_kw)
+
+    def check_grid(self, grid: Grid | None, power_kw: Array) -> None:
+        bought_kw, sold_kw = np.maximum(power_kw, 0), np.maximum(-power_kw, 0)
+        self.flag("grid_limits", "grid", bought_kw - (grid.max_import_kw if grid else 0), "import exceeds its limit")
+        self.flag("grid_limits", "grid", sold_kw - (grid.max_export_kw if grid else 0), "export exceeds its limit")
+        self.book("grid_import", bought_kw)
+        if grid:
+            self.book("grid", bought_kw * grid.buy_price_per_kwh - sold_kw * grid.sell_price_per_kwh)
+            self.book("emissions", bought_kw * grid.emissions_kg_per_kwh)
+        self.surplus_kw += power_kw
+
+    def check_balances(self, tolerance_kw: float) -> None:
+        def beyond(excess_kw: Array) -> Array:
+            return np.where(excess_kw > tolerance_kw, excess_kw, 0.0)
+
+        self.flag("power_balance", "", beyond(-self.surplus_kw), "demand exceeds supply")
+        self.flag("power_balance", "", beyond(self.surplus_kw), "supply exceeds demand")
+        if heat := self.microgrid.heat:
+            self.flag("heat_balance", "", beyond(heat.demand_kw - self.heat_kw), "heat demand exceeds supply")
+            if not heat.dump_surplus:
+                self.flag("heat_balance", "", beyond(self.heat_kw - heat.demand_kw), "heat supply exceeds demand")
+
+    def check_constraint(self, name: UserFunction, values: Array) -> None:
+        last_step, unit = self.microgrid.steps - 1, name.objective.unit
+        for index in map(int, np.flatnonzero(values > CONSTRAINT_TOLERANCE)):
+            step, time, what = last_step, None, f"{name}[{index}]" if len(values) > 1 else name
+            if len(values) == self.microgrid.steps:
+                step, time, what = index, self.times[index], name
+            self.violations.append(
+                Violation(str(name), "", step, time, float(values[index]), unit, f"{what} exceeds 0")
+            )

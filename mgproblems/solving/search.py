@@ -1,0 +1,194 @@
+"""Solving a case with an evolutionary algorithm."""
+
+import functools
+import inspect
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pymoo.core.algorithm import Algorithm
+
+from algorithms.dispatch_search import DispatchSearch
+from mgproblems.decision import parse_choice
+from mgproblems.evaluation import DispatchProblem
+from mgproblems.evaluation.subclasses import REMEDY, changed_values, overrides_evaluation
+from mgproblems.model import InputError
+from mgproblems.model.checks import check_time_limit
+from mgproblems.model.functions import Chosen
+from mgproblems.model.objectives import objective_signs
+from mgproblems.schedules.audit import Audit
+from mgproblems.solving import precompilation
+from mgproblems.solving.algorithm_factory import make_algorithm
+from mgproblems.solving.bounds import bounds_of_run
+from mgproblems.solving.cases import Case, dispatch_problem
+from mgproblems.solving.result import DispatchResult, InfeasibleError
+from mgproblems.solving.runner import Phases, Progress, feasible_front, front_rows, least_infeasible, run_algorithm
+
+DEFAULT_ALGORITHM = "DispatchSearch"
+_SEARCH_SHARE_OF_TIME, _SHARE_BEFORE_AUDITS = 0.7, 0.9
+_DIAGNOSIS_S = 30.0
+
+
+def solve(
+    case: Case,
+    algorithm: str | Algorithm = DEFAULT_ALGORITHM,
+    *,
+    encoding: str | None = None,
+    objectives: Chosen | None = None,
+    constraints: Chosen | None = None,
+    evaluations: int = 30_000,
+    seed: int = 1,
+    parameters: Mapping[str, Any] | None = None,
+    choose: str = "knee",
+    progress: Progress | None = None,
+    time_limit_s: float | None = None,
+    prove: bool = True,
+    phases: Phases | None = None,
+) -> DispatchResult:
+    """Search for a case's front, audit each of its schedules, and choose one: ``mgproblems solve`` in Python.
+
+    Parameters
+    ----------
+    case
+        A built-in name, the path of a case file, a `Microgrid` or a `DispatchProblem`.
+    algorithm, parameters
+        A name and its keywords, as for `make_algorithm`, or any pymoo algorithm.
+    encoding, objectives, constraints
+        As for `get_problem`.
+    evaluations
+        The budget. A run ends with the generation that reaches it.
+    choose
+        How to pick one solution, as for `DispatchResult.choose`.
+    progress
+        Is called with the evaluations spent and the budget.
+    time_limit_s
+        Also ends the search and the proof. The first generation and the audits are never cut short, and the first
+        compiling is not counted. A run with a limit need not be repeatable.
+    prove
+        Whether to prove how far the front can be from the optimum, for the result's ``bounds``.
+    phases
+        Is called with what is being done, such as ``"searching"`` or ``"auditing"``, and the share that is done.
+
+    Raises
+    ------
+    InfeasibleError
+        If no schedule passes the audit. It says whether the case is proven infeasible, and why.
+    """
+    problem = dispatch_problem(case, encoding, objectives, constraints)
+    if (is_overridden := overrides_evaluation(problem)) and "F" in changed_values(problem):
+        raise _own_objectives_error(problem)
+    parse_choice(choose, problem.objectives)
+    check_time_limit(time_limit_s)
+    if "seed" in (parameters or ()):
+        raise InputError("The run's own seed would replace a seed among the parameters; give it as seed or --seed.")
+    name = algorithm if isinstance(algorithm, str) else type(algorithm).__name__
+    if isinstance(algorithm, str):
+        algorithm = make_algorithm(algorithm, problem, **parameters or {})
+    elif parameters or inspect.isclass(algorithm) or not isinstance(algorithm, Algorithm):
+        raise InputError("Give an algorithm's name with any parameters, or an instance such as NSGA2(pop_size=50).")
+    report = phases or (lambda phase, share: None)
+    has_functions = bool(problem.microgrid.functions)
+    has_moves = isinstance(algorithm, DispatchSearch) and problem.encoding == "decoded"
+    if has_moves and precompilation.needs_compiling(with_functions=has_functions):
+        report("compiling", 0.0)
+        precompilation.compile_search(with_functions=has_functions)
+    started_s = time.perf_counter()
+    deadline = time.monotonic() + (time_limit_s or np.inf)
+    # DispatchSearch's solver proves as it goes. For any other, the proof needs time of its own.
+    share = _SEARCH_SHARE_OF_TIME if prove and not getattr(algorithm, "solver", False) else _SHARE_BEFORE_AUDITS
+    search_s = time_limit_s and share * time_limit_s
+    try:
+        found = run_algorithm(
+            problem, algorithm, evaluations, seed, progress=progress, time_limit_s=search_s, phases=phases
+        )
+    except (ArithmeticError, AssertionError, AttributeError, LookupError, TypeError, ValueError) as error:
+        if not parameters or isinstance(error, InputError):
+            raise
+        # pymoo checks few of its parameters, so a bad one shows only now.
+        raise InputError(f"{name} failed with {dict(parameters)} ({error!r}); check these parameters.") from error
+    settings = {
+        "algorithm": name if ":" in name or "." in name else type(algorithm).__name__,
+        "parameters": dict(parameters or {}),
+        "encoding": problem.encoding,
+        "balance_tolerance_kw": problem.balance_tolerance_kw,
+        "evaluations": int(evaluations),
+        "evaluations_used": found.algorithm.evaluator.n_eval,
+        "seed": seed,
+        "time_limit_s": time_limit_s,
+        "seconds": round(time.perf_counter() - started_s, 3),
+    }
+    X, found_F = feasible_front(found)
+    schedules, audits = [], []
+    for row, x in enumerate(X):
+        report("auditing", row / len(X))
+        schedules.append(problem.schedule(x))
+        audits.append(problem.audit(schedules[-1]))
+    passed = [row for row, audit in enumerate(audits) if audit.feasible]
+    if not passed:
+        nearest = problem.audit(problem.schedule(least_infeasible(found)))
+        raise _why_nothing_was_found(problem, nearest, settings["evaluations_used"], deadline)
+    F = np.array([list(audits[row].objectives.values()) for row in passed]) * objective_signs(problem.objectives)
+    if is_overridden and not np.allclose(F, found_F[passed, -F.shape[1] :], rtol=1e-6, atol=1e-6 * np.abs(F).max()):
+        raise _own_objectives_error(problem)
+    kept = front_rows(F)
+    rows = [passed[row] for row in kept]
+    bounds = (
+        bounds_of_run(found, F[kept], deadline, functools.partial(report, "proving")) if prove else "none was asked for"
+    )
+    if isinstance(bounds, str):
+        settings["no_bound"] = bounds
+    return DispatchResult(
+        problem.microgrid,
+        tuple(schedules[row] for row in rows),
+        tuple(audits[row] for row in rows),
+        settings,
+        X=X[rows],
+        reference=None if is_overridden else problem.pareto_front(),
+        bounds=None if isinstance(bounds, str) else bounds,
+    ).choose(choose)
+
+
+def _own_objectives_error(problem: DispatchProblem) -> InputError:
+    return InputError(
+        f"{type(problem).__name__} computes objectives of its own, but solve reports the audit's, which knows only "
+        f"the case. {REMEDY} Or run this problem with pymoo's minimize."
+    )
+
+
+def _why_nothing_was_found(
+    problem: DispatchProblem, nearest: Audit, evaluations: int, deadline: float
+) -> InfeasibleError:
+    from mgproblems.exact import diagnose
+
+    diagnosis = diagnose(problem.microgrid, time_limit_s=float(np.clip(deadline - time.monotonic(), 0.1, _DIAGNOSIS_S)))
+    is_proven = diagnosis.status == "infeasible"
+    if is_proven:
+        lines = [f"No feasible schedule. {diagnosis}"]
+    else:
+        has_one = diagnosis.status == "feasible" and not overrides_evaluation(problem)
+        doubt = "the case has one" if has_one else "the case is not proven infeasible"
+        is_plain = not (problem.microgrid.functions or overrides_evaluation(problem))
+        last_way = "the exact front (mgproblems front)" if is_plain else "looser constraints of your own"
+        other_way = "" if problem.encoding == "decoded" else "the decoded encoding, "
+        lines = [
+            f"The search found no feasible schedule in {evaluations:,} evaluations, but {doubt}.",
+            f"Try more evaluations, {other_way}another algorithm, or {last_way}.",
+        ]
+    if not nearest.feasible:
+        lines += ["The nearest schedule that the search found breaks these rules:", *broken_rules(nearest)]
+    return InfeasibleError("\n".join(lines), is_proven, nearest)
+
+
+def broken_rules(audit: Audit, most: int = 10) -> list[str]:
+    """Return a line for each violation or, of many, for the largest of each rule and device."""
+    if len(audit.violations) <= most:
+        return [f"  {violation}" for violation in audit.violations]
+    groups: dict[tuple[str, str, str], list[Any]] = {}
+    for violation in audit.violations:
+        groups.setdefault((violation.rule, violation.device, violation.description), []).append(violation)
+    lines = [
+        f"  {max(group, key=lambda each: each.amount)}" + f", the worst of {len(group)} steps" * (len(group) > 1)
+        for group in groups.values()
+    ]
+    return lines[:most] + [f"  and {len(lines) - most} more"] * (len(lines) > most)

@@ -1,0 +1,116 @@
+"""The optimum does not depend on the units of power and money, and no bound passes an audited value."""
+
+import numpy as np
+import pytest
+from random_cases import random_microgrid
+
+from mgproblems import get_problem
+from mgproblems.exact import diagnose, exact_front, exact_schedule, highs
+from mgproblems.model.part import Part
+
+GAP = 2e-3
+MONEY = ("cost", "price", "tariff")
+
+
+def rescaled(part, power=1.0, money=1.0):
+    """Return the same site with every power and energy times ``power``, and all money times ``money``."""
+    changes = {}
+    for key, value in part:
+        per_money = money if any(word in key for word in MONEY) else 1.0
+        if isinstance(value, Part):
+            changes[key] = rescaled(value, power, money)
+        elif isinstance(value, tuple) and value and isinstance(value[0], Part):
+            changes[key] = [rescaled(item, power, money) for item in value]
+        elif value is None:
+            continue
+        elif key in ("fuel_cost_per_h", "emissions_kg_per_h"):
+            changes[key] = [each * per_money * power ** (1 - degree) for degree, each in enumerate(value)]
+        elif "_per_kw" in key:
+            changes[key] = value * per_money
+        elif key.endswith(("_kw", "_kwh", "_kw_per_h", "_cost", "width_m")):
+            changes[key] = value * per_money * power
+    return part.replace(**changes)
+
+
+def assert_rescales(microgrid, power, money):
+    plain, changed = (exact_schedule(site, gap=GAP) for site in (microgrid, rescaled(microgrid, power, money)))
+    assert changed.status == plain.status
+    if plain.schedule is not None:
+        factor, slack = power * money, 1e-4 * abs(plain.value)
+        assert changed.lower_bound <= changed.value
+        assert plain.lower_bound - slack <= changed.value / factor
+        assert changed.lower_bound / factor <= plain.value + slack
+        assert changed.gap <= max(GAP, 2 * plain.gap)
+
+
+def slow_from(first, count):
+    return [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= first)) for seed in range(count)]
+
+
+@pytest.mark.parametrize("seed", slow_from(4, 30))
+@pytest.mark.parametrize(("power", "money"), [(1, 1e-6), (1, 1e6), (1e6, 1), (1e6, 1e-6), (1e3, 1e6)])
+def test_rescaling_rescales_the_optimum(seed, power, money):
+    assert_rescales(random_microgrid(seed).replace(objectives=["cost"]), power, money)
+
+
+@pytest.mark.parametrize("seed", slow_from(4, 30))
+def test_a_millionth_of_the_power(seed):
+    # A running generator, and a switch of mode, are told by a power of 1e-4 kW. The site must stay well above that.
+    assert_rescales(rescaled(random_microgrid(seed).replace(objectives=["cost"]), 1e6), 1e-6, 1)
+
+
+@pytest.mark.parametrize("power", [1e-6, 1e-3, 1e6])
+def test_a_site_without_generators_takes_any_size(power):
+    microgrid = get_problem("storage").microgrid
+    plain, changed = (exact_front(site, 3, gap=GAP) for site in (microgrid, rescaled(microgrid, power)))
+    np.testing.assert_allclose(changed.F[:, 0] / power, plain.F[:, 0], rtol=GAP)
+
+
+@pytest.mark.parametrize(("index", "price"), [(1, 1e-7), (3, 3e-8)])
+def test_nearly_free_fuel_costs_what_free_fuel_does(index, price):
+    microgrid, results = get_problem("chp-4").microgrid, []
+    for each in (0.0, price):
+        units = list(microgrid.generators)
+        units[index] = units[index].replace(fuel_price_per_kwh=each)
+        results.append(exact_schedule(microgrid.replace(generators=units), gap=GAP))
+    free, nearly = results
+    assert nearly.value == pytest.approx(free.value, rel=GAP)
+    assert nearly.lower_bound <= free.value + 1e-3
+
+
+def test_prices_in_millions():
+    assert_rescales(get_problem("chp-2").microgrid, 1, 1e-6)
+
+
+@pytest.fixture
+def faulty_solver(monkeypatch):
+    """Make the solves that give bounds lie, with presolve only or always."""
+
+    def install(lie, always):
+        class Liar(highs.Solver):
+            def __init__(self, program, presolve=True):
+                super().__init__(program, presolve=presolve)
+                self.lies = presolve or always
+
+            def solve(self, *args, **kwargs):
+                outcome = super().solve(*args, **kwargs)
+                return lie(outcome) if self.lies else outcome
+
+        monkeypatch.setattr(highs, "Solver", Liar)
+
+    return install
+
+
+def test_infeasibility_is_confirmed_without_presolve(faulty_solver):
+    faulty_solver(lambda outcome: highs.Outcome("infeasible", None, np.inf, np.inf), always=False)
+    microgrid = get_problem("storage").microgrid
+    assert exact_schedule(microgrid).status == "solved"
+    assert diagnose(microgrid).status == "feasible"
+
+
+def test_a_bound_that_a_schedule_refutes_is_withdrawn(faulty_solver):
+    faulty_solver(lambda outcome: outcome._replace(bound=outcome.bound + 10), always=True)
+    microgrid = get_problem("storage", objectives=["grid_cost", "grid_import"]).microgrid
+    result, front = exact_schedule(microgrid), exact_front(microgrid, 3)
+    assert (result.lower_bound, result.gap) == (-np.inf, np.inf)
+    assert (front.lower_bounds == -np.inf).all()

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from operated_sites import battery, site, tie, village
+
+from mgproblems.model import InputError
+from mgproblems.operation import DayAhead, PerfectForesight, compare_policies
+
+PRICES = [0.1, 0.3, 0.5]
+
+
+def trader(prices=PRICES, **changes):
+    grid = tie(buy_price_per_kwh=prices, sell_price_per_kwh=0)
+    return site([20] * 3, batteries=[battery(max_charge_kw=10, max_discharge_kw=10)], grid=grid, **changes)
+
+
+@pytest.mark.parametrize("first", ["cost", "net_income"])
+def test_regret_at_equal_wear_by_hand(first):
+    policies = {"trades": DayAhead(algorithm="MILP"), "rests": DayAhead(algorithm="MILP", weights={"battery_wear": 1})}
+    actual, expected = (trader(prices, objectives=[first, "battery_wear"]) for prices in (PRICES, [0.1, 0.5, 0.3]))
+    comparison = compare_policies(actual, policies, forecast=expected, regret=True)
+    # The same 10 kWh could have saved 0.5 each, not 0.3. Without wear, nothing could have been saved.
+    assert comparison.runs["regret"].tolist() == pytest.approx([2, 0], abs=1e-3)
+    assert comparison.runs["regret_bound"].tolist() == pytest.approx([2, 0], abs=1e-2)
+    assert comparison.differences().loc["rests", "regret"][["better", "worse"]].tolist() == [1, 0]
+
+
+def test_an_emptied_battery_is_no_gain():
+    # The rules charge 10 kWh at 0.1, and then give 10 at 0.3 and 10 at 0.5: the best way to end 10 kWh short.
+    run = compare_policies(trader(objectives=["cost"]), ["rules"], regret=True).runs.iloc[0]
+    assert run[["cost", "stored_change_kwh", "regret"]].tolist() == pytest.approx([11, -10, 0], abs=1e-3)
+
+
+def test_hindsight_has_no_regret_with_daily_jobs_and_generators():
+    runs = compare_policies(village(), {"best": PerfectForesight(gap=0.0)}, regret=True).runs
+    assert runs[["regret", "regret_bound"]].to_numpy() == pytest.approx(0, abs=0.05)
+
+
+def test_one_run_that_loses_load_leaves_its_policy_without_a_mean():
+    microgrid = site([20, 40], batteries=[battery(initial_soc=0.2)], grid=tie(max_import_kw=35), objectives=["cost"])
+    microgrid = microgrid.replace(grid=microgrid.grid.replace(buy_price_per_kwh=[0.3, 0.2]))
+    policies = {"best": "perfect-foresight", "blind": DayAhead(algorithm="MILP")}
+    comparison = compare_policies(microgrid, policies, runs=6, regret=True, error_growth_h=0)
+    blind = comparison.runs.loc["blind"]
+    assert 0 < blind["regret"].isna().sum() < 6
+    assert blind["regret"].isna().equals(blind["lost_load_kwh"] > 0)
+    assert np.isnan(comparison.summary().loc["blind", "regret"])
+    assert ("blind", "regret") not in comparison.differences().index
+
+
+def test_regret_is_true_or_false():
+    with pytest.raises(InputError, match="regret = 'no'"):
+        compare_policies(trader(), ["rules"], regret="no")

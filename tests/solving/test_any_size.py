@@ -1,0 +1,114 @@
+"""Time limits, progress, and the files and pictures of long horizons."""
+
+import itertools
+import json
+import pickle
+import types
+
+import numpy as np
+import pandas as pd
+import pytest
+from command_line import run
+from matplotlib.figure import Figure
+from operated_sites import battery, diesel, site, tie
+from small_sites import two_hours, write_two_hours
+
+from algorithms import DispatchSearch
+from mgproblems import InputError, get_problem, solve
+from mgproblems.report import files, plot_schedule, save_result
+from mgproblems.report.bands import Band, Panel
+from mgproblems.report.periods import by_period, choose_periods
+from mgproblems.solving import milp, run_algorithm, runner, solve_exact
+
+
+def test_a_run_ends_before_the_generation_that_would_overrun(monkeypatch):
+    deadline, shares = runner._Deadline(10), []
+    for now_s in (3, 6, 9):
+        monkeypatch.setattr(runner, "time", types.SimpleNamespace(time=lambda now_s=now_s: now_s))
+        shares.append(deadline.update(types.SimpleNamespace(start_time=0)))
+    assert [share >= 1 for share in shares] == [False, False, True]
+
+
+def test_with_no_time_left_there_is_a_front_and_word_that_nothing_is_proven():
+    result = solve("resilient-3", time_limit_s=1e-6)
+    assert (result.settings["evaluations_used"], result.bounds) == (100, None)
+    assert "no proven bound" in result.proof
+    assert "time limit" in result.proof
+    with pytest.raises(InputError, match="time_limit_s = 0"):
+        solve("resilient-3", time_limit_s=0)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "expected"),
+    [
+        ("DispatchSearch", ["searching", "solving LPs and small MILPs", "searching", "auditing"]),
+        ("NSGA2MC", ["searching", "auditing", "proving"]),
+    ],
+)
+def test_every_phase_is_reported(algorithm, expected):
+    told = []
+    solve("chp-1", algorithm, evaluations=3000, phases=lambda *report: told.append(report))
+    assert [phase for phase, _ in itertools.groupby(phase for phase, _ in told) if phase != "compiling"] == expected
+    assert all(0 <= share <= 1 for _, share in told)
+
+
+def test_a_result_pickles_although_its_progress_does_not():
+    result = run_algorithm(get_problem("chp-1"), DispatchSearch(), 2000, 1, phases=lambda phase, share: None)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(result)).F, result.F)
+
+
+def test_the_proof_reaches_the_summary_the_record_and_the_page(tmp_path):
+    outcome = run("solve", write_two_hours(tmp_path / "site"), "--out", tmp_path / "out", "--time-limit", 600)
+    record = json.loads((tmp_path / "out" / "run.json").read_text(encoding="utf-8"))
+    assert (record["command"], record["settings"]["time_limit_s"]) == ("solve", 600)
+    assert 0 <= record["proof"]["median_gap"] < 1e-3
+    assert record["proof"]["statement"] in outcome.output
+    assert record["proof"]["statement"] in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    front, bounds = (pd.read_csv(tmp_path / "out" / f"{name}.csv") for name in ("front", "bounds"))
+    np.testing.assert_allclose(bounds["cost_bound"], 60 - 0.2 * front["grid_import"], rtol=1e-3)
+
+
+def test_a_large_front_keeps_the_chosen_schedule_and_the_ends(tmp_path, monkeypatch):
+    result = solve(two_hours())
+    monkeypatch.setattr(files, "_MOST_SCHEDULE_BYTES", 1000)
+    save_result(result, tmp_path / "few")
+    saved = pd.read_csv(tmp_path / "few" / "schedules.csv")["solution"].unique().tolist()
+    assert {0, result.chosen, len(result.F) - 1} <= set(saved)
+    assert len(saved) < 20
+    assert json.loads((tmp_path / "few" / "run.json").read_text(encoding="utf-8"))["schedules_saved"] == saved
+    save_result(result, tmp_path / "all", all_schedules=True)
+    assert pd.read_csv(tmp_path / "all" / "schedules.csv")["solution"].nunique() == len(result.F)
+
+
+def test_the_front_of_a_long_horizon_comes_from_the_search_with_its_bounds(monkeypatch):
+    monkeypatch.setattr(milp, "_LONG_DEVICE_STEPS", 3)
+    result = solve_exact(two_hours(), 5)
+    assert (result.settings["status"], len(result.F)) == ("searched", 5)
+    np.testing.assert_allclose(result.F[[0, -1]], [[20, 200], [60, 0]], atol=0.01)
+    assert result.bounds["gap"].max() < 0.02
+
+
+def test_days_follow_the_sites_clock_and_keep_both_directions():
+    start = pd.Timestamp("2024-03-30 12:00", tz="Europe/Berlin")
+    microgrid = site([1] * 300, grid=tie(), start=start)
+    periods = choose_periods(microgrid, 100, has_months=True)
+    assert (periods.name, periods.starts[:4].tolist()) == ("day", [0, 12, 35, 59])
+    panel = Panel("Power (kW)", [Band("store", "#000000", np.resize([2.0, -1.0], 300))], [])
+    label, (given, taken), _, _ = by_period(panel, periods, microgrid)
+    assert (label, taken.label) == ("Energy (kWh a day)", "store, charging")
+    assert (given.values[:2].tolist(), taken.values[:2].tolist()) == ([12, 24], [-6, -11])
+
+
+def test_short_steps_of_a_few_days_are_averaged():
+    microgrid = site([1] * 5, grid=tie())
+    line = Band("demand", "#000000", np.array([1.0, 3, 5, 7, 10]))
+    panel = by_period(Panel("Power (kW)", [], [line]), choose_periods(microgrid, 3, has_months=True), microgrid)
+    assert (panel.label, panel.lines[0].values.tolist()) == ("Power (kW)", [2, 6, 10])
+
+
+def test_a_year_is_drawn_by_month():
+    microgrid = site([10] * 8760, generators=[diesel()], batteries=[battery()], start="2025-01-01")
+    schedule = pd.DataFrame({"town_kw": 10, "diesel_kw": 10, "store_kw": 0}, microgrid.times)
+    ax = plot_schedule(microgrid, schedule, figure=Figure())[0]
+    assert ax.get_ylabel() == "Energy to the bus (kWh a month)"
+    assert ax.lines[0].get_ydata()[:3].tolist() == [7440, 6720, 7440]
