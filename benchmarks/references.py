@@ -7,7 +7,7 @@ import numpy as np
 
 from mgproblems import DispatchProblem, get_problem, list_problems
 from mgproblems.exact import exact_front
-from mgproblems.io.output import write_text
+from mgproblems.io.files.output import write_text
 from mgproblems.suite.generated import generate_site
 
 HARBOUR = str(Path(__file__).parents[1] / "configs" / "sites" / "harbour" / "harbour.toml")

@@ -2,7 +2,8 @@
 
     python benchmarks/search_quality.py [CASE ...] [--seeds 5] [--evaluations 100000] [--ablation]
 
-Figures are medians over the seeds. Without --ablation, the exit code is 1 if a target is missed.
+Figures are medians over the seeds. --ablation leaves the solver out throughout. Without it, the exit code is 1 if a
+target is missed.
 """
 
 import argparse
@@ -18,6 +19,7 @@ from references import CASES, add_arguments, problem_of, reference_front
 
 from algorithms import DispatchSearch
 from mgproblems.indicators import best_gap, hypervolume_ratio
+from mgproblems.solving import proven_bounds
 from operators import ArraySurvival
 
 VARIANTS: dict[str, dict[str, Any]] = {
@@ -33,9 +35,11 @@ LEAST_RATIO = {2: 0.99, 3: 0.97}
 LEAST_GENERATED_RATIO, LEAST_GENERATED_SHARE, WIDEST_GAP = 0.98, 0.9, 0.005
 
 
-def run(case: str, front: np.ndarray, variant: str, evaluations: int, seed: int) -> dict[str, Any]:
+def run(case: str, front: np.ndarray, variant: str, evaluations: int, seed: int, is_ablation: bool) -> dict[str, Any]:
     problem, began = problem_of(case), time.process_time()
-    result = minimize(problem, DispatchSearch(**VARIANTS[variant]), ("n_eval", evaluations), seed=seed)
+    result = minimize(
+        problem, DispatchSearch(solver=not is_ablation, **VARIANTS[variant]), ("n_eval", evaluations), seed=seed
+    )
     seconds = time.process_time() - began
     is_feasible = result.X is not None and all(problem.audit(problem.schedule(x)).feasible for x in result.X)
     return {
@@ -45,6 +49,7 @@ def run(case: str, front: np.ndarray, variant: str, evaluations: int, seed: int)
         "feasible": is_feasible,
         "ratio": hypervolume_ratio(result.F, front),
         "gap": best_gap(result.F, front),
+        "proven_gap": np.nan if is_ablation else proven_bounds(result)["gap"].median(),
         "cpu_s": seconds,
     }
 
@@ -70,7 +75,7 @@ def main() -> int:
     fronts = {case: reference_front(problem_of(case), options.fronts) for case in options.cases}
     runs = pd.DataFrame(
         joblib.Parallel(options.workers)(
-            joblib.delayed(run)(case, front, variant, options.evaluations, seed)
+            joblib.delayed(run)(case, front, variant, options.evaluations, seed, options.ablation)
             for case, front in fronts.items()
             for variant in (VARIANTS if options.ablation else ["whole"])
             for seed in range(1, options.seeds + 1)
@@ -86,6 +91,7 @@ def main() -> int:
         ratio=("ratio", "median"),
         worst_ratio=("ratio", "min"),
         gap=("gap", "median"),
+        proven_gap=("proven_gap", "median"),
         cpu_s=("cpu_s", "median"),
     )
     print(table.round(4).to_string())

@@ -2,7 +2,7 @@
 
     python benchmarks/search_speed.py [CASE ...] [--seeds 5]
 
-All are wall times from this one run, after compilation. The exact fronts use every core, and the search uses one.
+All are wall times from this one run, after compilation. Both use every core.
 The exit code is 1 if the search is less than 100 times as fast.
 """
 

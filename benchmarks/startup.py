@@ -27,7 +27,7 @@ def main() -> int:
     solve = ["-m", "mgproblems", "solve", "resilient-6"]
     trials = [
         ("--help", ["-m", "mgproblems", "--help"], REPEATS, 0.5, False),
-        ("solve resilient-6, first time", solve, 1, 45.0, True),
+        ("solve resilient-6, first time", solve, 1, 30.0, True),
         ("solve resilient-6, compiled", solve, REPEATS, 6.0, False),
     ]
     missed = 0

@@ -21,7 +21,7 @@ from pymoo.optimize import minimize
 from pymoo.problems.multi import ZDT1
 
 from algorithms import HCHSNSGA2, KBEMO, NSAPOA, NSGA2MC, PenaltyNSGA2
-from mgproblems import get_problem
+from mgproblems import Schedules, get_problem
 
 POP_SIZE = 100
 STOCK, PYMOORS, PYGMO = "pymoo NSGA2", "pymoors Nsga2", "pygmo nsga2"
@@ -127,6 +127,26 @@ def compare(
     return medians
 
 
+def peak(schedules: Schedules) -> np.ndarray:
+    return schedules["grid_kw"].max(axis=1)
+
+
+def share_kept_with_a_function(encoding: str, options: argparse.Namespace) -> float:
+    """Print and return NSGA2MC's throughput with a NumPy objective, over that with a built-in one."""
+    clock, run = time.process_time if options.cpu_time else time.perf_counter, through_minimize(NSGA2MC)
+    problems = [get_problem("resilient-6", encoding, ["cost", second]) for second in ("grid_import", peak)]
+    seconds = np.zeros((options.seeds + 1, 2))
+    for seed, column in np.ndindex(seconds.shape):
+        start = clock()
+        run(problems[column], options.evaluations, seed)
+        seconds[seed, column] = clock() - start
+    built_in_s, own_s = np.median(seconds[1:], axis=0)
+    print(
+        f"NSGA2MC, {encoding}: {own_s:.3f} s with a function, {built_in_s:.3f} s without: {built_in_s / own_s:.0%} kept"
+    )
+    return built_in_s / own_s
+
+
 def if_installed(package: str, name: str, run: Run) -> dict[str, Run]:
     if importlib.util.find_spec(package):
         return {name: run}
@@ -150,7 +170,7 @@ def main() -> int:
     compare("ZDT1", ZDT1(), "evaluate", rivals | {"NSGA2MC": ours["NSGA2MC"]}, options)
 
     print()
-    missed = False
+    missed = min(share_kept_with_a_function(encoding, options) for encoding in ("paper", "decoded")) < 0.5
     for (name, rival), target in TARGETS.items():
         if rival in seconds:
             ratio = seconds[rival] / seconds[name]
