@@ -2,6 +2,7 @@
 
 import datetime
 import functools
+import gc
 import itertools
 import os
 import threading
@@ -133,6 +134,8 @@ def _on_cluster(runs: Sequence[Run], address: str) -> Finished:
     except ImportError:
         raise InputError("A scheduler needs Dask; install it with: pip install 'mgproblems[cluster]'") from None
     _pack(runs)
+    # An earlier client that is collected while this one starts its thread waits for a lock that the start holds.
+    gc.collect()
     try:
         client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:

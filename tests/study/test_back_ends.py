@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import json
 import os
 import signal
@@ -19,6 +20,13 @@ from mgproblems.study.run import Job, perform
 from mgproblems.suite import copy_case
 
 pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(autouse=True)
+def no_dead_clients():
+    """A Dask client that is collected while a cluster starts would stall it."""
+    gc.collect()
+
 
 MIXED = """
 problems = ["own.py:Bowls", { name = "site/case.toml", objectives = ["grid_cost", "rules.py:peak"] }]
@@ -169,3 +177,26 @@ def test_a_dask_worker_on_another_minor_python_gets_no_run(change, is_refused, j
         with pytest.raises(InputError, match=f"{who}.*{theirs}.*install Python {major}.{minor},"):
             study.run(tmp_path / "out", scheduler=cluster.scheduler_address)
     assert not list(tmp_path.rglob("seed-*.json"))
+
+
+def test_a_study_reaches_its_cluster_after_one_that_had_a_wrong_address(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    study = load_study(
+        write_study(tmp_path, "problems = 'own.py:Bowls'\nalgorithms = 'NSGA2'\nevaluations = 100\nruns = 1")
+    )
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path / "dask")}
+    new_loop = distributed.utils.get_loop_factory
+
+    def collect_at_the_worst_moment():
+        gc.collect()
+        return new_loop()
+
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+        gc.disable()
+        try:
+            with pytest.raises(InputError, match="No Dask scheduler answers"):
+                study.run(scheduler="no-protocol://127.0.0.1")
+            monkeypatch.setattr(distributed.utils, "get_loop_factory", collect_at_the_worst_moment)
+            assert set(study.run(scheduler=cluster.scheduler_address).runs["status"]) == {"feasible"}
+        finally:
+            gc.enable()
