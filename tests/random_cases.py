@@ -1,8 +1,10 @@
-"""Small seeded cases that use every key of the model. They are not always feasible."""
+"""Small seeded cases that use every key of the papers' devices; `random_rules` adds the rest. Not all are feasible."""
 
 import numpy as np
 
 from mgproblems.model import OBJECTIVES, Microgrid
+
+_PLAIN_OBJECTIVES = [name for name in OBJECTIVES if name != "peak_import"]
 
 
 def random_microgrid(seed, steps=None):
@@ -77,7 +79,7 @@ def random_microgrid(seed, steps=None):
     n_generators = int(rng.integers(bool(heat), 4))
     return Microgrid(
         name=f"random-{seed}",
-        objectives=[str(name) for name in rng.permutation(list(OBJECTIVES))[: rng.integers(1, 4)]],
+        objectives=[str(name) for name in rng.permutation(_PLAIN_OBJECTIVES)[: rng.integers(1, 4)]],
         step_minutes=60 * step_h,
         steps=steps,
         loads=[load(f"load{index}") for index in range(rng.integers(1, 3))],

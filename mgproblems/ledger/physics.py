@@ -3,7 +3,7 @@
 import math
 
 from mgproblems.ledger.plant import Record
-from mgproblems.model.devices.generator import MOST_COEFFICIENTS
+from mgproblems.model.devices.curves import MOST_COEFFICIENTS
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import inner_kernel
 

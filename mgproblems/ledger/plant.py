@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from mgproblems.model.devices import FlexibleLoad, Load, Renewable
 from mgproblems.model.devices.battery import MOST_WEAR_POINTS, Battery, Wear
-from mgproblems.model.devices.generator import MOST_COEFFICIENTS, Generator
+from mgproblems.model.devices.curves import MOST_COEFFICIENTS
+from mgproblems.model.devices.generator import Generator
 from mgproblems.model.limits import energy_limits_kwh
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array

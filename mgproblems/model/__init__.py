@@ -2,27 +2,36 @@
 
 from mgproblems.model.devices import Depreciation, FlexibleLoad, Grid, Heat, Load, Renewable
 from mgproblems.model.devices.battery import Battery, CycleLife, Wear
+from mgproblems.model.devices.curves import DataSheet
 from mgproblems.model.devices.generator import Generator
+from mgproblems.model.devices.heating import Heater, HeatStore
 from mgproblems.model.errors import InputError, InputWarning
 from mgproblems.model.functions import objective
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.objectives import OBJECTIVES
+from mgproblems.model.rules import DemandCharge, Limit, Reserve
 from mgproblems.model.weather import SolarArray, WaveConverter, WindTurbine
 
 __all__ = [
     "OBJECTIVES",
     "Battery",
     "CycleLife",
+    "DataSheet",
+    "DemandCharge",
     "Depreciation",
     "FlexibleLoad",
     "Generator",
     "Grid",
     "Heat",
+    "HeatStore",
+    "Heater",
     "InputError",
     "InputWarning",
+    "Limit",
     "Load",
     "Microgrid",
     "Renewable",
+    "Reserve",
     "SolarArray",
     "WaveConverter",
     "Wear",

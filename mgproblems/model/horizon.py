@@ -4,10 +4,12 @@ import functools
 import math
 from typing import Annotated, Any
 
+import numpy as np
 import pandas as pd
 from pydantic import Field, PlainValidator
 
 from mgproblems.model.part import Part, Positive
+from mgproblems.model.series import Array
 
 MOST_STEPS = 5_000_000
 DAY_H = 24.0
@@ -41,6 +43,10 @@ class Horizon(Part):
         if self.start is None:
             return pd.RangeIndex(self.steps, name="time")
         return _times(self.start, str(self.start.tz), self.steps, self.step_minutes).copy()
+
+    def each_step(self, value: Array | float) -> Array:
+        """Return a number or a series as a read-only array with one value a step."""
+        return np.broadcast_to(np.asarray(value, dtype=float), self.steps)
 
     def whole_steps(self, hours: float) -> int:
         """Return a duration in steps, rounded up."""

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from mgproblems.model.devices import KIND_OF_FIELD, KINDS, NETWORK_SERIES, by_kind
+from mgproblems.model.devices.curves import DataSheet
 from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.microgrid import Microgrid
+from mgproblems.model.objectives import OBJECTIVES
 from mgproblems.model.part import Part
+from mgproblems.model.rules import RULE_TABLES
 
 _Path = list[str | int]
 
@@ -22,7 +25,7 @@ def with_keys(site: Microgrid, keys: Sequence[str], change: Callable[[Any], Any]
         for step in path[:-1]:
             owner[step] = _opened(owner[step])
             owner = owner[step]
-        owner[path[-1]] = change(owner[path[-1]])
+        owner[path[-1]] = change(owner.get(path[-1]))
     return type(site)(**description)
 
 
@@ -32,6 +35,8 @@ def times(factor: Any) -> Callable[[Any], Any]:
         raise InputError("a factor is one number; leave scale out to give the values themselves.")
 
     def change(value: Any) -> Any:
+        if isinstance(value, DataSheet):
+            return value.replace(value=change(value.value))
         if isinstance(value, tuple) and not any(isinstance(each, Part) for each in value):
             return tuple(map(change, value))
         if not isinstance(value, numbers.Real | np.ndarray) or isinstance(value, bool):
@@ -42,7 +47,7 @@ def times(factor: Any) -> Callable[[Any], Any]:
 
 
 def _opened(value: Any) -> Any:
-    return list(value) if isinstance(value, tuple) else dict(value) if isinstance(value, Part) else value
+    return list(value) if isinstance(value, tuple) else dict(value) if isinstance(value, Part | dict) else value
 
 
 def _path_of(site: Microgrid, key: str) -> _Path:
@@ -50,6 +55,12 @@ def _path_of(site: Microgrid, key: str) -> _Path:
         raise InputError(f'key = {key!r}: give a device\'s name and one of its keys, as in "battery.capacity_kwh".')
     path, part, rest = _owner_of(site, key)
     for name in rest.split(".") if rest else ():
+        if isinstance(part, dict):
+            known = list(OBJECTIVES if part is site.caps else part)
+            if name not in known:
+                raise InputError(f"{key}: there is no {name!r}; {suggest(name, known)}")
+            path, part = [*path, name], None
+            continue
         if not isinstance(part, Part):
             raise InputError(f"{key}: the case has no table {path[-1]}; give all of it as the value of that key.")
         if name not in type(part).model_fields:
@@ -62,8 +73,14 @@ def _path_of(site: Microgrid, key: str) -> _Path:
 
 
 def _owner_of(site: Microgrid, key: str) -> tuple[_Path, Any, str]:
-    """Return the device that a key begins with, by its name or as the only one of its kind; or else the site."""
+    """Return the device or rule that a key begins with, by name or as the only one of its kind; or else the site."""
     owners: dict[str, tuple[_Path, Any]] = {}
+    for field, table in RULE_TABLES.items():
+        rules = getattr(site, field)
+        for index, rule in enumerate(rules):
+            aliases = [f"{table}.{rule.name}", f"{field}.{rule.name}", *[table] * (len(rules) == 1)]
+            aliases += [rule.name] * (rule.name not in type(site).model_fields)
+            owners |= dict.fromkeys(aliases, ([field, index], rule))
     for kind in KINDS:
         devices = getattr(site, kind.field)
         owners |= {kind.table: ([kind.field, 0], devices[0])} if len(devices) == 1 else {}

@@ -19,7 +19,9 @@ from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.functions import UserFunction, functions_among, named, same_choice
 from mgproblems.model.horizon import MOST_STEPS, Horizon
 from mgproblems.model.objectives import OBJECTIVES
-from mgproblems.model.part import Part, SeriesPath, explain
+from mgproblems.model.part import Number, Part, SeriesPath, explain
+from mgproblems.model.periods import period_numbers
+from mgproblems.model.rules import RULE_TABLES, DemandCharge, Limit, Reserve
 from mgproblems.model.series import Array
 from mgproblems.runtime.identity import Identity
 
@@ -53,15 +55,23 @@ class Microgrid(Devices, Horizon, _Purpose):
         Default: the length of the series.
     start
         When the first step begins, with or without a time zone. Without it, steps are numbered from 0.
-    loads, renewables, generators, batteries, flexible_loads
-        Any number of each, as devices or as dictionaries of their keys.
+    loads, renewables, generators, batteries, flexible_loads, heaters, heat_stores, limits, demand_charges
+        Any number of each, as objects or as dictionaries of their keys.
     grid, heat
         Leave ``grid`` out for an island, and ``heat`` where none is needed.
+    reserve
+        Power that must be at hand in every step.
+    caps
+        The worst value allowed over the horizon, by the name of any of `OBJECTIVES`.
     """
 
     grid: Grid | None = None
     heat: Heat | None = None
     constraints: tuple[Any, ...] = ()
+    limits: tuple[Limit, ...] = ()
+    demand_charges: tuple[DemandCharge, ...] = ()
+    reserve: Reserve | None = None
+    caps: dict[str, Number] = {}  # noqa: RUF012 (pydantic copies it)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **description: Any) -> Self:
@@ -87,12 +97,12 @@ class Microgrid(Devices, Horizon, _Purpose):
         except ValidationError as error:
             raise InputError(explain(error, cls, description)) from None
 
-    @field_validator("objectives", "constraints", *KIND_OF_FIELD, mode="before")
+    @field_validator("objectives", "constraints", *KIND_OF_FIELD, *RULE_TABLES, mode="before")
     @classmethod
     def _is_in_order(cls, value: Any, info: ValidationInfo) -> Any:
         if isinstance(value, Part | set | frozenset):
             raise ValueError("it should be a list, in square brackets")
-        if info.field_name in KIND_OF_FIELD:
+        if info.field_name not in ("objectives", "constraints"):
             return value
         return named(value, "objective" if info.field_name == "objectives" else "constraint")
 
@@ -116,6 +126,14 @@ class Microgrid(Devices, Horizon, _Purpose):
                 raise ValueError(f"{name!r} is there twice; remove one")
         return names
 
+    @field_validator("caps")
+    @classmethod
+    def _caps_are_on_objectives(cls, caps: dict[str, float]) -> dict[str, float]:
+        for name in caps:
+            if name not in OBJECTIVES:
+                raise ValueError(f"{name!r} is no built-in objective; {suggest(name, OBJECTIVES)}")
+        return caps
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
         lengths = {path: len(values) for path, values in self.series().items() if values.ndim}
@@ -131,9 +149,36 @@ class Microgrid(Devices, Horizon, _Purpose):
         self._check_names()
         for kind, device in by_kind(self):
             kind.check(device, self)
-        if self.heat and self.heat.demand_kw.any() and not any(unit.heat_recovery for unit in self.generators):
-            raise ValueError("there is a heat demand, but no generator gives heat; give one a heat_recovery")
+        self._check_heat()
+        self._check_rules()
         return self
+
+    def _check_heat(self) -> None:
+        heating = self.heaters + self.heat_stores
+        if heating and not self.heat:
+            raise ValueError(f"{heating[0].name!r} gives heat, but nothing needs any; add heat, with a demand_kw")
+        if self.heat and self.heat.demand_kw.any() and not (heating or any(g.heat_recovery for g in self.generators)):
+            raise ValueError(
+                "there is a heat demand, but no generator gives heat; give one a heat_recovery, or add a heater"
+            )
+
+    def _check_rules(self) -> None:
+        for field, table in RULE_TABLES.items():
+            names = [rule.name for rule in getattr(self, field)]
+            for rule in getattr(self, field):
+                if names.count(rule.name) > 1:
+                    raise ValueError(f"{table} {rule.name!r} is there twice; rename one")
+                try:
+                    period_numbers(self, rule.period)
+                except ValueError as error:
+                    raise ValueError(f"{table} {rule.name!r}, {error}") from None
+        if self.demand_charges and not self.grid:
+            raise ValueError(f"demand_charge {self.demand_charges[0].name!r} needs a grid; add one, or remove it")
+        known = [device.name for device in self.devices] + ["grid"] * bool(self.grid)
+        for limit in self.limits:
+            for name in limit.sum:
+                if name not in known:
+                    raise ValueError(f"limit {limit.name!r}, sum: the case has no {name!r}; {suggest(name, known)}")
 
     def _note_dated_steps(self, minutes: set[float]) -> None:
         for own in minutes:
@@ -181,6 +226,10 @@ class Microgrid(Devices, Horizon, _Purpose):
         """Return the first step of a flexible load's window, the step after its last, and its duration."""
         return FlexibleLoadKind().task_steps(job, self)
 
+    def limit_weights(self, limit: Limit) -> Array:
+        """Return a limit's weight on each of `power_columns`."""
+        return np.array([limit.sum.get(name, 0.0) for name in (*(device.name for device in self.devices), "grid")])
+
     def held_steps(self, unit: Generator) -> int:
         """Return for how many steps its minimum up or down time keeps a generator in its initial state."""
         return held_steps(unit, self)
@@ -188,7 +237,7 @@ class Microgrid(Devices, Horizon, _Purpose):
     def window(self, first_step: int, steps: int, **changes: Any) -> Self:
         """Return the same site over part of the horizon, with any other keys changed.
 
-        Initial states and flexible loads are not moved: they count from the new start.
+        Initial states, flexible loads, budgets and caps are not moved: they count from the new start.
         """
         is_whole = isinstance(first_step, numbers.Integral) and isinstance(steps, numbers.Integral)
         if not is_whole or not 0 <= first_step < first_step + steps <= self.steps:
@@ -205,6 +254,9 @@ class Microgrid(Devices, Horizon, _Purpose):
         description = self._describe(_condense)
         for label in ("name", "start"):
             description.pop(label, None)
+        # Where the days and months begin decides the front, though the date itself does not.
+        for period in {rule.period for rule in self.limits + self.demand_charges} - {"horizon"}:
+            description[period] = _condense((), period_numbers(self, period).astype(float))
         if functions := self.functions:
             code = [(each.objective.is_maximised, each.function) for each in functions]
             description["functions"] = Identity().of([*code, repr(self.start)])
@@ -215,10 +267,6 @@ class Microgrid(Devices, Horizon, _Purpose):
         return super().__eq__(other) and same_choice(self.functions, cast(Microgrid, other).functions)
 
     __hash__ = Part.__hash__
-
-    def __setstate__(self, state: dict[Any, Any]) -> None:
-        super().__setstate__(state)
-        self.__dict__.setdefault("constraints", ())  # A pickle of version 1.0.0 has none.
 
 
 def _condense(path: SeriesPath, values: Array) -> float | str:

@@ -9,10 +9,20 @@ from numpy.typing import ArrayLike
 
 from mgproblems.model.series import Array
 
-PLANT_COST_TERMS = ("fuel", "upkeep", "depreciation", "start_stop", "curtailment", "shedding", "grid")
-BATTERY_COST_TERMS = ("battery_upkeep", "battery_switching", "battery_cycling")
+PLANT_COST_TERMS = (
+    "fuel",
+    "upkeep",
+    "depreciation",
+    "start_stop",
+    "curtailment",
+    "shedding",
+    "grid",
+    "demand_charge",
+    "heating",
+)
+BATTERY_COST_TERMS = ("battery_upkeep", "battery_switching", "battery_cycling", "stored_value")
 COST_TERMS = PLANT_COST_TERMS + BATTERY_COST_TERMS
-TERMS = (*COST_TERMS, "revenue", "emissions", "grid_import", "battery_wear")
+TERMS = (*COST_TERMS, "revenue", "emissions", "grid_import", "battery_wear", "peak_import")
 
 
 class Objective(NamedTuple):
@@ -61,7 +71,8 @@ OBJECTIVES: Mapping[str, Objective] = {
     "battery_cost": Objective("Battery cost", "", dict.fromkeys(BATTERY_COST_TERMS, 1.0)),
     "net_income": Objective("Net income", "", {"revenue": 1.0} | dict.fromkeys(COST_TERMS, -1.0), True),
     "battery_wear": Objective("Battery wear", "kWh", {"battery_wear": 1.0}),
-    "grid_cost": Objective("Grid cost", "", {"grid": 1.0}),
+    "grid_cost": Objective("Grid cost", "", {"grid": 1.0, "demand_charge": 1.0}),
+    "peak_import": Objective("Peak import", "kW", {"peak_import": 1.0}),
 }
 
 

@@ -107,6 +107,29 @@ class Part(BaseModel, metaclass=_PlainErrors):
     def __hash__(self) -> int:
         return hash((type(self), getattr(self, "name", None)))
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state)
+        # A pickle of an earlier version lacks the keys that were added since.
+        fields, held = type(self).model_fields, dict(self.__dict__)
+        if not fields.keys() <= held.keys():
+            self.__dict__.clear()
+            self.__dict__.update({key: field.get_default() for key, field in fields.items()} | held)
+
+
+def require_order(part: Part, lower_key: str, upper_key: str) -> None:
+    """Raise ``ValueError`` where one key, a number or a series, exceeds another."""
+    lower, upper = getattr(part, lower_key), getattr(part, upper_key)
+    # The microgrid reports a series of the wrong length.
+    if lower is None or upper is None or len({np.shape(lower), np.shape(upper)} - {()}) > 1:
+        return
+    lower, upper = np.broadcast_arrays(lower, upper)
+    if (lower > upper).any():
+        step = int(np.argmax(lower > upper))
+        where = f" in step {step}" * lower.ndim
+        raise ValueError(
+            f"{lower_key} = {lower.flat[step]:g} exceeds {upper_key} = {upper.flat[step]:g}{where}; lower it"
+        )
+
 
 def _dated_steps_minutes(value: Any) -> Iterator[float]:
     if isinstance(value, Part):

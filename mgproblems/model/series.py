@@ -1,11 +1,12 @@
 """Values that may change from step to step."""
 
+import contextlib
 from collections.abc import Callable
-from typing import Annotated, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import AfterValidator, PlainValidator, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, ValidationInfo
 
 Array: TypeAlias = NDArray[np.float64]
 
@@ -48,6 +49,49 @@ Series: TypeAlias = Annotated[Array, PlainValidator(_to_array)]
 """A number or one number a step. Inside a `Microgrid`, always a read-only array with one value a step."""
 
 NonNegativeSeries: TypeAlias = Annotated[Series, AfterValidator(_not_negative)]
+
+
+def _to_number_or_array(value: Any, info: ValidationInfo) -> Array | float:
+    array = _to_array(value, info)
+    return array if array.ndim else float(array)
+
+
+def _truth_as_number(value: Any) -> Any:
+    with contextlib.suppress(ValueError, TypeError):
+        if not isinstance(value, str | dict) and (array := np.asarray(value)).dtype.kind == "b":
+            return array.astype(float)
+    return value
+
+
+def _refusing(is_bad: Callable[[Array], Any], remedy: str) -> AfterValidator:
+    def check(value: Array | float) -> Array | float:
+        _refuse(np.asarray(value), is_bad(np.asarray(value)), remedy)
+        return value
+
+    return AfterValidator(check)
+
+
+if TYPE_CHECKING:
+    Varying: TypeAlias = Array | float
+else:
+    Varying = Annotated[float, PlainValidator(_to_number_or_array)]
+"""A number or one number a step. Unlike a `Series`, a number stays a ``float``; see `Horizon.each_step`."""
+
+VaryingNonNegative: TypeAlias = Annotated[Varying, _refusing(lambda value: value < 0, "it must be 0 or more")]
+VaryingPositive: TypeAlias = Annotated[Varying, _refusing(lambda value: value <= 0, "it must be above 0")]
+VaryingShare: TypeAlias = Annotated[
+    Varying,
+    _refusing(lambda value: (value < 0) | (value > 1), "give a share from 0 to 1, such as 0.8 for 80%"),
+    BeforeValidator(_truth_as_number),
+]
+Switch: TypeAlias = Annotated[
+    Varying, _refusing(lambda value: (value != 0) & (value != 1), "give 0 or 1"), BeforeValidator(_truth_as_number)
+]
+
+
+def at_end(value: Array | float) -> float:
+    """Return a key's value in the last step."""
+    return float(np.ravel(value)[-1])
 
 
 def constant(value: float) -> Array:

@@ -3,9 +3,11 @@
 from collections.abc import Collection
 from typing import Any
 
-from mgproblems.model.devices import KINDS, changed_devices
+from mgproblems.model.devices import KINDS, by_kind, changed_devices
 from mgproblems.model.functions import Chosen, functions_among, loaded, same_choice
+from mgproblems.model.horizon import Horizon
 from mgproblems.model.microgrid import Microgrid
+from mgproblems.model.rules import limits_among
 from mgproblems.model.series import Array
 
 
@@ -32,18 +34,46 @@ def without_functions(site: Microgrid) -> Microgrid:
 
 def untimed_window(site: Microgrid, first_step: int, steps: int) -> Microgrid:
     """Return part of the horizon, without the devices whose hours count from its start."""
-    return site.window(first_step, steps, **{kind.field: () for kind in KINDS if kind.is_timed})
+    timed = [device.name for kind, device in by_kind(site) if kind.is_timed]
+    return _window_without(site, first_step, steps, timed)
 
 
 def fitting_window(site: Microgrid, first_step: int, steps: int) -> Microgrid:
     """Return part of the horizon with the timed devices that fit in it. Their hours count from its start."""
+    horizon = Horizon(step_minutes=site.step_minutes, steps=max(min(steps, site.steps - first_step), 0))
 
-    def if_it_fits(kind: Any, device: Any) -> Any:
-        opens, _, duration = kind.task_steps(device, site) if kind.is_timed else (0, 0, 0)
-        return device if opens + duration <= steps else None
+    def fits(kind: Any, device: Any) -> bool:
+        try:
+            kind.check(_cut(device, first_step, steps), horizon)
+        except ValueError:
+            return False
+        return True
 
-    kept = changed_devices(site, if_it_fits)
-    return site.window(first_step, steps, **{kind.field: kept[kind.field] for kind in KINDS if kind.is_timed})
+    left_out = [device.name for kind, device in by_kind(site) if kind.is_timed and not fits(kind, device)]
+    return _window_without(site, first_step, steps, left_out)
+
+
+def _cut(part: Any, first_step: int, steps: int) -> Any:
+    return part.map_series(lambda _, values: values[first_step : first_step + steps])
+
+
+def _window_without(site: Microgrid, first_step: int, steps: int, timed_names: Collection[str]) -> Microgrid:
+    changes = _changes_without(site, timed_names)
+    fields = ["limits", *(kind.field for kind in KINDS if kind.is_timed)]
+    return site.window(
+        first_step, steps, **{field: [_cut(part, first_step, steps) for part in changes[field]] for field in fields}
+    )
+
+
+def without_devices(site: Microgrid, names: Collection[str]) -> Microgrid:
+    """Return a site without some devices, which also leave the sums of its limits."""
+    return site.replace(**_changes_without(site, names))
+
+
+def _changes_without(site: Microgrid, names: Collection[str]) -> dict[str, Any]:
+    kept = {device.name for device in site.devices} - set(names)
+    devices = changed_devices(site, lambda _, device: device if device.name in kept else None)
+    return {**devices, "limits": limits_among(site.limits, kept)}
 
 
 def with_profiles(site: Microgrid, names: Collection[str] | None = None) -> Microgrid:

@@ -8,20 +8,32 @@ from mgproblems.model.devices.base import TOLERANCE, Depreciation, Device
 from mgproblems.model.devices.battery import Battery, BatteryKind
 from mgproblems.model.devices.flexible_load import FlexibleLoad, FlexibleLoadKind
 from mgproblems.model.devices.generator import Generator, GeneratorKind
+from mgproblems.model.devices.heating import Heater, HeaterKind, HeatStore, HeatStoreKind
 from mgproblems.model.devices.kind import Kind, Role
 from mgproblems.model.devices.load import Load, LoadKind
 from mgproblems.model.devices.networks import NETWORK_SERIES, Grid, Heat
 from mgproblems.model.devices.renewable import Renewable, RenewableKind
 from mgproblems.model.part import Part, SeriesPath
+from mgproblems.model.rules import RULE_SERIES
 
 __all__ = ["TOLERANCE", "Depreciation", "Device", "FlexibleLoad", "Grid", "Heat", "Load", "Renewable"]
 
-KINDS: tuple[Kind[Any], ...] = (LoadKind(), RenewableKind(), GeneratorKind(), BatteryKind(), FlexibleLoadKind())
+KINDS: tuple[Kind[Any], ...] = (
+    LoadKind(),
+    RenewableKind(),
+    GeneratorKind(),
+    BatteryKind(),
+    FlexibleLoadKind(),
+    HeaterKind(),
+    HeatStoreKind(),
+)
 """In the order of a schedule's columns."""
 
 KIND_OF_FIELD = {kind.field: kind for kind in KINDS}
 SERIES_KEYS = {
-    key: each for keys in (*(kind.series for kind in KINDS), *NETWORK_SERIES.values()) for key, each in keys.items()
+    key: each
+    for keys in (*(kind.series for kind in KINDS), *NETWORK_SERIES.values(), *RULE_SERIES.values())
+    for key, each in keys.items()
 }
 """Every key that takes a series."""
 
@@ -34,6 +46,8 @@ class Devices(Part):
     generators: tuple[Generator, ...] = ()
     batteries: tuple[Battery, ...] = ()
     flexible_loads: tuple[FlexibleLoad, ...] = ()
+    heaters: tuple[Heater, ...] = ()
+    heat_stores: tuple[HeatStore, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -43,7 +57,7 @@ class State:
     Attributes
     ----------
     soc
-        Each battery's state of charge, from 0 to 1. It may lie outside the battery's limits.
+        Each battery's and heat store's state of charge, from 0 to 1. It may lie outside a battery's limits.
     battery_mode
         1 if the battery discharged in the last step, −1 if it charged, else 0.
     output_kw

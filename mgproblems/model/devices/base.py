@@ -1,6 +1,6 @@
 """What all devices share. Units are in the names."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -22,10 +22,20 @@ class Device(Part):
         """The schedule's column for this device's power."""
         return f"{self.name}_kw"
 
-    def _require_order(self, lower_key: str, upper_key: str) -> None:
-        lower, upper = getattr(self, lower_key), getattr(self, upper_key)
-        if lower > upper:
-            raise ValueError(f"{lower_key} = {lower:g} exceeds {upper_key} = {upper:g}; lower it")
+
+def no_percentage(soc: Any) -> Any:
+    """Refuse a state of charge that was given in per cent."""
+    if isinstance(soc, int | float) and 1 < soc <= 100:
+        raise ValueError(f"a state of charge is a share from 0 to 1; for {soc:g}%, write {soc / 100:g}")
+    return soc
+
+
+def final_soc_choice(value: Any) -> Any:
+    """Refuse what is no ``final_soc``."""
+    is_number = isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value <= 100
+    if not is_number and not (isinstance(value, str) and value in ("initial", "free")):
+        raise ValueError('use "initial", "free" or a number from 0 to 1')
+    return value
 
 
 class Depreciation(Part):

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, field_validator, model_validator
 
-from mgproblems.model.devices.base import TOLERANCE, Device
+from mgproblems.model.devices.base import TOLERANCE, Device, final_soc_choice, no_percentage
 from mgproblems.model.devices.kind import Column, DeviceState, Kind, Reach, StateKey
 from mgproblems.model.horizon import Horizon
-from mgproblems.model.part import NonNegative, Part, Positive, PositiveShare, Share
-from mgproblems.model.series import Array
+from mgproblems.model.part import NonNegative, Part, Positive, PositiveShare, Share, require_order
+from mgproblems.model.series import Array, SeriesKey, VaryingNonNegative, VaryingShare, at_end
 
 MOST_WEAR_POINTS = 8
 
@@ -67,6 +67,12 @@ class Battery(Device):
 
     Parameters
     ----------
+    min_soc, max_soc, max_charge_kw, max_discharge_kw
+        Each may be a series. The limits of charge hold at the end of their step.
+    use_kw
+        Drawn from the store and not from the bus, as by driving. It may be a series.
+    final_value_per_kwh
+        Credits the rise in stored energy to ``battery_cost``, and charges a fall.
     initial_soc
         May lie outside the limits; the plan then recovers as fast as the site allows.
     final_soc, final_soc_tolerance
@@ -85,13 +91,13 @@ class Battery(Device):
     """
 
     capacity_kwh: Positive
-    min_soc: Share
-    max_soc: Share
+    min_soc: VaryingShare
+    max_soc: VaryingShare
     initial_soc: Share
     final_soc: Literal["initial", "free"] | float = "initial"
     final_soc_tolerance: Share | None = None
-    max_charge_kw: NonNegative
-    max_discharge_kw: NonNegative
+    max_charge_kw: VaryingNonNegative
+    max_discharge_kw: VaryingNonNegative
     charge_efficiency: PositiveShare
     discharge_efficiency: PositiveShare
     cost_per_kwh: NonNegative = 0.0
@@ -101,28 +107,30 @@ class Battery(Device):
     initial_mode: Literal[-1, 0, 1] = 0
     wear: Wear | None = None
     cycle_life: CycleLife | None = None
+    use_kw: VaryingNonNegative = 0.0
+    final_value_per_kwh: NonNegative = 0.0
 
     @field_validator("min_soc", "max_soc", "initial_soc", "final_soc", mode="before")
     @classmethod
     def _is_no_percentage(cls, value: Any) -> Any:
-        if isinstance(value, int | float) and 1 < value <= 100:
-            raise ValueError(f"a state of charge is a share from 0 to 1; for {value:g}%, write {value / 100:g}")
-        return value
+        return no_percentage(value)
 
     @field_validator("final_soc", mode="before")
     @classmethod
     def _is_a_policy_or_a_number(cls, value: Any) -> Any:
-        is_number = isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value <= 100
-        if not is_number and value not in ("initial", "free"):
-            raise ValueError('use "initial", "free" or a number from 0 to 1')
-        return value
+        return final_soc_choice(value)
 
     @model_validator(mode="after")
     def _limits_are_ordered(self) -> Self:
-        self._require_order("min_soc", "max_soc")
-        if not isinstance(self.final_soc, str):
-            self._require_order("final_soc", "max_soc")
+        require_order(self, "min_soc", "max_soc")
+        if not isinstance(self.final_soc, str) and self.final_soc > (most := np.max(self.max_soc)):
+            raise ValueError(f"final_soc = {self.final_soc:g} exceeds max_soc = {most:g}; lower it")
         return self
+
+    @property
+    def drain_kw(self) -> Array | float:
+        """What leaves the store without reaching the bus, apart from ``self_discharge_per_h``."""
+        return self.self_discharge_kw + self.use_kw
 
     def retention(self, step_h: float) -> float:
         """Return the share of the stored energy that outlasts a step."""
@@ -134,10 +142,10 @@ class Battery(Device):
             return -np.inf, np.inf
         wanted = self.initial_soc if self.final_soc == "initial" else self.final_soc
         if self.final_soc == "initial":
-            wanted = min(wanted, self.max_soc)
+            wanted = min(wanted, at_end(self.max_soc))
         if self.final_soc_tolerance is None:
             return wanted * self.capacity_kwh, np.inf
-        centre_kwh = max(wanted, self.min_soc) * self.capacity_kwh
+        centre_kwh = max(wanted, at_end(self.min_soc)) * self.capacity_kwh
         tolerance_kwh = self.final_soc_tolerance * self.capacity_kwh
         return centre_kwh - tolerance_kwh, centre_kwh + tolerance_kwh
 
@@ -145,7 +153,7 @@ class Battery(Device):
 def stored_energy_kwh(battery: Battery, power_kw: Array, step_h: float) -> Array:
     """Return what a battery holds at the end of each step. Time is the last axis."""
     drawn_kw = np.where(power_kw > 0, power_kw / battery.discharge_efficiency, power_kw * battery.charge_efficiency)
-    stored_kwh = -(drawn_kw + battery.self_discharge_kw) * step_h
+    stored_kwh = -(drawn_kw + battery.drain_kw) * step_h
     held_kwh, retention = battery.initial_soc * battery.capacity_kwh, battery.retention(step_h)
     if retention == 1:
         stored_kwh[..., 0] += held_kwh
@@ -155,12 +163,12 @@ def stored_energy_kwh(battery: Battery, power_kw: Array, step_h: float) -> Array
     return stored_kwh
 
 
-def battery_limits_kw(battery: Battery, step_h: float) -> tuple[float, float]:
+def battery_limits_kw(battery: Battery, step_h: float) -> tuple[Array | float, Array | float]:
     """Return the most discharge and charge. However wide the limits, no step moves more than the capacity."""
     full_kw = battery.capacity_kwh / step_h
     return (
-        min(battery.max_discharge_kw, full_kw * battery.discharge_efficiency),
-        min(battery.max_charge_kw, (full_kw + battery.self_discharge_kw) / battery.charge_efficiency),
+        np.minimum(battery.max_discharge_kw, full_kw * battery.discharge_efficiency),
+        np.minimum(battery.max_charge_kw, (full_kw + battery.drain_kw) / battery.charge_efficiency),
     )
 
 
@@ -171,11 +179,18 @@ def _idle_energy_kwh(battery: Battery, soc: float, step_h: float) -> float:
 class BatteryKind(Kind[Battery]):
     field, table, sign, role = "batteries", "battery", 1, "storage"
     colours = (("blue", 0), ("sky", 0), ("blue", -0.5))
+    series: ClassVar = {
+        "min_soc": SeriesKey("share"),
+        "max_soc": SeriesKey("share"),
+        "max_charge_kw": SeriesKey("kW", is_limit=True),
+        "max_discharge_kw": SeriesKey("kW", is_limit=True),
+        "use_kw": SeriesKey("kW"),
+    }
     state_keys: ClassVar = {"soc": StateKey(0, 1, "a share from 0 to 1"), "battery_mode": StateKey(-1, 1, "-1, 0 or 1")}
     restrictions: ClassVar = {"final_soc": {"final_soc": "free", "final_soc_tolerance": None}}
     column_rank = 0
 
-    def range_kw(self, device: Battery, horizon: Horizon) -> tuple[float, float]:
+    def range_kw(self, device: Battery, horizon: Horizon) -> tuple[Array | float, Array | float]:
         discharge_kw, charge_kw = battery_limits_kw(device, horizon.step_h)
         return -charge_kw, discharge_kw
 
@@ -199,7 +214,8 @@ class BatteryKind(Kind[Battery]):
 
     def started_from(self, device: Battery, state: DeviceState) -> Battery:
         # Read as each window's own, "initial" would let every shortfall become the next target.
-        final_soc = min(device.initial_soc, device.max_soc) if device.final_soc == "initial" else device.final_soc
+        initial_soc = min(device.initial_soc, at_end(device.max_soc))
+        final_soc = initial_soc if device.final_soc == "initial" else device.final_soc
         return device.replace(
             initial_soc=min(max(state["soc"], 0.0), 1.0), initial_mode=state["battery_mode"], final_soc=final_soc
         )

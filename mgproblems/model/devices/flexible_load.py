@@ -5,72 +5,142 @@ from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import model_validator
+from numpy.typing import NDArray
+from pydantic import StrictBool, model_validator
 
 from mgproblems.model.devices.base import TOLERANCE, Device
 from mgproblems.model.devices.daily_runs import DailyRuns
 from mgproblems.model.devices.kind import Kind, Recurrence, StateKey
 from mgproblems.model.horizon import Horizon
-from mgproblems.model.part import NonNegative, Positive
-from mgproblems.model.series import Array
+from mgproblems.model.part import NonNegative, Positive, require_order
+from mgproblems.model.series import Array, SeriesKey, Switch
+
+_REPLACED_BY_PROFILE = ("min_kw", "max_kw", "duration_h", "energy_kwh")
 
 
 class FlexibleLoad(Device):
-    """A job that runs once, unbroken, for ``duration_h`` and takes exactly ``energy_kwh``.
+    """A job that runs once for ``duration_h`` and takes exactly ``energy_kwh``.
 
     It lies inside ``[earliest_h, latest_h)``, counted from the horizon's start, and draws between ``min_kw``
     and ``max_kw`` while it runs.
+
+    Parameters
+    ----------
+    available
+        1 in the steps in which it may run, and 0 in the others.
+    interruptible
+        Whether it may run in pieces.
+    profile_kw
+        One fixed power for each running step, in place of ``min_kw``, ``max_kw``, ``duration_h`` and ``energy_kwh``.
     """
 
-    min_kw: NonNegative
-    max_kw: Positive
+    min_kw: NonNegative | None = None
+    max_kw: Positive | None = None
     earliest_h: NonNegative
     latest_h: Positive
-    duration_h: Positive
-    energy_kwh: NonNegative
+    duration_h: Positive | None = None
+    energy_kwh: NonNegative | None = None
+    available: Switch = 1.0
+    interruptible: StrictBool = False
+    profile_kw: tuple[NonNegative, ...] = ()
 
     @model_validator(mode="after")
-    def _limits_are_ordered(self) -> Self:
-        self._require_order("min_kw", "max_kw")
-        self._require_order("earliest_h", "latest_h")
+    def _is_consistent(self) -> Self:
+        for key in _REPLACED_BY_PROFILE:
+            if self.profile_kw and getattr(self, key) is not None:
+                raise ValueError(f"profile_kw takes the place of {key}; remove one of them")
+            if not self.profile_kw and getattr(self, key) is None:
+                raise ValueError(f"{key} is missing; add it, or give a profile_kw")
+        if self.profile_kw and min(self.profile_kw[0], self.profile_kw[-1]) <= 10 * TOLERANCE:
+            raise ValueError("profile_kw begins or ends with no power; leave those steps out")
+        if self.interruptible and min(self.profile_kw, default=1) <= 10 * TOLERANCE:
+            raise ValueError("in an interruptible job, a step of profile_kw with no power is a pause; leave it out")
+        require_order(self, "min_kw", "max_kw")
+        require_order(self, "earliest_h", "latest_h")
         return self
+
+    @property
+    def highest_kw(self) -> float:
+        """The most that it draws in any step."""
+        return self.max_kw or max(self.profile_kw)
+
+    def running_steps(self, horizon: Horizon) -> int:
+        """Return for how many steps it runs."""
+        return len(self.profile_kw) or max(1, horizon.whole_steps(self.duration_h or 0))
+
+    def running_limits_kw(self, horizon: Horizon) -> tuple[Array, Array]:
+        """Return the least and the most power in each of its running steps, in their order."""
+        if self.profile_kw:
+            return np.array(self.profile_kw), np.array(self.profile_kw)
+        steps = self.running_steps(horizon)
+        return np.full(steps, self.min_kw), np.full(steps, self.max_kw)
+
+    def needed_kwh(self, horizon: Horizon) -> float:
+        """Return the energy that it takes."""
+        return sum(self.profile_kw) * horizon.step_h if self.energy_kwh is None else self.energy_kwh
+
+    def window_steps(self, horizon: Horizon) -> tuple[int, int]:
+        """Return the first step of its window, and the step after its last."""
+        end = min(horizon.steps, math.floor(self.latest_h / horizon.step_h + 1e-9))
+        return horizon.whole_steps(self.earliest_h), end
+
+    def open_steps(self, horizon: Horizon) -> NDArray[np.int64]:
+        """Return the steps in which it may run."""
+        first, end = self.window_steps(horizon)
+        return first + np.flatnonzero(horizon.each_step(self.available)[first:end])
+
+    def start_steps(self, horizon: Horizon) -> NDArray[np.int64]:
+        """Return the steps from which it can run to its end without a break."""
+        steps, later = self.open_steps(horizon), self.running_steps(horizon) - 1
+        firsts = steps[: max(len(steps) - later, 0)]
+        return firsts[steps[later:] - firsts == later]
 
 
 class FlexibleLoadKind(Kind[FlexibleLoad]):
     field, table, sign, role = "flexible_loads", "flexible_load", -1, "scheduled"
     colours = tuple(("purple", lightness) for lightness in (0, -0.5, 0.7, -0.25, 0.35, -0.75))
+    series: ClassVar = {"available": SeriesKey("share")}
     state_keys: ClassVar = {"jobs": StateKey(0, math.inf, "the hours run and the kWh taken", length=2)}
     is_timed = has_choices = True
 
     def range_kw(self, device: FlexibleLoad, horizon: Horizon) -> tuple[float, float]:
-        return 0.0, device.max_kw
+        return 0.0, device.highest_kw
 
     def firm_supply_kw(self, device: FlexibleLoad, horizon: Horizon, has_heat: bool) -> tuple[float, Array]:
-        (first, end, duration), most_kw = self.task_steps(device, horizon), np.zeros(horizon.steps)
-        most_kw[first:end] = -device.energy_kwh / (duration * horizon.step_h)
+        steady_kw = device.needed_kwh(horizon) / (device.running_steps(horizon) * horizon.step_h)
+        most_kw = np.zeros(horizon.steps)
+        most_kw[device.open_steps(horizon)] = -max(device.profile_kw, default=steady_kw)
         return 0.0, most_kw
 
     def check(self, device: FlexibleLoad, horizon: Horizon) -> None:
         first, end, duration = self.task_steps(device, horizon)
         if end - first < duration:
+            length = f"duration_h = {device.duration_h:g}" if device.duration_h else f"profile_kw of {duration} steps"
             raise ValueError(
-                f"flexible_load {device.name!r}, duration_h = {device.duration_h:g}: it does not fit between "
+                f"flexible_load {device.name!r}, {length}: it does not fit between "
                 f"earliest_h = {device.earliest_h:g} and latest_h = {device.latest_h:g} in a horizon of "
                 f"{horizon.steps} steps of {horizon.step_minutes:g} minutes; widen the window or shorten the job"
             )
-        least_kwh, most_kwh = (limit * duration * horizon.step_h for limit in (device.min_kw, device.max_kw))
-        if not least_kwh - TOLERANCE / 10 <= device.energy_kwh <= most_kwh + TOLERANCE / 10:
+        if len(device.open_steps(horizon)) < duration or not (device.interruptible or len(device.start_steps(horizon))):
+            raise ValueError(
+                f"flexible_load {device.name!r}, available: between earliest_h and latest_h it is not 1 for the "
+                f"{duration} steps{' in a row' * (not device.interruptible)} that the job needs; widen either"
+            )
+        least_kwh, most_kwh = (limit.sum() * horizon.step_h for limit in device.running_limits_kw(horizon))
+        if (
+            device.energy_kwh is not None
+            and not least_kwh - TOLERANCE / 10 <= device.energy_kwh <= most_kwh + TOLERANCE / 10
+        ):
             raise ValueError(
                 f"flexible_load {device.name!r}, energy_kwh = {device.energy_kwh:g}: between min_kw and max_kw, its "
                 f"{duration} whole steps take {least_kwh:g} to {most_kwh:g} kWh; choose an energy in that range"
             )
 
     def size(self, device: FlexibleLoad) -> float:
-        return device.energy_kwh
+        return device.energy_kwh or sum(device.profile_kw)
 
     def task_steps(self, device: FlexibleLoad, horizon: Horizon) -> tuple[int, int, int]:
-        end = min(horizon.steps, math.floor(device.latest_h / horizon.step_h + 1e-9))
-        return horizon.whole_steps(device.earliest_h), end, max(1, horizon.whole_steps(device.duration_h))
+        return *device.window_steps(horizon), device.running_steps(horizon)
 
     def recurrence(
         self, device: FlexibleLoad, horizon: Horizon, is_daily: bool, origin: pd.Timestamp | None

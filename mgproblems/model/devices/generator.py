@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, ClassVar, Self, TypeAlias
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -10,13 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, StrictBool, model_validator
 
 from mgproblems.model.devices.base import TOLERANCE, Source
+from mgproblems.model.devices.curves import Curve, DataSheet, Polynomial, value_at
 from mgproblems.model.devices.kind import Column, DeviceState, Kind, Reach, StateKey
 from mgproblems.model.horizon import Horizon
-from mgproblems.model.part import NonNegative, Number, Positive, Share
-from mgproblems.model.series import Array
-
-MOST_COEFFICIENTS = 6
-Polynomial: TypeAlias = Annotated[tuple[Number, ...], Field(max_length=MOST_COEFFICIENTS)]
+from mgproblems.model.part import NonNegative, Positive, Share, require_order
+from mgproblems.model.series import Array, SeriesKey, VaryingShare
 
 
 class Generator(Source):
@@ -31,7 +29,10 @@ class Generator(Source):
     must_run
         The unit is never off.
     fuel_cost_per_h, emissions_kg_per_h
-        Polynomials in kW, constant first, counted while on.
+        Counted while on. A polynomial in kW, constant first; or a `DataSheet` that covers ``min_kw`` to ``max_kw``.
+    available
+        The share of ``max_kw`` at hand; it may be a series. Where that is below ``min_kw`` the unit is off, whatever
+        its ramp, ``min_up_h`` or ``must_run``. It then stays off for its ``min_down_h``.
     efficiency, fuel_price_per_kwh
         Electric efficiency as a polynomial in the load share (power ÷ ``max_kw``), and the price of a kWh of
         fuel. Their cost adds to ``fuel_cost_per_h``.
@@ -49,8 +50,8 @@ class Generator(Source):
     min_up_h: NonNegative = 0.0
     min_down_h: NonNegative = 0.0
     must_run: StrictBool = False
-    fuel_cost_per_h: Polynomial = ()
-    emissions_kg_per_h: Polynomial = ()
+    fuel_cost_per_h: Curve = ()
+    emissions_kg_per_h: Curve = ()
     efficiency: Polynomial = ()
     fuel_price_per_kwh: NonNegative = 0.0
     heat_recovery: NonNegative = 0.0
@@ -61,11 +62,19 @@ class Generator(Source):
     stop_cost: NonNegative = 0.0
     initial_kw: NonNegative = 0.0
     initial_state_h: NonNegative | None = None
+    available: VaryingShare = 1.0
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        self._require_order("min_kw", "max_kw")
-        self._require_order("initial_kw", "max_kw")
+        require_order(self, "min_kw", "max_kw")
+        require_order(self, "initial_kw", "max_kw")
+        for key in ("fuel_cost_per_h", "emissions_kg_per_h"):
+            sheet = getattr(self, key)
+            if isinstance(sheet, DataSheet) and (sheet.kw[0] > self.min_kw or sheet.kw[-1] < self.max_kw):
+                raise ValueError(
+                    f"{key} has points from {sheet.kw[0]:g} to {sheet.kw[-1]:g} kW, but the unit runs from "
+                    f"min_kw = {self.min_kw:g} to max_kw = {self.max_kw:g}; add a point, or narrow those"
+                )
         if TOLERANCE < self.initial_kw < self.min_kw - TOLERANCE:
             raise ValueError(
                 f"initial_kw = {self.initial_kw:g} is below min_kw = {self.min_kw:g}; use 0 for a unit that is off"
@@ -102,6 +111,17 @@ class Generator(Source):
         """Whether the unit runs before the first step."""
         return self.initial_kw > TOLERANCE
 
+    @property
+    def is_always_available(self) -> bool:
+        """Whether ``available`` is the plain number 1."""
+        return isinstance(self.available, float) and self.available == 1
+
+    @property
+    def available_kw(self) -> Array | float:
+        """The most that it can give in each step, which is 0 in an outage."""
+        most_kw = np.multiply(self.available, self.max_kw)
+        return np.where(most_kw < self.lowest_on_kw * (1 - 1e-9), 0.0, np.maximum(most_kw, self.lowest_on_kw))[()]
+
     def efficiency_at(self, power_kw: ArrayLike) -> Array:
         """Return the electric efficiency; 1 where none was given."""
         return np.asarray(polyval(np.divide(power_kw, self.max_kw), self.efficiency or (1.0,)))
@@ -109,11 +129,11 @@ class Generator(Source):
     def fuel_cost_per_h_at(self, power_kw: ArrayLike) -> Array:
         """Return the hourly fuel cost of a running unit."""
         fuel_kw = np.divide(power_kw, self.efficiency_at(power_kw))
-        return polyval(np.asarray(power_kw), self.fuel_cost_per_h or (0.0,)) + self.fuel_price_per_kwh * fuel_kw
+        return value_at(self.fuel_cost_per_h, power_kw) + self.fuel_price_per_kwh * fuel_kw
 
     def emissions_kg_per_h_at(self, power_kw: ArrayLike) -> Array:
         """Return the hourly emissions of a running unit."""
-        return np.asarray(polyval(np.asarray(power_kw), self.emissions_kg_per_h or (0.0,)))
+        return value_at(self.emissions_kg_per_h, power_kw)
 
     def heat_kw_at(self, power_kw: ArrayLike) -> Array:
         """Return the useful heat of a running unit."""
@@ -129,6 +149,36 @@ def held_steps(unit: Generator, horizon: Horizon) -> int:
     return horizon.whole_steps(least_h - unit.initial_state_h)
 
 
+def must_run_steps(unit: Generator, horizon: Horizon) -> NDArray[np.bool_]:
+    """Return where ``must_run`` holds: everywhere, but for outages and the minimum time off that follows a stop."""
+    if not unit.must_run or unit.is_always_available:
+        return np.full(horizon.steps, unit.must_run)
+    return _can_run(unit, horizon)
+
+
+def _can_run(unit: Generator, horizon: Horizon) -> NDArray[np.bool_]:
+    """Return where a unit is on if it runs whenever it may."""
+    is_on = horizon.each_step(unit.available_kw) > 0
+    was_on, free_from = unit.is_initially_on, 0 if unit.is_initially_on else held_steps(unit, horizon)
+    for step in range(horizon.steps):
+        is_on[step] &= step >= free_from
+        if was_on and not is_on[step]:
+            free_from = step + horizon.whole_steps(unit.min_down_h)
+        was_on = is_on[step]
+    return is_on
+
+
+def _most_around_outages_kw(unit: Generator, horizon: Horizon, most_kw: Array, ramp_kw: float) -> Array:
+    """Lower a unit's highest outputs to what it has at hand, and to what its ramp allows on either side."""
+    most_kw = np.minimum(most_kw, unit.available_kw) * _can_run(unit, horizon)
+    for step in range(1, horizon.steps):
+        most_kw[step] = min(most_kw[step], max(most_kw[step - 1] + ramp_kw, unit.lowest_on_kw))
+    for step in range(horizon.steps - 1, 0, -1):
+        if most_kw[step]:
+            most_kw[step - 1] = min(most_kw[step - 1], most_kw[step] + ramp_kw)
+    return most_kw
+
+
 class GeneratorKind(Kind[Generator]):
     field, table, sign, role = "generators", "generator", 1, "dispatchable"
     colours = (
@@ -139,6 +189,7 @@ class GeneratorKind(Kind[Generator]):
         ("orange", -0.3),
         ("vermilion", 0.5),
     )
+    series: ClassVar = {"available": SeriesKey("share")}
     state_keys: ClassVar = {
         "output_kw": StateKey(-math.inf, math.inf, "a power in kW"),
         "state_h": StateKey(0, math.inf, "hours, 0 or more"),
@@ -153,8 +204,8 @@ class GeneratorKind(Kind[Generator]):
     has_choices = True
     column_rank = 1
 
-    def range_kw(self, device: Generator, horizon: Horizon) -> tuple[float, float]:
-        return 0.0, device.max_kw
+    def range_kw(self, device: Generator, horizon: Horizon) -> tuple[float, Array | float]:
+        return 0.0, device.available_kw
 
     def firm_supply_kw(self, device: Generator, horizon: Horizon, has_heat: bool) -> tuple[Array, Array]:
         ramp_kw = device.ramp_kw_per_h * horizon.step_h if device.ramp_kw_per_h else device.max_kw
@@ -169,15 +220,21 @@ class GeneratorKind(Kind[Generator]):
             most_kw = np.where(steps < held, 0.0, start_stop_kw + ramp_kw * (steps - held))
             least_kw = np.full(horizon.steps, device.lowest_on_kw * device.must_run)
         most_kw = np.minimum(most_kw, device.max_kw)
+        if not device.is_always_available:
+            most_kw = _most_around_outages_kw(device, horizon, most_kw, ramp_kw)
+            least_kw = np.minimum(least_kw, most_kw)
         # The heat demand, not the battery, decides what a heat-led unit gives.
         return (most_kw, least_kw) if has_heat and device.heat_recovery else (least_kw, most_kw)
+
+    def heat_kw(self, device: Generator, power_kw: Array) -> Array:
+        return device.heat_kw_at(np.where(power_kw > TOLERANCE, power_kw, device.max_kw)) * (power_kw > TOLERANCE)
 
     def columns(self, device: Generator) -> Mapping[str, Column]:
         def is_on(power_kw: Array, step_h: float) -> NDArray[np.int64]:
             return (power_kw > TOLERANCE).astype(np.int64)
 
         def heat_kw(power_kw: Array, step_h: float) -> Array:
-            return device.heat_kw_at(np.where(power_kw > TOLERANCE, power_kw, device.max_kw)) * (power_kw > TOLERANCE)
+            return self.heat_kw(device, power_kw)
 
         return {"on": is_on, "heat_kw": heat_kw} if device.heat_recovery else {"on": is_on}
 

@@ -17,11 +17,12 @@ from mgproblems.model.series import Array, SeriesKey
 
 D = TypeVar("D", bound=Device)
 
-Role: TypeAlias = Literal["demand", "renewable", "dispatchable", "storage", "scheduled"]
+Role: TypeAlias = Literal["demand", "renewable", "dispatchable", "storage", "scheduled", "heating", "heat_storage"]
 """A device's part in real-time balancing.
 
 Demand may be shed and renewables curtailed; both have a profile. A dispatchable unit may be started and stopped, and
 has a generator's keys. Storage has a battery's keys for its capacity and charge. A scheduled device does as it is told.
+Heating gives heat, and may draw on the bus for it. Heat storage has a capacity and a charge, and is not on the bus.
 """
 
 DeviceState: TypeAlias = Mapping[str, Any]
@@ -74,7 +75,7 @@ class Kind(ABC, Generic[D]):
     table: ClassVar[str]
     """Its table in a case file."""
     sign: ClassVar[int]
-    """1 if a positive power supplies the bus, −1 if it draws on it."""
+    """1 if a positive power supplies the bus, −1 if it draws on it. For one device, ask `bus_sign`."""
     role: ClassVar[Role]
     colours: ClassVar[tuple[tuple[str, float], ...]] = ()
     """For its devices' bands: a colour of the palette, and its lightness from −1 to 1. Demand is a line instead."""
@@ -98,6 +99,14 @@ class Kind(ABC, Generic[D]):
     @property
     def plural(self) -> str:
         return self.field.replace("_", " ")
+
+    def bus_sign(self, device: D) -> int:
+        """Return `sign`, or 0 for a device whose column is heat."""
+        return self.sign
+
+    def heat_kw(self, device: D, power_kw: Array) -> Array:
+        """Return the heat that it gives at some powers, whose last axis is time."""
+        return np.zeros(np.shape(power_kw))
 
     # Limits
 
@@ -171,4 +180,6 @@ class Kind(ABC, Generic[D]):
         """Return the most that it can take from the bus in each step, and give to it."""
         least_kw, most_kw = (np.broadcast_to(limit, horizon.steps) for limit in self.range_kw(device, horizon))
         forward_kw, backward_kw = np.maximum(most_kw, 0), np.maximum(-least_kw, 0)
+        if not self.bus_sign(device):
+            return np.zeros(horizon.steps), np.zeros(horizon.steps)
         return (backward_kw, forward_kw) if self.sign > 0 else (forward_kw, backward_kw)

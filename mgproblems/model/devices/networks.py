@@ -28,7 +28,7 @@ class Grid(Part):
 
 
 class Heat(Part):
-    """A heat demand that the generators' exhaust must meet exactly or, with ``dump_surplus``, at least."""
+    """A heat demand that generators, heaters and heat stores must meet exactly or, with ``dump_surplus``, at least."""
 
     demand_kw: NonNegativeSeries
     dump_surplus: StrictBool = False
