@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, ValidationError, ValidationInfo, WrapValidator, field_validator, model_validator
 
+from mgproblems.model.clock_series import with_clock_series
 from mgproblems.model.devices import KIND_OF_FIELD, Device, Devices, FlexibleLoad, Grid, Heat, by_kind
 from mgproblems.model.devices.flexible_load import FlexibleLoadKind
 from mgproblems.model.devices.generator import Generator, held_steps
@@ -56,7 +57,8 @@ class Microgrid(Devices, Horizon, _Purpose):
     start
         When the first step begins, with or without a time zone. Without it, steps are numbered from 0.
     loads, renewables, generators, batteries, flexible_loads, heaters, heat_stores, limits, demand_charges
-        Any number of each, as objects or as dictionaries of their keys.
+        Any number of each, as objects or as dictionaries of their keys. In a dictionary, a series may follow the
+        clock: ``{"default": 0.2, "periods": [{"from": "16:00", "to": "21:00", "value": 0.5}]}``.
     grid, heat
         Leave ``grid`` out for an island, and ``heat`` where none is needed.
     reserve
@@ -77,8 +79,9 @@ class Microgrid(Devices, Horizon, _Purpose):
     def from_frame(cls, frame: pd.DataFrame, **description: Any) -> Self:
         """Build a microgrid whose series are columns of ``frame``.
 
-        Give the devices as dictionaries. A series is then a number, a list, a column's name or
-        ``{"column": ..., "scale": ...}``. A ``DatetimeIndex`` gives the start and the step.
+        Give the devices as dictionaries. A series is then a number, a list, a column's name,
+        ``{"column": ..., "scale": ...}`` or ``{"default": ..., "periods": [...]}``.
+        A ``DatetimeIndex`` gives the start and the step.
         """
 
         def resolve_column(reference: str | dict[str, Any], key: str) -> Any:
@@ -96,6 +99,11 @@ class Microgrid(Devices, Horizon, _Purpose):
             return cls.model_validate(description, context={"resolve_column": resolve_column})
         except ValidationError as error:
             raise InputError(explain(error, cls, description)) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _follow_the_clock(cls, description: Any) -> Any:
+        return with_clock_series(description) if isinstance(description, dict) else description
 
     @field_validator("objectives", "constraints", *KIND_OF_FIELD, *RULE_TABLES, mode="before")
     @classmethod

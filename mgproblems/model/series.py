@@ -15,8 +15,23 @@ ColumnResolver: TypeAlias = Callable[[str | dict[str, Any], str], Any]
 
 LARGEST_VALUE = 1e12
 
+PERIODS_EXAMPLE = '{ default = 0, periods = [{ from = "16:00", to = "21:00", value = 1 }] }'
+
+
+def is_by_clock(value: Any) -> bool:
+    """Tell whether a series is given, or was meant to be given, as a ``default`` and ``periods``."""
+    marks = {"default", "periods", "period", "from", "to", "days", "months", "value"}
+    return isinstance(value, dict) and "column" not in value and bool(marks & value.keys())
+
 
 def _to_array(value: Any, info: ValidationInfo) -> Array:
+    if is_by_clock(value):
+        raise ValueError(
+            "periods follow the site's clock, which this part does not know on its own; give it to Microgrid, or to "
+            "microgrid.replace, as a dictionary of its keys"
+        )
+    if isinstance(value, list | tuple) and value and is_by_clock(value[0]):
+        raise ValueError(f"periods need a default around them; write {PERIODS_EXAMPLE}")
     if isinstance(value, str | dict):
         resolve: ColumnResolver | None = (info.context or {}).get("resolve_column")
         if resolve is None:

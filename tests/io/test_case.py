@@ -1,5 +1,6 @@
 """Case files: their keys, their series, and their round trip."""
 
+import re
 import subprocess
 import sys
 
@@ -10,7 +11,7 @@ from sample_files import CLEAN, HARBOUR, LOAD, TIMES, numbered, put, put_case
 
 from mgproblems import model
 from mgproblems.io import case_files, load_case, save_case
-from mgproblems.io.cases.series import SERIES_UNITS
+from mgproblems.io.cases.series import SERIES_UNITS, UNIT_FACTORS
 from mgproblems.io.files.toml import read_toml
 from mgproblems.model import InputError, InputWarning, Microgrid
 
@@ -198,8 +199,9 @@ def test_size_limits(tmp_path):
 
 def test_every_series_of_the_model_can_be_a_column():
     parts = [part for part in vars(model).values() if hasattr(part, "model_fields")]
-    keys = {key for part in parts for key, field in part.model_fields.items() if "ndarray" in str(field.annotation)}
-    assert keys == set(SERIES_UNITS)
+    fields = [(key, repr(field)) for part in parts for key, field in part.model_fields.items()]
+    assert {key for key, field in fields if re.search("_to_(number_or_)?array", field)} == set(SERIES_UNITS)
+    assert set(SERIES_UNITS.values()) == set(UNIT_FACTORS)
 
 
 @pytest.mark.parametrize("start", [None, "2016-03-17 00:20", pd.Timestamp("2016-10-30 01:40", tz="Europe/Berlin")])

@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 from mgproblems import model
-from mgproblems.io.cases.reader import DEVICE_TABLES
 from mgproblems.io.tables.options import Column, Horizon, TableOptions
+from mgproblems.model.series_keys import LISTED_TABLES
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -17,7 +17,7 @@ def words_in_code(page):
 
 def test_case_format():
     parts = [part for part in (*vars(model).values(), Horizon, Column) if hasattr(part, "model_fields")]
-    keys = {DEVICE_TABLES.get(key, key) for part in parts for key in part.model_fields}
+    keys = {LISTED_TABLES.get(key, key) for part in parts for key in part.model_fields}
     assert keys | set(model.OBJECTIVES) <= words_in_code("case-format.md")
 
 

@@ -22,24 +22,26 @@ from mgproblems.io.cases.series import (
     series_values,
 )
 from mgproblems.io.files.output import PathLike
-from mgproblems.io.files.text import fold
+from mgproblems.io.files.text import fold, notify
 from mgproblems.io.files.toml import read_toml
 from mgproblems.io.tables.alignment import common_span
 from mgproblems.io.tables.options import Horizon, validated
 from mgproblems.io.tables.time_zones import to_index, to_ms
 from mgproblems.io.tables.timestamps import MINUTE_MS
 from mgproblems.model import InputError, InputWarning, Microgrid
-from mgproblems.model.devices import KINDS, NETWORK_SERIES
+from mgproblems.model.devices import KINDS
 from mgproblems.model.errors import suggest
 from mgproblems.model.microgrid import MOST_DEVICE_STEPS, MOST_DEVICES
 from mgproblems.model.part import SeriesPath, explain
+from mgproblems.model.series import is_by_clock
+from mgproblems.model.series_keys import LISTED_TABLES, SERIES_OF_FIELD
 
 FORMAT = 1
-DEVICE_TABLES = {kind.field: kind.table for kind in KINDS}
-"""The name in a case file of each of the model's lists of devices."""
+SINGLE_TABLES = (*(field for field in SERIES_OF_FIELD if field not in LISTED_TABLES), "caps")
+"""The tables of which a microgrid has at most one."""
 
-_FIELDS = {table: field for field, table in DEVICE_TABLES.items()}
-_SINGLE_TABLES = ("horizon", *NETWORK_SERIES)
+_FIELDS = {table: field for field, table in LISTED_TABLES.items()}
+_SINGLE_TABLES = ("horizon", *SINGLE_TABLES)
 _TOP_KEYS = ("format", "name", "objectives", *_FIELDS, *_SINGLE_TABLES)
 
 
@@ -77,9 +79,17 @@ def load_case(
         asked = own.replace(**changes)
         slots = list(series_slots(case))
         has_lists = any(isinstance(slot.owner[slot.key], list) for slot in slots)
-        if changes and (has_lists or not (own.series or any(slot.column() for slot in slots))):
-            return _part_of(_build(path, case, slots, own, own), asked, has_lists)
-        return _build(path, case, slots, asked, own)
+        has_tables = bool(own.series) or any(slot.column() for slot in slots)
+        if not has_tables and not isinstance(own.start, pd.Timestamp):
+            own = own.replace(start=asked.start)
+        is_moved = bool(changes) and (has_lists or not has_tables)
+        description = _description(path, case, slots, own if is_moved else asked, own)
+        microgrid = _validated(description)
+        if is_moved:
+            microgrid = _part_of(microgrid, description, asked, has_lists)
+    if not own.timezone:
+        _note_unknown_clock(path, microgrid, slots)
+    return microgrid
 
 
 def case_files(path: PathLike) -> list[Path]:
@@ -131,7 +141,7 @@ def _horizon(case: dict[str, Any]) -> Horizon:
 
 
 def _check_size(case: dict[str, Any], steps: int) -> None:
-    count = sum(len(case.get(table, ())) for table in _FIELDS)
+    count = sum(len(case.get(kind.table, ())) for kind in KINDS)
     if count > MOST_DEVICES:
         raise InputError(f"{count:,} devices pass the limit of {MOST_DEVICES:,}; merge some.")
     if count * steps > MOST_DEVICE_STEPS:
@@ -141,13 +151,28 @@ def _check_size(case: dict[str, Any], steps: int) -> None:
         )
 
 
-def _build(path: Path, case: dict[str, Any], slots: list[Slot], asked: Horizon, own: Horizon) -> Microgrid:
+def _description(path: Path, case: dict[str, Any], slots: list[Slot], asked: Horizon, own: Horizon) -> dict[str, Any]:
     description = {_FIELDS.get(key, key): value for key, value in case.items() if key != "horizon"}
-    description = {"name": path.stem} | description | _read_series(path, case, slots, asked, own)
+    return {"name": path.stem} | description | _read_series(path, case, slots, asked, own)
+
+
+def _validated(description: dict[str, Any]) -> Microgrid:
     try:
         return Microgrid.model_validate(description)
     except ValidationError as error:
-        raise InputError(explain(error, Microgrid, description, DEVICE_TABLES)) from None
+        raise InputError(explain(error, Microgrid, description, LISTED_TABLES)) from None
+
+
+def _note_unknown_clock(path: Path, microgrid: Microgrid, slots: list[Slot]) -> None:
+    """Warn where the local clock matters, but the times give only an offset, which is often that of UTC."""
+    start, rules = microgrid.start, microgrid.limits + microgrid.demand_charges
+    if start is None or not isinstance(start.tz, datetime.timezone):
+        return
+    if any(is_by_clock(slot.owner[slot.key]) for slot in slots) or any(rule.period != "horizon" for rule in rules):
+        notify(
+            f"{path}: its periods follow a clock that stays at {start.tz}, since no time zone is given; "
+            'set timezone in [horizon] to the site\'s own, such as "Europe/Berlin".'
+        )
 
 
 def _read_series(path: Path, case: dict[str, Any], slots: list[Slot], asked: Horizon, own: Horizon) -> dict[str, Any]:
@@ -179,7 +204,7 @@ def _read_series(path: Path, case: dict[str, Any], slots: list[Slot], asked: Hor
     return {"start": start, "steps": span.steps, "step_minutes": own.step_minutes or span.step_ms / MINUTE_MS}
 
 
-def _part_of(microgrid: Microgrid, asked: Horizon, has_lists: bool) -> Microgrid:
+def _part_of(microgrid: Microgrid, description: dict[str, Any], asked: Horizon, has_lists: bool) -> Microgrid:
     """Move the horizon of a case whose series are written out in it."""
     first, start = 0, microgrid.start
     if isinstance(asked.start, pd.Timestamp):
@@ -191,10 +216,10 @@ def _part_of(microgrid: Microgrid, asked: Horizon, has_lists: bool) -> Microgrid
         start = to_index([wanted_ms], zone or asked.start.tz)[0]
     steps = asked.steps if isinstance(asked.steps, int) else microgrid.steps - first
     if not has_lists:
-        return Microgrid(**microgrid._describe(lambda _, values: values[0]) | {"start": start, "steps": steps})
+        return _validated(description | {"start": start, "steps": steps})
     if not 0 <= first < first + steps <= microgrid.steps:
         raise InputError(
             f"its lists of numbers cover only the {microgrid.steps:,} steps from {microgrid.times[0]}; "
-            "for another horizon, give those series as columns of a table."
+            "for another horizon, give those series as columns of a table, or as periods."
         )
     return microgrid.window(first, steps, start=start)

@@ -13,20 +13,23 @@ from mgproblems.io.tables.cells import read_cells
 from mgproblems.io.tables.options import Column, Horizon, SeriesFile, TableOptions, validated
 from mgproblems.io.tables.table import Span, Table
 from mgproblems.io.tables.timestamps import HOUR_MS
-from mgproblems.model.devices import KIND_OF_FIELD, KINDS, NETWORK_SERIES, SERIES_KEYS, driver
+from mgproblems.model.devices import NETWORK_SERIES, SERIES_KEYS, driver
 from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.part import SeriesPath
-from mgproblems.model.series import Array
+from mgproblems.model.series import Array, is_by_clock
+from mgproblems.model.series_keys import LISTED_TABLES, SERIES_OF_FIELD, STRICTEST
 
 SERIES_UNITS = {key: series.unit for key, series in SERIES_KEYS.items()}
 
-_FACTORS = {
+UNIT_FACTORS = {
     "kW": {"W": 1e-3, "kW": 1.0, "MW": 1e3, "Wh": 1e-3, "kWh": 1.0, "MWh": 1e3},
     "per kWh": {"per kWh": 1.0, "per MWh": 1e-3},
     "kg/kWh": {"kg/kWh": 1.0, "g/kWh": 1e-3, "kg/MWh": 1e-3, "t/MWh": 1.0},
     "W/m²": {"W/m²": 1.0, "kW/m²": 1e3},
     "°C": {"°C": 1.0},
     "m/s": {"m/s": 1.0, "km/h": 1 / 3.6},
+    "share": {"share": 1.0, "%": 0.01},
+    "ratio": {"ratio": 1.0, "%": 0.01},
 }
 _NIGHT_SHARE = 0.02
 _NIGHT_KW = 0.05
@@ -46,15 +49,15 @@ class Slot(NamedTuple):
     def column(self) -> Column | None:
         """Return the column that the key names, if it does."""
         value = self.owner[self.key]
-        if not isinstance(value, str | dict):
+        if not isinstance(value, str | dict) or is_by_clock(value):
             return None
         return validated(Column, {"column": value} if isinstance(value, str) else value, f"{self.place}, {self.key}, ")
 
 
 def series_slots(case: dict[str, Any]) -> Iterator[Slot]:
     """Give each key of a case, as TOML has it, that takes a series."""
-    fields = {kind.table: kind.field for kind in KINDS} | {name: name for name in NETWORK_SERIES}
-    for kind, field in fields.items():
+    for field, keys in SERIES_OF_FIELD.items():
+        kind = LISTED_TABLES.get(field, field)
         tables = case.get(kind)
         for number, table in enumerate(tables if isinstance(tables, list) else [tables], start=1):
             if not isinstance(table, dict):
@@ -62,7 +65,6 @@ def series_slots(case: dict[str, Any]) -> Iterator[Slot]:
             label = f" {table['name']!r}" if "name" in table else f" (entry {number})"
             place = kind + (label if isinstance(tables, list) else "")
             path = (field, str(table.get("name"))) if isinstance(tables, list) else (kind,)
-            keys = NETWORK_SERIES.get(kind) or KIND_OF_FIELD[field].series
             for inner in [(), *((key,) for key in table if key not in keys)]:
                 if isinstance(owner := table[inner[0]] if inner else table, dict):
                     name = ", ".join([place, *inner])
@@ -162,11 +164,17 @@ def series_values(slot: Slot, column: Column, table: Table, span: Span) -> Array
             f"{values.min():.3g} {SERIES_UNITS[slot.key]}, were set to 0."
         )
         values = np.maximum(values, 0)
-    return table.resample(values, span) + 0.0
+    if SERIES_UNITS[slot.key] == "share" and (values > 1).any():
+        step = int(np.argmax(values > 1))
+        remedy = "give 0 or 1" if slot.key == "when" else 'if the column is in per cent, add unit = "%"'
+        raise InputError(f"{table.locate(place, span, step)} gives {values[step]:g}, but the most is 1; {remedy}.")
+    # A column of the grid's limits is averaged, as format 1 has always had it.
+    strictest = None if slot.key in NETWORK_SERIES["grid"] else STRICTEST.get(slot.key)
+    return table.resample(values, span, strictest) + 0.0
 
 
 def _unit_factor(slot: Slot, column: Column, table: Table, place: int) -> float:
-    factors = _FACTORS[SERIES_UNITS[slot.key]]
+    factors = UNIT_FACTORS[SERIES_UNITS[slot.key]]
     if SERIES_UNITS[slot.key] == "kW":
         factors = {unit: size * (HOUR_MS / table.step_ms if "h" in unit else 1) for unit, size in factors.items()}
     if column.unit is not None:
@@ -174,7 +182,8 @@ def _unit_factor(slot: Slot, column: Column, table: Table, place: int) -> float:
         if (unit := _plain(column.unit).removesuffix("/step")) not in spellings:
             raise InputError(f"unit = {column.unit!r} does not fit {slot.key}; use one of {', '.join(factors)}.")
         return spellings[unit]
-    if column.scale is None:
+    # Shares in per cent need no warning: they are refused, with the remedy.
+    if column.scale is None and SERIES_UNITS[slot.key] != "share":
         header = _plain(f"{table.cells.names[place]}({table.cells.units[place]})", gap="_")
         named = [unit for unit in factors if _names_unit(header, _plain(unit))]
         if named and all(factors[unit] != 1 for unit in named):

@@ -1,19 +1,21 @@
 """Writing case files."""
 
+import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from mgproblems.io.cases.reader import DEVICE_TABLES, FORMAT
+from mgproblems.io.cases.reader import FORMAT, SINGLE_TABLES
 from mgproblems.io.files.output import PathLike, publish, write_csv, write_text
 from mgproblems.io.files.text import fold
 from mgproblems.io.files.toml import toml_lines
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.checks import check_microgrid
-from mgproblems.model.devices import NETWORK_SERIES
 from mgproblems.model.part import SeriesPath
 from mgproblems.model.series import Array
+from mgproblems.model.series_keys import LISTED_TABLES
 
 
 def save_case(microgrid: Microgrid, path: PathLike, *, overwrite: bool = False) -> None:
@@ -33,11 +35,13 @@ def save_case(microgrid: Microgrid, path: PathLike, *, overwrite: bool = False) 
         raise InputError(f"{path} is no name for a case file; end it with .toml.")
     columns: dict[str, Array] = {}
     taken: set[str] = set()
+    # Some keys keep a plain number as one, so a flat series there is equal only if it stays a column.
+    spread_again = microgrid.map_series(lambda _, values: values[0] if np.ptp(values) == 0 else values).series()
 
     def refer(series_path: SeriesPath, values: Array) -> float | str:
-        if (values == values[0]).all():
+        if np.ptp(values) == 0 and series_path in spread_again:
             return float(values[0])
-        parts = series_path[1:] if series_path[0] in DEVICE_TABLES else series_path
+        parts = series_path[1:] if series_path[0] in LISTED_TABLES else series_path
         name = "_".join("_".join(parts).split())
         while fold(name) in taken:
             name += f"_{len(columns)}"
@@ -49,10 +53,10 @@ def save_case(microgrid: Microgrid, path: PathLike, *, overwrite: bool = False) 
     table = path.with_suffix(".csv")
     lines = toml_lines({"format": FORMAT, "name": microgrid.name, "objectives": microgrid.objectives})
     lines += ["", "[horizon]", *toml_lines(_horizon(microgrid, table.name if columns else None))]
-    for field, name in DEVICE_TABLES.items():
-        for device in description.get(field, ()):
-            lines += ["", f"[[{name}]]", *toml_lines({"name": device["name"]} | device)]
-    for name in NETWORK_SERIES:
+    for field, name in LISTED_TABLES.items():
+        for keys in description.get(field, ()):
+            lines += ["", f"[[{name}]]", *toml_lines(_with_quoted_keys({"name": keys["name"]} | keys))]
+    for name in SINGLE_TABLES:
         if name in description:
             lines += ["", f"[{name}]", *toml_lines(description[name])]
     for target in (path, table) if columns else (path,):
@@ -62,6 +66,18 @@ def save_case(microgrid: Microgrid, path: PathLike, *, overwrite: bool = False) 
         write_text(drafts / path.name, "\n".join(lines) + "\n")
         if columns:
             write_csv(drafts / table.name, pd.DataFrame(columns, index=microgrid.times), index=True)
+
+
+def _with_quoted_keys(value: Any) -> Any:
+    """Quote the keys that TOML does not take bare, as a device's name in a limit's sum may be."""
+    if not isinstance(value, dict):
+        return value
+    return {
+        key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_lines({"": key})[0].removeprefix(" = "): (
+            _with_quoted_keys(each)
+        )
+        for key, each in value.items()
+    }
 
 
 def _horizon(microgrid: Microgrid, series: str | None) -> dict[str, Any]:

@@ -23,7 +23,7 @@ def likely_slips(microgrid: Microgrid) -> list[str]:
 def _size_slips(microgrid: Microgrid) -> Iterator[str]:
     demand_kw = profile_kw(microgrid, "demand").max()
     plant_kw = sum(unit.max_kw for unit in in_role(microgrid, "dispatchable"))
-    plant_kw += sum(battery.max_discharge_kw for battery in in_role(microgrid, "storage"))
+    plant_kw += sum(np.max(battery.max_discharge_kw) for battery in in_role(microgrid, "storage"))
     renewable_kw = sum(plant.available_kw.max() for plant in in_role(microgrid, "renewable"))
     import_kw, export_kw = (getattr(microgrid.grid, key).max() if microgrid.grid else 0.0 for key in _LIMIT_KEYS)
     supply_kw = plant_kw + renewable_kw + import_kw
@@ -38,7 +38,7 @@ def _size_slips(microgrid: Microgrid) -> Iterator[str]:
             f"The load peaks at {demand_kw:,.6g} kW, against {own_kw:,.6g} kW of plant; "
             'if it is in MW, add unit = "MW" to its column, and check that the plant is in kW.'
         )
-    use_kw = demand_kw + export_kw + sum(battery.max_charge_kw for battery in in_role(microgrid, "storage"))
+    use_kw = demand_kw + export_kw + sum(np.max(battery.max_charge_kw) for battery in in_role(microgrid, "storage"))
     use_kw += sum(kind.most_flows_kw(each, microgrid)[0].max() for kind, each in by_kind(microgrid, "scheduled"))
     for plant in in_role(microgrid, "renewable"):
         peak_kw = plant.available_kw.max()
@@ -71,12 +71,13 @@ def _series_slips(microgrid: Microgrid) -> Iterator[str]:
 
 def _battery_slips(microgrid: Microgrid) -> Iterator[str]:
     for battery in in_role(microgrid, "storage"):
-        if not battery.min_soc <= battery.initial_soc <= battery.max_soc:
+        least, most = np.min(battery.min_soc), np.max(battery.max_soc)
+        if not least <= battery.initial_soc <= most:
             yield (
                 f"Battery {battery.name!r} starts at initial_soc = {battery.initial_soc:g}, outside its limits of "
-                f"{battery.min_soc:g} to {battery.max_soc:g}; the plan brings it back as fast as the site allows."
+                f"{least:g} to {most:g}; the plan brings it back as fast as the site allows."
             )
-        power_kw = max(battery.max_charge_kw, battery.max_discharge_kw)
+        power_kw = max(np.max(battery.max_charge_kw), np.max(battery.max_discharge_kw))
         if power_kw and not 1 / _HOURLY_RATIO < battery.capacity_kwh / power_kw < 2 * _HOURLY_RATIO:
             yield (
                 f"Battery {battery.name!r} holds {battery.capacity_kwh:,.6g} kWh at {power_kw:,.6g} kW, which lasts "

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from mgproblems.io.cases.reader import DEVICE_TABLES
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import SERIES_KEYS, by_kind
+from mgproblems.model.series_keys import LISTED_TABLES
 
 
 def describe_horizon(microgrid: Microgrid) -> str:
@@ -29,7 +29,7 @@ def summarise_series(microgrid: Microgrid) -> pd.DataFrame:
         is_flow = SERIES_KEYS[key].unit == "kW" and not SERIES_KEYS[key].is_limit
         if values.any() or is_flow:
             energy_kwh = values.sum() * microgrid.step_h if is_flow else np.nan
-            label = " ".join([DEVICE_TABLES.get(kind, kind), *names, key])
+            label = " ".join([LISTED_TABLES.get(kind, kind), *names, key])
             rows[label] = (SERIES_KEYS[key].unit, values.min(), values.mean(), values.max(), energy_kwh)
     columns = ["unit", "min", "mean", "max", "energy_kwh"]
     return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="series"), columns=columns)

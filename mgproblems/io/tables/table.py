@@ -131,13 +131,17 @@ class Table:
             )
         return values
 
-    def resample(self, values: Array, span: Span) -> Array:
-        """Return the mean of `own_values` over each step of a span, which conserves energy."""
+    def resample(self, values: Array, span: Span, extreme: np.ufunc | None = None) -> Array:
+        """Return the mean of `own_values` over each step of a span, which conserves energy; or their ``extreme``."""
         first_ms = self._window(span).start_ms
         if (first_ms, self.step_ms) == (span.start_ms, span.step_ms):
             return values
         edges = span.start_ms + span.step_ms * np.arange(span.steps + 1)
         cuts = np.sort(np.concatenate([edges, first_ms + self.step_ms * np.arange(1, len(values))]), kind="stable")
+        if extreme is not None:
+            starts = np.unique(cuts)[:-1]
+            held = values[(starts - first_ms) // self.step_ms]
+            return np.asarray(extreme.reduceat(held, np.searchsorted(starts, edges[:-1])))
         pieces = values[(cuts[:-1] - first_ms) // self.step_ms] * (np.diff(cuts) / span.step_ms)
         return np.bincount((cuts[:-1] - span.start_ms) // span.step_ms, pieces, span.steps).astype(np.float64)
 
