@@ -11,12 +11,16 @@ import pandas as pd
 
 from mgproblems.balancing.balancer import Misses, paid_share
 from mgproblems.model import Load, Microgrid
-from mgproblems.model.devices import TOLERANCE, in_role
-from mgproblems.model.variants import with_payments, with_storage
+from mgproblems.model.devices import TOLERANCE, changed_devices, in_role
+from mgproblems.model.devices.kind import Role
+from mgproblems.model.limits import reserve_kw
+from mgproblems.model.rules import Reserve
+from mgproblems.model.variants import with_payments
 from mgproblems.operation.calendar import Calendar
 from mgproblems.schedules.audit import Audit, Violation, audit
 from mgproblems.schedules.frames import schedule_powers
 
+STORES: tuple[Role, ...] = ("storage", "heat_storage")
 _RECORDED_AS = {
     ("power_balance", True): "lost_load_kw",
     ("power_balance", False): "surplus_kw",
@@ -70,7 +74,7 @@ class Operation:
         return tuple(violation for violation in self.audit.violations if not is_recorded(violation))
 
     def summary(self) -> dict[str, float]:
-        """Return the objectives with their own sign, the energy missed, and what the batteries hold at the end."""
+        """Return the objectives with their own sign, the energy missed, and what the stores hold at the end."""
         site, schedule, stores = self.microgrid, self.schedule, in_role(self.microgrid, "storage")
         missed = {f"{column}h": schedule[column].sum() * site.step_h for column in Misses._fields if column in schedule}
         final_kwh = [schedule[f"{battery.name}_soc"].iat[-1] * battery.capacity_kwh for battery in stores]
@@ -81,6 +85,12 @@ class Operation:
             "stored_change_kwh": sum(final_kwh) - initial_kwh,
             "final_shortfall_kwh": np.maximum(np.subtract(targets_kwh, final_kwh), 0).sum(),
         }
+        if tanks := in_role(site, "heat_storage"):
+            heat_kwh = np.array([schedule[f"{tank.name}_soc"].iat[-1] * tank.capacity_kwh for tank in tanks])
+            energies_kwh |= {
+                "stored_heat_change_kwh": heat_kwh.sum() - sum(tank.initial_soc * tank.capacity_kwh for tank in tanks),
+                "final_heat_shortfall_kwh": np.maximum([tank.final_kwh for tank in tanks] - heat_kwh, 0).sum(),
+            }
         return {
             **self.audit.objectives,
             **{name: round(float(kwh), 3) + 0.0 for name, kwh in energies_kwh.items()},
@@ -104,7 +114,10 @@ def audit_run(calendar: Calendar, schedule: pd.DataFrame) -> Audit:
     paid = with_payments(site, paid_share(site, power_kw, schedule["lost_load_kw"].to_numpy()))
     stand_ins = [Load(name=timed.device.name, power_kw=np.maximum(power_kw[timed.row], 0)) for timed in calendar.timed]
     untimed = {timed.kind.field: () for timed in calendar.timed}
-    whole = audit(with_storage(paid, final_soc="free").replace(loads=[*paid.loads, *stand_ins], **untimed), schedule)
+    changes = changed_devices(paid, lambda _, store: store.replace(final_soc="free"), *STORES) | untimed
+    # A share of the load would count the stand-ins too.
+    reserve = site.reserve and Reserve(up_kw=reserve_kw(site), duration_h=site.reserve.duration_h)
+    whole = audit(paid.replace(loads=[*paid.loads, *stand_ins], reserve=reserve, **changes), schedule)
     violations = sorted([*whole.violations, *_task_violations(calendar, schedule)], key=lambda each: each.step)
     return dataclasses.replace(whole, violations=tuple(violations))
 
