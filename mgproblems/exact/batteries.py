@@ -1,4 +1,4 @@
-"""A battery's rules: its store, the cost of switching, wear by state of charge, and the cost of cycles."""
+"""A battery's rules: its store and reserve, the cost of switching, wear by state of charge, and the cost of cycles."""
 
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ class _Store(NamedTuple):
     after: Columns
     least_kwh: float
     most_kwh: float
+    floor_kwh: Array
 
 
 def add_battery(site: Site, battery: Battery) -> None:
@@ -29,6 +30,11 @@ def add_battery(site: Site, battery: Battery) -> None:
     site.book_rate("battery_upkeep", [(battery.cost_per_kwh, flow.forward), (battery.cost_per_kwh, flow.backward)])
     store = _add_store(site, battery, flow)
     site.derived[f"{battery.name}_soc"] = [(1 / battery.capacity_kwh, store.after)]
+    if battery.final_value_per_kwh:
+        fall_kwh: Linear = [(1, store.before[:1]), (-1, store.after[-1:])]
+        site.book("stored_value", scaled(battery.final_value_per_kwh, fall_kwh))
+    if (reserve := site.microgrid.reserve) and site.has_rules:
+        _add_reserve(site, battery, reserve.duration_h or site.step_h, flow, store)
     if battery.switch_cost and "battery_switching" in site.counted:
         _add_switching(site, battery, flow)
     if battery.cycle_life and "battery_cycling" in site.counted:
@@ -42,34 +48,56 @@ def add_battery(site: Site, battery: Battery) -> None:
 
 def _add_store(site: Site, battery: Battery, flow: TwoWay) -> _Store:
     program, retention = site.program, battery.retention(site.step_h)
-    initial_kwh, drain_kwh = battery.initial_soc * battery.capacity_kwh, battery.self_discharge_kw * site.step_h
+    initial_kwh = battery.initial_soc * battery.capacity_kwh
+    drain_kwh = site.microgrid.each_step(battery.drain_kw) * site.step_h
     floor_kwh, ceiling_kwh = energy_limits_kwh(site.microgrid, battery)
-    lowest_kwh = floor_kwh.copy()
-    if site.is_elastic:
+    lowest_kwh, highest_kwh = floor_kwh.copy(), ceiling_kwh
+    if site.may_miss("high_charge") and np.ptp(battery.max_soc):
+        # A ceiling may fall faster than a battery can discharge.
+        highest_kwh = np.maximum.accumulate(np.maximum(ceiling_kwh, initial_kwh))
+    if site.may_miss("low_charge"):
         # The floor gives way only as far as a battery sinks by itself, so that it is never a source of energy.
         sunk_kwh = initial_kwh
         for step in range(site.steps):
-            lowest_kwh[step] = sunk_kwh = min(sunk_kwh * retention - drain_kwh, floor_kwh[step])
-    after = site.amounts(site.steps, lowest_kwh, ceiling_kwh)
+            lowest_kwh[step] = sunk_kwh = min(sunk_kwh * retention - drain_kwh[step], floor_kwh[step])
+    after = site.amounts(site.steps, lowest_kwh, highest_kwh)
     before = program.after(initial_kwh, after)
     drawn_kw = [(1 / battery.discharge_efficiency, flow.forward), (-battery.charge_efficiency, flow.backward)]
     program.equate([(1, after), (-retention, before), *scaled(site.step_h, drawn_kw)], -drain_kwh)
     if (lowest_kwh < floor_kwh).any():
-        program.require([(1, after), *site.slack("low_charge", battery.name, site.steps)], lower=floor_kwh)
+        program.require([(1, after), *site.slack("low_charge", battery.name)], lower=floor_kwh)
+    if (highest_kwh > ceiling_kwh).any():
+        program.require([(1, after), *scaled(-1, site.slack("high_charge", battery.name))], upper=ceiling_kwh)
     if battery.final_soc != "free":
         least_kwh, most_kwh = battery.final_range_kwh()
-        missed_kwh = site.slack("final_charge", battery.name, 1)
+        missed_kwh = site.slack("final_charge", battery.name, site.each_step[-1:])
         program.require([(1, after[-1:]), *missed_kwh], lower=least_kwh)
         program.require([(1, after[-1:]), *scaled(-1, missed_kwh)], upper=most_kwh)
-    return _Store(before, after, min(lowest_kwh.min(), initial_kwh), max(ceiling_kwh.max(), initial_kwh))
+    return _Store(before, after, min(lowest_kwh.min(), initial_kwh), max(highest_kwh.max(), initial_kwh), floor_kwh)
+
+
+def _add_reserve(site: Site, battery: Battery, duration_h: float, flow: TwoWay, store: _Store) -> None:
+    program, kwh_per_kw = site.program, duration_h / battery.discharge_efficiency
+    most_kw = np.clip((program.upper[store.after] - store.floor_kwh) / kwh_per_kw, 0, battery.max_discharge_kw)
+    held = site.amounts(site.steps, 0, most_kw)
+    site.reserve_kw.append((1, held))
+    program.require([(1, held), (1, flow.forward)], upper=battery.max_discharge_kw)
+    spare_kwh: Linear = [(1, store.after), (-kwh_per_kw, held)]
+    if (depth_kwh := store.floor_kwh - program.lower[store.after]).any():
+        # Below its floor a battery holds no reserve, but takes none away.
+        is_below = program.variables(site.steps, 0, depth_kwh > 0, integer=True)
+        program.require([(1, held), (most_kw, is_below)], upper=most_kw)
+        spare_kwh.append((depth_kwh, is_below))
+    program.require(spare_kwh, lower=store.floor_kwh)
 
 
 def _add_switching(site: Site, battery: Battery, flow: TwoWay) -> None:
     """(Change of mode)² is 1 for each direction that starts or ends, and 2 more for a reversal."""
     program = site.program
-    is_discharging, is_charging = program.variables((2, site.steps), 0, 1, integer=True)
-    site.choices.append(Choice(is_discharging, 0, battery.column, lambda power_kw: power_kw > TOLERANCE))
-    site.choices.append(Choice(is_charging, 0, battery.column, lambda power_kw: power_kw < -TOLERANCE))
+    can_run = program.upper[[flow.forward, flow.backward]] > TOLERANCE
+    is_discharging, is_charging = program.variables((2, site.steps), 0, can_run, integer=True)
+    site.choices.append(Choice(is_discharging, site.each_step, battery.column, lambda power_kw: power_kw > TOLERANCE))
+    site.choices.append(Choice(is_charging, site.each_step, battery.column, lambda power_kw: power_kw < -TOLERANCE))
     program.require([(1, is_discharging), (-1, flow.is_forward)], upper=0)
     program.require([(1, is_charging), (1, flow.is_forward)], upper=1)
     reversals = program.variables(site.steps, 0, 1)
@@ -115,9 +143,7 @@ def _add_cycles(site: Site, battery: Battery, life: CycleLife, flow: TwoWay, sto
     program.require(goes_on, lower=0)
     program.require([(1, earlier(ends)), (1, flow.is_forward)], upper=1)
     kept = scaled(battery.retention(site.step_h), [(1, at_begin), (1, earlier(in_cycle))])
-    lost = scaled(
-        site.step_h, [(1 / battery.discharge_efficiency, flow.forward), (battery.self_discharge_kw, flow.is_forward)]
-    )
+    lost = scaled(site.step_h, [(1 / battery.discharge_efficiency, flow.forward), (battery.drain_kw, flow.is_forward)])
     program.equate([(1, left), (1, in_cycle), *lost, *scaled(-1, kept)])
 
     def cycle_cost(left_kwh: Array) -> Array:
@@ -132,7 +158,7 @@ def _add_cycles(site: Site, battery: Battery, life: CycleLife, flow: TwoWay, sto
 def _add_wear(site: Site, battery: Battery, wear: Wear, flow: TwoWay, store: _Store) -> None:
     """A discharge wears by the fall of the potential ∫λ, so only the potential is curved."""
     program, efficiency = site.program, battery.discharge_efficiency
-    retention, drain_kwh = battery.retention(site.step_h), battery.self_discharge_kw * site.step_h
+    retention, drain_kwh = battery.retention(site.step_h), np.multiply(battery.drain_kw, site.step_h)
     knots_kwh, weights = np.array(wear.soc) * battery.capacity_kwh, np.array(wear.weight) * efficiency
     at_knots = np.append(0, np.cumsum(np.diff(knots_kwh) * (weights[:-1] + weights[1:]) / 2))
 
@@ -144,12 +170,13 @@ def _add_wear(site: Site, battery: Battery, wear: Wear, flow: TwoWay, store: _St
     def least_weight(low_kwh: float, high_kwh: float) -> float:
         return float(np.interp(np.clip(knots_kwh, low_kwh, high_kwh), knots_kwh, weights).min())
 
-    if retention == 1 and not drain_kwh:
+    if retention == 1 and not drain_kwh.any():
         held, least_kwh = np.append(store.before[0], store.after), store.least_kwh
     else:
         leaked = site.amounts(site.steps, -np.inf)
         program.equate([(1, leaked), (-retention, store.before)], -drain_kwh)
-        held, least_kwh = np.append(leaked, store.after), min(store.least_kwh, store.least_kwh * retention) - drain_kwh
+        held = np.append(leaked, store.after)
+        least_kwh = min(store.least_kwh, store.least_kwh * retention) - drain_kwh.max()
     before, after = slice(site.steps), slice(-site.steps, None)
     curve = Curve(held, np.resize(site.always, len(held)), least_kwh, store.most_kwh, knots=tuple(knots_kwh))
     level = curve.follow(program, potential, is_two_sided=True)

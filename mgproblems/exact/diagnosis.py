@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mgproblems.exact.binding_rules import binding_rules
-from mgproblems.exact.formulation import Formulation, Penalty, Point, shortfall_kind
+from mgproblems.exact.formulation import Formulation, Penalty, Point, shortfall_key
 from mgproblems.exact.highs import Effort
 from mgproblems.exact.search import MAX_NODES, plan_effort, run_aside, search
 from mgproblems.model.checks import check_microgrid
@@ -195,7 +195,7 @@ def _held_off(microgrid: Microgrid) -> Iterator[Shortfall]:
 def _spells(violations: Iterable[Violation]) -> list[list[Violation]]:
     """Join the violations of one kind in consecutive steps."""
     spells: list[list[Violation]] = []
-    ordered = sorted(violations, key=lambda violation: (shortfall_kind(violation), violation.device))
+    ordered = sorted(violations, key=lambda violation: shortfall_key(violation))
     for violation in ordered:
         last = spells[-1][-1] if spells else None
         if last and (last.description, last.device, last.step + 1) == (
@@ -211,7 +211,7 @@ def _spells(violations: Iterable[Violation]) -> list[list[Violation]]:
 
 def _shortfall(microgrid: Microgrid, spell: list[Violation], cause: str) -> Shortfall:
     first, last, amounts = spell[0], spell[-1], [violation.amount for violation in spell]
-    kind, most = shortfall_kind(first), _figure(max(amounts))
+    kind, most = shortfall_key(first)[0], _figure(max(amounts))
     cause = "" if first.device and f"{first.device}'s {first.rule} " in cause else cause
     what = (_WORDS | _WORDS_BESIDE_A_CAUSE if cause else _WORDS).get(kind, f"{first.device} {first.description}")
     by = f"by {most}" if _figure(min(amounts)) == most else f"by up to {most}"

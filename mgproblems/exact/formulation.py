@@ -9,8 +9,8 @@ import pandas as pd
 
 from mgproblems.exact.curves import Layers
 from mgproblems.exact.devices import add_microgrid
-from mgproblems.exact.program import ABSENT, Linear, Program, scaled
-from mgproblems.exact.site import Site
+from mgproblems.exact.program import Program, scaled
+from mgproblems.exact.site import SITE_RULES, Elastic, Site
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.objectives import objective_of, objective_signs
@@ -22,13 +22,18 @@ _CAP_TOLERANCE = 1e-7
 # As shares of what one unit of a variable adds to an objective at most.
 _ROUNDING = 1e-5
 _TIE_BREAK = 1e-2  # As a share of the rounding.
+_LIMIT_OVER_LOAD = 10
 
 
 class Penalty(NamedTuple):
-    """The price of a kWh lost or in surplus, and whether a battery's final charge gives way before the load does."""
+    """The price of a kWh lost or in surplus, and what may be missed.
+
+    If it ``serves_load_first``, final charges, caps and the reserve give way before the load does, and limits after.
+    """
 
     per_kwh: float
     serves_load_first: bool
+    elastic: Elastic = "all"
 
 
 class Goal(NamedTuple):
@@ -72,7 +77,7 @@ class Point:
 class Formulation:
     """The linear rules of a microgrid, written once. Each solve adds its goal and its reading of the curves.
 
-    With a ``penalty``, the balances and a battery's charge may be missed. Without ``objectives``, all are free.
+    With a ``penalty``, some rules may be missed. Without ``objectives``, all are free.
     """
 
     def __init__(
@@ -85,42 +90,46 @@ class Formulation:
     ) -> None:
         chosen = [objective_of(name) for name in microgrid.objectives]
         counted = {term for objective in chosen for term in objective.terms if objectives} | set(also_counted)
+        elastic = penalty.elastic if penalty else "nothing"
+        counted |= {term for name in microgrid.caps for term in objective_of(name).terms if elastic != "balances"}
         self.microgrid = microgrid
-        self.site = site = Site(microgrid, counted, is_elastic=penalty is not None)
+        self.site = site = Site(microgrid, counted, elastic)
         add_microgrid(site)
         site.program.compact()
         self._costs = np.zeros((len(chosen), len(site.program.lower)))
         for row, objective in zip(self._costs, chosen, strict=True):
             for term in sorted(counted & objective.terms.keys()):
-                _accumulate(row, scaled(objective.sign * objective.terms[term], site.terms[term]))
-        self._prices = {key: self._price(penalty, *key) for key in site.slacks} if penalty else {}
-        self._penalties = np.zeros(len(site.program.lower))
-        _accumulate(self._penalties, [(price, site.slacks[key]) for key, price in self._prices.items()])
-        self.rounding = _ROUNDING * self._sizes(self._costs)
+                row += site.program.coefficients(scaled(objective.sign * objective.terms[term], site.terms[term]))
+        self._prices = {key: penalty.per_kwh * self._price(penalty, *key) for key in site.slacks} if penalty else {}
+        self._penalties = site.program.coefficients([(price, site.slacks[key]) for key, price in self._prices.items()])
+        self.rounding = _ROUNDING * self.site.program.sizes(self._costs)
         self.loosest = Tightening(frozenset(), (0,) * len(site.curves))
         self._relaxations: dict[tuple[tuple[int, ...], float], tuple[Program, list[Layers]]] = {}
 
-    def _price(self, penalty: Penalty, kind: str, device: str) -> float:
-        if not device:
-            return penalty.per_kwh * self.site.step_h
-        battery = next(battery for battery in self.microgrid.batteries if battery.name == device)
-        if kind == "low_charge":
-            return penalty.per_kwh
-        return penalty.per_kwh * (battery.discharge_efficiency / 2 if penalty.serves_load_first else 1)
-
-    def _sizes(self, costs: Array) -> Array:
-        """Return the most that one unit of an amount adds to each cost, or one of a count where only those do."""
-        program = self.site.program
-        costs = np.abs(costs) * (program.lower < program.upper)
-        by_amounts = (costs * program.units).max(axis=-1)
-        return np.where(by_amounts > 0, by_amounts, costs.max(axis=-1))
+    def _price(self, penalty: Penalty, kind: str, name: str) -> float:
+        """Return the price of missing a rule by one of its own units, as a share of that of a kWh."""
+        site, microgrid = self.site, self.microgrid
+        if kind == "cap":
+            kwh_per_unit = site.unit_kw * site.step_h / site.program.units[site.beyond_caps[name]]
+            return float(kwh_per_unit / 4)
+        if kind in ("limit", "limit_energy"):
+            weights = np.abs([*next(limit for limit in microgrid.limits if limit.name == name).sum.values()])
+            share = _LIMIT_OVER_LOAD if penalty.serves_load_first else 1
+            return float(share / weights[weights > 0].min() * (site.step_h if kind == "limit" else 1))
+        if kind == "reserve" and microgrid.reserve and penalty.serves_load_first:
+            # A kWh that a battery keeps from the load can be reserve in every later step.
+            lasts = (microgrid.reserve.duration_h or site.step_h) / (site.steps * site.step_h)
+            return site.step_h / 2 * (min(lasts, 1) if microgrid.batteries else 1)
+        if kind == "final_charge" and penalty.serves_load_first:
+            return next((each.discharge_efficiency for each in microgrid.batteries if each.name == name), 1.0) / 2
+        return 1.0 if name else site.step_h
 
     def add_stand_in(self, objective: int, unit: float) -> int:
         """Add a free variable as an objective that has no terms, and return its column."""
         (column,) = self.site.program.variables(1, -np.inf, np.inf, unit=unit)
         self._costs = np.column_stack([self._costs, np.arange(len(self._costs)) == objective])
         self._penalties = np.append(self._penalties, 0.0)
-        self.rounding = _ROUNDING * self._sizes(self._costs)
+        self.rounding = _ROUNDING * self.site.program.sizes(self._costs)
         self._relaxations.clear()
         return int(column)
 
@@ -130,27 +139,29 @@ class Formulation:
 
     def noise(self, goal: Goal) -> float:
         """Return the difference in a goal's value that means nothing."""
-        return float(_ROUNDING * self._sizes(self.cost(goal)))
+        return float(_ROUNDING * self.site.program.sizes(self.cost(goal)))
 
     def cost(self, goal: Goal) -> Array:
         """Return the cost of each variable."""
         return goal.weights @ self._costs + self._penalties
 
     def tie_break(self, goal: Goal) -> Array:
-        """Return a trace of cost on each two-way flow, so that a battery rests where moving gains nothing."""
+        """Return a trace of cost on stores and the grid, so that each rests where moving gains nothing."""
         cost = np.zeros(self._costs.shape[1])
-        for flow in self.site.two_ways:
-            cost[flow.forward] = cost[flow.backward] = _TIE_BREAK * self.noise(goal) / self.site.unit_kw
+        cost[np.array(self.site.rests, dtype=int)] = _TIE_BREAK * self.noise(goal) / self.site.unit_kw
         return cost
 
     def capped(self, program: Program, goal: Goal, *, may_exceed: bool = False) -> Array:
-        """Add the goal's caps to a program. Return the cost that measures by how much they are exceeded."""
+        """Add the goal's caps to a program. Return the cost that measures how far any cap is exceeded."""
         rows = np.flatnonzero(np.isfinite(goal.caps))
         for row in rows:
             above = program.variables(1, 0, np.inf if may_exceed else 0, unit=self.rounding[row] / _ROUNDING)
             columns = np.flatnonzero(self._costs[row])
             program.require_total([(self._costs[row, columns], columns), (-1, above)], upper=goal.caps[row])
-        return np.append(np.zeros(len(program.lower) - len(rows)), np.ones(len(rows)))
+        cost = np.append(np.zeros(len(program.lower) - len(rows)), np.ones(len(rows)))
+        own = list(self.site.beyond_caps.values()) if may_exceed else []
+        program.upper[own], cost[own] = np.inf, 1.0
+        return cost
 
     def relaxation(self, tightening: Tightening, tolerance: float) -> tuple[Program, list[Layers]]:
         """Return a program that admits every feasible schedule, at no more than its true objectives."""
@@ -184,29 +195,30 @@ class Formulation:
         microgrid = self.microgrid
         schedule = schedule_frame(microgrid, self.powers_kw(values))
         verdict = audit(microgrid, schedule)
-        shortfalls = {key: np.zeros(len(columns)) for key, columns in self.site.slacks.items()}
-        for violation in verdict.violations:
-            key = shortfall_kind(violation), violation.device
-            step = 0 if key[0] == "final_charge" else violation.step
-            if key not in shortfalls or violation.amount > values[self.site.slacks[key][step]] + TOLERANCE:
+        violations = tuple(each for each in verdict.violations if self.site.has_rules or each.rule not in SITE_RULES)
+        shortfalls = {key: np.zeros(microgrid.steps) for key in self.site.slacks}
+        for violation in violations:
+            key, step = shortfall_key(violation), violation.step
+            # A cap is missed by the true curves' total, which the program knows only nearly.
+            if key not in shortfalls or (
+                key[0] != "cap" and violation.amount > values[self.site.slacks[key][step]] + TOLERANCE
+            ):
                 return None
             shortfalls[key][step] = violation.amount
         F = objective_signs(microgrid.objectives) * list(verdict.objectives.values())
         penalty = sum(price * shortfalls[key].sum() for key, price in self._prices.items())
-        return Point(values[: len(self._penalties)], schedule, F, shortfalls, penalty, verdict.violations)
+        return Point(values[: len(self._penalties)], schedule, F, shortfalls, penalty, violations)
 
 
-def shortfall_kind(violation: Violation) -> str:
-    """Return the name of the slack that could account for a violation."""
+def shortfall_key(violation: Violation) -> tuple[str, str]:
+    """Return the kind and the name of the slack that could account for a violation."""
+    if violation.rule == "cap":
+        return "cap", violation.description.split()[0]
     is_lack = "demand exceeds" in violation.description
-    return {
+    kinds = {
         "power_balance": "lost_load" if is_lack else "surplus",
         "heat_balance": "lost_heat" if is_lack else "surplus_heat",
-        "state_of_charge": "low_charge",
+        "state_of_charge": "low_charge" if "below" in violation.description else "high_charge",
         "final_soc": "final_charge",
-    }.get(violation.rule, violation.rule)
-
-
-def _accumulate(cost: Array, linear: Linear) -> None:
-    for coefficient, columns in linear:
-        np.add.at(cost, columns, np.where(columns == ABSENT, 0.0, coefficient))
+    }
+    return kinds.get(violation.rule, violation.rule), violation.device

@@ -3,26 +3,43 @@
 import numpy as np
 
 from mgproblems.exact.curves import Curve
+from mgproblems.exact.data_sheets import add_data_sheets
 from mgproblems.exact.program import ABSENT, Columns, earlier, scaled
 from mgproblems.exact.site import Choice, Site
 from mgproblems.model.devices import TOLERANCE
-from mgproblems.model.devices.generator import Generator
+from mgproblems.model.devices.curves import DataSheet
+from mgproblems.model.devices.generator import Generator, must_run_steps
 from mgproblems.model.series import Array
 
 _MOST_COOLING_STEPS = 96
 _COOLING_TIMES_UNTIL_COLD = 12
 
 
+class _Outages:
+    """The steps in which a unit cannot run. No minimum time on and no ramp reaches across one."""
+
+    def __init__(self, available_kw: Array) -> None:
+        self.is_out = available_kw == 0
+        self._so_far = np.cumsum(self.is_out)
+        self.is_before_all = self._so_far == 0
+
+    def earlier(self, columns: Columns, steps: int) -> Columns:
+        """Return what `earlier` does, but absent where an outage follows the first of the two steps up to the last."""
+        return np.where(earlier(self._so_far, steps) == self._so_far, earlier(columns, steps), ABSENT)
+
+
 def add_generator(site: Site, unit: Generator) -> None:
     """Write a generator's rules and terms."""
-    program = site.program
-    power = site.amounts(site.steps, 0, unit.max_kw)
-    is_on, starts, stops = _add_commitment(site, unit)
+    program, available_kw = site.program, site.microgrid.each_step(unit.available_kw)
+    power, outages = site.amounts(site.steps, 0, available_kw), _Outages(available_kw)
+    is_on, starts, stops = _add_commitment(site, unit, outages)
     program.require([(1, power), (-unit.lowest_on_kw, is_on)], lower=0)
-    if unit.ramp_kw_per_h and unit.ramp_kw_per_h * site.step_h < unit.max_kw:
-        _add_ramps(site, unit, unit.ramp_kw_per_h * site.step_h, power, is_on, starts, stops)
-    else:
-        program.require([(1, power), (-unit.max_kw, is_on)], upper=0)
+    ramp_kw = (unit.ramp_kw_per_h or np.inf) * site.step_h
+    if ramp_kw < unit.max_kw:
+        _add_ramps(site, unit, ramp_kw, outages, power, is_on, starts, stops)
+    if ramp_kw >= unit.max_kw or not unit.is_always_available:
+        program.require([(1, power), (-available_kw, is_on)], upper=0)
+    site.reserve_kw += [(available_kw, is_on), (-1, power)]
     site.connect(unit.column, [(1, power)], 1)
     site.derived[f"{unit.name}_on"] = [(1, is_on)]
     site.book_rate("upkeep", [(unit.cost_per_kwh, power)])
@@ -33,22 +50,30 @@ def add_generator(site: Site, unit: Generator) -> None:
     _add_curves(site, unit, Curve(power, is_on, unit.lowest_on_kw, unit.max_kw))
 
 
-def _add_commitment(site: Site, unit: Generator) -> tuple[Columns, Columns, Columns]:
+def _add_commitment(site: Site, unit: Generator, outages: _Outages) -> tuple[Columns, Columns, Columns]:
     program, microgrid = site.program, site.microgrid
-    is_on = program.variables(site.steps, unit.must_run, 1, integer=True)
-    site.choices.append(Choice(is_on, 0, unit.column, lambda power_kw: power_kw > TOLERANCE))
+    is_on = program.variables(site.steps, must_run_steps(unit, microgrid), ~outages.is_out, integer=True)
+    site.choices.append(Choice(is_on, site.each_step, unit.column, lambda power_kw: power_kw > TOLERANCE))
     # These two are whole wherever is_on is.
     starts, stops = program.variables((2, site.steps), 0, 1)
     program.equate([(1, is_on), (-1, program.after(unit.is_initially_on, is_on)), (-1, starts), (1, stops)])
-    program.equate([(1, is_on[: microgrid.held_steps(unit)])], float(unit.is_initially_on))
+    is_held = (site.each_step < microgrid.held_steps(unit)) & (outages.is_before_all | (not unit.is_initially_on))
+    program.equate([(1, is_on[is_held])], float(unit.is_initially_on))
     up, down = (np.clip(microgrid.whole_steps(hours), 1, site.steps) for hours in (unit.min_up_h, unit.min_down_h))
-    program.require([(-1, is_on), *((1, earlier(starts, lag)) for lag in range(up))], upper=0)
+    program.require([(-1, is_on), *((1, outages.earlier(starts, lag)) for lag in range(up))], upper=0)
     program.require([(1, is_on), *((1, earlier(stops, lag)) for lag in range(down))], upper=1)
     return is_on, starts, stops
 
 
 def _add_ramps(
-    site: Site, unit: Generator, ramp_kw: float, power: Columns, is_on: Columns, starts: Columns, stops: Columns
+    site: Site,
+    unit: Generator,
+    ramp_kw: float,
+    outages: _Outages,
+    power: Columns,
+    is_on: Columns,
+    starts: Columns,
+    stops: Columns,
 ) -> None:
     program, lowest_kw = site.program, unit.lowest_on_kw
     switch_kw = max(ramp_kw, lowest_kw)
@@ -58,19 +83,22 @@ def _add_ramps(
     program.require(
         [(1, power), (-1, before), *while_running, (-switch_kw, starts), (lowest_before_kw, stops)], upper=0
     )
-    program.require([(1, before), (-1, power), *while_running, (-switch_kw, stops), (lowest_kw, starts)], upper=0)
+    program.require(
+        [(1, before), (-1, power), *while_running, (-switch_kw, stops), (lowest_kw, starts)],
+        upper=np.where(outages.is_out, np.inf, 0),
+    )
     # Some steps after a start, or before a stop, a unit is still this far from its maximum.
     up = int(np.clip(site.microgrid.whole_steps(unit.min_up_h), 1, site.steps))
     lost_kw = [kw for lag in range(up) if (kw := unit.max_kw - switch_kw - lag * ramp_kw) > 0]
     # A start and a stop may share a row if they are too near to belong to one run.
     longer, shorter = len(lost_kw), min(len(lost_kw), up - len(lost_kw))
     for after_start, before_stop in sorted({(longer, shorter), (shorter, longer)}):
-        at_starts = [(kw, earlier(starts, lag)) for lag, kw in enumerate(lost_kw[:after_start])]
-        at_stops = [(kw, earlier(stops, -1 - lag)) for lag, kw in enumerate(lost_kw[:before_stop])]
+        at_starts = [(kw, outages.earlier(starts, lag)) for lag, kw in enumerate(lost_kw[:after_start])]
+        at_stops = [(kw, outages.earlier(stops, -1 - lag)) for lag, kw in enumerate(lost_kw[:before_stop])]
         program.require([(1, power), (-unit.max_kw, is_on), *at_starts, *at_stops], upper=0)
     if unit.is_initially_on:
         is_too_high_to_stop = unit.initial_kw - ramp_kw * np.arange(site.steps) > switch_kw + TOLERANCE
-        program.equate([(1, is_on[is_too_high_to_stop])], 1)
+        program.equate([(1, is_on[is_too_high_to_stop & outages.is_before_all])], 1)
 
 
 def _add_cold_starts(site: Site, unit: Generator, starts: Columns, stops: Columns) -> None:
@@ -96,6 +124,11 @@ def _add_cold_starts(site: Site, unit: Generator, starts: Columns, stops: Column
 
 
 def _add_curves(site: Site, unit: Generator, curve: Curve) -> None:
+    keys = {"fuel": "fuel_cost_per_h", "emissions": "emissions_kg_per_h"}
+    sheets = {term: each for term, key in keys.items() if isinstance(each := getattr(unit, key), DataSheet)}
+    if counted := {term: sheet for term, sheet in sheets.items() if term in site.counted}:
+        add_data_sheets(site, unit, counted, curve.argument, curve.is_on)
+    unit = unit.replace(**{keys[term]: () for term in sheets}) if sheets else unit
     fuel_cost_per_kwh_of_heat = 0.0
     if site.microgrid.heat and unit.heat_recovery:
         heat_kw = curve.follow(site.program, unit.heat_kw_at, is_two_sided=True)

@@ -83,7 +83,7 @@ class Neighbourhoods:
         self._coarse.is_integer[len(base.lower) :] = False
         steps, owners = np.full((2, len(base.lower)), -1)
         for number, choice in enumerate(formulation.site.choices):
-            steps[choice.columns], owners[choice.columns] = choice.first_step + np.arange(len(choice.columns)), number
+            steps[choice.columns], owners[choice.columns] = choice.steps, number
         self._steps, self._owners = steps[self._columns], owners[self._columns]
 
     def task(

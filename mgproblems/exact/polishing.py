@@ -100,7 +100,8 @@ def _solve_within_caps(formulation: Formulation, goal: Goal, local: Program, eff
     within_caps = local.copy()
     formulation.capped(within_caps, goal)
     outcome = _solve(formulation, within_caps, formulation.cost(goal) + formulation.tie_break(goal), effort, basis)
-    if outcome.values is None and formulation.site.curves and np.isfinite(goal.caps).any():
+    has_caps = np.isfinite(goal.caps).any() or formulation.site.beyond_caps
+    if outcome.values is None and formulation.site.curves and has_caps:
         nearest = _solve(formulation, local, formulation.capped(local, goal, may_exceed=True), effort, basis)
         return nearest._replace(ending="infeasible")
     return outcome

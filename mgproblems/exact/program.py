@@ -107,11 +107,33 @@ class Program:
         """Add one row, on the total of all elements."""
         self._add_rows(linear, (), lower, upper)
 
+    def define_totals(self, totals: Columns, linear: Linear, groups: Columns) -> None:
+        """Make each variable the total of those elements of a sum whose entry in ``groups`` is its place."""
+        first_row = self._row_count
+        self.equate([(-1, totals)])
+        self._add_entries(linear, first_row + groups)
+
+    def coefficients(self, linear: Linear) -> Array:
+        """Return what each variable adds to the total of a sum."""
+        total = np.zeros(len(self.lower))
+        for coefficient, columns in linear:
+            np.add.at(total, columns, np.where(columns == ABSENT, 0.0, coefficient))
+        return total
+
+    def sizes(self, costs: Array) -> Array:
+        """Return the most that one unit of an amount adds to each cost, or one of a count where only those do."""
+        costs = np.abs(costs) * (self.lower < self.upper)
+        by_amounts = (costs * self.units).max(axis=-1)
+        return np.where(by_amounts > 0, by_amounts, costs.max(axis=-1))
+
     def _add_rows(self, linear: Linear, shape: tuple[int, ...], lower: ArrayLike, upper: ArrayLike) -> None:
         zeros = np.zeros(shape)
         rows = self._row_count + np.arange(zeros.size, dtype=np.int64).reshape(shape)
         self._row_count += zeros.size
         self._row_bounds.append((np.ravel(np.add(zeros, lower)), np.ravel(np.add(zeros, upper))))
+        self._add_entries(linear, rows)
+
+    def _add_entries(self, linear: Linear, rows: Columns) -> None:
         for coefficient, columns in linear:
             spread = 0 * (rows + columns)
             self._entries.append((np.ravel(spread + coefficient), np.ravel(spread + rows), np.ravel(spread + columns)))

@@ -13,8 +13,10 @@ from mgproblems.exact.search import MAX_NODES, Status, plan_effort, relative_gap
 from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
+from mgproblems.schedules.audit import Violation
 
 ByObjective = Mapping[str, float] | Sequence[float] | Array
+_CHARGE_SHORTFALLS = ("low_charge", "high_charge", "final_charge")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,9 @@ class ExactSchedule:
     lost_load_kw, surplus_kw, lost_heat_kw, surplus_heat_kw
         By how much each step misses its balances. Zero unless a penalty was given.
     missed_charge_kwh
-        For each battery, the most by which it misses its final or its least charge.
+        For each battery and heat store, the most by which it misses its final charge or its limits of charge.
+    violations
+        Every rule that the schedule breaks, as the audit gives them. Empty unless a penalty was given.
     """
 
     status: Status
@@ -46,6 +50,7 @@ class ExactSchedule:
     lost_heat_kw: Array = field(repr=False)
     surplus_heat_kw: Array = field(repr=False)
     missed_charge_kwh: dict[str, float] = field(repr=False)
+    violations: tuple[Violation, ...] = field(default=(), repr=False)
 
     @property
     def gap(self) -> float:
@@ -79,6 +84,7 @@ def exact_schedule(
     penalty_per_kwh
         Allows lost load and surplus, of power or heat, at this price in units of the weighted sum. A battery may then
         also miss its final charge, at half the price of the energy that it delivers, so that the load comes first.
+        The reserve and the case's caps also give way before the load, and its limits only after.
     """
     effort = plan_effort(microgrid, gap, time_limit_s, max_nodes)
     names = microgrid.objectives
@@ -103,17 +109,15 @@ def exact_schedule(
         for kind in ("lost_load", "surplus", "lost_heat", "surplus_heat")
     )
     missed_kwh = {
-        battery.name: max(
-            (float(kwh.max()) for (_, name), kwh in shortfalls.items() if name == battery.name), default=0.0
-        )
-        for battery in microgrid.batteries
+        store.name: max(float(np.max(shortfalls.get((kind, store.name), 0.0))) for kind in _CHARGE_SHORTFALLS)
+        for store in microgrid.batteries + microgrid.heat_stores
     }
     schedule, F, value = (
         (point.schedule, point.F, point.value(goal)) if point else (None, np.full(len(names), np.inf), np.inf)
     )
-    return ExactSchedule(
-        answer.status, schedule, F, value, answer.bound, lost_kw, surplus_kw, lost_heat_kw, surplus_heat_kw, missed_kwh
-    )
+    violations = point.violations if point else ()
+    missed_kw = lost_kw, surplus_kw, lost_heat_kw, surplus_heat_kw
+    return ExactSchedule(answer.status, schedule, F, value, answer.bound, *missed_kw, missed_kwh, violations)
 
 
 def _by_objective(setting: str, given: ByObjective, names: tuple[str, ...], default: float) -> Array:

@@ -1,17 +1,23 @@
 """What the devices write their rules into: the program, the two balances and the terms of the objectives."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mgproblems.exact.curves import Curve, Layers
-from mgproblems.exact.program import Columns, Linear, Program, scaled, unit_for
+from mgproblems.exact.program import ABSENT, Columns, Linear, Program, scaled, unit_for
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.limits import most_flows_kw, profile_kw
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
+
+Elastic: TypeAlias = Literal["nothing", "balances", "site_rules", "all"]
+"""What may be missed. The balances go with the stores' charge; where only they may, the site's rules are left out."""
+
+SITE_RULES = frozenset({"limit", "limit_energy", "reserve", "cap"})
+"""The audit's names for the rules that belong to no device."""
 
 
 class TwoWay(NamedTuple):
@@ -25,50 +31,68 @@ class TwoWay(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """Whole-number variables of consecutive steps, and how to read them from a column of a schedule."""
+    """Whole-number variables of some steps, and how to read them from a column of a schedule.
+
+    One that ``is_segment`` only says where on its curve a running unit is.
+    """
 
     columns: Columns
-    first_step: int
+    steps: Columns
     power_column: str
     read: Callable[[Array], ArrayLike]
+    is_segment: bool = False
 
 
 class Site:
     """A microgrid's program while it is being written. Only ``counted`` terms are worth variables of their own."""
 
-    def __init__(self, microgrid: Microgrid, counted: set[str], *, is_elastic: bool) -> None:
-        self.microgrid, self.counted, self.is_elastic = microgrid, counted, is_elastic
+    def __init__(self, microgrid: Microgrid, counted: set[str], elastic: Elastic) -> None:
+        self.microgrid, self.counted, self.elastic = microgrid, counted, elastic
+        self.has_rules = elastic != "balances"
         self.steps, self.step_h = microgrid.steps, microgrid.step_h
+        self.each_step = np.arange(self.steps)
         self.program = Program()
         self.most_use_kw, self.most_supply_kw = most_flows_kw(microgrid)
         demand_kw = profile_kw(microgrid, "demand").max()
-        self.unit_kw = unit_for(demand_kw or self.most_use_kw.max() or self.most_supply_kw.max())
+        heat_kw = microgrid.heat.demand_kw.max() if microgrid.heat else 0.0
+        self.unit_kw = unit_for(demand_kw or self.most_use_kw.max() or self.most_supply_kw.max() or heat_kw)
         self.always = np.repeat(self.program.variables(1, 1, 1), self.steps)
         self.power_kw: dict[str, Linear] = {}
         self.derived: dict[str, Linear] = {}
         """Those of a schedule's derived columns that are linear here. A user's function of them can be solved for."""
         self.supply_kw: Linear = []
         self.heat_kw: Linear = []
+        self.reserve_kw: Linear = []
         self.terms: dict[str, Linear] = {term: [] for term in counted}
         self.choices: list[Choice] = []
         """What lets a heuristic start from a schedule, and free the choices of some steps. Others are always free."""
         self.curves: list[Curve] = []
         self.two_ways: list[TwoWay] = []
+        self.rests: list[Columns] = []
+        """Flows that stay at 0 where running gains nothing."""
         self.modes: list[tuple[Columns, Columns]] = []
         """Flows, each with the binary that says whether the audit must see it running."""
         self.layer_rules: list[Callable[[Program, dict[int, Layers]], None]] = []
         """Rows that tighten the relaxed curves, which they find by ``id``."""
         self.slacks: dict[tuple[str, str], Columns] = {}
-        """By the kind of shortfall and the device's name."""
+        """By the kind of shortfall and the name of the device or rule, with one for each step; some may be absent."""
+        self.beyond_caps: dict[str, int] = {}
+        """By how much each of the case's caps is passed. These are fixed at 0, unless a solve is to come nearest."""
 
     def amounts(self, shape: int | tuple[int, ...], lower: ArrayLike = 0.0, upper: ArrayLike = np.inf) -> Columns:
         """Add variables of power or energy."""
         return self.program.variables(shape, lower, upper, unit=self.unit_kw)
 
+    def placed(self, columns: Columns, steps: Columns) -> Columns:
+        """Return the variables of some steps as those of all, the others being absent."""
+        everywhere = np.full(self.steps, ABSENT)
+        everywhere[steps] = columns
+        return everywhere
+
     def connect(self, column: str, power_kw: Linear, sign: int) -> None:
-        """Give a schedule's column its power, which supplies the bus (1) or draws on it (−1)."""
+        """Give a schedule's column its power, which supplies the bus (1), draws on it (−1) or is heat (0)."""
         self.power_kw[column] = power_kw
-        self.supply_kw += scaled(sign, power_kw)
+        self.supply_kw += scaled(sign, power_kw) if sign else []
 
     def book(self, term: str, amount: Linear) -> None:
         """Add to a term."""
@@ -93,11 +117,18 @@ class Site:
         self.program.require([(1, flow.forward), (np.negative(most_forward_kw), flow.is_forward)], upper=0)
         self.program.require([(1, flow.backward), (most_backward_kw, flow.is_forward)], upper=most_backward_kw)
         self.two_ways.append(flow)
+        self.rests += [forward, backward]
         return flow
 
-    def slack(self, kind: str, device: str, count: int) -> Linear:
-        """Return by how much a rule may be missed: nothing, unless the program is elastic."""
-        if not self.is_elastic:
+    def may_miss(self, kind: str) -> bool:
+        """Whether a kind of shortfall is allowed."""
+        return self.elastic in ("all", "site_rules" if kind in SITE_RULES else "balances")
+
+    def slack(self, kind: str, name: str, steps: Columns | None = None, unit: float | None = None) -> Linear:
+        """Return by how much a rule is missed in some steps, by default in all: nothing, unless it may be."""
+        if not self.may_miss(kind):
             return []
-        self.slacks[kind, device] = self.amounts(count)
-        return [(1, self.slacks[kind, device])]
+        steps = self.each_step if steps is None else steps
+        missed = self.program.variables(len(steps), unit=unit or self.unit_kw)
+        self.slacks[kind, name] = self.placed(missed, steps)
+        return [(1, missed)]

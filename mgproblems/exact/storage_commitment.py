@@ -64,6 +64,8 @@ class _Store(NamedTuple):
 
 def suits(microgrid: Microgrid) -> bool:
     """Whether the model resembles the site: it has a store, no heat, and units that follow the load within an hour."""
+    if any(np.ndim(value) for battery in microgrid.batteries for _, value in battery if isinstance(value, np.ndarray)):
+        return False
     usable_kwh = sum((battery.max_soc - battery.min_soc) * battery.capacity_kwh for battery in microgrid.batteries)
     return usable_kwh > 0 and not microgrid.heat and bool(_candidates(microgrid))
 
