@@ -8,13 +8,13 @@ _ORIGINS = {"algorithms": "Algorithms", "algorithms.baselines": "Baselines", "py
 
 
 def list_cases() -> None:
-    """List the built-in cases, the objectives and the algorithms."""
+    """List the built-in cases, the example sites, the objectives and the algorithms."""
     import pandas as pd
 
     from mgproblems.io import load_case
     from mgproblems.model import OBJECTIVES
     from mgproblems.solving import list_algorithms
-    from mgproblems.suite.catalogue import case_path, list_problems
+    from mgproblems.suite.catalogue import EXAMPLES, case_path, list_problems
 
     sites = {name: load_case(case_path(name)) for name in list_problems()}
     rows = [
@@ -28,6 +28,10 @@ def list_cases() -> None:
         for name, site in sites.items()
     ]
     print_table(pd.DataFrame(rows), index=False)
+    say()
+    say("Example sites, which 'mgproblems new' copies for you to edit:")
+    for name, contents in EXAMPLES.items():
+        say(f"  {name:<8}  {contents}")
     say()
     groups = {"Objectives": list(OBJECTIVES)} | {_ORIGINS[key]: names for key, names in list_algorithms().items()}
     for title, names in groups.items():

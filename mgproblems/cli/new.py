@@ -10,10 +10,12 @@ from mgproblems.cli.terminal import say
 
 
 def new(
-    case: Annotated[str, typer.Argument(metavar="CASE", help="A name from 'mgproblems list'.")],
+    case: Annotated[
+        str, typer.Argument(metavar="CASE", help="home, factory, minigrid, or another from 'mgproblems list'.")
+    ],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Gets case.toml and its series.")],
 ) -> None:
-    """Make an editable copy of a built-in case."""
+    """Make an editable copy of an example site or a built-in case."""
     from mgproblems.suite import copy_case
 
     path = copy_case(case, folder)

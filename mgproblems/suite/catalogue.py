@@ -35,6 +35,13 @@ _BUILT_IN: dict[str, Callable[..., CaseProblem]] = {
 }
 _KNEE_PROBLEMS = {"do2dk": DO2DK, "deb2dk": DEB2DK, "deb3dk": DEB3DK}
 
+EXAMPLES = {
+    "home": "PV and a battery on one inverter, a car, a heat pump with a tank, a time-of-use tariff",
+    "factory": "a monthly demand charge, a gas engine, interruptible and profiled jobs, emissions caps",
+    "minigrid": "diesels from data sheets, a reserve, a fuel stock, an outage",
+}
+"""Sites to copy and edit. They come from no paper, and have no stored front."""
+
 
 def list_problems() -> list[str]:
     """Return the names of the built-in dispatch problems."""
@@ -56,6 +63,7 @@ def get_problem(
     case
         A name from `list_problems`; ``"do2dk"``, ``"deb2dk"`` or ``"deb3dk"``; the path of a case file, or of a
         folder with a ``case.toml``; or a `Microgrid`. A name comes before a file of that name: write ``./island``.
+        ``"home"``, ``"factory"`` and ``"minigrid"`` are the example sites, unless there is a case of that name.
     encoding
         ``"decoded"``, ``"paper"`` or ``"full"``.
     objectives
@@ -87,13 +95,13 @@ def case_path(case: PathLike) -> Path:
 
 
 def copy_case(name: str, folder: PathLike) -> Path:
-    """Copy a built-in case, with its comments, to ``folder/case.toml`` and its series beside it.
+    """Copy an example site or a built-in case, with its comments, to ``folder/case.toml`` and its series beside it.
 
     Returns the new case file. A file that is already there, and differs, is never replaced.
     """
-    if _as_name(name) not in _BUILT_IN:
-        raise InputError(f"{str(name)!r} is no built-in case; {suggest(str(name), _BUILT_IN)}")
-    source, *series = case_files(case_path(name))
+    if _as_name(name) not in (known := [*EXAMPLES, *_BUILT_IN]):
+        raise InputError(f"{str(name)!r} is no built-in case; {suggest(str(name), known)}")
+    source, *series = case_files(CASES / f"{_as_name(name)}.toml")
     contents = {"case.toml": source.read_bytes()} | {table.name: table.read_bytes() for table in series}
     with publish(folder) as draft:
         for file_name, content in contents.items():
@@ -113,8 +121,11 @@ def _as_name(case: object) -> str:
 def _find_file(case: PathLike, names: Iterable[str]) -> Path:
     path = Path(os.path.expanduser(case))  # noqa: PTH111 (Path.expanduser raises for an unknown user)
     # Unlike Path's, these checks answer False for a name that is too long or cannot be searched.
+    # An example is often copied to a folder of its own name, and then edited there.
+    if _as_name(case) in EXAMPLES and not any(map(os.path.isfile, (path, path / "case.toml"))):
+        return CASES / f"{_as_name(case)}.toml"
     if case and os.path.isdir(path):  # noqa: PTH112
         return path / "case.toml"
     if os.path.isfile(path) or path.suffix or path.name != case:  # noqa: PTH113
         return path
-    raise InputError(f"{case!r} is no built-in problem and no file; {suggest(str(case), names)}")
+    raise InputError(f"{case!r} is no built-in problem and no file; {suggest(str(case), [*names, *EXAMPLES])}")

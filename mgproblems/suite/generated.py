@@ -32,6 +32,10 @@ def generate_site(
 
     ``traits`` make it hard for a search, alone or mixed: ``"ramps"``, ``"diesels"``, ``"jobs"``, ``"tight"`` and
     ``"fleet"``. Such a site has cost and emissions as its objectives, and may have no feasible schedule.
+
+    The trait ``"rules"`` draws a mix of vehicles, a heat pump with a boiler and a tank, a shared inverter, data sheets,
+    an outage, a reserve, shaped jobs, a demand charge, and a fuel stock or a cap. Its second objective may be
+    ``peak_import``. On its own it is sized to be feasible.
     """
     chosen = _read_traits(traits)
     sizes = {key: size for name in chosen for key, size in TRAITS[name][1].items()}

@@ -5,6 +5,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from mgproblems.suite.rule_trait import add_rules
+
 Keys: TypeAlias = dict[str, Any]
 
 
@@ -76,5 +78,6 @@ TRAITS: dict[str, tuple[Callable[[Keys, float, np.random.Generator], None], dict
     "fleet": (_fleet, {"step_minutes": 60, "n_generators": 16}),
     "tight": (_tight, {"step_minutes": 60, "n_generators": 5}),
     "jobs": (_jobs, {"step_minutes": 60, "n_flexible_loads": 20}),
+    "rules": (add_rules, {}),
 }
 """In the order in which they apply: each trait's rewriting, and the sizes that it has unless they are given."""

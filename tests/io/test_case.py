@@ -199,7 +199,9 @@ def test_size_limits(tmp_path):
 
 def test_every_series_of_the_model_can_be_a_column():
     parts = [part for part in vars(model).values() if hasattr(part, "model_fields")]
-    fields = [(key, repr(field)) for part in parts for key, field in part.model_fields.items()]
+    fields = [
+        (key, f"{field.annotation} {field.metadata}") for part in parts for key, field in part.model_fields.items()
+    ]
     assert {key for key, field in fields if re.search("_to_(number_or_)?array", field)} == set(SERIES_UNITS)
     assert set(SERIES_UNITS.values()) == set(UNIT_FACTORS)
 
