@@ -27,6 +27,7 @@ def add_battery(site: Site, battery: Battery) -> None:
     """Write a battery's rules and terms. Its forward flow is discharge."""
     flow = site.two_way(*battery_limits_kw(battery, site.step_h))
     site.connect(battery.column, [(1, flow.forward), (-1, flow.backward)], 1)
+    site.store_flows += [flow.forward, flow.backward]
     site.book_rate("battery_upkeep", [(battery.cost_per_kwh, flow.forward), (battery.cost_per_kwh, flow.backward)])
     store = _add_store(site, battery, flow)
     site.derived[f"{battery.name}_soc"] = [(1 / battery.capacity_kwh, store.after)]

@@ -1,10 +1,10 @@
 """Which rule causes a shortfall: the one without which less is missed."""
 
 import contextlib
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
-from mgproblems.model.devices import KINDS
+from mgproblems.exact.lifts import Lift, lifted
 from mgproblems.model.errors import InputError
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
@@ -13,39 +13,29 @@ _LEAST_RELIEF = 0.01
 _MOST_NAMED = 3
 
 
-class _Lift(NamedTuple):
-    kind: str
-    key: str
-    changes: Mapping[str, Any]
-    device: Any
+class Cause(NamedTuple):
+    """A rule in words, and what may be done about it, if that needs saying."""
 
-    def __str__(self) -> str:
-        given = getattr(self.device, self.key)
-        shown = (
-            f"{given:g}"
-            if isinstance(given, float)
-            else str(given).lower()
-            if isinstance(given, bool)
-            else f'"{given}"'
-        )
-        return f"{self.device.name}'s {self.key} = {shown}"
+    rule: str
+    remedy: str = ""
 
 
 def binding_rules(
     microgrid: Microgrid,
+    families: Sequence[Sequence[Lift]],
     missed_kw: Array,
     spells: Sequence[slice],
     least_missed_kw: Callable[[Microgrid], Array | None],
-) -> list[str]:
-    """Return, for each spell of steps, the rules that bind there in words, or nothing if the site is simply short.
+) -> list[list[Cause]]:
+    """Return, for each spell, those of the rules in ``families`` that bind there; none if the site is simply short.
 
-    ``missed_kw`` is by how much the balances are missed in each step. ``least_missed_kw`` gives the same for
-    another site, or None once the time is up.
+    ``missed_kw`` is what is missed, and each spell is a part of it. ``least_missed_kw`` gives the same for another
+    site, or None once the time is up.
     """
 
-    def relieved(lifts: Sequence[_Lift]) -> set[int]:
+    def relieved(lifts: Sequence[Lift]) -> set[int]:
         with contextlib.suppress(InputError):  # The device makes no sense without the rule.
-            after_kw = least_missed_kw(_lifted(microgrid, lifts))
+            after_kw = least_missed_kw(lifted(microgrid, lifts))
             # A shortfall that has only moved is not relieved.
             if after_kw is not None and (gain_kw := missed_kw.sum() - after_kw.sum()) > 0:
                 least = [_LEAST_RELIEF * missed_kw[spell].sum() for spell in spells]
@@ -53,38 +43,16 @@ def binding_rules(
                 return {number for number, pair in enumerate(zip(gains, least, strict=True)) if pair[0] > pair[1]}
         return set()
 
-    families = _families(microgrid)
     by_all = relieved([lift for lifts in families for lift in lifts]) if families else set()
-    causes: list[list[str]] = [[] for _ in spells]
+    causes: list[list[Cause]] = [[] for _ in spells]
     for lifts in families if by_all else ():
         by_family = by_all if len(families) == 1 else relieved(lifts)
         by_one = [(lift, by_family if len(lifts) == 1 else relieved([lift])) for lift in lifts if by_family]
+        whole_family = Cause(f"the {lifts[0].field.replace('_', ' ')}' {lifts[0].key}", lifts[0].remedy)
         for number in by_family:
-            named = [str(lift) for lift, helped in by_one if number in helped]
-            causes[number] += named if 0 < len(named) <= _MOST_NAMED else [f"the {lifts[0].kind}' {lifts[0].key}"]
+            named = [Cause(lift.rule, lift.remedy) for lift, helped in by_one if number in helped]
+            causes[number] += named if 0 < len(named) <= _MOST_NAMED else [whole_family]
     for number in by_all:
-        causes[number] = causes[number] or [" and ".join(lifts[0].key for lifts in families) + " together"]
-    return [" or ".join(names) for names in causes]
-
-
-def _families(microgrid: Microgrid) -> list[list[_Lift]]:
-    """Return, for each restricting key, the devices that it holds back."""
-    families = [
-        [
-            _Lift(kind.field, key, changes, each)
-            for each in getattr(microgrid, kind.field)
-            if getattr(each, key) != changes[key]
-        ]
-        for kind in sorted(KINDS, key=lambda kind: not kind.has_choices)
-        for key, changes in kind.restrictions.items()
-    ]
-    return [lifts for lifts in families if lifts]
-
-
-def _lifted(microgrid: Microgrid, lifts: Sequence[_Lift]) -> Microgrid:
-    def changed(device: Any) -> Any:
-        return device.replace(
-            **{key: value for lift in lifts if lift.device is device for key, value in lift.changes.items()}
-        )
-
-    return microgrid.replace(**{lift.kind: list(map(changed, getattr(microgrid, lift.kind))) for lift in lifts})
+        keys = dict.fromkeys(lifts[0].key for lifts in families)
+        causes[number] = causes[number] or [Cause(" and ".join(keys) + " together")]
+    return causes

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -12,7 +11,10 @@ import pandas as pd
 from mgproblems.exact.binding_rules import binding_rules
 from mgproblems.exact.formulation import Formulation, Penalty, Point, shortfall_key
 from mgproblems.exact.highs import Effort
+from mgproblems.exact.lifts import device_lifts, site_lifts
 from mgproblems.exact.search import MAX_NODES, plan_effort, run_aside, search
+from mgproblems.exact.shortfalls import Shortfall, generator_conflicts, shortfall, spells_of
+from mgproblems.exact.site import Elastic
 from mgproblems.model.checks import check_microgrid
 from mgproblems.model.devices import TOLERANCE, by_kind
 from mgproblems.model.limits import most_flows_kw
@@ -24,31 +26,6 @@ from mgproblems.schedules.audit import Violation, audit
 _SHORTFALLS_SHOWN = 12
 _WIDEST_GAP = 0.1
 _SMALL_DEVICE_STEPS, _GROWTH = 1500, 3
-_WORDS = {
-    "lost_load": "demand exceeds all supply",
-    "surplus": "supply that cannot be turned down exceeds all demand",
-    "lost_heat": "heat demand exceeds all heat supply",
-    "surplus_heat": "heat that cannot be turned down exceeds the heat demand",
-}
-_WORDS_BESIDE_A_CAUSE = {
-    "lost_load": "supply falls short of demand",
-    "lost_heat": "heat falls short of the heat demand",
-}
-
-
-class Shortfall(NamedTuple):
-    """A rule missed from ``first_step`` to ``last_step``, both included, by at most ``amount`` of ``unit``."""
-
-    rule: str
-    device: str
-    first_step: int
-    last_step: int
-    amount: float
-    unit: str
-    message: str
-
-    def __str__(self) -> str:
-        return self.message
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,8 +68,9 @@ class Diagnosis:
 def diagnose(microgrid: Microgrid, *, time_limit_s: float | None = 30.0) -> Diagnosis:
     """Find a feasible schedule, or prove that there is none and say what is short, when and by how much.
 
-    The balances and the batteries' charge are allowed to be missed, and the energy missed is minimised. A
-    message also names any minimum output, ramp, minimum time or like rule without which less would be missed.
+    First the limits, the reserve and the caps are allowed to be missed, as little as possible. If that is not enough,
+    the balances and the stores' charge are instead. A message also names any minimum output, ramp, outage or like
+    rule without which less would be missed.
 
     The MILP cannot read a user's constraints. If its schedule breaks one, the status is ``"undecided"``.
     """
@@ -101,15 +79,15 @@ def diagnose(microgrid: Microgrid, *, time_limit_s: float | None = 30.0) -> Diag
         found = diagnose(without_functions(microgrid), time_limit_s=time_limit_s)
         return found if found.schedule is None or audit(microgrid, found.schedule).feasible else Diagnosis("undecided")
     effort = plan_effort(microgrid, 1e-3, time_limit_s, MAX_NODES)
-    if held_off := tuple(_held_off(microgrid)):
-        return Diagnosis("infeasible", held_off)
+    if conflicts := tuple(generator_conflicts(microgrid)):
+        return Diagnosis("infeasible", conflicts)
     return run_aside(lambda: _diagnose_in_stages(microgrid, effort), effort)
 
 
 def _diagnose_in_stages(microgrid: Microgrid, effort: Effort) -> Diagnosis:
     """HiGHS overruns a time limit by far on a large program, so ever longer beginnings show what there is time for.
 
-    What is missed in a beginning whose batteries may end at any charge is missed in the whole.
+    What is missed in a beginning whose stores may end at any charge is missed in the whole.
     """
     lengths, best = [microgrid.steps], _by_capacity(microgrid, is_proven=False)
     while effort.deadline < np.inf and lengths[0] > 1 and lengths[0] * len(microgrid.devices) > _SMALL_DEVICE_STEPS:
@@ -131,44 +109,88 @@ def _beginning(microgrid: Microgrid, steps: int) -> Microgrid:
     """Return at least so many first steps, and more where that would cut the window of a timed device."""
     for first, end, _ in sorted(kind.task_steps(each, microgrid) for kind, each in by_kind(microgrid) if kind.is_timed):
         steps = max(steps, end) if first < steps else steps
-    if steps >= microgrid.steps:
+    has_totals = bool(microgrid.caps) or any(limit.bounds_energy for limit in microgrid.limits)
+    # Without the totals, a battery that starts outside its limits would have to come back sooner.
+    is_recovering = any(
+        not np.min(each.min_soc) <= each.initial_soc <= np.max(each.max_soc) for each in microgrid.batteries
+    )
+    if steps >= microgrid.steps or (has_totals and is_recovering):
         return microgrid
-    return with_storage(fitting_window(microgrid, 0, steps), final_soc="free", final_soc_tolerance=None)
+    part = with_storage(fitting_window(microgrid, 0, steps), final_soc="free", final_soc_tolerance=None)
+    # Later steps may yet make a total good.
+    return part.replace(
+        caps={},
+        limits=[
+            each.replace(min_kwh=None, max_kwh=None, period="horizon") for each in part.limits if each.bounds_power
+        ],
+        heat_stores=[tank.replace(final_soc="free") for tank in part.heat_stores],
+    )
 
 
 def _diagnose(microgrid: Microgrid, effort: Effort) -> tuple[Diagnosis, bool]:
-    """Return the verdict, and whether the solver finished."""
-    point, is_proven, is_least = _least_shortfall(microgrid, effort)
-    if point and not point.violations:
-        return Diagnosis("feasible", schedule=point.schedule), True
-    if not (point and is_proven and is_least):
-        return _by_capacity(microgrid, is_proven), False
+    """Return the verdict, and whether the solver finished.
 
-    def least_missed_kw(other: Microgrid) -> Array | None:
-        found = None if effort.is_spent else _least_shortfall(other, effort)[0]
-        return _missed_kw(found) if found else None
+    The site's own rules are to blame if it can be balanced without them. If not, they are left for later.
+    """
+    is_proven = False
+    if microgrid.limits or microgrid.reserve or microgrid.caps:
+        least = _least_shortfall(microgrid, effort, "site_rules")
+        is_proven = least.is_proven
+        if least.point and not least.point.violations:
+            return Diagnosis("feasible", schedule=least.point.schedule), True
+        if least.point and is_proven:
+            return _explained(least.point, least.formulation, effort), True
+        if least.point:
+            return Diagnosis("undecided"), False
+    least = _least_shortfall(microgrid, effort, "balances")
+    if least.point and not least.point.violations and audit(microgrid, least.point.schedule).feasible:
+        return Diagnosis("feasible", schedule=least.point.schedule), True
+    if least.point and least.is_proven and least.is_least:
+        return _explained(least.point, least.formulation, effort), True
+    return _by_capacity(microgrid, is_proven or least.is_proven), False
 
-    spells = _spells(point.violations)
-    steps = [slice(spell[0].step, spell[-1].step + 1) for spell in spells]
-    causes = binding_rules(microgrid, _missed_kw(point), steps, least_missed_kw)
-    shortfalls = tuple(_shortfall(microgrid, *pair) for pair in zip(spells, causes, strict=True))
-    return Diagnosis("infeasible", shortfalls), True
+
+class _Least(NamedTuple):
+    """The schedule that misses least; whether all miss something; and whether none misses much less."""
+
+    formulation: Formulation
+    point: Point | None
+    is_proven: bool
+    is_least: bool
 
 
-def _least_shortfall(microgrid: Microgrid, effort: Effort) -> tuple[Point | None, bool, bool]:
-    """Return the schedule that misses least; whether all miss something; and whether none misses much less."""
-    formulation = Formulation(microgrid, Penalty(1.0, serves_load_first=False), objectives=False)
+def _least_shortfall(microgrid: Microgrid, effort: Effort, elastic: Elastic) -> _Least:
+    formulation = Formulation(microgrid, Penalty(1.0, serves_load_first=False, elastic=elastic), objectives=False)
     goal = formulation.goal(np.zeros(len(microgrid.objectives)))
     answer = search(formulation, goal, effort)
     is_least = answer.point is not None and answer.bound >= (1 - _WIDEST_GAP) * answer.point.value(goal)
-    return answer.point, answer.bound > formulation.noise(goal), is_least
+    return _Least(formulation, answer.point, answer.bound > formulation.noise(goal), is_least)
 
 
-def _missed_kw(point: Point) -> Array:
-    """Return what is missed in each step. A battery's kWh count as kW, and its final charge in the last step."""
-    missed_kw = np.zeros(len(point.schedule))
-    np.add.at(missed_kw, [each.step for each in point.violations], [each.amount for each in point.violations])
-    return missed_kw
+def _explained(point: Point, formulation: Formulation, effort: Effort) -> Diagnosis:
+    """Word what a schedule misses, with the rules without which less would be."""
+    microgrid, site, steps = formulation.microgrid, formulation.site, formulation.site.steps
+    # What is missed lies end to end, a horizon for each of the site's rules. The balances and stores share one.
+    offsets = {key: number * steps * site.has_rules for number, key in enumerate(site.slacks)}
+
+    def missed_kw(found: Point) -> Array:
+        """A store's kWh count as kW."""
+        missed = np.zeros(max(offsets.values()) + steps)
+        for each in found.violations:
+            key = shortfall_key(each)
+            missed[offsets.get(key, 0) + each.step] += each.amount * (formulation.prices[key] if site.has_rules else 1)
+        return missed
+
+    def least_missed_kw(other: Microgrid) -> Array | None:
+        found = None if effort.is_spent else _least_shortfall(other, effort, site.elastic).point
+        return missed_kw(found) if found else None
+
+    spells = spells_of(point.violations)
+    firsts = [offsets[shortfall_key(spell[0])] + spell[0].step for spell in spells]
+    places = [slice(first, first + len(spell)) for first, spell in zip(firsts, spells, strict=True)]
+    families = [*site_lifts(microgrid)] * site.has_rules + device_lifts(microgrid)
+    causes = binding_rules(microgrid, families, missed_kw(point), places, least_missed_kw)
+    return Diagnosis("infeasible", tuple(shortfall(microgrid, *pair) for pair in zip(spells, causes, strict=True)))
 
 
 def _by_capacity(microgrid: Microgrid, is_proven: bool) -> Diagnosis:
@@ -179,59 +201,5 @@ def _by_capacity(microgrid: Microgrid, is_proven: bool) -> Diagnosis:
         Violation("power_balance", "", step, None, float(lack_kw[step]), "kW", "demand exceeds supply")
         for step in np.flatnonzero(lack_kw > TOLERANCE * (len(microgrid.devices) + 2)).tolist()
     ]
-    shortfalls = tuple(_shortfall(microgrid, spell, "") for spell in _spells(lacks))
+    shortfalls = tuple(shortfall(microgrid, spell) for spell in spells_of(lacks))
     return Diagnosis("infeasible" if is_proven or lacks else "undecided", shortfalls)
-
-
-def _held_off(microgrid: Microgrid) -> Iterator[Shortfall]:
-    """Yield the one conflict that no amount of energy resolves."""
-    for unit in microgrid.generators:
-        steps = min(microgrid.held_steps(unit), microgrid.steps)
-        if unit.must_run and steps and not unit.is_initially_on:
-            message = f"{_when(microgrid, 0, steps - 1)}: {unit.name} must run, but min_down_h keeps it off"
-            yield Shortfall("min_down", unit.name, 0, steps - 1, steps * microgrid.step_h, "h", message)
-
-
-def _spells(violations: Iterable[Violation]) -> list[list[Violation]]:
-    """Join the violations of one kind in consecutive steps."""
-    spells: list[list[Violation]] = []
-    ordered = sorted(violations, key=lambda violation: shortfall_key(violation))
-    for violation in ordered:
-        last = spells[-1][-1] if spells else None
-        if last and (last.description, last.device, last.step + 1) == (
-            violation.description,
-            violation.device,
-            violation.step,
-        ):
-            spells[-1].append(violation)
-        else:
-            spells.append([violation])
-    return sorted(spells, key=lambda spell: spell[0].step)
-
-
-def _shortfall(microgrid: Microgrid, spell: list[Violation], cause: str) -> Shortfall:
-    first, last, amounts = spell[0], spell[-1], [violation.amount for violation in spell]
-    kind, most = shortfall_key(first)[0], _figure(max(amounts))
-    cause = "" if first.device and f"{first.device}'s {first.rule} " in cause else cause
-    what = (_WORDS | _WORDS_BESIDE_A_CAUSE if cause else _WORDS).get(kind, f"{first.device} {first.description}")
-    by = f"by {most}" if _figure(min(amounts)) == most else f"by up to {most}"
-    message = f"{_when(microgrid, first.step, last.step)}: {what} {by} {first.unit}" + f", because of {cause}" * bool(
-        cause
-    )
-    return Shortfall(first.rule, first.device, first.step, last.step, max(amounts), first.unit, message)
-
-
-def _figure(amount: float) -> str:
-    return f"{amount:,.0f}" if amount >= 100 else f"{amount:.3g}"
-
-
-def _when(microgrid: Microgrid, first_step: int, last_step: int) -> str:
-    if microgrid.start is None:
-        return f"step {first_step}" if first_step == last_step else f"steps {first_step} to {last_step}"
-    times = microgrid.times
-    begins, ends = times[first_step], times[last_step] + pd.Timedelta(minutes=microgrid.step_minutes)
-    clock = "%H:%M" if microgrid.step_minutes % 1 == 0 else "%H:%M:%S"
-    dated = clock if times[0].date() == times[-1].date() else f"%Y-%m-%d {clock}"
-    if dated == clock and ends == ends.normalize():
-        return f"{begins:{clock}} to 24:00"
-    return f"{begins:{dated}} to {ends:{clock if begins.date() == ends.date() else dated}}"

@@ -22,6 +22,7 @@ _CAP_TOLERANCE = 1e-7
 # As shares of what one unit of a variable adds to an objective at most.
 _ROUNDING = 1e-5
 _TIE_BREAK = 1e-2  # As a share of the rounding.
+_NOISE_OF_NOTHING = 1e-12
 _LIMIT_OVER_LOAD = 10
 
 
@@ -100,8 +101,8 @@ class Formulation:
         for row, objective in zip(self._costs, chosen, strict=True):
             for term in sorted(counted & objective.terms.keys()):
                 row += site.program.coefficients(scaled(objective.sign * objective.terms[term], site.terms[term]))
-        self._prices = {key: penalty.per_kwh * self._price(penalty, *key) for key in site.slacks} if penalty else {}
-        self._penalties = site.program.coefficients([(price, site.slacks[key]) for key, price in self._prices.items()])
+        self.prices = {key: penalty.per_kwh * self._price(penalty, *key) for key in site.slacks} if penalty else {}
+        self._penalties = site.program.coefficients([(price, site.slacks[key]) for key, price in self.prices.items()])
         self.rounding = _ROUNDING * self.site.program.sizes(self._costs)
         self.loosest = Tightening(frozenset(), (0,) * len(site.curves))
         self._relaxations: dict[tuple[tuple[int, ...], float], tuple[Program, list[Layers]]] = {}
@@ -146,9 +147,12 @@ class Formulation:
         return goal.weights @ self._costs + self._penalties
 
     def tie_break(self, goal: Goal) -> Array:
-        """Return a trace of cost on stores and the grid, so that each rests where moving gains nothing."""
+        """Return a trace of cost on stores, and less on the grid: a store rests where moving gains nothing."""
         cost = np.zeros(self._costs.shape[1])
-        cost[np.array(self.site.rests, dtype=int)] = _TIE_BREAK * self.noise(goal) / self.site.unit_kw
+        trace = _TIE_BREAK * (self.noise(goal) or _NOISE_OF_NOTHING) / self.site.unit_kw
+        for flow in self.site.two_ways:
+            cost[flow.forward] = cost[flow.backward] = trace / 2
+        cost[np.array(self.site.store_flows, dtype=int)] = trace
         return cost
 
     def capped(self, program: Program, goal: Goal, *, may_exceed: bool = False) -> Array:
@@ -206,7 +210,7 @@ class Formulation:
                 return None
             shortfalls[key][step] = violation.amount
         F = objective_signs(microgrid.objectives) * list(verdict.objectives.values())
-        penalty = sum(price * shortfalls[key].sum() for key, price in self._prices.items())
+        penalty = sum(price * shortfalls[key].sum() for key, price in self.prices.items())
         return Point(values[: len(self._penalties)], schedule, F, shortfalls, penalty, violations)
 
 

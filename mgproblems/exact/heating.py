@@ -25,7 +25,7 @@ def add_heat_store(site: Site, tank: HeatStore) -> None:
     heat_kw: Linear = [(1, given), (-1, taken)]
     site.connect(tank.column, heat_kw, 0)
     site.heat_kw += heat_kw
-    site.rests += [given, taken]
+    site.store_flows += [given, taken]
     after = site.amounts(site.steps, 0, tank.capacity_kwh)
     before = program.after(tank.initial_soc * tank.capacity_kwh, after)
     program.equate([(1, after), (-tank.retention(site.step_h), before), (site.step_h, given), (-site.step_h, taken)])

@@ -62,6 +62,11 @@ class Program:
         self._row_bounds: list[tuple[Array, Array]] = []
         self._entries: list[tuple[Array, Columns, Columns]] = []
 
+    @property
+    def has_choices(self) -> bool:
+        """Whether any whole-number variable is free."""
+        return bool((self.is_integer & (self.lower < self.upper)).any())
+
     def copy(self) -> Self:
         """Return a program that can grow and change without touching this one."""
         twin = copy.copy(self)

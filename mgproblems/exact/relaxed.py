@@ -43,8 +43,7 @@ def is_beyond(formulation: Formulation, work: float) -> bool:
 
 def has_choices(formulation: Formulation) -> bool:
     """Whether a site has whole-number choices to make."""
-    program = formulation.site.program
-    return bool((program.is_integer & (program.lower < program.upper)).any())
+    return formulation.site.program.has_choices
 
 
 def is_linear(formulation: Formulation) -> bool:

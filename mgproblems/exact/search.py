@@ -13,10 +13,11 @@ import numpy as np
 
 from mgproblems.exact.curves import Layers
 from mgproblems.exact.formulation import Formulation, Goal, Point, Tightening
-from mgproblems.exact.highs import Effort, prove
+from mgproblems.exact.highs import Effort, Solver, prove
 from mgproblems.exact.polishing import best_of, directions_near_clashes, polish
 from mgproblems.exact.program import Program
 from mgproblems.model.checks import check_count, check_plain, check_time_limit
+from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.errors import InputError
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
@@ -25,6 +26,7 @@ Status: TypeAlias = Literal["solved", "infeasible", "time_limit", "interrupted",
 T = TypeVar("T")
 
 MAX_NODES = 500
+_NODES_FOR_A_TIE = 20
 _HIGHEST_LEVEL = 6
 # Beyond this many layers in a curve, a solve takes several times as long. Only a wide gap is worth that.
 _FEW_LAYERS = 100
@@ -112,10 +114,39 @@ def search(
         if tighter == tightening or (best and outcome.ending != "optimal" and tighter.binaries == tightening.binaries):
             break
         tightening = tighter
+    if best and best.value(goal) - proven()[0] <= noise and _may_cycle_in_vain(formulation, best):
+        best = _rested(formulation, goal, best, tightening, effort)
     bound, gap = proven()
     if gap > effort.gap and (outcome.ending == "time" or effort.is_spent):
         return Answer(goal, best, bound, "time_limit", tightening)
     return Answer(goal, best, bound, "solved" if best else "undecided", tightening)
+
+
+def _may_cycle_in_vain(formulation: Formulation, point: Point) -> bool:
+    """Whether other whole-number choices might spare the stores at no cost, as they can where energy is left unused."""
+    site = formulation.site
+    is_curtailed = any(
+        (plant.available_kw - point.schedule[plant.column] > TOLERANCE).any() for plant in site.microgrid.renewables
+    )
+    is_moving = any((point.values[flow] > TOLERANCE).any() for flow in site.store_flows)
+    return is_curtailed and is_moving and site.program.has_choices
+
+
+def _rested(formulation: Formulation, goal: Goal, point: Point, tightening: Tightening, effort: Effort) -> Point:
+    """Return a schedule that is as good and moves less through its stores, if a short search finds one."""
+    program, layers = formulation.relaxation(tightening, effort.gap / 2)
+    formulation.capped(program, goal)
+    cost, flows = formulation.cost(goal), np.ravel(formulation.site.store_flows)
+    most = point.value(goal) + formulation.noise(goal) / 100
+    program.require_total([(cost, np.arange(len(cost)))], upper=most)
+    brief = dataclasses.replace(effort, gap=_WIDE_GAP, max_nodes=_NODES_FOR_A_TIE, insists=False)
+    start = _start(formulation, program, layers, point)
+    values = Solver(program).solve(program.coefficients([(1, flows)]), brief, start).values
+    less_kw = (1 - _WIDE_GAP) * point.values[flows].sum()
+    if values is None or values[flows].sum() > less_kw:
+        return point
+    other = polish(formulation, goal, values, _REACH_FROM_RELAXATION, effort)
+    return other if other and other.value(goal) <= most and other.values[flows].sum() <= less_kw else point
 
 
 def _start(formulation: Formulation, program: Program, layers: list[Layers], point: Point | None) -> Array:

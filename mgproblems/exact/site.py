@@ -68,8 +68,8 @@ class Site:
         """What lets a heuristic start from a schedule, and free the choices of some steps. Others are always free."""
         self.curves: list[Curve] = []
         self.two_ways: list[TwoWay] = []
-        self.rests: list[Columns] = []
-        """Flows that stay at 0 where running gains nothing."""
+        self.store_flows: list[Columns] = []
+        """What goes into and out of each battery and tank."""
         self.modes: list[tuple[Columns, Columns]] = []
         """Flows, each with the binary that says whether the audit must see it running."""
         self.layer_rules: list[Callable[[Program, dict[int, Layers]], None]] = []
@@ -117,7 +117,6 @@ class Site:
         self.program.require([(1, flow.forward), (np.negative(most_forward_kw), flow.is_forward)], upper=0)
         self.program.require([(1, flow.backward), (most_backward_kw, flow.is_forward)], upper=most_backward_kw)
         self.two_ways.append(flow)
-        self.rests += [forward, backward]
         return flow
 
     def may_miss(self, kind: str) -> bool:

@@ -3,13 +3,16 @@
 import numpy as np
 import pytest
 from random_cases import random_microgrid
+from random_rules import ruled_microgrid
 
 from mgproblems import get_problem
 from mgproblems.exact import diagnose, exact_front, exact_schedule, highs
+from mgproblems.model import DataSheet
 from mgproblems.model.part import Part
 
 GAP = 2e-3
-MONEY = ("cost", "price", "tariff")
+MONEY = ("cost", "price", "tariff", "final_value")
+IN_MONEY = ("cost", "net_income")
 
 
 def rescaled(part, power=1.0, money=1.0):
@@ -17,7 +20,14 @@ def rescaled(part, power=1.0, money=1.0):
     changes = {}
     for key, value in part:
         per_money = money if any(word in key for word in MONEY) else 1.0
-        if isinstance(value, Part):
+        if isinstance(value, DataSheet):
+            points = {"kw": np.multiply(value.kw, power), "value": np.multiply(value.value, per_money * power)}
+            changes[key] = {name: each.tolist() for name, each in points.items()}
+        elif key == "profile_kw":
+            changes[key] = [kw * power for kw in value]
+        elif key == "caps":
+            changes[key] = {name: cap * power * (money if name in IN_MONEY else 1) for name, cap in value.items()}
+        elif isinstance(value, Part):
             changes[key] = rescaled(value, power, money)
         elif isinstance(value, tuple) and value and isinstance(value[0], Part):
             changes[key] = [rescaled(item, power, money) for item in value]
@@ -51,6 +61,12 @@ def slow_from(first, count):
 @pytest.mark.parametrize(("power", "money"), [(1, 1e-6), (1, 1e6), (1e6, 1), (1e6, 1e-6), (1e3, 1e6)])
 def test_rescaling_rescales_the_optimum(seed, power, money):
     assert_rescales(random_microgrid(seed).replace(objectives=["cost"]), power, money)
+
+
+@pytest.mark.parametrize("seed", slow_from(2, 16))
+@pytest.mark.parametrize(("power", "money"), [(1, 1e-6), (1e3, 1e6), (1e6, 1)])
+def test_rescaling_rescales_the_optimum_under_the_rules_of_real_sites(seed, power, money):
+    assert_rescales(ruled_microgrid(seed).replace(objectives=["cost"]), power, money)
 
 
 @pytest.mark.parametrize("seed", slow_from(4, 30))

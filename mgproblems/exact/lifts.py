@@ -1,0 +1,132 @@
+"""The rules that can keep a site from using what it has, each with the change that lifts it."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mgproblems.model.devices import KINDS
+from mgproblems.model.microgrid import Microgrid
+
+_COP_OF_FREE_HEAT = 1000.0
+
+
+class Lift(NamedTuple):
+    """Changes to the keys of ``part``, which is in the site's ``field``. Without any, the part is taken away.
+
+    ``rule`` is the rule in words, and ``remedy`` what the user may do about it.
+    """
+
+    field: str
+    key: str
+    part: Any
+    changes: Mapping[str, Any]
+    rule: str
+    remedy: str = ""
+
+
+class _Easing(NamedTuple):
+    """A key whose loosest value depends on the device and on its site."""
+
+    field: str
+    key: str
+    loosest: Callable[[Any, Microgrid], Any]
+    remedy: str
+
+
+def _widest_kw(limit_kw: Any, store: Any, site: Microgrid) -> Any:
+    """A battery's steady limit is its size, not a rule."""
+    return float(np.max(limit_kw)) or store.capacity_kwh / site.step_h
+
+
+def _most_heat_kw(heater: Any, site: Microgrid) -> float:
+    demand_kw = float(site.heat.demand_kw.max()) if site.heat else 0.0
+    return max(heater.max_heat_kw, demand_kw + sum(tank.max_charge_kw for tank in site.heat_stores))
+
+
+def _flat_profile_kw(job: Any, site: Microgrid) -> tuple[float, ...]:
+    is_uneven = len(set(job.profile_kw)) > 1
+    return (float(np.mean(job.profile_kw)),) * len(job.profile_kw) if is_uneven else job.profile_kw
+
+
+_EASINGS = (
+    _Easing("generators", "available", lambda *_: 1.0, "raise available"),
+    _Easing("flexible_loads", "available", lambda *_: 1.0, "widen available"),
+    _Easing("flexible_loads", "interruptible", lambda *_: True, "set interruptible = true"),
+    _Easing("flexible_loads", "profile_kw", _flat_profile_kw, "flatten profile_kw"),
+    _Easing("batteries", "min_soc", lambda each, _: float(np.min(each.min_soc)), "lower min_soc"),
+    _Easing("batteries", "max_soc", lambda each, _: float(np.max(each.max_soc)), "raise max_soc"),
+    _Easing("batteries", "use_kw", lambda *_: 0.0, "lower use_kw"),
+    *(
+        _Easing(
+            "batteries", key, lambda each, site, key=key: _widest_kw(getattr(each, key), each, site), f"raise {key}"
+        )
+        for key in ("max_charge_kw", "max_discharge_kw")
+    ),
+    _Easing("heaters", "max_heat_kw", _most_heat_kw, "raise max_heat_kw"),
+    _Easing("heaters", "cop", lambda each, _: None if each.cop is None else _COP_OF_FREE_HEAT, "add a boiler"),
+    *(
+        _Easing(
+            "heat_stores",
+            key,
+            lambda each, site, key=key: max(getattr(each, key), each.capacity_kwh / site.step_h),
+            f"raise {key}",
+        )
+        for key in ("max_charge_kw", "max_discharge_kw")
+    ),
+)
+
+
+def device_lifts(microgrid: Microgrid) -> list[list[Lift]]:
+    """Return, for each restricting key, a lift for each device that it holds back."""
+    fixed = [
+        [_lift(kind.field, key, each, changes) for each in getattr(microgrid, kind.field)]
+        for kind in sorted(KINDS, key=lambda kind: not kind.has_choices)
+        for key, changes in kind.restrictions.items()
+    ]
+    eased = [
+        [_lift(field, key, each, {key: loosest(each, microgrid)}, remedy) for each in getattr(microgrid, field)]
+        for field, key, loosest, remedy in _EASINGS
+    ]
+    families = (
+        [lift for lift in lifts if np.any(getattr(lift.part, lift.key) != lift.changes[lift.key])]
+        for lifts in fixed + eased
+    )
+    return [lifts for lifts in families if lifts]
+
+
+def _lift(field: str, key: str, device: Any, changes: Mapping[str, Any], remedy: str = "") -> Lift:
+    given = getattr(device, key)
+    if key == "cop":
+        return Lift(field, key, device, changes, f"the power that {device.name} draws", remedy)
+    shown = {float: lambda: f" = {given:g}", bool: lambda: f" = {str(given).lower()}", str: lambda: f' = "{given}"'}
+    return Lift(field, key, device, changes, f"{device.name}'s {key}{shown.get(type(given), str)()}", remedy)
+
+
+def site_lifts(microgrid: Microgrid) -> Iterator[list[Lift]]:
+    """Yield a lift for each limit, each cap and the reserve, alone."""
+    for limit in microgrid.limits:
+        yield [Lift("limits", "limit", limit, {}, f"limit {limit.name!r}", f"widen {limit.name!r}")]
+    for name in microgrid.caps:
+        yield [Lift("caps", "cap", name, {}, f"the cap on {name}", f"loosen the cap on {name}")]
+    if microgrid.reserve:
+        yield [Lift("reserve", "reserve", microgrid.reserve, {}, "the reserve", "lower the reserve")]
+
+
+def lifted(microgrid: Microgrid, lifts: Sequence[Lift]) -> Microgrid:
+    """Return a site with some rules lifted."""
+
+    def is_kept(part: Any) -> bool:
+        return not any(lift.part is part and not lift.changes for lift in lifts)
+
+    def changed(part: Any) -> Any:
+        return part.replace(
+            **{key: value for lift in lifts if lift.part is part for key, value in lift.changes.items()}
+        )
+
+    def without(field: str) -> Any:
+        if field == "caps":
+            return {name: cap for name, cap in microgrid.caps.items() if is_kept(name)}
+        return None if field == "reserve" else [changed(part) for part in getattr(microgrid, field) if is_kept(part)]
+
+    return microgrid.replace(**{lift.field: without(lift.field) for lift in lifts})
