@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from mgproblems.evaluation import DispatchProblem
 from mgproblems.model import OBJECTIVES, Microgrid
 
-_PLAIN_OBJECTIVES = [name for name in OBJECTIVES if name != "peak_import"]
+PLAIN_OBJECTIVES = [name for name in OBJECTIVES if name != "peak_import"]
 
 
 def random_microgrid(seed, steps=None):
@@ -79,7 +80,7 @@ def random_microgrid(seed, steps=None):
     n_generators = int(rng.integers(bool(heat), 4))
     return Microgrid(
         name=f"random-{seed}",
-        objectives=[str(name) for name in rng.permutation(_PLAIN_OBJECTIVES)[: rng.integers(1, 4)]],
+        objectives=[str(name) for name in rng.permutation(PLAIN_OBJECTIVES)[: rng.integers(1, 4)]],
         step_minutes=60 * step_h,
         steps=steps,
         loads=[load(f"load{index}") for index in range(rng.integers(1, 3))],
@@ -90,3 +91,22 @@ def random_microgrid(seed, steps=None):
         **sometimes(0.7 if n_generators else 1, grid=grid),
         **heat,
     )
+
+
+def random_genes(problem, seed, rows):
+    rng = np.random.default_rng(seed)
+    X = rng.uniform(problem.xl, problem.xu, (rows, problem.n_var))
+    # Searches push genes onto their bounds, where the special cases are.
+    return np.where(rng.random(X.shape) < 0.15, np.where(rng.random(X.shape) < 0.5, problem.xl, problem.xu), X)
+
+
+def feasible_schedules(microgrid, seed, most):
+    problem = DispatchProblem(microgrid)
+    X = random_genes(problem, seed, 40)
+    return [problem.schedule(x) for x in X[problem.evaluate_arrays(X)[1].sum(axis=1) == 0][:most]]
+
+
+def broken_in_kernel(problem, g, h):
+    return {
+        rule for rule, excess in zip(problem.constraint_groups(), [*g, *(np.abs(h) - 1e-4)], strict=True) if excess > 0
+    }

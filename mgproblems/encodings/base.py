@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mgproblems.encodings.genome import Block, Genome, share_of_range
-from mgproblems.ledger.accounting import Ledger
+from mgproblems.ledger.accounting import Ledger, breakable_rules
 from mgproblems.ledger.plant import Plant, Record, Records, pack, with_all_fields
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.microgrid import Microgrid
@@ -38,6 +38,10 @@ class Encoding(ABC):
     @abstractmethod
     def encode(self, power_kw: Array) -> Array:
         """Return rows of genes that may stand for these powers; the caller keeps the one that decodes nearest."""
+
+    def breakable_rules(self) -> tuple[str, ...]:
+        """Return the kinds of rule that get a column of ``G`` or ``H``."""
+        return breakable_rules(self.plant)
 
     def new_scratch(self) -> Any:
         """Return one thread's working memory."""

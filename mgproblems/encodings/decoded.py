@@ -9,8 +9,16 @@ from mgproblems.encodings.base import Encoding
 from mgproblems.encodings.commitment import OFF_GENE, ON_GENE, PINNED_FROM
 from mgproblems.encodings.decoder import IDLE_UP_TO, DecodedLayout, Walk, decode, new_walk
 from mgproblems.encodings.genome import Block, Genome, share_of_range
-from mgproblems.ledger.accounting import Ledger, book_schedule, has_grid, keep_powers, read_book, sum_surplus
-from mgproblems.ledger.plant import Plant, Records
+from mgproblems.ledger.accounting import (
+    Ledger,
+    book_balances,
+    book_devices,
+    has_grid,
+    keep_powers,
+    read_book,
+    sum_surplus,
+)
+from mgproblems.ledger.plant import Plant, Record, Records
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.objectives import TERMS, term_weights
@@ -26,7 +34,7 @@ class DecodedEncoding(Encoding):
     def __init__(self, microgrid: Microgrid) -> None:
         super().__init__(microgrid)
         plant = self.plant
-        job_names = [job.name for job in microgrid.flexible_loads]
+        job_names = [self.names[row] for row in plant.jobs["row"]]
         blocks = [self._series_block("commitment", row) for row in plant.generators["row"]]
         blocks += [self._series_block("battery", row, low=-1) for row in plant.batteries["row"]]
         blocks += [self._start_block(job) for job in plant.jobs]
@@ -50,6 +58,14 @@ class DecodedEncoding(Encoding):
             term_weights=_scaled(weights, sizes),
             tie_break=_TIE_BREAK * _scaled(term_weights(["cost"]), sizes)[0],
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        weights, tie_break = self.layout.term_weights, self.layout.tie_break
+        if added := len(TERMS) - len(tie_break):  # An earlier version knew fewer terms.
+            self.layout = self.layout._replace(
+                term_weights=np.pad(weights, ((0, 0), (0, added))), tie_break=np.pad(tie_break, (0, added))
+            )
 
     def _further_blocks(self, microgrid: Microgrid) -> list[Block]:
         return []
@@ -92,14 +108,16 @@ class DecodedEncoding(Encoding):
             pinned = PINNED_FROM + (1 - PINNED_FROM) * share_of_range(row_kw, unit["min_kw"], unit["max_kw"])
             self.genome.write(x, "commitment", self.names[unit["row"]], np.where(row_kw > TOLERANCE, pinned, OFF_GENE))
         for battery in self.plant.batteries:
-            share = self._signed_share(battery, power_kw)
-            wish = np.sign(share) * IDLE_UP_TO + share * (1 - IDLE_UP_TO)
-            self.genome.write(x, "battery", self.names[battery["row"]], wish)
+            self.genome.write(x, "battery", self.names[battery["row"]], self._store_genes(battery, power_kw))
         for job in self.plant.jobs:
             start, shares = self._job_run(job, power_kw)
             self.genome.write(x, "load_start", self.names[job["row"]], start)
             self.genome.write(x, "load_shape", self.names[job["row"]], shares)
         return x
+
+    def _store_genes(self, store: Record, power_kw: Array) -> Array:
+        share = self._signed_share(store, power_kw)
+        return np.sign(share) * IDLE_UP_TO + share * (1 - IDLE_UP_TO)
 
     def starting_points(self, n_points: int, random_state: np.random.Generator) -> Array:
         """Return points that range from plain plans to uniform noise. The first is the plainest.
@@ -138,6 +156,7 @@ class DecodedEncoding(Encoding):
 def _term_sizes(microgrid: Microgrid, plant: Plant, generation_cost_per_kwh: Array) -> Array:
     """Return about how much of each term comes with a kWh."""
     emissions = [float(unit.emissions_kg_per_h_at(unit.max_kw)) / unit.max_kw for unit in microgrid.generators]
+    emissions += [heater.emissions_kg_per_kwh for heater in microgrid.heaters]
     batteries, buy_price = plant.batteries, np.abs(plant.steps["buy_price_per_kwh"]).mean() * has_grid(plant)
     cycling = [
         life.replacement_cost_per_kwh / float(life.cycles_at(0.5)) / 0.5
@@ -153,6 +172,9 @@ def _term_sizes(microgrid: Microgrid, plant: Plant, generation_cost_per_kwh: Arr
         "emissions": np.abs([*emissions, plant.steps["emissions_kg_per_kwh"].mean()]).max(),
         "grid_import": 1,
         "battery_wear": 1,
+        "heating": max((np.abs(heater.cost_per_kwh).mean() for heater in microgrid.heaters), default=0),
+        "stored_value": batteries["final_value_per_kwh"].max(initial=0),
+        "peak_import": 1,
     }
     return np.array([sizes.get(term, 0) for term in TERMS], dtype=float)
 
@@ -180,6 +202,7 @@ def _evaluate_rows(
     for row in range(len(X)):
         decode(plant, layout, X[row], walk, ledger.power_kw)
         sum_surplus(plant, ledger.power_kw, ledger.surplus_kw)
-        book_schedule(plant, ledger)
+        book_devices(plant, ledger)
+        book_balances(plant, ledger)
         read_book(ledger, readings, out[row])
         keep_powers(ledger, power_kw, row)

@@ -169,17 +169,23 @@ def commit(plant: Plant, layout: DecodedLayout, x: Array, walk: Walk, step: int)
 
 
 @inner_kernel
+def safe_range_kw(store: Record, limits: Record, stored_kwh: float) -> tuple[float, float]:
+    """Return the least and the most power that end a step within a store's safe limits, or nearest to them."""
+    to_floor_kw = power_to_reach_kw(store, limits, stored_kwh, limits.safe_floor_kwh)
+    to_ceiling_kw = power_to_reach_kw(store, limits, stored_kwh, limits.safe_ceiling_kwh)
+    most_kw = clip(to_floor_kw, -limits.charge_kw, limits.discharge_kw)
+    return clip(to_ceiling_kw, -limits.charge_kw, most_kw), most_kw
+
+
+@inner_kernel
 def _follow_battery_wishes(
     plant: Plant, x: Array, first_gene: int, stores: Records, step: int, power_kw: Array
 ) -> tuple[float, float, float]:
     """Give each battery its wish within its safe limits; return their sum, and the least and most it could be."""
     wished_kw = least_kw = most_kw = 0.0
     for index in range(len(stores)):
-        battery, store, limits = plant.batteries[index], stores[index], plant.energy_limits[index, step]
-        to_floor_kw = power_to_reach_kw(battery, store.stored_kwh, limits.safe_floor_kwh)
-        to_ceiling_kw = power_to_reach_kw(battery, store.stored_kwh, limits.safe_ceiling_kwh)
-        store.most_kw = clip(to_floor_kw, -battery.charge_kw, battery.discharge_kw)
-        store.least_kw = clip(to_ceiling_kw, -battery.charge_kw, store.most_kw)
+        battery, store = plant.batteries[index], stores[index]
+        store.least_kw, store.most_kw = safe_range_kw(battery, plant.energy_limits[index, step], store.stored_kwh)
         wish_kw = battery_wish_kw(battery, x[first_gene + index * len(plant.steps) + step])
         power_kw[battery.row, step] = clip(wish_kw, store.least_kw, store.most_kw)
         wished_kw += power_kw[battery.row, step]
@@ -222,8 +228,8 @@ def end_step(plant: Plant, walk: Walk, step: int, power_kw: Array) -> None:
             hold(unit, state, walk.margins, step, step + (unit.min_up if state.is_on else unit.min_down))
         state.before_kw = power_kw[unit.row, step]
     for index in range(len(walk.stores)):
-        battery, store = plant.batteries[index], walk.stores[index]
-        store.stored_kwh = stored_after_kwh(battery, store.stored_kwh, power_kw[battery.row, step])
+        battery, limits, store = plant.batteries[index], plant.energy_limits[index, step], walk.stores[index]
+        store.stored_kwh = stored_after_kwh(battery, limits, store.stored_kwh, power_kw[battery.row, step])
 
 
 @inner_kernel

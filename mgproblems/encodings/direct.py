@@ -10,7 +10,8 @@ from mgproblems.encodings.base import Encoding
 from mgproblems.encodings.genome import NO_GENE, Block, Genome, share_of_range
 from mgproblems.ledger.accounting import (
     Ledger,
-    book_schedule,
+    book_balances,
+    book_devices,
     has_grid,
     job_violations,
     keep_powers,
@@ -51,7 +52,7 @@ class DirectEncoding(Encoding):
         super().__init__(microgrid)
         plant, units = self.plant, self.plant.generators
         heat_slack = power_slack = NO_UNIT
-        if has_slack and units["is_heat_led"].any() and not plant.dumps_heat:
+        if has_slack and units["is_heat_led"].any() and not plant.dumps_heat and not microgrid.heaters:
             heat_slack = int(np.argmax(units["is_heat_led"]))
         if has_slack and not has_grid(plant) and not units["is_heat_led"].all():
             power_slack = int(np.argmax(units["max_kw"] * (1 - units["is_heat_led"])))
@@ -59,7 +60,8 @@ class DirectEncoding(Encoding):
         blocks = self._status_blocks(free_units) if has_status_genes else []
         blocks += [self._series_block("power", unit["row"]) for unit in free_units]
         blocks += [self._series_block("power", row, 0 if has_status_genes else -1) for row in plant.batteries["row"]]
-        self.genome = Genome(blocks + self._load_blocks() + ([] if has_slack else self._slack_blocks()) + self._times())
+        blocks += self._load_blocks() + ([] if has_slack else self._slack_blocks()) + self._times()
+        self.genome = Genome(blocks + self._further_blocks(microgrid, has_slack))
         # Limits far beyond anything the site can move would leave the grid's gene no resolution.
         most_use_kw = plant.peak_kw + plant.batteries["charge_kw"].sum() + plant.jobs["max_kw"].sum()
         most_supply_kw = plant.renewables["available_kw"].sum(axis=0).max() + units["max_kw"].sum()
@@ -77,6 +79,9 @@ class DirectEncoding(Encoding):
                 plant.steps["max_export_kw"].max(), most_supply_kw + plant.batteries["discharge_kw"].sum()
             ),
         )
+
+    def _further_blocks(self, microgrid: Microgrid, has_slack: bool) -> list[Block]:
+        return []
 
     def _status_blocks(self, free_units: list[Record]) -> list[Block]:
         switched = [unit["row"] for unit in free_units if not unit["must_run"]]
@@ -163,7 +168,7 @@ def _read_generator(unit: Record, layout: DirectLayout, x: Array, output_kw: Arr
 
 
 @inner_kernel
-def _read_signed(x: Array, gene: int, status: int, supply_kw: float, intake_kw: float, output_kw: Array) -> None:
+def read_signed(x: Array, gene: int, status: int, supply_kw: float, intake_kw: float, output_kw: Array) -> None:
     shares, statuses = x[gene:], x[status:]
     for step in range(len(output_kw)):
         share = 0.0 if gene == NO_GENE else clip(shares[step], -1.0, 1.0)
@@ -179,7 +184,7 @@ def _read_times(job: Record, layout: DirectLayout, x: Array) -> tuple[int, int]:
 
 
 @inner_kernel
-def _book_reversed_times(plant: Plant, layout: DirectLayout, x: Array, ledger: Ledger) -> None:
+def book_reversed_times(plant: Plant, layout: DirectLayout, x: Array, ledger: Ledger) -> None:
     """Measure a faulty run whose stop comes before its start by |stop − start − duration|.
 
     Its length alone would lead a search further the wrong way round, until both genes are stuck on their bounds.
@@ -198,7 +203,7 @@ def _book_reversed_times(plant: Plant, layout: DirectLayout, x: Array, ledger: L
 
 
 @inner_kernel
-def _read_powers(plant: Plant, layout: DirectLayout, x: Array, power_kw: Array) -> None:
+def read_powers(plant: Plant, layout: DirectLayout, x: Array, power_kw: Array) -> None:
     for row in range(len(plant.loads)):
         gene, load, shares = layout.power[row], plant.loads[row], x[layout.power[row] :]
         for step in range(len(load)):
@@ -213,7 +218,10 @@ def _read_powers(plant: Plant, layout: DirectLayout, x: Array, power_kw: Array) 
         _read_generator(plant.generators[index], layout, x, power_kw[plant.generators[index].row])
     for index in range(len(plant.batteries)):
         battery, row = plant.batteries[index], plant.batteries[index].row
-        _read_signed(x, layout.power[row], layout.status[row], battery.discharge_kw, battery.charge_kw, power_kw[row])
+        read_signed(x, layout.power[row], layout.status[row], battery.discharge_kw, battery.charge_kw, power_kw[row])
+        for step in range(len(plant.steps) if battery.has_varying_power else 0):
+            limits = plant.energy_limits[index, step]
+            power_kw[row, step] = clip(power_kw[row, step], -limits.charge_kw, limits.discharge_kw)
     for index in range(len(plant.jobs)):
         job = plant.jobs[index]
         start, stop = _read_times(job, layout, x)
@@ -223,29 +231,36 @@ def _read_powers(plant: Plant, layout: DirectLayout, x: Array, power_kw: Array) 
     if layout.has_slack:
         fill(power_kw[-1], 0.0)
     else:
-        _read_signed(x, layout.power[-1], NO_GENE, layout.import_range_kw, layout.export_range_kw, power_kw[-1])
+        read_signed(x, layout.power[-1], NO_GENE, layout.import_range_kw, layout.export_range_kw, power_kw[-1])
 
 
 @inner_kernel
-def _close_heat(plant: Plant, slack: Record, power_kw: Array) -> None:
-    for step in range(len(plant.steps)):
-        missing_kw = plant.steps[step].heat_kw
-        for index in range(len(plant.generators)):
-            unit = plant.generators[index]
-            if unit.is_heat_led and power_kw[unit.row, step] > 0:
-                missing_kw -= heat_kw(unit, power_kw[unit.row, step])
-        if slack.must_run or missing_kw > slack.min_heat_kw / 2:
-            power_kw[slack.row, step] = power_for_heat_kw(slack, missing_kw)
+def missing_heat_kw(plant: Plant, power_kw: Array, step: int) -> float:
+    """Return the heat demand that the generators leave."""
+    missing_kw = plant.steps[step].heat_kw
+    for index in range(len(plant.generators)):
+        unit = plant.generators[index]
+        if unit.is_heat_led and power_kw[unit.row, step] > 0:
+            missing_kw -= heat_kw(unit, power_kw[unit.row, step])
+    return missing_kw
 
 
 @inner_kernel
-def _close_power(plant: Plant, layout: DirectLayout, power_kw: Array, surplus_kw: Array) -> None:
+def close_heat(plant: Plant, index: int, missing_kw: float, power_kw: Array, step: int) -> None:
+    """Let a generator give the missing heat, as nearly as it can."""
+    slack = plant.generators[index]
+    if slack.must_run or missing_kw > slack.min_heat_kw / 2:
+        power_kw[slack.row, step] = min(power_for_heat_kw(slack, missing_kw), plant.available_kw[index, step])
+
+
+@inner_kernel
+def close_power(plant: Plant, layout: DirectLayout, power_kw: Array, surplus_kw: Array) -> None:
     """Give the slack unit what is missing, and curtail the surplus that it cannot take."""
     if layout.power_slack_unit != NO_UNIT:
-        unit = plant.generators[layout.power_slack_unit]
+        unit, available_kw = plant.generators[layout.power_slack_unit], plant.available_kw[layout.power_slack_unit]
         for step in range(len(surplus_kw)):
             if unit.must_run or -surplus_kw[step] > TOLERANCE / 2:
-                power_kw[unit.row, step] = clip(-surplus_kw[step], unit.min_kw, unit.max_kw)
+                power_kw[unit.row, step] = clip(-surplus_kw[step], unit.min_kw, available_kw[step])
                 surplus_kw[step] += power_kw[unit.row, step]
     for index in range(len(plant.renewables)):
         source, used_kw = plant.renewables[index], power_kw[len(plant.loads) + index]
@@ -256,6 +271,14 @@ def _close_power(plant: Plant, layout: DirectLayout, power_kw: Array, surplus_kw
             surplus_kw[step] -= curtailed_kw
     for step in range(len(surplus_kw) if layout.grid_is_slack else 0):
         power_kw[-1, step], surplus_kw[step] = -surplus_kw[step], 0.0
+
+
+@inner_kernel
+def keep_surpluses(ledger: Ledger, out: Array) -> None:
+    """Copy each step's surplus of power, and then of heat, as far as ``out`` has room."""
+    steps = len(ledger.surplus_kw)
+    for column in range(len(out)):
+        out[column] = ledger.surplus_kw[column] if column < steps else ledger.surplus_heat_kw[column - steps]
 
 
 @lean_kernel
@@ -269,22 +292,20 @@ def _evaluate_rows(
     surplus_kw: Array,
     power_kw: Array,
 ) -> None:
-    steps = len(plant.steps)
     for row in range(len(X)):
-        _read_powers(plant, layout, X[row], ledger.power_kw)
-        if layout.heat_slack_unit != NO_UNIT:
-            _close_heat(plant, plant.generators[layout.heat_slack_unit], ledger.power_kw)
+        read_powers(plant, layout, X[row], ledger.power_kw)
+        for step in range(len(plant.steps) if layout.heat_slack_unit != NO_UNIT else 0):
+            missing_kw = missing_heat_kw(plant, ledger.power_kw, step)
+            close_heat(plant, layout.heat_slack_unit, missing_kw, ledger.power_kw, step)
         sum_surplus(plant, ledger.power_kw, ledger.surplus_kw)
         if layout.has_slack:
-            _close_power(plant, layout, ledger.power_kw, ledger.surplus_kw)
-        book_schedule(plant, ledger)
-        _book_reversed_times(plant, layout, X[row], ledger)
+            close_power(plant, layout, ledger.power_kw, ledger.surplus_kw)
+        book_devices(plant, ledger)
+        book_balances(plant, ledger)
+        book_reversed_times(plant, layout, X[row], ledger)
         read_book(ledger, readings, out[row])
         keep_powers(ledger, power_kw, row)
-        for column in range(surplus_kw.shape[1]):
-            surplus_kw[row, column] = (
-                ledger.surplus_kw[column] if column < steps else ledger.surplus_heat_kw[column - steps]
-            )
+        keep_surpluses(ledger, surplus_kw[row])
 
 
 @lean_kernel
@@ -300,8 +321,9 @@ def _clamp_ramps(plant: Plant, layout: DirectLayout, X: Array) -> None:
             x, before_kw = X[row], unit.initial_kw
             for step in range(len(plant.steps)):
                 state = x[status + step] if status != NO_GENE else 1.0 if unit.must_run else math.nan
-                wished_kw = power_kw = _generator_kw(unit.min_kw, unit.max_kw, x[gene + step], state)
-                if before_kw <= TOLERANCE:
+                wished_kw = _generator_kw(unit.min_kw, unit.max_kw, x[gene + step], state)
+                wished_kw = power_kw = min(wished_kw, plant.available_kw[index, step])
+                if before_kw <= TOLERANCE or not plant.available_kw[index, step]:
                     power_kw = min(wished_kw, unit.start_stop_kw)
                 elif wished_kw > 0 or before_kw > unit.start_stop_kw + TOLERANCE / 2:
                     power_kw = clip(wished_kw, max(before_kw - unit.ramp_kw, unit.min_kw), before_kw + unit.ramp_kw)
@@ -309,4 +331,4 @@ def _clamp_ramps(plant: Plant, layout: DirectLayout, X: Array) -> None:
                     x[gene + step] = clip((power_kw - zero_kw) / (unit.max_kw - zero_kw), 0.0, 1.0)
                     if status != NO_GENE:
                         x[status + step] = 1.0
-                before_kw = power_kw
+                before_kw = min(power_kw, plant.available_kw[index, step])

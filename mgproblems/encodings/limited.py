@@ -13,7 +13,7 @@ from mgproblems.encodings.commitment import NEGLIGIBLE_KW
 from mgproblems.encodings.decoded import DecodedEncoding
 from mgproblems.encodings.decoder import DecodedLayout, Walk, decode, new_walk
 from mgproblems.encodings.genome import Block, share_of_range
-from mgproblems.ledger.accounting import Ledger, book_schedule, keep_powers, read_book, sum_surplus
+from mgproblems.ledger.accounting import Ledger, book_balances, book_devices, keep_powers, read_book, sum_surplus
 from mgproblems.ledger.physics import clip
 from mgproblems.ledger.plant import Plant, Record, Records, record_type
 from mgproblems.model.limits import most_flows_kw
@@ -64,6 +64,21 @@ class LimitedEncoding(DecodedEncoding):
         self.limits = Limits(columns, ranges)
 
     def _further_blocks(self, microgrid: Microgrid) -> list[Block]:
+        self._ranges_kw = {
+            row: (least_kw, most_kw)
+            for row, (least_kw, most_kw) in self._settled_ranges_kw(microgrid).items()
+            if (least_kw < most_kw).any() and self._is_limited(microgrid.power_columns[row])
+        }
+        levels = [
+            Block(role, self.names[row], "real", 1, 0, 1) for role in ("ceiling", "floor") for row in self._ranges_kw
+        ]
+        return levels + [self._series_block("set_point", row) for row in self._ranges_kw]
+
+    def _is_limited(self, column: str) -> bool:
+        return bool(self.read_terms) or column in self.read_columns
+
+    def _settled_ranges_kw(self, microgrid: Microgrid) -> dict[int, tuple[Array, Array]]:
+        """Return, by row, the range of each column that the decoder settles by price."""
         plant, (most_use_kw, most_supply_kw) = self.plant, most_flows_kw(microgrid)
         ranges_kw = [(load["power_kw"] - load["sheddable_kw"], load["power_kw"]) for load in plant.loads]
         ranges_kw += [(source["least_kw"], source["available_kw"]) for source in plant.renewables]
@@ -72,15 +87,7 @@ class LimitedEncoding(DecodedEncoding):
             np.minimum(plant.steps["max_import_kw"], most_use_kw),
         )
         # The grid comes first, as it is the first to give way.
-        self._ranges_kw = {
-            row: (least_kw, most_kw)
-            for row, (least_kw, most_kw) in [(len(self.names) - 1, grid_kw), *reversed(list(enumerate(ranges_kw)))]
-            if (least_kw < most_kw).any() and (self.read_terms or microgrid.power_columns[row] in self.read_columns)
-        }
-        levels = [
-            Block(role, self.names[row], "real", 1, 0, 1) for role in ("ceiling", "floor") for row in self._ranges_kw
-        ]
-        return levels + [self._series_block("set_point", row) for row in self._ranges_kw]
+        return dict([(len(self.names) - 1, grid_kw), *reversed(list(enumerate(ranges_kw)))])
 
     def _traded_weights(self, microgrid: Microgrid) -> Array:
         """Trade the built-in objectives and the terms that the functions read; without either, go by cost."""
@@ -138,7 +145,7 @@ def narrowable(plant: Plant) -> Plant:
 
 
 @inner_kernel
-def _wished_range_kw(column: Record, own: Record, x: Array, step: int) -> tuple[float, float]:
+def wished_range_kw(column: Record, own: Record, x: Array, step: int) -> tuple[float, float]:
     per_gene_kw = (column.most_kw - column.least_kw) / (1 - LIMIT_FROM)
     most_kw = column.most_kw - per_gene_kw * clip(x[column.ceiling] - LIMIT_FROM, 0.0, 1.0)
     most_kw = clip(most_kw, own.least_kw, own.most_kw)
@@ -160,7 +167,7 @@ def narrow(plant: Plant, limits: Limits, x: Array, narrowed: Plant) -> None:
         tie.headroom_kw, tie.footroom_kw = plant.steps[step].headroom_kw, plant.steps[step].footroom_kw
         for index in range(len(limits.columns)):
             column, own = limits.columns[index], limits.ranges[index, step]
-            least_kw, most_kw = _wished_range_kw(column, own, x, step)
+            least_kw, most_kw = wished_range_kw(column, own, x, step)
             lowered_kw, raised_kw = own.most_kw - most_kw, least_kw - own.least_kw
             if column.row < n_loads:
                 load = narrowed.loads[column.row, step]
@@ -206,6 +213,7 @@ def _evaluate_rows(
             ledger.power_kw[-1, step] += narrowed.steps[step].fixed_import_kw
         sum_surplus(plant, ledger.power_kw, ledger.surplus_kw)
         _restore_balance(plant, limits, ledger.power_kw, ledger.surplus_kw)
-        book_schedule(plant, ledger)
+        book_devices(plant, ledger)
+        book_balances(plant, ledger)
         read_book(ledger, readings, out[row])
         keep_powers(ledger, power_kw, row)

@@ -14,11 +14,15 @@ from mgproblems.encodings.base import Encoding
 from mgproblems.encodings.decoded import DecodedEncoding
 from mgproblems.encodings.direct import DirectEncoding
 from mgproblems.encodings.limited import LimitedEncoding
+from mgproblems.encodings.ruled import RuledEncoding
+from mgproblems.encodings.ruled_direct import RuledDirectEncoding
 from mgproblems.evaluation.user_functions import fill_in, parts_of_batch
-from mgproblems.ledger.accounting import Ledger, breakable_rules, new_ledger, plan_readings, with_terms
+from mgproblems.ledger.accounting import Ledger, new_ledger, plan_readings, with_terms
 from mgproblems.ledger.plant import Records
+from mgproblems.ledger.rules import has_rules
 from mgproblems.local_search.limit_moves import LimitMoves
 from mgproblems.local_search.moves import DispatchMoves
+from mgproblems.local_search.rule_moves import RuleMoves
 from mgproblems.model.checks import check_count
 from mgproblems.model.devices import KINDS, TOLERANCE
 from mgproblems.model.errors import InputError, suggest
@@ -107,7 +111,7 @@ class DispatchProblem(Problem):
         self.n_threads = n_threads
         self._coder = self._make_coder()
         self.balance_tolerance_kw = self._balance_tolerance_kw(balance_tolerance_kw)
-        rules = breakable_rules(self._coder.plant)
+        rules = self._coder.breakable_rules()
         self._equalities = tuple(rule for rule in rules if rule in _BALANCES and encoding == "full")
         rules = tuple(rule for rule in rules if rule not in self._equalities)
         self.constraints: tuple[str, ...] = rules + microgrid.constraints
@@ -137,10 +141,13 @@ class DispatchProblem(Problem):
         )
 
     def _make_coder(self) -> Encoding:
+        is_ruled = has_rules(self.microgrid)
+        if self.encoding == "decoded" and is_ruled:
+            return RuledEncoding(self.microgrid)
         if self.encoding == "decoded":
             return (LimitedEncoding if self.microgrid.functions else DecodedEncoding)(self.microgrid)
         is_paper = self.encoding == "paper"
-        return DirectEncoding(
+        return (RuledDirectEncoding if is_ruled else DirectEncoding)(
             self.microgrid, has_status_genes=is_paper and self.paper_has_status_genes, has_slack=is_paper
         )
 
@@ -262,6 +269,8 @@ class DispatchProblem(Problem):
         self._check_ready()
         if not isinstance(self._coder, DecodedEncoding):
             return None
+        if isinstance(self._coder, RuledEncoding):
+            return RuleMoves(self._coder, self.n_threads)
         return (LimitMoves if isinstance(self._coder, LimitedEncoding) else DispatchMoves)(self._coder, self.n_threads)
 
     def front_solver(self) -> FrontSolver | None:
@@ -355,10 +364,14 @@ class DispatchProblem(Problem):
         self.__dict__.update(state)
         if "_packed" not in state:  # A pickle of version 1.0.0.
             self._packed = self._as_packed()
+        # The book may have gained entries since.
+        site, rules = self._packed.microgrid, self._coder.breakable_rules()
+        self._readings = plan_readings(site.objectives, [rule for rule in rules if rule not in self._equalities])
 
     def _facts(self) -> dict[str, str]:
         microgrid = self.microgrid
-        counts = [f"{kind.plural}: {len(getattr(microgrid, kind.field))}" for kind in KINDS]
+        kinds = [kind for kind in KINDS if microgrid.heat or kind.role not in ("heating", "heat_storage")]
+        counts = [f"{kind.plural}: {len(getattr(microgrid, kind.field))}" for kind in kinds]
         return {
             "horizon": f"{microgrid.steps} steps of {microgrid.step_minutes:g} minutes",
             "devices": ", ".join([*counts, "grid-tied" if microgrid.grid else "islanded"]),

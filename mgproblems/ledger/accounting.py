@@ -36,6 +36,10 @@ RULES = (
     "flexible_run",
     "flexible_energy",
     "grid_limits",
+    "limit",
+    "limit_energy",
+    "reserve",
+    "cap",
 )
 _ENTRIES = TERMS + RULES
 _BOOK = record_type(" ".join(_ENTRIES))
@@ -51,15 +55,15 @@ class Ledger(NamedTuple):
     power_kw: Array
     surplus_kw: Array
     surplus_heat_kw: Array
+    reserve_kw: Array
     book: Records
     entries: Array
 
 
 def new_ledger(plant: Plant) -> Ledger:
-    devices = (plant.loads, plant.renewables, plant.generators, plant.batteries, plant.jobs)
     steps, book = len(plant.steps), np.zeros(1, _BOOK)
-    power_kw = np.zeros((sum(map(len, devices)) + 1, steps))
-    return Ledger(power_kw, np.zeros(steps), np.zeros(steps), book, book.view(np.float64))
+    power_kw = np.zeros((plant.n_rows, steps))
+    return Ledger(power_kw, np.zeros(steps), np.zeros(steps), np.zeros(steps), book, book.view(np.float64))
 
 
 def plan_readings(objectives: Sequence[str], rules: Sequence[str]) -> Records:
@@ -95,7 +99,7 @@ def breakable_rules(plant: Plant) -> tuple[str, ...]:
         "flexible_energy": len(plant.jobs),
         "grid_limits": has_grid(plant),
     }
-    return tuple(rule for rule in RULES if applies[rule])
+    return tuple(rule for rule in RULES if applies.get(rule))
 
 
 def has_grid(plant: Plant) -> bool:
@@ -103,7 +107,7 @@ def has_grid(plant: Plant) -> bool:
 
 
 @inner_kernel
-def _beyond(excess: float) -> float:
+def beyond(excess: float) -> float:
     return clip(excess - _SLACK, 0.0, math.inf)
 
 
@@ -149,7 +153,7 @@ def _book_switches(unit: Record, output_kw: Array, book: Record) -> None:
         starts, early_starts = starts + switched * is_on, early_starts + early * is_on
         free_from += switched * (step + unit.min_down + is_on * (unit.min_up - unit.min_down) - free_from)
         allowed_kw = unit.ramp_kw + switched * (unit.start_stop_kw - unit.ramp_kw)
-        ramp_kw += _beyond(abs(output_kw[step] - before_kw) - allowed_kw)
+        ramp_kw += beyond(abs(output_kw[step] - before_kw) - allowed_kw)
         before_kw = output_kw[step]
     book.start_stop += starts * unit.start_cost + (switches - starts) * unit.stop_cost
     book.min_down += early_starts / max(unit.min_down, 1)
@@ -195,26 +199,28 @@ def _book_battery(battery: Record, output_kw: Array, limits: Records, step_h: fl
     moved_kw = outside_kwh = 0.0
     for step in range(len(limits)):
         power_kw = output_kw[step]
-        stored_kwh = stored_after_kwh(battery, stored_kwh, power_kw)
-        outside_kwh += _beyond(limits[step].floor_kwh - stored_kwh) + _beyond(stored_kwh - limits[step].ceiling_kwh)
+        stored_kwh = stored_after_kwh(battery, limits[step], stored_kwh, power_kw)
+        outside_kwh += beyond(limits[step].floor_kwh - stored_kwh) + beyond(stored_kwh - limits[step].ceiling_kwh)
         moved_kw += abs(power_kw)
         change = int(power_kw > TOLERANCE) - int(power_kw < -TOLERANCE) - mode
         mode, switches = mode + change, switches + change * change
     book.battery_upkeep += moved_kw * step_h * battery.cost_per_kwh
     book.battery_switching += switches * battery.switch_cost
     book.battery_wear += moved_kw * step_h
+    book.stored_value -= (stored_kwh - battery.initial_kwh) * battery.final_value_per_kwh
     book.state_of_charge += outside_kwh / battery.capacity_kwh
     missed_kwh = max(battery.final_least_kwh - stored_kwh, stored_kwh - battery.final_most_kwh)
-    book.final_soc += _beyond(missed_kwh) / battery.capacity_kwh
+    book.final_soc += beyond(missed_kwh) / battery.capacity_kwh
 
 
 @inner_kernel
-def _book_ageing(battery: Record, output_kw: Array, step_h: float, book: Record) -> None:
+def _book_ageing(battery: Record, output_kw: Array, limits: Records, step_h: float, book: Record) -> None:
     """Reweight the discharge that `_book_battery` counted once, and price each cycle by its depth."""
     stored_kwh, bottom_kwh = battery.initial_kwh, math.inf
     kwh_per_soc = battery.capacity_kwh * battery.discharge_efficiency
-    for power_kw in output_kw:
-        stored_kwh = stored_after_kwh(battery, stored_kwh, power_kw)
+    for step in range(len(limits)):
+        power_kw = output_kw[step]
+        stored_kwh = stored_after_kwh(battery, limits[step], stored_kwh, power_kw)
         if battery.wear_points and power_kw > 0:
             soc, given_kwh = stored_kwh / battery.capacity_kwh, power_kw * step_h
             book.battery_wear += kwh_per_soc * wear_integral(battery, soc, soc + given_kwh / kwh_per_soc) - given_kwh
@@ -239,29 +245,31 @@ def job_violations(job: Record, drawn_kw: Array, step_h: float) -> tuple[float, 
         total_kw += power_kw
     # A job with no minimum may idle within its run.
     wrong_steps = abs(span - job.duration) if job.min_kw > TOLERANCE else max(span - job.duration, 0)
-    wrong_kwh = _beyond(abs(total_kw * step_h - job.energy_kwh))
+    wrong_kwh = beyond(abs(total_kw * step_h - job.energy_kwh))
     return wrong_steps / job.duration, wrong_kwh / (job.max_kw * job.duration * step_h)
 
 
 @inner_kernel
 def _book_grid(plant: Plant, grid_kw: Array, book: Record) -> None:
-    cost = emissions = import_kw = over_kw = 0.0
+    cost = emissions = import_kw = peak_kw = over_kw = 0.0
     for step in range(len(grid_kw)):
         tie, bought_kw = plant.steps[step], (abs(grid_kw[step]) + grid_kw[step]) / 2
         sold_kw = bought_kw - grid_kw[step]
         cost += bought_kw * tie.buy_price_per_kwh - sold_kw * tie.sell_price_per_kwh
         emissions += bought_kw * tie.emissions_kg_per_kwh
         import_kw += bought_kw
-        over_kw += _beyond(bought_kw - tie.max_import_kw) + _beyond(sold_kw - tie.max_export_kw)
+        peak_kw = peak_kw if peak_kw > bought_kw else bought_kw
+        over_kw += beyond(bought_kw - tie.max_import_kw) + beyond(sold_kw - tie.max_export_kw)
     book.grid = cost * plant.step_h
     book.emissions += emissions * plant.step_h
     book.grid_import = import_kw * plant.step_h
+    book.peak_import = peak_kw
     book.grid_limits = over_kw / plant.peak_kw
 
 
 @inner_kernel
 def sum_surplus(plant: Plant, power_kw: Array, surplus_kw: Array) -> None:
-    """Write supply less demand for each step."""
+    """Write supply less demand for each step, on a plant that has no `Rules`."""
     first_source, first_job = len(plant.loads), len(power_kw) - 1 - len(plant.jobs)
     for step in range(len(surplus_kw)):
         surplus_kw[step] = power_kw[-1, step]
@@ -272,20 +280,20 @@ def sum_surplus(plant: Plant, power_kw: Array, surplus_kw: Array) -> None:
 
 
 @inner_kernel
-def _book_balances(plant: Plant, ledger: Ledger) -> None:
+def book_balances(plant: Plant, ledger: Ledger) -> None:
     unbalanced_kw = 0.0
     for surplus_kw in ledger.surplus_kw:
-        unbalanced_kw += _beyond(abs(surplus_kw))
+        unbalanced_kw += beyond(abs(surplus_kw))
     ledger.book[0].power_balance = unbalanced_kw / plant.peak_kw
     for step in range(len(plant.steps) if plant.peak_heat_kw else 0):
         if plant.dumps_heat:
             ledger.surplus_heat_kw[step] = min(ledger.surplus_heat_kw[step], 0.0)
-        ledger.book[0].heat_balance += _beyond(abs(ledger.surplus_heat_kw[step])) / plant.peak_heat_kw
+        ledger.book[0].heat_balance += beyond(abs(ledger.surplus_heat_kw[step])) / plant.peak_heat_kw
 
 
 @inner_kernel
-def book_schedule(plant: Plant, ledger: Ledger) -> None:
-    """Fill the book, and each step's surplus of heat, from ``ledger.power_kw`` and ``ledger.surplus_kw``."""
+def book_devices(plant: Plant, ledger: Ledger) -> None:
+    """Fill the book, and each step's surplus of heat, from ``ledger.power_kw``. `book_balances` completes it."""
     book, power_kw, step_h = ledger.book[0], ledger.power_kw, plant.step_h
     for entry in range(len(ledger.entries)):
         ledger.entries[entry] = 0.0
@@ -303,14 +311,13 @@ def book_schedule(plant: Plant, ledger: Ledger) -> None:
         battery = plant.batteries[index]
         _book_battery(battery, power_kw[battery.row], plant.energy_limits[index], step_h, book)
         if battery.wear_points or battery.replacement_cost:
-            _book_ageing(battery, power_kw[battery.row], step_h, book)
+            _book_ageing(battery, power_kw[battery.row], plant.energy_limits[index], step_h, book)
     for index in range(len(plant.jobs)):
         job = plant.jobs[index]
         wrong_run, wrong_energy = job_violations(job, power_kw[job.row, job.first : job.end], step_h)
         book.flexible_run += wrong_run
         book.flexible_energy += wrong_energy
     _book_grid(plant, power_kw[-1], book)
-    _book_balances(plant, ledger)
 
 
 @inner_kernel

@@ -56,10 +56,11 @@ def power_for_heat_kw(unit: Record, wanted_kw: float) -> float:
 
 
 @inner_kernel
-def stored_after_kwh(battery: Record, stored_kwh: float, power_kw: float) -> float:
+def stored_after_kwh(battery: Record, limits: Record, stored_kwh: float, power_kw: float) -> float:
+    """``limits`` are those of the step."""
     discharge_kw = (abs(power_kw) + power_kw) / 2
     gained_kwh = (discharge_kw - power_kw) * battery.kwh_per_kw_in - discharge_kw * battery.kwh_per_kw_out
-    return stored_kwh * battery.retention + (gained_kwh - battery.drain_kwh)
+    return stored_kwh * battery.retention + (gained_kwh - limits.drain_kwh)
 
 
 @inner_kernel
@@ -69,8 +70,8 @@ def power_to_draw_kw(battery: Record, drawn_kwh: float) -> float:
 
 
 @inner_kernel
-def power_to_reach_kw(battery: Record, stored_kwh: float, wanted_kwh: float) -> float:
-    return power_to_draw_kw(battery, stored_kwh * battery.retention - battery.drain_kwh - wanted_kwh)
+def power_to_reach_kw(battery: Record, limits: Record, stored_kwh: float, wanted_kwh: float) -> float:
+    return power_to_draw_kw(battery, stored_kwh * battery.retention - limits.drain_kwh - wanted_kwh)
 
 
 @inner_kernel

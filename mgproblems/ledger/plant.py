@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mgproblems.model.devices import FlexibleLoad, Load, Renewable
-from mgproblems.model.devices.battery import MOST_WEAR_POINTS, Battery, Wear
-from mgproblems.model.devices.curves import MOST_COEFFICIENTS
-from mgproblems.model.devices.generator import Generator
+from mgproblems.model.devices.battery import MOST_WEAR_POINTS, Battery, Wear, battery_limits_kw
+from mgproblems.model.devices.curves import MOST_COEFFICIENTS, DataSheet
+from mgproblems.model.devices.generator import Generator, must_run_steps
 from mgproblems.model.limits import energy_limits_kwh
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
@@ -39,13 +39,18 @@ GENERATOR = record_type(
 )
 BATTERY = record_type(
     "capacity_kwh initial_kwh final_least_kwh final_most_kwh charge_kw discharge_kw charge_efficiency "
-    "discharge_efficiency kwh_per_kw_in kwh_per_kw_out retention drain_kwh cost_per_kwh switch_cost replacement_cost",
-    "row initial_mode wear_points",
+    "discharge_efficiency kwh_per_kw_in kwh_per_kw_out retention cost_per_kwh switch_cost replacement_cost "
+    "final_value_per_kwh",
+    "row initial_mode wear_points has_varying_power",
     wear_soc=MOST_WEAR_POINTS,
     wear_weight=MOST_WEAR_POINTS,
     cycle_life=5,
 )
-ENERGY_LIMIT = record_type("floor_kwh ceiling_kwh safe_floor_kwh safe_ceiling_kwh")
+"""``charge_kw`` and ``discharge_kw`` are the most of any step."""
+ENERGY_LIMIT = record_type(
+    "floor_kwh ceiling_kwh safe_floor_kwh safe_ceiling_kwh charge_kw discharge_kw rated_kw drain_kwh"
+)
+"""``rated_kw`` is the limit of discharge as it was given, even where one step of that would empty the store."""
 JOB = record_type("min_kw max_kw energy_kwh", "row first end duration")
 STEP = record_type(
     "max_import_kw max_export_kw buy_price_per_kwh sell_price_per_kwh emissions_kg_per_kwh heat_kw "
@@ -57,7 +62,8 @@ STEP = record_type(
 class Plant(NamedTuple):
     """Loads, renewables and energy limits are indexed by device, then step. ``row`` is a row of a power matrix.
 
-    In that matrix loads come first, renewables next, and the grid last.
+    In that matrix of ``n_rows``, loads come first, renewables next, and the grid last. ``jobs`` are the plain ones.
+    ``available_kw`` is the most of each generator in each step, and 0 where it cannot run.
     """
 
     step_h: float
@@ -71,44 +77,71 @@ class Plant(NamedTuple):
     energy_limits: Records
     jobs: Records
     steps: Records
+    available_kw: Array = np.zeros((0, 0))
+    n_rows: int = 0
+
+
+def is_plain_job(job: FlexibleLoad) -> bool:
+    """Whether a job is one unbroken run anywhere in its window, at any powers between its limits."""
+    return not (job.interruptible or job.profile_kw) and bool(np.all(job.available))
 
 
 def pack(microgrid: Microgrid) -> Plant:
     """Return the arrays of a microgrid."""
     row = {device.name: index for index, device in enumerate(microgrid.devices)}
-    steps = (microgrid.steps,)
+    steps, plain_jobs = (microgrid.steps,), list(filter(is_plain_job, microgrid.flexible_loads))
+    further_kw = sum(job.highest_kw for job in microgrid.flexible_loads if not is_plain_job(job))
+    further_kw += sum(np.max(each.max_heat_kw / each.cop) for each in microgrid.heaters if each.cop is not None)
     plant = Plant(
         step_h=microgrid.step_h,
         peak_kw=1.0,
         peak_heat_kw=max(float(microgrid.heat.demand_kw.max()), 1e-3) if microgrid.heat else 0.0,
         dumps_heat=bool(microgrid.heat and microgrid.heat.dump_surplus),
-        loads=_records(LOAD, [_load(load) for load in microgrid.loads], steps),
-        renewables=_records(RENEWABLE, [_renewable(source) for source in microgrid.renewables], steps),
-        generators=_records(GENERATOR, [_generator(microgrid, unit, row[unit.name]) for unit in microgrid.generators]),
-        batteries=_records(BATTERY, [_battery(microgrid, unit, row[unit.name]) for unit in microgrid.batteries]),
-        energy_limits=_records(ENERGY_LIMIT, [_energy_limits(microgrid, unit) for unit in microgrid.batteries], steps),
-        jobs=_records(JOB, [_job(microgrid, job, row[job.name]) for job in microgrid.flexible_loads]),
+        loads=records_of(LOAD, [_load(load) for load in microgrid.loads], steps),
+        renewables=records_of(RENEWABLE, [_renewable(source) for source in microgrid.renewables], steps),
+        generators=records_of(
+            GENERATOR, [_generator(microgrid, unit, row[unit.name]) for unit in microgrid.generators]
+        ),
+        batteries=records_of(BATTERY, [_battery(microgrid, unit, row[unit.name]) for unit in microgrid.batteries]),
+        energy_limits=records_of(
+            ENERGY_LIMIT, [_energy_limits(microgrid, unit) for unit in microgrid.batteries], steps
+        ),
+        jobs=records_of(JOB, [_job(microgrid, job, row[job.name]) for job in plain_jobs]),
         steps=np.zeros(steps, STEP),
+        available_kw=np.array([_available_kw(microgrid, unit) for unit in microgrid.generators]).reshape(-1, *steps),
+        n_rows=len(row) + 1,
     )
     for key, values in microgrid.grid or ():
         plant.steps[key] = values
     if microgrid.heat:
         plant.steps["heat_kw"] = microgrid.heat.demand_kw
-    _narrow_grid_limits(plant)
+    _narrow_grid_limits(plant, further_kw)
     _add_margins(plant)
-    demand_kw = plant.loads["power_kw"].sum(axis=0).max() + plant.jobs["max_kw"].max(initial=0)
+    demand_kw = plant.loads["power_kw"].sum(axis=0).max() + plant.jobs["max_kw"].max(initial=0) + further_kw
     return plant._replace(peak_kw=max(float(demand_kw), float(plant.batteries["charge_kw"].sum()), 1e-3))
 
 
 def with_all_fields(plant: Plant) -> Plant:
-    """Return a plant that an earlier version may have pickled, with 0 in the fields that it did not have."""
-    steps = np.zeros(plant.steps.shape, STEP)
-    for key in plant.steps.dtype.names or ():
-        steps[key] = plant.steps[key]
-    return plant._replace(steps=steps)
+    """Return a plant that an earlier version may have pickled, with the fields that it did not have."""
+    limits, steps = _as_type(plant.energy_limits, ENERGY_LIMIT), len(plant.steps)
+    if not plant.n_rows:
+        for key in ("charge_kw", "discharge_kw", "drain_kwh"):
+            limits[key] = plant.batteries[key][:, None]
+        devices = (plant.loads, plant.renewables, plant.generators, plant.batteries, plant.jobs)
+        available_kw = np.repeat(plant.generators["max_kw"][:, None], steps, axis=1)
+        plant = plant._replace(available_kw=available_kw, n_rows=sum(map(len, devices)) + 1)
+    batteries = _as_type(plant.batteries, BATTERY)
+    return plant._replace(steps=_as_type(plant.steps, STEP), batteries=batteries, energy_limits=limits)
 
 
-def _records(dtype: np.dtype[Any], rows: Sequence[dict[str, Any]], shape: tuple[int, ...] = ()) -> Records:
+def _as_type(records: Records, dtype: np.dtype[Any]) -> Records:
+    copy = np.zeros(records.shape, dtype)
+    for key in set(records.dtype.names or ()) & set(dtype.names or ()):
+        copy[key] = records[key]
+    return copy
+
+
+def records_of(dtype: np.dtype[Any], rows: Sequence[dict[str, Any]], shape: tuple[int, ...] = ()) -> Records:
     records = np.zeros((len(rows), *shape), dtype)
     for index, fields in enumerate(rows):
         for key in dtype.names or ():
@@ -152,11 +185,18 @@ def _generator(microgrid: Microgrid, unit: Generator, row: int) -> dict[str, Any
         "min_heat_kw": min_heat_kw,
         "max_heat_kw": max_heat_kw,
     }
+    # Data sheets are booked with the `Rules`.
+    fields |= {key: () for key, value in unit if isinstance(value, DataSheet)}
     for name, curve in (("fuel", unit.fuel_cost_per_h_at), ("emissions", unit.emissions_kg_per_h_at)):
         slope, curvature = _marginal_line(power_kw, curve(power_kw))
         at_zero = curve(unit.max_kw) - unit.max_kw * (slope + curvature * unit.max_kw / 2)
         fields |= {f"{name}_at_zero": at_zero, f"{name}_slope": slope, f"{name}_curvature": curvature}
     return fields
+
+
+def _available_kw(microgrid: Microgrid, unit: Generator) -> Array:
+    """Where ``must_run`` is waived, the unit could not run in any case."""
+    return microgrid.each_step(unit.available_kw) * (must_run_steps(unit, microgrid) | (not unit.must_run))
 
 
 def _marginal_line(power_kw: Array, rate_per_h: Array) -> tuple[float, float]:
@@ -172,19 +212,18 @@ def _battery(microgrid: Microgrid, battery: Battery, row: int) -> dict[str, Any]
     wear = battery.wear or Wear(soc=(0.0, 1.0), weight=(1.0, 1.0))
     life = battery.cycle_life
     final_least_kwh, final_most_kwh = battery.final_range_kwh()
-    # No step can move more than the capacity, however wide the power limits are.
-    full_kw = battery.capacity_kwh / microgrid.step_h
+    discharge_kw, charge_kw = battery_limits_kw(battery, microgrid.step_h)
     return dict(battery) | {
         "row": row,
         "initial_kwh": battery.initial_soc * battery.capacity_kwh,
         "final_least_kwh": final_least_kwh,
         "final_most_kwh": final_most_kwh,
-        "charge_kw": min(battery.max_charge_kw, (full_kw + battery.self_discharge_kw) / battery.charge_efficiency),
-        "discharge_kw": min(battery.max_discharge_kw, full_kw * battery.discharge_efficiency),
+        "charge_kw": np.max(charge_kw),
+        "discharge_kw": np.max(discharge_kw),
+        "has_varying_power": bool(np.ptp(charge_kw) or np.ptp(discharge_kw)),
         "kwh_per_kw_in": microgrid.step_h * battery.charge_efficiency,
         "kwh_per_kw_out": microgrid.step_h / battery.discharge_efficiency,
         "retention": battery.retention(microgrid.step_h),
-        "drain_kwh": battery.self_discharge_kw * microgrid.step_h,
         "wear_points": len(wear.soc) if battery.wear else 0,
         "wear_soc": wear.soc,
         "wear_weight": wear.weight,
@@ -194,17 +233,19 @@ def _battery(microgrid: Microgrid, battery: Battery, row: int) -> dict[str, Any]
 
 
 def _energy_limits(microgrid: Microgrid, battery: Battery) -> dict[str, Any]:
-    return dict(zip(("floor_kwh", "ceiling_kwh"), energy_limits_kwh(microgrid, battery), strict=True))
+    limits = (*energy_limits_kwh(microgrid, battery), *battery_limits_kw(battery, microgrid.step_h))
+    fields = dict(zip(("floor_kwh", "ceiling_kwh", "discharge_kw", "charge_kw"), limits, strict=True))
+    return fields | {"rated_kw": battery.max_discharge_kw, "drain_kwh": battery.drain_kw * microgrid.step_h}
 
 
 def _job(microgrid: Microgrid, job: FlexibleLoad, row: int) -> dict[str, Any]:
     return dict(job) | dict(zip(("first", "end", "duration"), microgrid.job_steps(job), strict=True), row=row)
 
 
-def _narrow_grid_limits(plant: Plant) -> None:
+def _narrow_grid_limits(plant: Plant, further_kw: float) -> None:
     """Bring "no limit" down to one that still cannot bind, since the market's rounding grows with an offer's size."""
     most_kw = plant.loads["power_kw"].sum(axis=0).max() + plant.renewables["available_kw"].sum(axis=0).max()
-    most_kw += plant.generators["max_kw"].sum() + plant.jobs["max_kw"].sum()
+    most_kw += plant.generators["max_kw"].sum() + plant.jobs["max_kw"].sum() + further_kw
     most_kw += plant.batteries["charge_kw"].sum() + plant.batteries["discharge_kw"].sum()
     for key in ("max_import_kw", "max_export_kw"):
         plant.steps[key] = np.minimum(plant.steps[key], 100 * most_kw)
@@ -216,33 +257,37 @@ def _add_margins(plant: Plant) -> None:
     Headroom is all supply less the least demand, and footroom all demand less the least supply, flexible loads
     aside. Outside its safe limits, a battery can no longer meet a later peak or its final state of charge.
     """
-    loads, renewables, generators, batteries = plant.loads, plant.renewables, plant.generators, plant.batteries
+    loads, renewables, generators, batteries = plant.loads, plant.renewables, plant.generators, plant.energy_limits
     demand_kw = loads["power_kw"].sum(axis=0)
     plant.steps["net_demand_kw"] = demand_kw - renewables["available_kw"].sum(axis=0)
     supply_kw = renewables["available_kw"].sum(axis=0) + generators["max_kw"].sum() + plant.steps["max_import_kw"]
-    headroom_kw = supply_kw + batteries["discharge_kw"].sum() + loads["sheddable_kw"].sum(axis=0) - demand_kw
-    footroom_kw = demand_kw + plant.steps["max_export_kw"] + batteries["charge_kw"].sum()
+    headroom_kw = supply_kw + batteries["discharge_kw"].sum(axis=0) + loads["sheddable_kw"].sum(axis=0) - demand_kw
+    footroom_kw = demand_kw + plant.steps["max_export_kw"] + batteries["charge_kw"].sum(axis=0)
     footroom_kw -= renewables["least_kw"].sum(axis=0)
     plant.steps["headroom_kw"], plant.steps["footroom_kw"] = headroom_kw, footroom_kw
     footroom_kw -= (generators["min_kw"] * generators["must_run"]).sum()
     for job in plant.jobs:
         footroom_kw[job["first"] : job["end"]] += job["max_kw"]
-    for battery, limits in zip(batteries, plant.energy_limits, strict=True):
-        most_gain_kwh = _gain_kwh(battery, headroom_kw - battery["discharge_kw"], plant.step_h)
-        least_gain_kwh = _gain_kwh(battery, battery["charge_kw"] - footroom_kw, plant.step_h)
-        floors, ceilings = limits["floor_kwh"].tolist(), limits["ceiling_kwh"].tolist()
-        floor_kwh, ceiling_kwh = float(battery["final_least_kwh"]), float(battery["final_most_kwh"])
-        retention = max(float(battery["retention"]), 1e-12)
-        for step in reversed(range(len(limits))):
-            own_floor_kwh, own_ceiling_kwh = floors[step], ceilings[step]
-            floors[step] = min(max(floor_kwh, own_floor_kwh), own_ceiling_kwh)
-            ceilings[step] = max(min(ceiling_kwh, own_ceiling_kwh), floors[step])
-            floor_kwh = (floors[step] - most_gain_kwh[step]) / retention
-            ceiling_kwh = (ceilings[step] - least_gain_kwh[step]) / retention
-        limits["safe_floor_kwh"], limits["safe_ceiling_kwh"] = floors, ceilings
+    for battery, limits in zip(plant.batteries, plant.energy_limits, strict=True):
+        set_safe_limits(battery, limits, limits["discharge_kw"] - headroom_kw, footroom_kw - limits["charge_kw"])
 
 
-def _gain_kwh(battery: Record, inflow_kw: Array, step_h: float) -> list[float]:
-    inflow_kw = np.clip(inflow_kw, -battery["discharge_kw"], battery["charge_kw"])
-    factor = np.where(inflow_kw > 0, battery["charge_efficiency"], 1 / battery["discharge_efficiency"])
-    return list((inflow_kw * factor * step_h - battery["drain_kwh"]).tolist())
+def set_safe_limits(store: Record, limits: Records, least_kw: Array, most_kw: Array) -> None:
+    """Work a store's safe limits back from its end, given the least and the most power that the site leaves it."""
+    most_gain_kwh, least_gain_kwh = _gain_kwh(store, limits, -least_kw), _gain_kwh(store, limits, -most_kw)
+    floors, ceilings = limits["floor_kwh"].tolist(), limits["ceiling_kwh"].tolist()
+    floor_kwh, ceiling_kwh = float(store["final_least_kwh"]), float(store["final_most_kwh"])
+    retention = max(float(store["retention"]), 1e-12)
+    for step in reversed(range(len(limits))):
+        own_floor_kwh, own_ceiling_kwh = floors[step], ceilings[step]
+        floors[step] = min(max(floor_kwh, own_floor_kwh), own_ceiling_kwh)
+        ceilings[step] = max(min(ceiling_kwh, own_ceiling_kwh), floors[step])
+        floor_kwh = (floors[step] - most_gain_kwh[step]) / retention
+        ceiling_kwh = (ceilings[step] - least_gain_kwh[step]) / retention
+    limits["safe_floor_kwh"], limits["safe_ceiling_kwh"] = floors, ceilings
+
+
+def _gain_kwh(store: Record, limits: Records, inflow_kw: Array) -> list[float]:
+    inflow_kw = np.clip(inflow_kw, -limits["discharge_kw"], limits["charge_kw"])
+    kwh_per_kw = np.where(inflow_kw > 0, store["kwh_per_kw_in"], store["kwh_per_kw_out"])
+    return list((inflow_kw * kwh_per_kw - limits["drain_kwh"]).tolist())

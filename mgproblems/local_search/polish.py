@@ -42,15 +42,15 @@ def _price_wear(battery: Record, limits: Records, output_kw: Array, rates: Recor
     stored_kwh = battery.initial_kwh
     for step in range(len(ageing)):
         before_kwh, link = stored_kwh, ageing[step]
-        stored_kwh = clip(
-            stored_after_kwh(battery, stored_kwh, output_kw[step]), limits[step].floor_kwh, limits[step].ceiling_kwh
-        )
+        stored_kwh = stored_after_kwh(battery, limits[step], stored_kwh, output_kw[step])
+        stored_kwh = clip(stored_kwh, limits[step].floor_kwh, limits[step].ceiling_kwh)
         weight = wear_weight(battery, stored_kwh / battery.capacity_kwh)
         link.stored_kwh, link.holding_price, link.direction = stored_kwh, 0.0, 0
         link.discharge_price = rates.battery_upkeep * battery.cost_per_kwh + rates.battery_wear * weight
         if step and battery.wear_points and output_kw[step] > 0:
             change = wear_weight(battery, before_kwh / battery.capacity_kwh) - weight
             ageing[step - 1].holding_price = rates.battery_wear * battery.discharge_efficiency * change
+    ageing[len(ageing) - 1].holding_price -= rates.stored_value * battery.final_value_per_kwh
 
 
 @inner_kernel
@@ -90,7 +90,8 @@ def _polish_battery(plant: Plant, index: int, genes: Array, bench: Workbench, st
         kept *= retention
         link, direction, points = chain.links[step], ageing[step].direction, supply.points[step, : supply.counts[step]]
         idle_kw = supply.extra_kw[step] = supply.extra_kw[step] + output_kw[step]
-        discharge_kw, charge_kw = battery.discharge_kw * (direction >= 0), battery.charge_kw * (direction <= 0)
+        discharge_kw = limits[step].discharge_kw * (direction >= 0)
+        charge_kw = limits[step].charge_kw * (direction <= 0)
         for is_charging in range(2):
             per_kw = (battery.kwh_per_kw_in if is_charging else battery.kwh_per_kw_out) / kept
             low_kw, high_kw = (idle_kw, idle_kw + charge_kw) if is_charging else (idle_kw - discharge_kw, idle_kw)
@@ -101,7 +102,7 @@ def _polish_battery(plant: Plant, index: int, genes: Array, bench: Workbench, st
             end_ramp = add_ramps(
                 points, low_kw, high_kw, per_kw, per_price, price * per_price + holding_price, chain.ramps, end_ramp
             )
-        link.least_gain = -(discharge_kw * battery.kwh_per_kw_out + battery.drain_kwh) / kept
+        link.least_gain = -(discharge_kw * battery.kwh_per_kw_out + limits[step].drain_kwh) / kept
         link.floor, link.ceiling = limits[step].safe_floor_kwh / kept, limits[step].safe_ceiling_kwh / kept
         link.end_ramp = end_ramp
         holding_price -= ageing[step].holding_price * kept
@@ -109,7 +110,7 @@ def _polish_battery(plant: Plant, index: int, genes: Array, bench: Workbench, st
     kept = 1.0
     for step in range(len(genes)):
         kept *= retention
-        drawn_kwh = -(chain.links[step].gain * kept + battery.drain_kwh)
+        drawn_kwh = -(chain.links[step].gain * kept + limits[step].drain_kwh)
         genes[step] = battery_gene(battery, power_to_draw_kw(battery, drawn_kwh))
         output_kw[step] = battery_wish_kw(battery, genes[step])
         supply.extra_kw[step] -= output_kw[step]

@@ -9,20 +9,16 @@ from numpy.typing import ArrayLike
 
 from mgproblems.model.series import Array
 
-PLANT_COST_TERMS = (
-    "fuel",
-    "upkeep",
-    "depreciation",
-    "start_stop",
-    "curtailment",
-    "shedding",
-    "grid",
-    "demand_charge",
-    "heating",
-)
-BATTERY_COST_TERMS = ("battery_upkeep", "battery_switching", "battery_cycling", "stored_value")
+_FIRST_PLANT_TERMS = ("fuel", "upkeep", "depreciation", "start_stop", "curtailment", "shedding", "grid")
+_FIRST_BATTERY_TERMS = ("battery_upkeep", "battery_switching", "battery_cycling")
+PLANT_COST_TERMS = (*_FIRST_PLANT_TERMS, "demand_charge", "heating")
+BATTERY_COST_TERMS = (*_FIRST_BATTERY_TERMS, "stored_value")
 COST_TERMS = PLANT_COST_TERMS + BATTERY_COST_TERMS
-TERMS = (*COST_TERMS, "revenue", "emissions", "grid_import", "battery_wear", "peak_import")
+# A new term goes last, since pickled problems know each by its place.
+TERMS = (
+    *(*_FIRST_PLANT_TERMS, *_FIRST_BATTERY_TERMS, "revenue", "emissions", "grid_import", "battery_wear"),
+    *("demand_charge", "heating", "stored_value", "peak_import"),
+)
 
 
 class Objective(NamedTuple):

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from random_cases import random_microgrid
+from random_cases import PLAIN_OBJECTIVES, broken_in_kernel, feasible_schedules, random_genes, random_microgrid
 
 from mgproblems.evaluation import ENCODINGS, DispatchProblem
-from mgproblems.model.objectives import OBJECTIVES, objective_signs
+from mgproblems.model.objectives import objective_signs
 
 SEEDS = range(60)
 
@@ -14,32 +14,13 @@ class PlainPowers(DispatchProblem):
     paper_has_status_genes = False
 
 
-def random_genes(problem, seed, rows):
-    rng = np.random.default_rng(seed)
-    X = rng.uniform(problem.xl, problem.xu, (rows, problem.n_var))
-    # Searches push genes onto their bounds, where the special cases are.
-    return np.where(rng.random(X.shape) < 0.15, np.where(rng.random(X.shape) < 0.5, problem.xl, problem.xu), X)
-
-
-def feasible_schedules(microgrid, seed, most):
-    problem = DispatchProblem(microgrid)
-    X = random_genes(problem, seed, 40)
-    return [problem.schedule(x) for x in X[problem.evaluate_arrays(X)[1].sum(axis=1) == 0][:most]]
-
-
-def broken_in_kernel(problem, g, h):
-    return {
-        rule for rule, excess in zip(problem.constraint_groups(), [*g, *(np.abs(h) - 1e-4)], strict=True) if excess > 0
-    }
-
-
 @pytest.mark.parametrize(
     ("kind", "encoding"), [*((DispatchProblem, name) for name in ENCODINGS), (PlainPowers, "paper")]
 )
 def test_kernel_and_audit_agree_on_every_objective_and_every_rule(kind, encoding):
     seen_broken = set()
     for seed in SEEDS:
-        problem = kind(random_microgrid(seed), encoding, objectives=list(OBJECTIVES))
+        problem = kind(random_microgrid(seed), encoding, objectives=PLAIN_OBJECTIVES)
         X = random_genes(problem, seed, 5)
         for x, f, g, h in zip(X, *problem.evaluate_arrays(X), strict=True):
             audit = problem.audit(problem.schedule(x))

@@ -1,0 +1,168 @@
+"""The ledger of a site that has `Rules`.
+
+Every encoding keeps the limits of heaters, of tanks' power and of generators' availability by construction, and so
+those of any job that is not a plain one.
+"""
+
+import math
+
+from mgproblems.ledger.accounting import Ledger, beyond, book_balances, book_devices
+from mgproblems.ledger.physics import clip, fill, stored_after_kwh
+from mgproblems.ledger.plant import Plant, Record, Records
+from mgproblems.ledger.rules import Rules
+from mgproblems.model.devices import TOLERANCE
+from mgproblems.model.rules import CAP_TOLERANCE
+from mgproblems.model.series import Array
+from mgproblems.runtime.compilation import inner_kernel
+
+
+@inner_kernel
+def weighted_sum(weights: Array, power_kw: Array, step: int) -> float:
+    total_kw = 0.0
+    for row in range(len(weights)):
+        total_kw += weights[row] * power_kw[row, step]
+    return total_kw
+
+
+@inner_kernel
+def sum_bus(rules: Rules, ledger: Ledger) -> None:
+    """Write supply less demand for each step."""
+    for step in range(len(ledger.surplus_kw)):
+        ledger.surplus_kw[step] = weighted_sum(rules.bus_signs, ledger.power_kw, step)
+
+
+@inner_kernel
+def battery_reserve_kw(battery: Record, limits: Record, stored_kwh: float, power_kw: float, lasts_h: float) -> float:
+    """Return the reserve of a battery that runs at a power in a step, and holds ``stored_kwh`` after it."""
+    lasting_kw = (stored_kwh - limits.floor_kwh) * battery.discharge_efficiency / lasts_h
+    return max(min(limits.rated_kw - max(power_kw, 0.0), lasting_kw), 0.0)
+
+
+@inner_kernel
+def _book_sheet(sheet: Record, output_kw: Array, step_h: float, book: Record) -> None:
+    total = 0.0
+    for power_kw in output_kw:
+        if power_kw > TOLERANCE:
+            point = 1
+            while point < sheet.points - 1 and sheet.kw[point] < power_kw:
+                point += 1
+            share = clip((power_kw - sheet.kw[point - 1]) / (sheet.kw[point] - sheet.kw[point - 1]), 0.0, 1.0)
+            total += sheet.value[point - 1] * (1 - share) + sheet.value[point] * share
+    if sheet.is_emissions:
+        book.emissions += total * step_h
+    else:
+        book.fuel += total * step_h
+
+
+@inner_kernel
+def _rebook_stops(plant: Plant, power_kw: Array, book: Record) -> None:
+    """Book anew the three rules that an outage waives."""
+    book.ramp = book.min_up = book.generator_limits = 0.0
+    for index in range(len(plant.generators)):
+        unit = plant.generators[index]
+        before_kw, on_until = unit.initial_kw, unit.held
+        for step in range(len(plant.steps)):
+            now_kw, was_on = power_kw[unit.row, step], before_kw > TOLERANCE
+            is_on = now_kw > TOLERANCE
+            if plant.available_kw[index, step]:
+                allowed_kw = unit.ramp_kw if is_on == was_on else unit.start_stop_kw
+                book.ramp += beyond(abs(now_kw - before_kw) - allowed_kw) / unit.max_kw
+                if not is_on:
+                    book.generator_limits += unit.must_run
+                    book.min_up += was_on * max(on_until - step, 0) / max(unit.min_up, 1)
+            if is_on and not was_on:
+                on_until = step + unit.min_up
+            before_kw = now_kw
+
+
+@inner_kernel
+def _book_heat(rules: Rules, step_h: float, ledger: Ledger) -> None:
+    book, steps = ledger.book[0], len(ledger.surplus_heat_kw)
+    for index in range(len(rules.heaters)):
+        for step in range(steps):
+            heater = rules.heaters[index, step]
+            heat_kw = ledger.power_kw[heater.row, step] * heater.heat_per_kw
+            book.heating += heat_kw * heater.cost_per_kwh * step_h
+            book.emissions += heat_kw * heater.emissions_kg_per_kwh * step_h
+            ledger.surplus_heat_kw[step] += heat_kw
+    for index in range(len(rules.tanks)):
+        tank = rules.tanks[index]
+        stored_kwh = tank.initial_kwh
+        for step in range(steps):
+            heat_kw = ledger.power_kw[tank.row, step]
+            stored_kwh = stored_after_kwh(tank, rules.tank_limits[index, step], stored_kwh, heat_kw)
+            book.state_of_charge += beyond(max(-stored_kwh, stored_kwh - tank.capacity_kwh)) / tank.capacity_kwh
+            ledger.surplus_heat_kw[step] += heat_kw
+        book.final_soc += beyond(tank.final_least_kwh - stored_kwh) / tank.capacity_kwh
+
+
+@inner_kernel
+def _book_limit(plant: Plant, weights: Array, bounds: Records, power_kw: Array, book: Record) -> None:
+    sum_kwh = 0.0
+    for step in range(len(bounds)):
+        bound, sum_kw = bounds[step], weighted_sum(weights, power_kw, step)
+        size_kw = bound.size_kw * plant.peak_kw
+        book.limit += beyond(max(bound.min_kw - sum_kw, sum_kw - bound.max_kw)) / size_kw
+        sum_kwh += bound.counts * sum_kw * plant.step_h
+        if bound.ends_period:
+            missed_kwh = max(bound.min_kwh - sum_kwh, sum_kwh - bound.max_kwh)
+            book.limit_energy += beyond(missed_kwh) / (size_kw * plant.step_h)
+            sum_kwh = 0.0
+
+
+@inner_kernel
+def _book_charge(charge: Records, grid_kw: Array, book: Record) -> None:
+    paid_kw = peak_kw = charge[0].reached_kw
+    for step in range(len(charge)):
+        peak_kw = max(peak_kw, charge[step].counts * grid_kw[step])
+        if charge[step].ends_period:
+            book.demand_charge += charge[step].price_per_kw * (peak_kw - paid_kw)
+            paid_kw = peak_kw = 0.0
+
+
+@inner_kernel
+def _book_reserve(plant: Plant, rules: Rules, ledger: Ledger) -> None:
+    held_kw = ledger.reserve_kw
+    fill(held_kw, 0.0)
+    for index in range(len(plant.generators)):
+        output_kw = ledger.power_kw[plant.generators[index].row]
+        for step in range(len(held_kw)):
+            held_kw[step] += (output_kw[step] > TOLERANCE) * max(plant.available_kw[index, step] - output_kw[step], 0.0)
+    for index in range(len(plant.batteries)):
+        battery = plant.batteries[index]
+        stored_kwh = battery.initial_kwh
+        for step in range(len(held_kw)):
+            limits, power_kw = plant.energy_limits[index, step], ledger.power_kw[battery.row, step]
+            stored_kwh = stored_after_kwh(battery, limits, stored_kwh, power_kw)
+            held_kw[step] += battery_reserve_kw(battery, limits, stored_kwh, power_kw, rules.reserve_h)
+    for step in range(len(held_kw)):
+        ledger.book[0].reserve += beyond(rules.reserve_kw[step] - held_kw[step]) / plant.peak_kw
+
+
+@inner_kernel
+def _book_cap(cap: Record, ledger: Ledger) -> None:
+    value = 0.0
+    for term in range(len(cap.weights)):
+        value += cap.weights[term] * ledger.entries[term]
+    ledger.book[0].cap += clip((value - cap.most) / cap.size - 0.9 * CAP_TOLERANCE, 0.0, math.inf)
+
+
+@inner_kernel
+def book_with_rules(plant: Plant, rules: Rules, ledger: Ledger) -> None:
+    """Fill the book, and each step's surplus of heat, from ``ledger.power_kw`` and ``ledger.surplus_kw``."""
+    book, power_kw = ledger.book[0], ledger.power_kw
+    book_devices(plant, ledger)
+    for index in range(len(rules.sheets)):
+        _book_sheet(rules.sheets[index], power_kw[rules.sheets[index].row], plant.step_h, book)
+    if rules.has_outages:
+        _rebook_stops(plant, power_kw, book)
+    _book_heat(rules, plant.step_h, ledger)
+    book_balances(plant, ledger)
+    for index in range(len(rules.limits)):
+        _book_limit(plant, rules.limit_weights[index], rules.limits[index], power_kw, book)
+    for index in range(len(rules.charges)):
+        _book_charge(rules.charges[index], power_kw[-1], book)
+    if len(rules.reserve_kw):
+        _book_reserve(plant, rules, ledger)
+    for index in range(len(rules.caps)):
+        _book_cap(rules.caps[index], ledger)
