@@ -55,6 +55,7 @@ def check(
 
 def _describe(microgrid: "Microgrid") -> None:
     from mgproblems.io import describe_horizon, summarise_series
+    from mgproblems.io.inspection.rules import describe_rules
     from mgproblems.model.devices import KINDS
 
     say(f"{microgrid.name}: {'grid-tied' if microgrid.grid else 'islanded'}, {describe_horizon(microgrid)}")
@@ -64,6 +65,8 @@ def _describe(microgrid: "Microgrid") -> None:
     for kind in KINDS:
         if names := [device.name for device in getattr(microgrid, kind.field)]:
             say(f"{kind.plural.capitalize()}: {', '.join(names)}")
+    for line in describe_rules(microgrid):
+        say(line)
     say()
     print_table(summarise_series(microgrid).rename(columns={"energy_kwh": "energy (kWh)"}))
     say()

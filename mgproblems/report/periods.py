@@ -40,6 +40,12 @@ def by_period(panel: Panel, periods: Periods, microgrid: Microgrid) -> Panel:
     """Return a panel with one value a period. What flows in and out of one device is kept apart, not netted."""
     if periods.name == "step":
         return panel
+    if panel.is_of_peaks:
+        stacked, lines = (
+            [band._replace(values=np.maximum.reduceat(band.values, periods.starts)) for band in bands]
+            for bands in (panel.stacked, panel.lines)
+        )
+        return panel._replace(label="Peak (kW)", stacked=stacked, lines=lines)
     counts = np.diff(periods.starts, append=microgrid.steps)
     is_energy = periods.name != "steps" and panel.label.endswith("(kW)")
 
@@ -58,5 +64,6 @@ def by_period(panel: Panel, periods: Periods, microgrid: Microgrid) -> Panel:
             )
             stacked.append(gathered(other_way if given.any() else band, taken))
     label = panel.label.replace("Power", "Energy").replace("(kW)", f"(kWh a {periods.name})")
-    lines = [gathered(line, line.values) for line in panel.lines]
+    # The mean of a limit bounds nothing.
+    lines = [gathered(line, line.values) for line in panel.lines if not line.is_limit]
     return Panel(label if is_energy else panel.label, stacked, lines, panel.limits)

@@ -30,10 +30,10 @@ def plot_schedule(
     axes: Axes | Sequence[Axes] | None = None,
     figure: Figure | None = None,
 ) -> list[Axes]:
-    """Draw a schedule: stacked power, then state of charge, prices and heat where the site has them.
+    """Draw a schedule: stacked power, then state of charge, prices, peaks and heat where the site has them.
 
-    Supply lies above zero; charging, export and flexible loads below. The line is the loads' demand. The
-    smallest of many devices share a band, and more than 1,500 steps are shown as the energy of each day or month.
+    Supply lies above zero; charging, export, flexible loads and heat pumps below. The line is the loads' demand.
+    The smallest of many devices share a band, and more than 1,500 steps are shown as the energy of each day or month.
     A schedule that fails the audit is marked as infeasible.
 
     Parameters
@@ -115,6 +115,7 @@ def _draw_panel(ax: Axes, panel: Panel, microgrid: Microgrid, periods: Periods) 
             np.append(values, values[-1]) if is_held else values,
             drawstyle="steps-post" if is_held else "default",
             color=line.colour,
+            linestyle=":" if line.is_limit else "-",
             linewidth=1.5 if len(edges) < 200 else 0.8,
             label=_label(line),
             clip_on=panel.limits is None,

@@ -136,13 +136,18 @@ def _budget(site: _Draft) -> None:
         stock_kwh = needed_kw.sum() * site.step_h + dirty["initial_kw"] * 2
         site.keys["limits"].append({"name": "fuel_stock", "sum": {dirty["name"]: 1}, "max_kwh": stock_kwh})
     else:
-        site.keys["caps"] = {
-            "emissions": 0.6 * _merit_order_kg(site, others[::-1] + [dirty]) + 0.4 * _merit_order_kg(site, units)
-        }
+        tie = [_as_unit(site.keys["grid"])] if site.keys["grid"] else []
+        cleanest_first = sorted(tie + units, key=lambda unit: unit["emissions_kg_per_h"][1])
+        clean_kg, cheap_kg = _merit_order_kg(site, cleanest_first), _merit_order_kg(site, tie + units)
+        site.keys["caps"] = {"emissions": 0.7 * clean_kg + 0.3 * cheap_kg}
+
+
+def _as_unit(grid: dict[str, Any]) -> dict[str, Any]:
+    return {"min_kw": 0, "max_kw": grid["max_import_kw"], "emissions_kg_per_h": [0, grid["emissions_kg_per_kwh"]]}
 
 
 def _merit_order_kg(site: _Draft, units: list[dict[str, Any]]) -> float:
-    """Estimate the emissions if units are loaded in an order, with no help from the grid or from storage."""
+    """Estimate the emissions if units are loaded in an order, with no help from storage."""
     keys, steps = site.keys, len(site.hour)
     jobs_kwh = sum(job["energy_kwh"] or sum(job["profile_kw"]) * site.step_h for job in keys["flexible_loads"])
     driving_kw = sum(battery.get("use_kw", np.zeros(1)).mean() for battery in keys["batteries"])

@@ -43,6 +43,12 @@ SINGLE_TABLES = (*(field for field in SERIES_OF_FIELD if field not in LISTED_TAB
 _FIELDS = {table: field for field, table in LISTED_TABLES.items()}
 _SINGLE_TABLES = ("horizon", *SINGLE_TABLES)
 _TOP_KEYS = ("format", "name", "objectives", *_FIELDS, *_SINGLE_TABLES)
+_TABLE_FOR = {
+    **dict.fromkeys(("heat_pump", "boiler"), "heater"),
+    **dict.fromkeys(("tank", "heat_storage"), "heat_store"),
+    **dict.fromkeys(("vehicle", "car", "ev"), "battery"),
+    "inverter": "limit",
+}
 
 
 def load_case(
@@ -131,7 +137,8 @@ def _horizon(case: dict[str, Any]) -> Horizon:
             raise InputError(f"{key} = {reprlib.repr(value)} is outside [horizon]; move it there.")
         if key not in _TOP_KEYS:
             shown = key if isinstance(value, dict | list) else f"{key} = {reprlib.repr(value)}"
-            raise InputError(f"{shown}: unknown key; {suggest(key, _TOP_KEYS)}")
+            remedy = f"write it as a [[{_TABLE_FOR[key]}]]." if key in _TABLE_FOR else suggest(key, _TOP_KEYS)
+            raise InputError(f"{shown}: unknown key; {remedy}")
         if key in _FIELDS and not (isinstance(value, list) and all(isinstance(table, dict) for table in value)):
             raise InputError(f"{key} is a list of tables; begin each one with [[{key}]], in double brackets.")
         if key in _SINGLE_TABLES and not isinstance(value, dict):

@@ -51,6 +51,8 @@ class Slot(NamedTuple):
         value = self.owner[self.key]
         if not isinstance(value, str | dict) or is_by_clock(value):
             return None
+        if isinstance(value, dict) and {"default", "periods"} & value.keys():
+            raise InputError(f"{self.place}, {self.key}: a series is a column, or a default with periods; remove one.")
         return validated(Column, {"column": value} if isinstance(value, str) else value, f"{self.place}, {self.key}, ")
 
 

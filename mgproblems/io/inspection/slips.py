@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mgproblems.io.inspection.rule_slips import rule_slips
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import by_kind, in_role
 from mgproblems.model.limits import profile_kw
@@ -16,7 +17,7 @@ _PRICE_RATIO = 50
 
 def likely_slips(microgrid: Microgrid) -> list[str]:
     """Return a sentence, with its remedy, for each valid value that is probably not what was meant."""
-    checks = (_size_slips, _series_slips, _battery_slips, _price_slips, _weather_slips)
+    checks = (_size_slips, _series_slips, _battery_slips, _price_slips, _weather_slips, rule_slips)
     return [slip for check in checks for slip in check(microgrid)]
 
 
@@ -39,7 +40,8 @@ def _size_slips(microgrid: Microgrid) -> Iterator[str]:
             'if it is in MW, add unit = "MW" to its column, and check that the plant is in kW.'
         )
     use_kw = demand_kw + export_kw + sum(np.max(battery.max_charge_kw) for battery in in_role(microgrid, "storage"))
-    use_kw += sum(kind.most_flows_kw(each, microgrid)[0].max() for kind, each in by_kind(microgrid, "scheduled"))
+    drawing = by_kind(microgrid, "scheduled", "heating")
+    use_kw += sum(kind.most_flows_kw(each, microgrid)[0].max() for kind, each in drawing)
     for plant in in_role(microgrid, "renewable"):
         peak_kw = plant.available_kw.max()
         if peak_kw > 50 * use_kw > 0:
@@ -102,6 +104,12 @@ def _price_slips(microgrid: Microgrid) -> Iterator[str]:
         yield f"Fuel costs at least {min(costs):,.4g} per kWh, but the grid {buy:.3g}; check that both are per kWh."
     if buy and sell and not 1 / (4 * _PRICE_RATIO) < sell / buy < _PRICE_RATIO:
         yield f"The buying price is usually {buy:,.4g} and the selling price {sell:,.4g}; check that both are per kWh."
+    for battery in in_role(microgrid, "storage"):
+        if battery.final_value_per_kwh > _PRICE_RATIO * buy > 0:
+            yield (
+                f"Battery {battery.name!r} has final_value_per_kwh = {battery.final_value_per_kwh:,.4g}, but the "
+                f"grid's price is usually {buy:.3g}; check that both are per kWh."
+            )
     if grid.emissions_kg_per_kwh.max() > 5:
         yield (
             f"The grid emits up to {grid.emissions_kg_per_kwh.max():,.4g} kg per kWh, and coal about 1; "
