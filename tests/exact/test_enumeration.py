@@ -80,6 +80,48 @@ def test_the_optimum_is_that_of_exhaustive_enumeration(kind, device, grid):
     assert least - 1e-3 <= result.lower_bound <= least + 1e-7
 
 
+def draw_outages(rng):
+    steps_h = [0, 2, 3]
+    unit = UNIT | {"available": rng.choice([0, 2 / 3, 1, 1], 4), "must_run": bool(rng.random() < 0.2), "stop_cost": 0.5}
+    unit |= {"min_up_h": rng.choice(steps_h), "min_down_h": rng.choice(steps_h), "initial_kw": rng.choice([0, 10, 30])}
+    unit |= {"ramp_kw_per_h": [None, 10, 10, 20][rng.integers(4)], "initial_state_h": [None, 0, 1][rng.integers(3)]}
+    return "generators", unit | {
+        "fuel_cost_per_h": {"kw": [10, 20, 30], "value": list(np.cumsum(rng.uniform(1, 6, 3)))}
+    }
+
+
+def draw_job(rng):
+    job = JOB | {"min_kw": rng.choice([0, 10])}
+    if rng.random() < 0.5:
+        job = {"name": "job", "earliest_h": 0, "latest_h": 4, "profile_kw": list(rng.choice([10.0, 20.0], 2))}
+    return "flexible_loads", job | {
+        "interruptible": bool(rng.random() < 0.6),
+        "available": np.arange(4) != rng.integers(6),
+    }
+
+
+def draw_vehicle(rng):
+    series = {"min_soc": [0, 0.25, 0.5], "max_soc": [0.75, 1], "use_kw": [0, 0, 10]}
+    series |= dict.fromkeys(["max_charge_kw", "max_discharge_kw"], (0, 10, 10))
+    car = BATTERY | {key: rng.choice(values, 4) for key, values in series.items()}
+    car |= {"cycle_life": {"replacement_cost_per_kwh": 300}} if rng.random() < 0.4 else {}
+    return "batteries", car | {"final_soc": "free", "final_value_per_kwh": rng.choice([0, 0.5])}
+
+
+@pytest.mark.parametrize("draw", [draw_outages, draw_job, draw_vehicle])
+@pytest.mark.parametrize("seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 40))])
+def test_under_the_rules_of_real_sites_the_optimum_is_that_of_enumeration(draw, seed):
+    rng = np.random.default_rng(seed)
+    kind, device = draw(rng)
+    microgrid = tiny(kind, device, buy_price_per_kwh=rng.uniform(0.05, 0.9, 4))
+    if kind != "flexible_loads" and rng.random() < 0.3:
+        microgrid = microgrid.replace(reserve={"up_kw": rng.choice([0, 0, 10], 4)})
+    (least,) = min(enumerate_objectives(microgrid, kind), default=[np.inf])
+    result = exact_schedule(microgrid, gap=1e-6)
+    assert result.value == pytest.approx(least, abs=1e-3)
+    assert least - 1e-3 <= result.lower_bound <= least + 1e-7
+
+
 def test_the_front_is_that_of_exhaustive_enumeration():
     unit = UNIT | {"min_kw": 30, "fuel_cost_per_h": [30], "start_cost": 2}
     microgrid = tiny("generators", unit, ("cost", "grid_import"))
