@@ -215,8 +215,10 @@ def _to_value(value: Any, key: str) -> float:
     is_number = is_share if isinstance(value, bool | np.bool_) else isinstance(value, numbers.Real)
     if not is_number or not abs(value) <= LARGEST_VALUE:
         raise ValueError(f"give one number, without quotes, of size at most {LARGEST_VALUE:g}")
+    if key == "when" and value not in (0, 1):
+        raise ValueError("give 0 or 1")
     if is_share and not 0 <= value <= 1:
-        raise ValueError("give 0 or 1" if key == "when" else "give a share from 0 to 1, such as 0.8 for 80%")
+        raise ValueError("give a share from 0 to 1, such as 0.8 for 80%")
     if value < 0 and not SERIES_KEYS[key].is_signed:
         raise ValueError("it must be 0 or more")
     return float(value)

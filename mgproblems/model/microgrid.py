@@ -134,6 +134,13 @@ class Microgrid(Devices, Horizon, _Purpose):
                 raise ValueError(f"{name!r} is there twice; remove one")
         return names
 
+    @field_validator("caps", mode="before")
+    @classmethod
+    def _caps_do_not_recur(cls, caps: Any) -> Any:
+        if isinstance(caps, dict) and ("period" in caps or any(isinstance(cap, dict) for cap in caps.values())):
+            raise ValueError("a cap is one number for the whole horizon; for each day or month, use a limit")
+        return caps
+
     @field_validator("caps")
     @classmethod
     def _caps_are_on_objectives(cls, caps: dict[str, float]) -> dict[str, float]:
@@ -186,7 +193,8 @@ class Microgrid(Devices, Horizon, _Purpose):
         for limit in self.limits:
             for name in limit.sum:
                 if name not in known:
-                    raise ValueError(f"limit {limit.name!r}, sum: the case has no {name!r}; {suggest(name, known)}")
+                    remedy = suggest(name.removesuffix("_kw").removesuffix("_heat"), known)
+                    raise ValueError(f"limit {limit.name!r}, sum: the case has no {name!r}; {remedy}")
 
     def _note_dated_steps(self, minutes: set[float]) -> None:
         for own in minutes:

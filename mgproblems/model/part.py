@@ -181,6 +181,9 @@ def explain(
             places.append(step if places else spelling.get(step, step))
             owner, part = part, _part_type(getattr(part.model_fields.get(step), "annotation", None))
             value = value.get(step) if isinstance(value, dict) else None
+        elif isinstance(value, dict) and step in value:
+            places.append(step)
+            value = value[step]
     known = [spelling.get(key, key) if owner is root else key for key in owner.model_fields]
     return _word(finding, places, known)
 
@@ -200,9 +203,12 @@ def _word(finding: ErrorDetails, places: list[str], known: list[str]) -> str:
     )
     if finding["type"] == "extra_forbidden":
         remedy = f"unknown key; {suggest(str(finding['loc'][-1]), known)}"
+    elif finding["type"] == "float_type" and isinstance(value, dict):
+        remedy = "give one number here; this key takes no series."
     else:
         remedy = finding["msg"].removeprefix("Value error, ").replace("Input should", "it should")
         remedy = remedy.replace("valid tuple", "list").replace("Tuple should", "the list should")
+        remedy = remedy.replace(" after validation", "")
         remedy += "" if remedy.endswith(("?", ".")) else "."
     if is_whole_part or hasattr(value, "shape"):
         return f"{where}: {remedy}" if where else remedy

@@ -1,9 +1,9 @@
 """Rules that span several devices or steps: shared limits, demand charges and the reserve."""
 
 from collections.abc import Collection, Iterable
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from mgproblems.model.part import NonNegative, Number, Part, Positive, require_order
 from mgproblems.model.periods import Period
@@ -58,6 +58,13 @@ class Limit(_Rule):
     max_kwh: Number | None = None
     period: Period = "horizon"
     when: Switch = 1.0
+
+    @field_validator("sum", mode="before")
+    @classmethod
+    def _is_a_table(cls, value: Any) -> Any:
+        if isinstance(value, str | list | tuple | set):
+            raise ValueError("give a weight for each device, as in { pv = 1, battery = 1 }")
+        return value
 
     @model_validator(mode="after")
     def _bounds_something(self) -> Self:

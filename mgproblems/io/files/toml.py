@@ -62,6 +62,10 @@ def _word(error: Exception, text: str) -> str:
     remedy = next((remedy for sign, remedy in _REMEDIES.items() if re.search(sign, line)), "write key = value")
     if "overwrite" in place[1] and not line.startswith("["):
         remedy = "give each key once in a table"
+    elif re.search(r",\s*\}|\{[^}]*,$", line) and "initial character" in place[1]:
+        remedy = "inside { }, put no comma after the last value, and break a line only within [ ]"
+    elif re.search(r"=\s*(\d:\d\d|24:00|\d\d:\d\d(?!:))", line):
+        remedy = 'put a time of day in double quotes, as in "07:30"'
     elif "Unclosed" in place[1] or not place[2] or "Illegal character '\\n'" in place[1]:
         remedy = "close each quote and bracket, here and above, and put commas between values"
     return f", line {number}, is not valid TOML ({place[1]}): {line!r}; {remedy}."

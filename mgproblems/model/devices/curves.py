@@ -37,6 +37,8 @@ class DataSheet(Part):
 
 
 def _points_or_polynomial(value: Any, validate: Any) -> Any:
+    if isinstance(value, list | tuple) and value and isinstance(value[0], list | tuple):
+        raise ValueError("give a data sheet's points as { kw = [25, 100], value = [12, 36] }")
     if not isinstance(value, dict):
         return value if isinstance(value, DataSheet) else validate(value)
     try:

@@ -99,7 +99,7 @@ def stored_heat_kwh(tank: HeatStore, heat_kw: Array, step_h: float) -> Array:
 
 class HeaterKind(Kind[Heater]):
     field, table, sign, role = "heaters", "heater", -1, "heating"
-    colours = (("vermilion", 0.7), ("vermilion", -0.7), ("orange", -0.6))
+    colours = (("vermilion", 0.7), ("vermilion", -0.25), ("orange", 0.3))
     series: ClassVar = {"cop": SeriesKey("ratio"), "cost_per_kwh": SeriesKey("per kWh", is_signed=True)}
     column_rank = 4
 
@@ -127,7 +127,7 @@ class HeaterKind(Kind[Heater]):
 
 class HeatStoreKind(Kind[HeatStore]):
     field, table, sign, role = "heat_stores", "heat_store", 1, "heat_storage"
-    colours = (("sky", -0.5), ("sky", 0.6))
+    colours = (("green", -0.15), ("green", 0.45))
     state_keys: ClassVar = {"soc": StateKey(0, 1, "a share from 0 to 1")}
     restrictions: ClassVar = {"final_soc": {"final_soc": "free"}}
     column_rank = 0
