@@ -12,9 +12,12 @@ from pymoo.problems.multi.bnh import BNH
 
 from algorithms.genetic import GeneticAlgorithm
 from mgproblems.evaluation import DispatchProblem
+from mgproblems.ledger.rules import has_rules
 from mgproblems.local_search.limit_moves import polish_limited_rows
 from mgproblems.local_search.polish import polish_rows
+from mgproblems.local_search.rule_moves import polish_ruled_rows
 from mgproblems.model.functions import Chosen
+from mgproblems.model.microgrid import Microgrid
 from mgproblems.runtime.compilation import can_keep_kernels, is_compiled
 from mgproblems.runtime.threads import default_threads
 from mgproblems.solving.runner import run_algorithm
@@ -22,21 +25,24 @@ from mgproblems.suite import get_problem
 from operators.hypervolume import HypervolumeSurvival
 
 
-def needs_compiling(*, with_functions: bool = False) -> bool:
-    """Whether the search's kernels, or those for a user's functions, are neither in memory nor on disk."""
-    return not is_compiled(polish_limited_rows if with_functions else polish_rows)
+def needs_compiling(microgrid: Microgrid) -> bool:
+    """Whether the kernels that the search needs for a site are neither in memory nor on disk."""
+    if has_rules(microgrid):
+        return not is_compiled(polish_ruled_rows)
+    return not is_compiled(polish_limited_rows if microgrid.functions else polish_rows)
 
 
-def compile_search(*, with_functions: bool = False) -> None:
+def compile_search(microgrid: Microgrid) -> None:
     """Compile the search's kernels. Whatever the other process fails to leave in the cache is compiled here."""
+    constraints = [lambda schedules: -schedules["cost"]] if microgrid.functions else []
     with _without_collecting():
         with _breeding_compiled_aside():
-            _compile_decoding(_small_problem([lambda schedules: -schedules["cost"]] if with_functions else []))
+            _compile_decoding(_small_problem(constraints, ["peak_import"] if has_rules(microgrid) else None))
         _compile_breeding()
 
 
-def _small_problem(constraints: Chosen = ()) -> DispatchProblem:
-    problem = get_problem("resilient-3", constraints=constraints)
+def _small_problem(constraints: Chosen = (), objectives: Chosen | None = None) -> DispatchProblem:
+    problem = get_problem("resilient-3", objectives=objectives, constraints=constraints)
     problem.n_threads = 1
     return problem
 

@@ -88,11 +88,10 @@ def solve(
     elif parameters or inspect.isclass(algorithm) or not isinstance(algorithm, Algorithm):
         raise InputError("Give an algorithm's name with any parameters, or an instance such as NSGA2(pop_size=50).")
     report = phases or (lambda phase, share: None)
-    has_functions = bool(problem.microgrid.functions)
     has_moves = isinstance(algorithm, DispatchSearch) and problem.encoding == "decoded"
-    if has_moves and precompilation.needs_compiling(with_functions=has_functions):
+    if has_moves and precompilation.needs_compiling(problem.microgrid):
         report("compiling", 0.0)
-        precompilation.compile_search(with_functions=has_functions)
+        precompilation.compile_search(problem.microgrid)
     started_s = time.perf_counter()
     deadline = time.monotonic() + (time_limit_s or np.inf)
     # DispatchSearch's solver proves as it goes. For any other, the proof needs time of its own.
