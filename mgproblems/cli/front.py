@@ -28,6 +28,7 @@ def front(
     objectives: options.Objectives = None,
     choose: options.Choose = "knee",
     all_schedules: options.AllSchedules = False,
+    savings: options.Savings = True,
 ) -> None:
     """Find the exact front, with a proven bound beside each point.
 
@@ -57,4 +58,5 @@ def front(
         f"{_ENDINGS[result.settings['status']]} {result.settings['seconds']:.1f} s.",
         proof,
         all_schedules=all_schedules,
+        with_savings=savings and result.settings["status"] != "interrupted",
     )

@@ -40,6 +40,7 @@ def _leave(message: str, code: int) -> NoReturn:
 
 @contextlib.contextmanager
 def _exit_codes() -> Iterator[None]:
+    from mgproblems.io.files.output import is_disk_full
     from mgproblems.model import InputError
     from mgproblems.solving import InfeasibleError
     from mgproblems.solving.runner import plain_interrupts
@@ -54,6 +55,8 @@ def _exit_codes() -> Iterator[None]:
     except MemoryError:
         _leave("Error: this needs more memory than there is; use fewer steps or a smaller population.", BAD_INPUT)
     except OSError as error:
+        if is_disk_full(error):
+            _leave(f"Error: the disk is full ({error.strerror}); free some space, or choose another disk.", BAD_INPUT)
         if error.filename is None:
             raise
         _leave(f"Error: {os.fsdecode(error.filename)}: {error.strerror}; check the path.", BAD_INPUT)

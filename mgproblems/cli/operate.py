@@ -18,6 +18,8 @@ _FINAL = "The charge at the end of each window and of the run: initial, free or 
 _GROWTH = "The lead time at which noise reaches its full size. With 0, forecasts never improve."
 _FIRST = "What takes an imbalance first: grid or battery."
 _REGRET = "Score each run against perfect foresight with the same other objectives and final charge."
+_SAVINGS = "Also run the rules and the site without its batteries, to state the saving (the default)."
+_CHECKPOINT_FOLDER = "checkpoint"
 
 
 def _option(metavar: str, meaning: str, default: str) -> Any:
@@ -55,10 +57,15 @@ def operate(
     hold_scales: Annotated[bool | None, typer.Option(help="Scale every front by the first one's ranges.")] = None,
     first_evaluations: Annotated[int | None, _option("N", "The budget of the first plan.", "as the others'")] = None,
     constraints: options.Constraints = None,
+    savings: Annotated[bool | None, typer.Option(help=_SAVINGS)] = None,
 ) -> None:
-    """Run a case in closed loop, under one policy or several."""
+    """Run a case in closed loop, under one policy or several.
+
+    The same command resumes a run that was interrupted or killed.
+    """
     from mgproblems.model import InputError
     from mgproblems.operation import compare_policies, read_comparison
+    from mgproblems.operation.checkpoints import Checkpoints
     from mgproblems.operation.comparison import is_comparison_file
     from mgproblems.operation.policies import make_policies
     from mgproblems.report.operation_plot import OPERATION_FILES, save_comparison
@@ -88,6 +95,7 @@ def operate(
         error_growth_h=error_growth_h,
         balance_first=balance_first,
         regret=regret,
+        savings=savings,
     )
     if days is not None or steps is not None:
         of_run |= {"days": days, "steps": _number_or_text(steps, int)}
@@ -102,9 +110,16 @@ def operate(
     inputs = [*options.case_inputs(arguments["case"]), Path(case), Path(str(arguments.get("forecast")))]
     folder = options.checked_folder(out, Path(case).stem if is_file else site.name, "operate", OPERATION_FILES, inputs)
     options.warn_of_slips(site)
-    with show_progress(f"Operating {site.name}") as progress:
-        comparison = compare_policies(**arguments, progress=progress)
-    save_comparison(comparison, folder, inputs=inputs)
+    checkpoints = Checkpoints(folder / _CHECKPOINT_FOLDER)
+    try:
+        with show_progress(f"Operating {site.name}") as progress:
+            comparison = compare_policies(**{"savings": True} | arguments, progress=progress, checkpoint=checkpoints)
+        save_comparison(comparison, folder, inputs=inputs)
+    except BaseException:
+        if checkpoints.has_any:
+            note(f"What is done so far is in {checkpoints.folder}. The same command goes on from there.")
+        raise
+    checkpoints.clear()
     _summarise(comparison)
     say(f"The tables and pictures are in {folder}.")
 
@@ -118,12 +133,20 @@ def _number_or_text(text: str | None, kind: type) -> Any:
 
 def _summarise(comparison: "Comparison") -> None:
     from mgproblems.model.devices import in_role
+    from mgproblems.operation.comparison import SAVINGS_COLUMNS
     from mgproblems.report.operation_plot import verdict
 
     site, runs, (first, *others) = comparison.microgrid, comparison.settings["runs"], comparison.operations
     means = f" Means of {runs} seeds." if runs > 1 else ""
-    say(f"{site.name}: {site.steps:,} steps, forecast {comparison.settings['forecast']}.{means}\n")
+    say(f"{site.name}: {site.steps:,} steps, forecast {comparison.settings['forecast']}.{means}")
+    aims = comparison.settings["aims"]
+    for name, aim in aims.items():
+        say(f"  {name}: {aim}")
+    if len({aim for name, aim in aims.items() if comparison.settings["policies"][name]["kind"] != "rules"}) > 1:
+        say("These aims differ, so no one objective ranks the policies; --regret does.")
+    say()
     summary = comparison.summary()
+    summary = summary.drop(columns=list(SAVINGS_COLUMNS), errors="ignore")
     always = (*site.objectives, "lost_load_kwh", *["final_stored_kwh"] * bool(in_role(site, "storage")), "regret")
     shown = [name for name in summary if name in always or (summary[name].any() and not name.endswith("_std"))]
     print_table(summary[shown].T if len(shown) > len(summary) + 2 else summary[shown])
@@ -132,6 +155,7 @@ def _summarise(comparison: "Comparison") -> None:
         say(f"Against {first}, seed by seed:\n")
         print_table(comparison.differences())
         say()
+    _state_savings(comparison)
     if "regret" in comparison.runs and (unscored := int(comparison.runs["regret"].isna().sum())):
         note(f"Warning: no regret for {unscored} of the runs: they miss a rule, or the MILP found nothing as good.")
     for name, operation in comparison.operations.items():
@@ -139,3 +163,32 @@ def _summarise(comparison: "Comparison") -> None:
             note(f"Warning: {name}, seed {operation.settings['seed']}: {words}.")
         for violation in operation.other_violations[:3]:
             note(f"  {violation}")
+
+
+def _state_savings(comparison: "Comparison") -> None:
+    """Print the figures of one policy beside its baselines', or those of several side by side."""
+    from mgproblems.operation.comparison import SAVINGS_COLUMNS
+    from mgproblems.operation.savings import PLAN
+    from mgproblems.report.savings_table import labelled
+
+    if (table := comparison.savings) is None:
+        return
+    runs, is_alone = comparison.settings["runs"], len(comparison.operations) == 1
+    groups = table.groupby("operation", sort=False)
+    if not is_alone:
+        groups = (
+            table.iloc[:, len(comparison.microgrid.objectives) :]
+            .xs(PLAN, level="operation")
+            .groupby("policy", sort=False)
+        )
+    print_table(labelled(comparison.microgrid, groups.mean().mask(groups.count().lt(groups.size(), axis=0))))
+    say()
+    means = comparison.summary().filter(SAVINGS_COLUMNS)
+    if runs > 1 and not is_alone and not means.empty:
+        print_table(means)
+        say()
+    for name, operation in comparison.operations.items():
+        label = ", ".join([name] * (not is_alone) + [f"seed {operation.settings['seed']}"] * (runs > 1))
+        for words in operation.savings.statements.values() if operation.savings else ():
+            say(f"{label}: {words}" if label else words)
+    say()

@@ -37,6 +37,7 @@ Constraints = Annotated[
     str | None, text_option(metavar="NAMES", meaning="Your own, as FILE.py:function, with commas.", default="none")
 ]
 AllSchedules = Annotated[bool, typer.Option("--all-schedules", help="Write every schedule, however large the file.")]
+Savings = Annotated[bool, typer.Option(help="State the saving against the rules, and against having no battery.")]
 Choose = Annotated[
     str,
     typer.Option(

@@ -25,6 +25,7 @@ def solve(
     prove: Annotated[bool, typer.Option(help="Prove how far the front can be from the optimum.")] = True,
     all_schedules: options.AllSchedules = False,
     constraints: options.Constraints = None,
+    savings: options.Savings = True,
 ) -> None:
     """Search for a case's front, say how far it can be from the optimum, and choose one schedule from it."""
     from mgproblems import solving
@@ -49,4 +50,4 @@ def solve(
     ]
     if result.reference is not None:
         remarks.append(f"Hypervolume: {hypervolume_ratio(result.F, result.reference):.2%} of the reference front's.")
-    folder.deliver(result, *remarks, result.proof, all_schedules=all_schedules)
+    folder.deliver(result, *remarks, result.proof, all_schedules=all_schedules, with_savings=savings)

@@ -1,7 +1,8 @@
 """Several policies on the same forecasts, seed by seed, from Python or from a file."""
 
+import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,13 @@ from mgproblems.io.files.toml import read_toml
 from mgproblems.model import Microgrid
 from mgproblems.model.checks import check_count, check_plain
 from mgproblems.model.errors import InputError, suggest
-from mgproblems.model.functions import found_from
+from mgproblems.model.functions import check_free_names, found_from
 from mgproblems.model.objectives import objective_of
+from mgproblems.operation.baselines import Baselines
+from mgproblems.operation.checkpoints import Checkpoints
 from mgproblems.operation.forecasts import KINDS
-from mgproblems.operation.loop import controller_for, run
-from mgproblems.operation.policies import PerfectForesight, Policy, make_policy
+from mgproblems.operation.loop import check_switch, controller_for, open_checkpoints, part_of, run
+from mgproblems.operation.policies import PerfectForesight, Policy, aim_of, make_policy
 from mgproblems.operation.regret import regret_of
 from mgproblems.operation.result import Operation
 from mgproblems.operation.signed_rank import signed_rank_p
@@ -26,7 +29,8 @@ from mgproblems.solving.runner import Progress
 from mgproblems.suite import list_problems
 
 FORMAT = 1
-_FILE_KEYS = ("format", "case", "policy", "runs", "seed", "regret", *Settings.model_fields)
+_FILE_KEYS = ("format", "case", "policy", "runs", "seed", "regret", "savings", *Settings.model_fields)
+SAVINGS_COLUMNS = ("saving_against_rules", "saving_against_no_battery")
 _TIE = 1e-6
 
 
@@ -37,15 +41,20 @@ class Comparison:
     Attributes
     ----------
     runs
-        `Operation.summary`, the CPU time, any bound and any regret, by policy and seed.
+        `Operation.summary`, the CPU time, and any bound, regret and savings, by policy and seed.
     operations
         Each policy's run for the first seed.
+    settings
+        As plain values. Its ``aims`` say what each policy optimised.
+    savings
+        If they were asked for: the table of each run's `Savings`, by policy and seed.
     """
 
     microgrid: Microgrid
     runs: pd.DataFrame
     operations: Mapping[str, Operation]
     settings: Mapping[str, Any]
+    savings: pd.DataFrame | None = None
 
     def summary(self) -> pd.DataFrame:
         """Return each policy's means over the seeds, and the standard deviation of each objective."""
@@ -79,10 +88,14 @@ class Comparison:
         return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
 
     def __repr__(self) -> str:
-        return self.summary().round(3).to_string()
+        return self._with_aims().to_string()
 
     def _repr_html_(self) -> str:
-        return str(self.summary().round(3).to_html())
+        return str(self._with_aims().to_html())
+
+    def _with_aims(self) -> pd.DataFrame:
+        aims = pd.DataFrame({"optimised": pd.Series(self.settings.get("aims", {}), dtype=object)})
+        return pd.concat([aims, self.summary().round(3)], axis=1).rename_axis("policy")
 
 
 def compare_policies(
@@ -93,6 +106,8 @@ def compare_policies(
     seed: int = 1,
     progress: Progress | None = None,
     regret: bool = False,
+    savings: bool = False,
+    checkpoint: PathLike | Checkpoints | None = None,
     **settings: Any,
 ) -> Comparison:
     """Run each policy ``runs`` times, with the seeds from ``seed`` up. For a seed, all get the same forecasts.
@@ -102,8 +117,8 @@ def compare_policies(
     with as much charge. The rest is as for `operate`.
     """
     check_count("runs", runs, 1)
-    if not isinstance(regret, bool):
-        raise InputError(f"regret = {regret!r}: give true or false.")
+    check_switch("regret", regret)
+    check_switch("savings", savings)
     if not isinstance(policies, Mapping):
         if isinstance(policies, Policy | str) or not all(isinstance(name, str) for name in policies):
             raise InputError('Give policies as ["mpc", "rules"], or under labels: {"mine": MPC(horizon_h=12)}.')
@@ -118,29 +133,46 @@ def compare_policies(
         check_plain(simulation.site)
     for policy in chosen.values():
         controller_for(simulation, policy, seed)
+    if savings:
+        check_free_names(simulation.site.objectives, SAVINGS_COLUMNS)
+    resumable = functools.partial(run, checkpoints=open_checkpoints(checkpoint, simulation, chosen.values(), seed))
+    baselines = Baselines(simulation, resumable)
+    parts = 1 + (savings and baselines.has_batteries)
     rows: dict[tuple[str, int], dict[str, Any]] = {}
+    worth: dict[tuple[str, int], pd.DataFrame] = {}
     operations: dict[str, Operation] = {}
-
-    def report(done: float, total: float) -> None:
-        if progress:
-            progress(len(rows) * total + done, len(chosen) * runs * total)
-
     for name, policy in chosen.items():
         for each_seed in range(seed, seed + runs):
+            report = part_of(progress, len(rows), len(chosen) * runs)
             if not (isinstance(policy, PerfectForesight) and name in operations):
-                operation = run(simulation, policy, each_seed, report)
-                regrets = regret_of(operation, simulation.calendar)._asdict() if regret else {}
+                operation = resumable(simulation, policy, each_seed, part_of(report, 0, parts), name=name)
+                scores = regret_of(operation, simulation.calendar)._asdict() if regret else {}
+                if savings:
+                    found = baselines.savings(operation, policy, part_of(report, 1, parts))
+                    operation = replace(operation, savings=found)
+                    scores |= zip(SAVINGS_COLUMNS, (found.against_rules, found.against_no_battery), strict=True)
             operations.setdefault(name, operation)
             rows[name, each_seed] = operation.summary() | {
                 "cpu_seconds": operation.cpu_seconds,
                 "bound": operation.bound,
-                **regrets,
+                **scores,
             }
-            report(0, simulation.site.steps)
+            if operation.savings:
+                worth[name, each_seed] = operation.savings.table
+            if report:
+                report(parts * simulation.site.steps, parts * simulation.site.steps)
     table = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(rows, names=["policy", "seed"]))
-    described = {"policies": {name: policy.describe() for name, policy in chosen.items()}, "runs": runs, "seed": seed}
     table = table.drop(columns="bound") if table["bound"].isna().all() else table.astype({"bound": float})
-    return Comparison(simulation.site, table, operations, simulation.describe() | described | {"regret": regret})
+    described = {
+        "policies": {name: policy.describe() for name, policy in chosen.items()},
+        "aims": {name: aim_of(policy, simulation.site.objectives) for name, policy in chosen.items()},
+        "runs": runs,
+        "seed": seed,
+        "regret": regret,
+        "savings": savings,
+    }
+    every = pd.concat(worth, names=["policy", "seed"]) if worth else None
+    return Comparison(simulation.site, table, operations, simulation.describe() | described, every)
 
 
 def is_comparison_file(path: PathLike) -> bool:

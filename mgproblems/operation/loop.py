@@ -1,17 +1,22 @@
 """The closed loop."""
 
-import time
+import dataclasses
+import functools
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mgproblems.balancing.balancer import Misses
-from mgproblems.balancing.state import complete_state
+from mgproblems.io.files.output import PathLike
 from mgproblems.model.checks import check_seed
-from mgproblems.model.devices import State
+from mgproblems.model.errors import InputError
+from mgproblems.operation.baselines import Baselines
+from mgproblems.operation.checkpoints import Checkpoints
 from mgproblems.operation.controller import Controller
-from mgproblems.operation.policies import Policy, make_policy
+from mgproblems.operation.journal import Journal
+from mgproblems.operation.policies import Policy, aim_of, make_policy, name_of
 from mgproblems.operation.result import Operation, audit_run
 from mgproblems.operation.simulation import Settings, Simulation
 from mgproblems.schedules.frames import schedule_frame
@@ -20,7 +25,14 @@ from mgproblems.solving.runner import Progress
 
 
 def operate(
-    case: Case, policy: str | Policy = "mpc", *, seed: int = 1, progress: Progress | None = None, **settings: Any
+    case: Case,
+    policy: str | Policy = "mpc",
+    *,
+    seed: int = 1,
+    progress: Progress | None = None,
+    savings: bool = False,
+    checkpoint: PathLike | None = None,
+    **settings: Any,
 ) -> Operation:
     """Run a site in closed loop: forecast, plan, apply a step to the actual series, and carry the state on.
 
@@ -35,6 +47,11 @@ def operate(
         Of the forecast errors and the searches.
     progress
         Is called with the steps done and their number.
+    savings
+        Also run the rules, and the same policy on the site without its batteries, for the result's ``savings``.
+    checkpoint
+        A folder in which the run keeps what it has done. The same call then goes on from there, to the result of an
+        unbroken run. The files stay when it ends.
 
     Other Parameters
     ----------------
@@ -63,7 +80,26 @@ def operate(
     daily_jobs
         Whether the first day's flexible loads recur (the default).
     """
-    return run(Simulation(case, Settings(**settings)), make_policy(policy), seed, progress)
+    check_switch("savings", savings)
+    simulation, policy = Simulation(case, Settings(**settings)), make_policy(policy)
+    resumable = functools.partial(run, checkpoints=open_checkpoints(checkpoint, simulation, [policy], seed))
+    baselines = Baselines(simulation, resumable)
+    parts = 1 + (savings and baselines.has_batteries)
+    operation = resumable(simulation, policy, seed, part_of(progress, 0, parts))
+    if not savings:
+        return operation
+    return dataclasses.replace(operation, savings=baselines.savings(operation, policy, part_of(progress, 1, parts)))
+
+
+def check_switch(key: str, value: Any) -> None:
+    """Refuse what is neither true nor false."""
+    if not isinstance(value, bool):
+        raise InputError(f"{key} = {value!r}: give true or false.")
+
+
+def part_of(progress: Progress | None, number: int, count: int) -> Progress | None:
+    """Return the progress of one among so many runs of equal length."""
+    return progress and (lambda done, total: progress(number * total + done, count * total))
 
 
 def controller_for(simulation: Simulation, policy: Policy, seed: int) -> Controller:
@@ -79,34 +115,71 @@ def controller_for(simulation: Simulation, policy: Policy, seed: int) -> Control
     )
 
 
-def run(simulation: Simulation, policy: Policy, seed: int, progress: Progress | None) -> Operation:
-    """Run one policy. Only a row of numbers is kept of each step."""
-    site, started_s = simulation.site, time.process_time()
-    controller, state = controller_for(simulation, policy, seed), complete_state(site, State())
-    set_points_kw, power_kw = np.zeros((2, site.steps, len(site.power_columns)))
-    misses_kw, conditions, statuses = np.zeros((site.steps, len(Misses._fields))), np.zeros(site.steps, int), []
-    for step in range(site.steps):
-        set_points_kw[step], power_kw[step], misses_kw[step], status, conditions[step], state = controller.step(
-            step, state
-        )
-        statuses.append(status)
-        if progress:
-            progress(step + 1, site.steps)
+def open_checkpoints(
+    checkpoint: PathLike | Checkpoints | None, simulation: Simulation, policies: Iterable[Policy], seed: int
+) -> Checkpoints | None:
+    """Return the checkpoints of these policies on a simulation, if any are to be kept."""
+    if checkpoint is None:
+        return None
+    checkpoints = checkpoint if isinstance(checkpoint, Checkpoints) else Checkpoints(checkpoint)
+    # An algorithm or a forecast may be the name of a file, whose content counts. `run` stands for our own code.
+    planners = (controller_for(simulation, policy, seed).planner for policy in policies)
+    algorithms = [(planner.policy.describe(), planner.algorithm) for planner in planners if planner]
+    checkpoints.begin(simulation.site, simulation.describe(), simulation.forecaster(seed), algorithms, run)
+    return checkpoints
+
+
+def run(
+    simulation: Simulation,
+    policy: Policy,
+    seed: int,
+    progress: Progress | None,
+    *,
+    checkpoints: Checkpoints | None = None,
+    name: str | None = None,
+    scales: Mapping[str, float] | None = None,
+) -> Operation:
+    """Run one policy. ``name`` tells it from the others of a comparison, and ``scales`` are held from the start."""
+    site, name = simulation.site, name or name_of(policy)
+    controller = controller_for(simulation, policy, seed)
+    planner, journal = controller.planner, Journal(controller)
+    if planner and scales:
+        planner.chooser.scales = dict(scales)
+    file = checkpoints and checkpoints.path(name, policy.describe(), seed, site.power_columns)
+    _finish(journal, progress, checkpoints, file)
     records: dict[str, Any] = {
         column: values
-        for column, values in zip(Misses._fields, misses_kw.T, strict=True)
+        for column, values in zip(Misses._fields, journal.misses_kw.T, strict=True)
         if site.heat or "heat" not in column
     }
-    records |= {"status": statuses} | ({"condition": conditions} if conditions.any() else {})
-    schedule = pd.concat([schedule_frame(site, power_kw.T), pd.DataFrame(records, site.times)], axis=1)
-    fronts = controller.planner.fronts if controller.planner else {}
+    records |= {"status": journal.statuses} | ({"condition": journal.conditions} if journal.conditions.any() else {})
+    schedule = pd.concat([schedule_frame(site, journal.power_kw.T), pd.DataFrame(records, site.times)], axis=1)
+    fronts = planner.fronts if planner else {}
+    described = {"policy": policy.describe(), "seed": seed, "name": name, "aim": aim_of(policy, site.objectives)}
     return Operation(
         site,
         schedule,
-        pd.DataFrame(set_points_kw, site.times, site.power_columns),
+        pd.DataFrame(journal.set_points_kw, site.times, site.power_columns),
         audit_run(simulation.calendar, schedule),
-        simulation.describe() | {"policy": policy.describe(), "seed": seed},
-        time.process_time() - started_s,
+        simulation.describe() | described,
+        journal.cpu_seconds,
         controller.bound,
         pd.DataFrame(list(fronts.values()), site.times[list(fronts)]) if fronts else None,
+        planner.chooser.scales or None if planner else None,
     )
+
+
+def _finish(journal: Journal, progress: Progress | None, checkpoints: Checkpoints | None, file: Path | None) -> None:
+    """Do the steps that no checkpoint holds, and leave one however that ends."""
+    if checkpoints and file and (snapshot := checkpoints.read(file)):
+        journal.restore(snapshot)
+    steps, first = journal.controller.site.steps, journal.step
+    try:
+        while journal.step < steps:
+            if journal.advance() and checkpoints and file and checkpoints.is_due:
+                checkpoints.write(file, journal.snapshot())
+            if progress:
+                progress(journal.step, steps)
+    finally:
+        if checkpoints and file and (snapshot := journal.snapshot()).values["step"] > first:
+            checkpoints.write(file, snapshot)

@@ -1,12 +1,14 @@
 """The ways to run a site, as settings that a file can hold."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, StrictBool, field_validator, model_validator
 from pymoo.core.algorithm import Algorithm
 
+from mgproblems.decision import parse_choice
 from mgproblems.model.errors import InputError, suggest
+from mgproblems.model.objectives import objective_of
 from mgproblems.model.part import NonNegative, Part, Positive, Share
 from mgproblems.solving import DEFAULT_ALGORITHM
 
@@ -135,6 +137,34 @@ POLICIES: Mapping[str, tuple[type[Policy], Mapping[str, Any]]] = {
     "rules": (Rules, {}),
     "perfect-foresight": (PerfectForesight, {}),
 }
+
+
+def name_of(policy: Policy) -> str:
+    """Return the name in `POLICIES` that comes nearest."""
+    return "milp" if isinstance(policy, MPC) and policy.kind == "mpc" and policy.is_exact else policy.kind
+
+
+def aim_of(policy: Policy, objectives: Sequence[str]) -> str:
+    """Return what a policy optimises, in a few words."""
+    if not isinstance(policy, MPC | PerfectForesight):
+        return "fixed rules, no objective"
+    words = {name: objective_of(name).in_words for name in objectives}
+    method, weights = "", dict(policy.weights or {objectives[0]: 1})
+    if isinstance(policy, MPC) and (policy.choose or not policy.is_exact):
+        choice = parse_choice(policy.choose or "knee", objectives)
+        method, weights = choice["method"], choice["weights"] or dict.fromkeys(objectives, 1)
+        weights = {choice["objective"] or objectives[0]: 1} if method == "best" else weights
+    weights = {name: weights[name] for name in objectives if weights.get(name)}
+    if len(weights) == 1:
+        return "".join(f"{'most' if objective_of(name).is_maximised else 'least'} {words[name]}" for name in weights)
+    if not method:
+        terms = (
+            f"{'−' if objective_of(name).is_maximised else '+'} {weights[name]:g} × {words[name]}" for name in weights
+        )
+        return "least " + " ".join(terms).removeprefix("+ ")
+    is_even = len(set(weights.values())) == 1
+    *others, last = (words[name] if is_even else f"{weight:g} × {words[name]}" for name, weight in weights.items())
+    return f"{method} of {', '.join(others)} and {last}"
 
 
 def make_policy(policy: str | Policy, /, **settings: Any) -> Policy:

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 from mgproblems.exact import exact_schedule
 from mgproblems.model.devices import State, changed_devices
+from mgproblems.model.devices.kind import Kind
 from mgproblems.model.objectives import objective_of
+from mgproblems.model.series import at_end
 from mgproblems.operation.calendar import Calendar
-from mgproblems.operation.result import Operation
+from mgproblems.operation.result import STORES, Operation
 
 
 class Regret(NamedTuple):
@@ -27,11 +29,11 @@ def regret_of(operation: Operation, calendar: Calendar) -> Regret:
         return Regret(math.nan, math.nan)
     site, last = operation.microgrid, operation.schedule.iloc[-1]
 
-    def ending_alike(kind: object, store: Any) -> Any:
-        final_soc = min(max(float(last[f"{store.name}_soc"]), 0.0), store.max_soc)
-        return store.replace(final_soc=final_soc, final_soc_tolerance=None)
+    def ending_alike(kind: Kind[Any], store: Any) -> Any:
+        final_soc = min(max(float(last[f"{store.name}_soc"]), 0.0), at_end(getattr(store, "max_soc", 1.0)))
+        return store.replace(**kind.restrictions["final_soc"] | {"final_soc": final_soc})
 
-    devices = changed_devices(site, ending_alike, "storage") | calendar.due(0, site.steps, State())[0]
+    devices = changed_devices(site, ending_alike, *STORES) | calendar.due(0, site.steps, State())[0]
     caps = {name: objective_of(name).sign * value for name, value in operation.audit.objectives.items()}
     reached = caps.pop(site.objectives[0])
     best = exact_schedule(site.replace(**devices), caps=caps)

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,9 @@ from mgproblems.model.variants import with_payments
 from mgproblems.operation.calendar import Calendar
 from mgproblems.schedules.audit import Audit, Violation, audit
 from mgproblems.schedules.frames import schedule_powers
+
+if TYPE_CHECKING:
+    from mgproblems.operation.savings import Savings
 
 STORES: tuple[Role, ...] = ("storage", "heat_storage")
 _RECORDED_AS = {
@@ -52,6 +55,10 @@ class Operation:
     plans
         A row for each plan that was chosen from a front, by its time: its objectives over its window, and the
         front's range in each. None if there was no such plan.
+    scales
+        The ranges by which all those choices scaled the objectives, if the policy held any.
+    savings
+        What the run is worth, if that was asked for.
     """
 
     microgrid: Microgrid
@@ -62,6 +69,8 @@ class Operation:
     cpu_seconds: float
     bound: float | None = None
     plans: pd.DataFrame | None = None
+    scales: Mapping[str, float] | None = None
+    savings: "Savings | None" = None
 
     @functools.cached_property
     def other_violations(self) -> tuple[Violation, ...]:
@@ -100,8 +109,14 @@ class Operation:
 
     def __repr__(self) -> str:
         lines = "".join(f"\n  {name}: {round(value, 3):,}" for name, value in self.summary().items())
-        kind = self.settings["policy"]["kind"]
-        return f"Operation of {self.microgrid.name!r}: {kind}, {len(self.schedule):,} steps{lines}"
+        lines += "".join(f"\n{words}" for words in self.savings.statements.values()) if self.savings else ""
+        return f"Operation of {self.microgrid.name!r}: {described_policy(self)}, {len(self.schedule):,} steps{lines}"
+
+
+def described_policy(operation: Operation) -> str:
+    """Return the name of a run's policy, and what that optimised. A result of an earlier version has only a kind."""
+    settings = operation.settings
+    return f"{settings['name']} ({settings['aim']})" if "aim" in settings else str(settings["policy"]["kind"])
 
 
 def audit_run(calendar: Calendar, schedule: pd.DataFrame) -> Audit:

@@ -4,7 +4,7 @@ import shutil
 import textwrap
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,25 +12,30 @@ from matplotlib.figure import Figure
 
 from mgproblems.decision.scores import normalise
 from mgproblems.indicators import spread
-from mgproblems.io.files.output import PathLike, publish, write_csv, write_text
+from mgproblems.io.files.output import PathLike, write_csv, write_text
 from mgproblems.model import InputError, Microgrid
+from mgproblems.report.folders import PREVIOUS_FOLDER, own_files, publish_results
 from mgproblems.report.front_plot import figure_options, plot_front
 from mgproblems.report.page import result_page
 from mgproblems.report.record import RECORD_FILE, write_record
+from mgproblems.report.savings_table import SAVINGS_FILE, savings_record
 from mgproblems.report.schedule_plot import plot_schedule
 from mgproblems.report.style import save_figure
 from mgproblems.report.text import plain_text
 from mgproblems.solving import DispatchResult, InfeasibleError
 
+if TYPE_CHECKING:
+    from mgproblems.operation import Savings
+
 _MOST_SCHEDULE_BYTES = 25e6
 _SAMPLED_STEPS = 499
 PAGE_FILE = "report.html"
-PREVIOUS_FOLDER = "previous"
 RESULT_FILES = (
     "front.csv",
     "bounds.csv",
     "schedules.csv",
     "schedule.csv",
+    SAVINGS_FILE,
     "front.png",
     "schedule.png",
     PAGE_FILE,
@@ -39,16 +44,24 @@ RESULT_FILES = (
 
 
 def save_result(
-    result: DispatchResult, folder: PathLike, *, inputs: Iterable[PathLike] = (), all_schedules: bool = False
+    result: DispatchResult,
+    folder: PathLike,
+    *,
+    inputs: Iterable[PathLike] = (),
+    all_schedules: bool = False,
+    savings: "Savings | None" = None,
 ) -> None:
     """Write a result's tables, pictures, web page and ``run.json``: all of them, or none.
 
     An earlier result in ``folder`` is replaced. A file among ``inputs`` never is. Where all the schedules would take
     more than about 25 MB, ``schedules.csv`` holds the chosen one, the ends and some between, unless ``all_schedules``.
+    ``savings`` is what `savings_of` gave for this result; it goes into ``savings.csv``, the page and ``run.json``.
     """
     if not isinstance(result, DispatchResult):
         raise InputError(f"Give the result of solve(problem, algorithm) or solve_exact, not a {type(result).__name__}.")
-    with publish(folder, inputs=inputs, replaces=RESULT_FILES) as draft:
+    if savings is not None:
+        _check_savings(result, savings)
+    with publish_results(folder, "solve", RESULT_FILES, inputs) as draft:
         write_csv(draft / "front.csv", result.front, index=True)
         if result.bounds is not None:
             write_csv(draft / "bounds.csv", result.bounds, index=True)
@@ -56,7 +69,7 @@ def save_result(
         every = pd.concat([result.schedules[row] for row in saved], keys=saved, names=["solution", "time"])
         write_csv(draft / "schedules.csv", every, index=True)
         _save_front_picture(result, draft)
-        write_text(draft / PAGE_FILE, result_page(result))
+        write_text(draft / PAGE_FILE, result_page(result, savings))
         chosen = None
         if result.chosen is not None:
             chosen = {"solution": result.chosen, "objectives": result.audit.objectives, "terms": result.audit.terms}
@@ -66,8 +79,19 @@ def save_result(
             save_figure(figure, draft / "schedule.png")
         outcome = {"outcome": "feasible", "solutions": len(result.audits), "chosen": chosen, "proof": _proof(result)}
         outcome |= {"schedules_saved": saved} if len(saved) < len(result.schedules) else {}
+        if savings is not None:
+            write_csv(draft / SAVINGS_FILE, savings.table, index=True)
+            outcome["savings"] = savings_record(savings)
         is_exact = "algorithm" not in result.settings and "status" in result.settings
         write_record(draft, "front" if is_exact else "solve", result.microgrid, result.settings, **outcome)
+
+
+def _check_savings(result: DispatchResult, savings: Any) -> None:
+    from mgproblems.operation import Savings
+
+    values = list(result.audit.objectives.values())
+    if not isinstance(savings, Savings) or savings.table.iloc[0, : len(values)].tolist() != values:
+        raise InputError("These are not the savings of this result's chosen schedule; give savings_of(result).")
 
 
 def schedules_to_save(result: DispatchResult) -> list[int]:
@@ -112,10 +136,10 @@ def save_failure(
 
     Left in place, that result would pass for this run's.
     """
-    earlier = [name for name in RESULT_FILES if (folder / name).is_file()]
+    earlier = [name for name in own_files(folder, command) if name in RESULT_FILES]
     has_result = bool(set(earlier) - {RECORD_FILE})
     moved = [f"{PREVIOUS_FOLDER}/{name}" for name in RESULT_FILES] if has_result else []
-    with publish(folder, inputs=inputs, replaces=[*RESULT_FILES, *moved]) as draft:
+    with publish_results(folder, command, [*RESULT_FILES, *moved], inputs) as draft:
         outcome = "proven infeasible" if error.is_proven else "nothing found"
         write_record(draft, command, microgrid, settings, outcome=outcome, reason=str(error))
         if has_result:

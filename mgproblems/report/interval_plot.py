@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from mgproblems.io.files.output import PathLike, publish, write_csv
+from mgproblems.io.files.output import PathLike, write_csv
 from mgproblems.model import InputError
 from mgproblems.report import style
+from mgproblems.report.folders import publish_results
 from mgproblems.report.record import RECORD_FILE, write_record
 from mgproblems.report.style import label_objective, panels, save_figure, shade
 from mgproblems.report.text import plain_legend, plain_text
@@ -135,7 +136,7 @@ def save_intervals(intervals: Intervals, folder: PathLike, *, inputs: Iterable[P
     pictures: list[tuple[str, Any, Any]] = [("intervals.png", plot_intervals, intervals)]
     if len(intervals.microgrid.objectives) > 1:
         pictures.append(("fronts.png", plot_interval_fronts, intervals))
-    with publish(folder, inputs=inputs, replaces=INTERVAL_FILES) as draft:
+    with publish_results(folder, "interval", INTERVAL_FILES, inputs) as draft:
         write_csv(draft / "intervals.csv", intervals.table(), index=True)
         write_csv(draft / "fronts.csv", pd.concat(fronts, names=["variation"]), index=True)
         if chosen:

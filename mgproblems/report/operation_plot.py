@@ -1,7 +1,7 @@
 """Pictures and files of closed-loop runs."""
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mgproblems.io.files.output import PathLike, publish, write_csv
+from mgproblems.io.files.output import PathLike, write_csv
 from mgproblems.model.devices import in_role
 from mgproblems.model.objectives import objective_of
+from mgproblems.operation import Comparison, Operation
+from mgproblems.operation.result import described_policy
 from mgproblems.report.bands import schedule_panels
+from mgproblems.report.folders import publish_results
 from mgproblems.report.record import RECORD_FILE, write_record
+from mgproblems.report.savings_table import SAVINGS_FILE, savings_record
 from mgproblems.report.schedule_plot import plot_schedule
 from mgproblems.report.style import (
     BLUE,
@@ -29,9 +33,6 @@ from mgproblems.report.style import (
 )
 from mgproblems.report.text import plain_legend, plain_text
 
-if TYPE_CHECKING:
-    from mgproblems.operation import Comparison, Operation
-
 OPERATION_FILES = (
     "summary.csv",
     "runs.csv",
@@ -40,6 +41,7 @@ OPERATION_FILES = (
     "schedules.csv",
     "set_points.csv",
     "plans.csv",
+    SAVINGS_FILE,
     "schedule.png",
     "comparison.png",
     RECORD_FILE,
@@ -52,7 +54,7 @@ _MISSES = {
 }
 
 
-def plot_operation(operation: "Operation", *, figure: Figure | None = None) -> list[Axes]:
+def plot_operation(operation: Operation, *, figure: Figure | None = None) -> list[Axes]:
     """Draw a closed-loop run: the panels of `plot_schedule`, then balancing and losses, or the rules' condition.
 
     ``figure`` is an empty figure to draw in. Returns the axes, from the top.
@@ -71,24 +73,26 @@ def plot_operation(operation: "Operation", *, figure: Figure | None = None) -> l
         ax.stairs(schedule["condition"].where(schedule["condition"] > 0), time_axis(ax, site), baseline=None, color=INK)
         ax.set(ylabel="Condition", ylim=(0.5, 7.5), yticks=range(1, 8))
         axes[drawn].set_xlabel("")
-    plain_text(axes[0].set_title(f"{axes[0].get_title('left')}: {operation.settings['policy']['kind']}", loc="left"))
+    plain_text(axes[0].set_title(f"{axes[0].get_title('left')}: {described_policy(operation)}", loc="left"), 100)
     # plot_schedule knows nothing of recurring jobs or recorded losses, so its verdict gives way to the run's.
     axes[0].set_title(verdict(operation), loc="right", color=VERMILION, fontsize=10)
     return axes
 
 
-def verdict(operation: "Operation") -> str:
+def verdict(operation: Operation) -> str:
     """Return what a run lost or missed, and how many other rules it broke, or nothing."""
     summary = operation.summary()
     parts = [f"{label}: {kwh:,.1f} kWh" for key, (label, *_) in _MISSES.items() if (kwh := summary.get(f"{key}h"))]
     if kwh := summary["final_shortfall_kwh"]:
         parts.append(f"final charge missed by {kwh:,.1f} kWh")
+    if kwh := summary.get("final_heat_shortfall_kwh"):
+        parts.append(f"final heat missed by {kwh:,.1f} kWh")
     if count := len(operation.other_violations):
         parts.append(f"{count:,} other violation{'s' * (count > 1)}")
     return ", ".join(parts)
 
 
-def _draw_misses(ax: Axes, operation: "Operation") -> None:
+def _draw_misses(ax: Axes, operation: Operation) -> None:
     site, schedule = operation.microgrid, operation.schedule
     edges = time_axis(ax, site)
     columns = [*(device.column for device in in_role(site, "dispatchable", "storage")), "grid_kw"]
@@ -103,7 +107,7 @@ def _draw_misses(ax: Axes, operation: "Operation") -> None:
     plain_legend(ax, loc="upper left", bbox_to_anchor=(1, 1), borderpad=0, labelspacing=0.3)
 
 
-def plot_policies(comparison: "Comparison", *, figure: Figure | None = None) -> list[Axes]:
+def plot_policies(comparison: Comparison, *, figure: Figure | None = None) -> list[Axes]:
     """Draw each policy's objectives, lost load, final stored energy and any regret: a dot for each seed, and the mean.
 
     ``figure`` is an empty figure to draw in. Returns the axes, from the left.
@@ -114,20 +118,29 @@ def plot_policies(comparison: "Comparison", *, figure: Figure | None = None) -> 
         labels["stored_change_kwh"] = "Stored, end less start (kWh)"
     if "regret" in runs and runs["regret"].notna().any():
         labels["regret"] = f"Regret ({objective_of(site.objectives[0]).shown_unit})"
-    figure = _figure(figure, 2.0 + 2.5 * len(labels), 1.3 + 0.42 * len(names))
+    figure = _figure(figure, 3.2 + 2.5 * len(labels), 1.3 + 0.55 * len(names))
     axes = list(figure.subplots(1, len(labels), sharey=True))
     for ax, (column, label) in zip(axes, labels.items(), strict=True):
         _draw_seeds(styled_axes(ax), [runs.loc[name, column] for name in names])
         plain_text(ax.set_xlabel(label))
-    axes[0].set_yticks(range(len(names)), ["-"] * len(names))
-    axes[0].set_ylim(len(names) - 0.5, -0.5)
-    for text in axes[0].set_yticklabels(names, parse_math=False):
-        plain_text(text, 40)
-    axes[0].set_yticklabels([text.get_text() for text in axes[0].get_yticklabels()])
+    _name_policies(axes[0], names, comparison.settings.get("aims", {}))
     count = comparison.settings["runs"]
     title = f"{site.name}, {site.steps * site.step_h:g} h" + (f": {count} seeds and their mean" if count > 1 else "")
     plain_text(figure.suptitle(title, x=0.01, ha="left"))
     return axes
+
+
+def _name_policies(ax: Axes, names: Sequence[str], aims: Mapping[str, str]) -> None:
+    ax.set_yticks(range(len(names)), ["-"] * len(names))
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    labels = []
+    for name, tick in zip(names, ax.get_yticklabels(), strict=True):
+        lines = []
+        for words, longest in ((name, 40), (f"({aims[name]})" if name in aims else "", 80)):
+            tick.set_text(words)
+            lines += textwrap.wrap(plain_text(tick, longest).get_text(), 42)
+        labels.append("\n".join(lines))
+    ax.set_yticklabels(labels, fontsize=9)
 
 
 def _draw_seeds(ax: Axes, by_policy: Sequence[pd.Series]) -> None:
@@ -153,11 +166,14 @@ def _figure(figure: Figure | None, width: float, height: float) -> Figure:
     return figure
 
 
-def save_comparison(comparison: "Comparison", folder: PathLike, *, inputs: Iterable[PathLike] = ()) -> None:
+def save_comparison(comparison: Comparison, folder: PathLike, *, inputs: Iterable[PathLike] = ()) -> None:
     """Write the tables, pictures and ``run.json`` of closed-loop runs: all of them, or none."""
     first, *others = comparison.operations.values()
-    with publish(folder, inputs=inputs, replaces=OPERATION_FILES) as draft:
-        write_csv(draft / "summary.csv", comparison.summary(), index=True)
+    with publish_results(folder, "operate", OPERATION_FILES, inputs) as draft:
+        aims = pd.Series(comparison.settings.get("aims", {}), name="optimised", dtype=object)
+        write_csv(
+            draft / "summary.csv", pd.concat([comparison.summary(), aims], axis=1).rename_axis("policy"), index=True
+        )
         write_csv(draft / "runs.csv", comparison.runs, index=True)
         write_csv(draft / "schedule.csv", first.schedule, index=True)
         write_csv(draft / "set_points.csv", first.set_points, index=True)
@@ -171,4 +187,9 @@ def save_comparison(comparison: "Comparison", folder: PathLike, *, inputs: Itera
             write_csv(draft / "differences.csv", comparison.differences(), index=True)
             plot_policies(comparison, figure=(figure := Figure()))
             save_figure(figure, draft / "comparison.png")
-        write_record(draft, "operate", comparison.microgrid, comparison.settings)
+        outcome = {}
+        if comparison.savings is not None:
+            write_csv(draft / SAVINGS_FILE, comparison.savings, index=True)
+            runs = comparison.operations.items()
+            outcome["savings"] = {name: savings_record(run.savings) for name, run in runs if run.savings}
+        write_record(draft, "operate", comparison.microgrid, comparison.settings, **outcome)

@@ -5,7 +5,7 @@ import json
 import math
 import re
 from importlib import resources
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,18 +15,23 @@ from mgproblems.model.objectives import COST_TERMS, objective_signs
 from mgproblems.model.series import Array
 from mgproblems.report.bands import Band, schedule_panels
 from mgproblems.report.periods import by_period, choose_periods
+from mgproblems.report.savings_table import labelled
 from mgproblems.report.style import objective_label
 from mgproblems.solving import DispatchResult
 
+if TYPE_CHECKING:
+    from mgproblems.operation import Savings
+
 _MOST_STEPS_SHOWN = 700
-_TERM_LABELS = {"start_stop": "Starts and stops", "grid": "Grid, less sales"}
+_TERM_LABELS = {"start_stop": "Starts and stops", "grid": "Grid, less sales", "stored_value": "Fall in stored value"}
 
 
-def result_page(result: DispatchResult) -> str:
+def result_page(result: DispatchResult, savings: "Savings | None" = None) -> str:
     """Return the page's HTML. It loads nothing, and users' names reach it only as text."""
     files = resources.files("mgproblems.report") / "page_parts"
+    described = _describe(result) | {"savings": savings and _describe_savings(result.microgrid, savings)}
     # Escaping "<" keeps a name such as "</script>" inside the data.
-    data = json.dumps(_describe(result), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    data = json.dumps(described, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     parts = {
         "title": html.escape(result.microgrid.name),
         "data": data,
@@ -78,6 +83,12 @@ def _describe(result: DispatchResult) -> dict[str, Any]:
         "stepMinutes": 1440 if periods.name == "day" else microgrid.step_minutes * stride,
         "period": periods.name,
     }
+
+
+def _describe_savings(microgrid: Microgrid, savings: "Savings") -> dict[str, Any]:
+    table = labelled(microgrid, savings.table)
+    rows = [[label, *(None if math.isnan(value) else value for value in row)] for label, row in table.iterrows()]
+    return {"statements": list(savings.statements.values()), "columns": list(table.columns), "rows": rows}
 
 
 def _terms(result: DispatchResult) -> pd.DataFrame:

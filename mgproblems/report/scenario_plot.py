@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mgproblems.io import save_case
-from mgproblems.io.files.output import PathLike, publish, write_csv
+from mgproblems.io.files.output import PathLike, write_csv
+from mgproblems.report.folders import publish_results
 from mgproblems.report.record import RECORD_FILE, write_record
 from mgproblems.report.style import BLUE, GREY, INK, NumberFormatter, panels, save_figure, series_style
 from mgproblems.report.text import plain_legend, plain_text
@@ -84,7 +85,7 @@ def save_scenarios(
     The GAN is not among them; it has its own `GAN.save`. A file among ``inputs`` is kept safe.
     """
     typical, history = scenarios.typical.to_frame(), scenarios.history
-    with publish(folder, inputs=inputs, replaces=scenario_files(folder)) as draft:
+    with publish_results(folder, "scenarios", scenario_files(folder), inputs) as draft:
         write_csv(draft / "days.csv", typical, index=True)
         write_csv(draft / "probabilities.csv", scenarios.typical.summary(), index=True)
         for day in range(len(scenarios.typical)):

@@ -4,13 +4,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from mgproblems.io.files.output import PathLike, publish, write_csv, write_text
+from mgproblems.io.files.output import PathLike, write_csv, write_text
+from mgproblems.report.folders import STUDY_FILES, publish_results
 from mgproblems.report.study_latex import to_latex
 from mgproblems.report.study_page import study_page
 from mgproblems.report.study_tables import overview_tables, problem_tables, to_markdown
 from mgproblems.study import StudyResults
 
-REPORT_FILES = ("report.html", "report.md", "report.tex", "summary.csv", "runs.csv", "ranks.csv", "points.csv")
+REPORT_FILES = STUDY_FILES
 
 
 def save_study(results: StudyResults, folder: PathLike) -> Path:
@@ -22,7 +23,7 @@ def save_study(results: StudyResults, folder: PathLike) -> Path:
     points = {problem: results.points(problem) for problem in results.problems}
     found = [frame.assign(problem=problem) for problem, frame in points.items() if len(frame)]
     every_point = pd.concat(found) if found else pd.DataFrame(columns=["problem", "algorithm", "seed", "point"])
-    with publish(folder, inputs=results.inputs) as draft:
+    with publish_results(folder, "study", REPORT_FILES, results.inputs) as draft:
         write_text(draft / "report.html", study_page(results, overview, details))
         write_text(draft / "report.md", to_markdown(results, tables))
         write_text(draft / "report.tex", to_latex(results, tables))

@@ -18,6 +18,7 @@ SOLVE_FILES = {
     "bounds.csv",
     "schedules.csv",
     "schedule.csv",
+    "savings.csv",
     "front.png",
     "schedule.png",
     "report.html",
@@ -153,7 +154,7 @@ def test_a_cap_that_nothing_keeps_leaves_the_front_but_no_chosen_schedule(case, 
     outcome = run("solve", case, "--out", earlier, "--choose", "best:grid_import,cost<=5", *QUICK)
     assert outcome.exit_code == 2
     assert "Loosen a cap" in outcome.output
-    assert set(contents(earlier)) == SOLVE_FILES - {"schedule.csv", "schedule.png"}
+    assert set(contents(earlier)) == SOLVE_FILES - {"schedule.csv", "schedule.png", "savings.csv"}
 
 
 def test_output_never_replaces_an_input(tmp_path):

@@ -1,13 +1,12 @@
 """Writers that leave a file whole or untouched, and that keep what a user typed as text."""
 
 import contextlib
+import errno
 import hashlib
 import json
 import math
 import os
 import re
-import shutil
-import tempfile
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -16,6 +15,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from mgproblems.io.files.scratch import DRAFTS, LEAVING, PREFIX, REPLACED, clear_abandoned, scratch_folder
 from mgproblems.model.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -24,6 +24,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 _FORMULA = re.compile(r"'*(\s*[=+\-@＝＋－＠]|[\t\r])")
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+_DRAFTS_IN_PATH = re.compile(rf"{re.escape(PREFIX)}\w+[/\\]{DRAFTS}[/\\]")
 _LONGEST_NAME_BYTES = 100
 
 
@@ -105,7 +106,13 @@ def check_outputs(folder: PathLike, names: Iterable[str] = (), inputs: Iterable[
 
 
 @contextlib.contextmanager
-def publish(folder: PathLike, *, inputs: Iterable[PathLike] = (), replaces: Iterable[str] = ()) -> Iterator[Path]:
+def publish(
+    folder: PathLike,
+    *,
+    inputs: Iterable[PathLike] = (),
+    replaces: Iterable[str] = (),
+    moves: Mapping[str, str] | None = None,
+) -> Iterator[Path]:
     """Give a scratch folder whose files all move into ``folder`` when the block ends well, and else none does.
 
     Parameters
@@ -114,28 +121,37 @@ def publish(folder: PathLike, *, inputs: Iterable[PathLike] = (), replaces: Iter
         Files that must not be overwritten, such as `case_files`.
     replaces
         Names of earlier results that go even if this run does not write them, lest they pass for its own.
+    moves
+        New names for files that must make way, but not be lost.
     """
     folder, inputs, replaces = Path(folder), list(inputs), list(replaces)
     check_outputs(folder, replaces, inputs)
-    with _plain_errors(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder))
-    try:
-        drafts = scratch / "new"
-        drafts.mkdir()
-        yield drafts
-        written = [str(file.relative_to(drafts)) for file in drafts.rglob("*") if file.is_file()]
+    with contextlib.ExitStack() as stack:
+        with _plain_errors(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            clear_abandoned(folder)
+            scratch = stack.enter_context(scratch_folder(folder))
+        drafts = scratch / DRAFTS
+        try:
+            yield drafts
+        except OSError as error:  # From a library that writes by itself, as matplotlib does.
+            if not is_disk_full(error):
+                raise
+            raise _cannot_write(folder, error) from None
+        written = [file.relative_to(drafts).as_posix() for file in drafts.rglob("*") if file.is_file()]
         names = sorted({*written, *replaces})
         check_outputs(folder, names, inputs)
         with _plain_errors(folder):
-            _swap(names, drafts, folder, scratch / "old")
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+            _swap(names, scratch, folder, moves or {})
 
 
-def _swap(names: list[str], drafts: Path, folder: Path, backup: Path) -> None:
+def _swap(names: list[str], scratch: Path, folder: Path, kept: Mapping[str, str]) -> None:
     # All the old files leave before a new one arrives, so that the folder never mixes two runs.
-    moves = [(folder / name, backup / name) for name in names if (folder / name).exists()]
+    drafts, backup = scratch / DRAFTS, scratch / LEAVING
+    backup.mkdir()
+    moves = [(folder / name, folder / new_name) for name, new_name in kept.items()]
+    moves += [(folder / name, backup / name) for name in names if name not in kept and (folder / name).exists()]
+    moves += [(backup, scratch / REPLACED)]
     moves += [(drafts / name, folder / name) for name in names if (drafts / name).exists()]
     begun = []
     try:
@@ -145,9 +161,21 @@ def _swap(names: list[str], drafts: Path, folder: Path, backup: Path) -> None:
             source.replace(target)
     except BaseException:
         for source, target in reversed(begun):
-            if not source.exists():
+            if target.exists() and not source.exists():
                 target.replace(source)
         raise
+
+
+def is_disk_full(error: OSError) -> bool:
+    """Whether a write failed for lack of room, on the disk or in the user's quota."""
+    return error.errno in (errno.ENOSPC, errno.EDQUOT)
+
+
+def _cannot_write(path: PathLike, error: OSError) -> InputError:
+    place, cause = _DRAFTS_IN_PATH.sub("", os.fspath(path)), error.strerror or error
+    if is_disk_full(error):
+        return InputError(f"Cannot write {place}: the disk is full ({cause}); free some space, or choose another disk.")
+    return InputError(f"Cannot write {place}: {cause}; close any program that uses it, or choose another place.")
 
 
 @contextlib.contextmanager
@@ -155,9 +183,7 @@ def _plain_errors(path: PathLike) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror or error}; close any program that uses it, or choose another place."
-        ) from None
+        raise _cannot_write(path, error) from None
 
 
 def _to_json(value: Any) -> Any:

@@ -203,6 +203,20 @@ function drawValues(solution) {
   }
 }
 
+function drawSavings({ statements, columns, rows }) {
+  const section = byId("savings");
+  section.hidden = false;
+  for (const words of statements) add(section, "p", {}, words);
+  const table = add(section, "table");
+  const head = add(table, "tr", { class: "strong" });
+  for (const title of ["", ...columns]) add(head, "th", { scope: "col" }, title);
+  for (const [label, ...values] of rows) {
+    const row = add(table, "tr");
+    add(row, "th", { scope: "row" }, label);
+    for (const value of values) add(row, "td", {}, value === null ? "" : format(value));
+  }
+}
+
 function select(number) {
   selected = Math.max(0, Math.min(data.solutions.length - 1, number));
   for (const { dots, ring } of planes) {
@@ -238,4 +252,5 @@ byId("back").hidden = data.chosen === null;
 byId("back").addEventListener("click", () => select(data.chosen));
 window.addEventListener("resize", draw);
 byId("about").textContent = `${data.headline}. ${data.proof}` + (data.reference.length ? " Small black dots are the reference front." : "");
+if (data.savings) drawSavings(data.savings);
 draw();

@@ -1,0 +1,126 @@
+"""What the chosen schedule of a front is worth. Neither baseline runs a compiled kernel."""
+
+import time
+from collections.abc import Mapping
+
+from mgproblems.decision import parse_choice
+from mgproblems.exact import ExactSchedule, exact_schedule
+from mgproblems.model import InputError, Microgrid
+from mgproblems.model.checks import check_time_limit
+from mgproblems.model.devices import by_kind, in_role
+from mgproblems.model.objectives import BATTERY_COST_TERMS, objective_of
+from mgproblems.operation.baselines import stationary_batteries, without_batteries
+from mgproblems.operation.loop import run
+from mgproblems.operation.policies import Rules
+from mgproblems.operation.savings import NO_BATTERY, RULES, Account, Savings, amount, weigh
+from mgproblems.operation.simulation import Settings, Simulation
+from mgproblems.schedules.audit import audit
+from mgproblems.solving import DispatchResult
+
+_LEAST_S, _SHARE_OF_SOLVING = 10.0, 0.25
+_GAP, _NODES = 1e-3, 0
+# Beyond these, branching finds nothing in useful time, and one LP outlasts any limit.
+_MOST_DEVICE_STEPS_WITH_CHOICES, _MOST_DEVICE_STEPS = 15_000, 500_000
+_DOUBT_WORTH_A_WORD = 0.01
+_BATTERY_TERMS = {*BATTERY_COST_TERMS, "battery_wear"}
+_USE_OPERATE = "operate works it out window by window"
+
+
+def savings_of(result: DispatchResult, *, time_limit_s: float | None = None) -> Savings:
+    """Set a result's chosen schedule beside the rule-based operation, and beside the site without its batteries.
+
+    The latter gets the cheapest schedule that is no worse than the chosen one in the other objectives of the choice,
+    or that comes nearest. A baseline that has no schedule, loses load or breaks a rule gives words and no saving.
+
+    Parameters
+    ----------
+    time_limit_s
+        For each baseline. Default: 10 s or, if that is more, a quarter of the time that the result took; but at most
+        a quarter of the result's own time limit.
+    """
+    if not isinstance(result, DispatchResult):
+        raise InputError(
+            f"Give the result of solve or solve_exact, not a {type(result).__name__}. "
+            "For a closed loop, call operate with savings=True."
+        )
+    check_time_limit(time_limit_s)
+    site, settings = result.microgrid, result.settings
+    plan = Account.of_plan(site, result.schedule, result.audit)
+    if time_limit_s is None:
+        time_limit_s = max(_LEAST_S, _SHARE_OF_SOLVING * settings.get("seconds", 0))
+        if own_limit_s := settings.get("time_limit_s"):
+            time_limit_s = min(time_limit_s, _SHARE_OF_SOLVING * own_limit_s)
+    baselines: dict[str, Account | str] = {}
+    for name, baseline in {RULES: _by_rules, NO_BATTERY: _without_batteries}.items():
+        try:
+            if name == RULES or stationary_batteries(site):
+                baselines[name] = baseline(result, time.monotonic() + time_limit_s)
+        except TimeoutError:
+            baselines[name] = f"it was not worked out in {time_limit_s:.3g} s; {_USE_OPERATE}"
+        except InputError as error:
+            baselines[name] = f"it cannot be worked out. {error}"
+    return weigh(site, plan, baselines)
+
+
+def _by_rules(result: DispatchResult, deadline: float) -> Account | str:
+    simulation = Simulation(result.microgrid, Settings(forecast="perfect", daily_jobs=False))
+    return Account.of_run(run(simulation, Rules(), 1, lambda *_: _check_time(deadline)))
+
+
+def _check_time(deadline: float) -> None:
+    if time.monotonic() >= deadline:
+        raise TimeoutError
+
+
+def _without_batteries(result: DispatchResult, deadline: float) -> Account | str:
+    if own := result.microgrid.functions:
+        return f"the MILP cannot read {', '.join(own)}; solve a copy of the case that has no battery"
+    site = without_batteries(result.microgrid, stationary_batteries(result.microgrid))
+    has_choices = any(kind.has_choices for kind, _ in by_kind(site))
+    if site.steps * len(site.devices) > (_MOST_DEVICE_STEPS_WITH_CHOICES if has_choices else _MOST_DEVICE_STEPS):
+        return f"this horizon is too long for one MILP; {_USE_OPERATE}"
+    money, caps = _aim(result, site)
+    aimed, remarks = site.replace(objectives=[money, *caps]), []
+    best = _solve(aimed, {money: 1.0}, caps, deadline)
+    if best.status == "infeasible" and caps:
+        best = _solve(aimed, {name: 1 / (abs(cap) or 1) for name, cap in caps.items()}, {}, deadline)
+        if best.schedule is not None:
+            nearest = {name: max(cap, value) for (name, cap), value in zip(caps.items(), best.F[1:], strict=True)}
+            missed = " and ".join(objective_of(name).in_words for name in caps)
+            remarks.append(f"Without them, no schedule matches the plan in {missed}; this one comes nearest.")
+            if (best := _solve(aimed, {money: 1.0}, nearest, deadline)).schedule is None:
+                return f"no schedule of it matches the plan in {missed}, and the solver found none to compare"
+    if best.status == "infeasible":
+        return "it has no feasible schedule, so the site needs them"
+    if best.schedule is None:
+        return "the solver found no schedule for it, and no proof that there is none"
+    account = Account.of_plan(site, best.schedule, audit(site, best.schedule))
+    gain = best.value - objective_of(money).sign * result.audit.objectives.get(money, best.value)
+    if (doubt := best.value - best.lower_bound) == float("inf"):
+        remarks.append("A cheaper schedule without them may exist.")
+    elif doubt > max(_DOUBT_WORTH_A_WORD * abs(gain), 0.005):
+        remarks.append(f"A schedule without them may exist that is up to {amount(doubt)} cheaper.")
+    return account._replace(remark=" ".join(remarks))
+
+
+def _aim(result: DispatchResult, site: Microgrid) -> tuple[str, dict[str, float]]:
+    """Return the objective in money, and caps on those others that the choice cared for, as they are minimised."""
+    names, values = result.objectives, result.audit.objectives
+    choice = parse_choice(result.settings.get("choose", "knee"), names)
+    cared = [name for name in names if (choice["weights"] or {name: 1}).get(name)]
+    if choice["method"] == "best":
+        cared = [choice["objective"] or names[0]]
+    caps = (choice["caps"] or {}) | {name: values[name] for name in cared}
+    of_batteries = [name for name in names if objective_of(name).terms.keys() <= _BATTERY_TERMS]
+    money = next((name for name in names if not objective_of(name).unit and name not in of_batteries), "cost")
+    settled = [money, *([] if in_role(site, "storage") else of_batteries)]
+    return money, {name: objective_of(name).sign * cap for name, cap in caps.items() if name not in settled}
+
+
+def _solve(site: Microgrid, weights: Mapping[str, float], caps: Mapping[str, float], deadline: float) -> ExactSchedule:
+    _check_time(deadline)
+    left_s = max(deadline - time.monotonic(), 1e-3)
+    best = exact_schedule(site, weights, caps, gap=_GAP, max_nodes=_NODES, time_limit_s=left_s)
+    if best.status == "time_limit" and best.schedule is None:
+        raise TimeoutError
+    return best

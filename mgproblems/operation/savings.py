@@ -1,0 +1,143 @@
+"""A plan beside its baselines: the saving against each, or why there is none."""
+
+import html
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import pandas as pd
+
+from mgproblems.model import Microgrid
+from mgproblems.model.objectives import objective_of
+from mgproblems.operation.figures import key_figures, net_cost, stored_allowance
+from mgproblems.operation.result import Operation
+from mgproblems.schedules.audit import Audit
+
+PLAN, RULES, NO_BATTERY = "plan", "rules", "no_battery"
+_IN_WORDS = {RULES: "the rule-based operation", NO_BATTERY: "the site without its batteries"}
+_MISSES = {
+    "lost_load_kwh": "loses {} kWh of load",
+    "lost_heat_kwh": "lacks {} kWh of heat",
+    "surplus_kwh": "has {} kWh that nothing can take",
+    "surplus_heat_kwh": "has {} kWh of heat that nothing can take",
+}
+# Differences below these are not worth a word: an amount that prints as 0.00, and a share of an objective.
+_LEAST_AMOUNT, _LEAST_SHARE = 0.005, 1e-3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Savings:
+    """What a plan or a closed-loop run is worth.
+
+    Attributes
+    ----------
+    table
+        A row for the ``plan``, and for each of ``rules`` and ``no_battery`` that has a schedule: the objectives,
+        ``net_cost``, ``stored_allowance``, the plan's ``saving`` against that row, and the key figures.
+    statements
+        For each baseline, the saving in words, or why none is stated.
+    """
+
+    table: pd.DataFrame
+    statements: Mapping[str, str]
+
+    @property
+    def against_rules(self) -> float:
+        """The saving against the rule-based operation. NaN if none is stated."""
+        return float(self.table["saving"].get(RULES, math.nan))
+
+    @property
+    def against_no_battery(self) -> float:
+        """The saving against the site without its batteries. NaN if none is stated."""
+        return float(self.table["saving"].get(NO_BATTERY, math.nan))
+
+    def __repr__(self) -> str:
+        return "\n".join([self.table.T.to_string(float_format="{:,.2f}".format, na_rep=""), *self.statements.values()])
+
+    def _repr_html_(self) -> str:
+        table = self.table.T.to_html(float_format="{:,.2f}".format, na_rep="", border=0)
+        return table + "".join(f"<p>{html.escape(words)}</p>" for words in self.statements.values())
+
+
+class Account(NamedTuple):
+    """One way to run a site. With a ``fault``, it is no schedule of the case, and its cost compares with nothing."""
+
+    objectives: Mapping[str, float]
+    net_cost: float
+    stored_allowance: float
+    figures: Mapping[str, float]
+    fault: str = ""
+    remark: str = ""
+
+    @classmethod
+    def of_plan(cls, site: Microgrid, schedule: pd.DataFrame, audit: Audit) -> Self:
+        return cls(
+            audit.objectives, net_cost(site, audit), stored_allowance(site, schedule), key_figures(site, schedule)
+        )
+
+    @classmethod
+    def of_run(cls, run: Operation) -> Self:
+        summary = run.summary()
+        faults = [words.format(amount(summary[key])) for key, words in _MISSES.items() if summary.get(key)]
+        if broken := run.other_violations:
+            faults.append(f"breaks a rule ({broken[0]}{f', and {len(broken) - 1:,} more' * (len(broken) > 1)})")
+        return cls.of_plan(run.microgrid, run.schedule, run.audit)._replace(fault=" and ".join(faults))
+
+
+def weigh(site: Microgrid, plan: Account, baselines: Mapping[str, Account | str]) -> Savings:
+    """Set a plan beside its baselines. Text in place of one says why it has no schedule."""
+    rows, statements = {PLAN: _row(plan, math.nan)}, {}
+    for name, baseline in baselines.items():
+        saving = math.nan
+        if isinstance(baseline, str):
+            obstacle = baseline
+        else:
+            faults = {"it": baseline.fault, "the plan": plan.fault}
+            obstacle = ", and ".join(f"{who} {fault}" for who, fault in faults.items() if fault)
+            if not obstacle:
+                saving = baseline.net_cost - baseline.stored_allowance - (plan.net_cost - plan.stored_allowance)
+                statements[name] = f"Against {_IN_WORDS[name]}, the plan {_gains(site, plan, baseline, saving)}"
+            rows[name] = _row(baseline, saving)
+        if obstacle:
+            statements[name] = f"No saving is stated against {_IN_WORDS[name]}: {obstacle.rstrip('.')}."
+    return Savings(pd.DataFrame(list(rows.values()), pd.Index(rows, name="operation")), statements)
+
+
+def _row(account: Account, saving: float) -> dict[str, float]:
+    own = {"net_cost": account.net_cost, "stored_allowance": round(account.stored_allowance, 6), "saving": saving}
+    own |= account.figures
+    # A user's objective may bear the name of a figure.
+    objectives = {name + "_objective" * (name in own): value for name, value in account.objectives.items()}
+    return {str(name): value + 0.0 for name, value in (objectives | own).items()}
+
+
+def _gains(site: Microgrid, plan: Account, baseline: Account, saving: float) -> str:
+    """Return the saving with all that else differs, so that it is never read alone."""
+    words = f"saves {amount(saving)}" if saving > 0 else f"costs {amount(saving)} more"
+    whole = baseline.net_cost - baseline.stored_allowance
+    if abs(saving) < _LEAST_AMOUNT:
+        words = "costs the same"
+    elif "net_income" not in site.objectives and whole > max(saving, 0):
+        words += f" ({abs(saving) / whole:.1%})"
+    others = {
+        (objective.in_words, objective.unit): (plan.objectives[name], baseline.objectives[name])
+        for name in site.objectives
+        if (objective := objective_of(name)).shown_unit != "currency"
+    }
+    others["shed load", "kWh"] = plan.figures.get("shed_kwh", 0.0), baseline.figures.get("shed_kwh", 0.0)
+    changes = [
+        f"{amount(own - other)} {unit}".strip() + f" {'more' if own > other else 'less'} {label}"
+        for (label, unit), (own, other) in others.items()
+        if abs(own - other) > max(_LEAST_SHARE * abs(other), _LEAST_AMOUNT)
+    ]
+    sentences = [words + f", with {' and '.join(changes)}" * bool(changes) + "."]
+    if abs(allowed := plan.stored_allowance - baseline.stored_allowance) >= _LEAST_AMOUNT:
+        verb, side = ("credits", "more") if allowed > 0 else ("charges", "less")
+        sentences.append(f"That {verb} it {amount(allowed)} for leaving {side} in store.")
+    return " ".join([*sentences, baseline.remark]).strip()
+
+
+def amount(value: float) -> str:
+    """Return the size of a value for a sentence."""
+    return f"{abs(value):,.2f}" if abs(value) >= _LEAST_AMOUNT else f"{abs(value):.1g}"

@@ -1,0 +1,51 @@
+"""A plan's savings and key figures, as the terminal, the page and ``run.json`` show them."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from mgproblems.model import Microgrid
+from mgproblems.model.devices import in_role
+from mgproblems.report.style import objective_label
+
+if TYPE_CHECKING:
+    from mgproblems.operation import Savings
+
+SAVINGS_FILE = "savings.csv"
+_OPERATIONS = {"no_battery": "no battery"}
+_FIGURES = {
+    "stored_allowance": "Worth of the rise in store",
+    "saving": "The plan saves",
+    "self_consumption": "Self-consumption (%)",
+    "curtailed_kwh": "Curtailed (kWh)",
+    "import_kwh": "Grid import (kWh)",
+    "export_kwh": "Export (kWh)",
+    "peak_import_kw": "Peak import (kW)",
+    "shed_kwh": "Shed load (kWh)",
+    "lost_load_kwh": "Lost load (kWh)",
+    "lost_heat_kwh": "Lost heat (kWh)",
+}
+
+
+def labelled(site: Microgrid, table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table of savings for reading: a row for each figure, in words, and none twice."""
+    labels = {name + "_objective" * (f"{name}_objective" in table): objective_label(name) for name in site.objectives}
+    labels |= _FIGURES | {"net_cost": objective_label("cost")}
+    for unit in in_role(site, "dispatchable"):
+        labels |= {f"{unit.name}_hours": f"{unit.name}: hours", f"{unit.name}_starts": f"{unit.name}: starts"}
+    shown = table.drop(columns=["net_cost"] * ("net_income" in site.objectives)).astype(float)
+    shown = shown.drop(columns=[name for name in ("stored_allowance", "saving") if not shown[name].any()])
+    if "self_consumption" in shown:
+        shown["self_consumption"] *= 100
+    shown = shown.rename(columns=labels, index=_OPERATIONS).T.rename_axis(columns=None)
+    return shown[~shown.round(3).reset_index().duplicated().to_numpy()]
+
+
+def savings_record(savings: "Savings") -> dict[str, Any]:
+    """Return what ``run.json`` holds of them."""
+    return {
+        "against_rules": savings.against_rules,
+        "against_no_battery": savings.against_no_battery,
+        "statements": savings.statements,
+        "figures": savings.table.to_dict("index"),
+    }

@@ -1,0 +1,247 @@
+"""Savings and key figures, on sites whose answers are worked out by hand."""
+
+import json
+import math
+
+import pandas as pd
+import pytest
+from command_line import run
+from matplotlib.figure import Figure
+from numba.core import event
+from operated_sites import battery, diesel, site, tie
+
+from mgproblems import InputError, Microgrid, audit, operate, save_case, solve_exact
+from mgproblems.operation import MPC, DayAhead, PerfectForesight, compare_policies, plan_savings, savings_of
+from mgproblems.operation.figures import key_figures, stored_allowance
+from mgproblems.report import plot_operation, plot_policies, save_result
+from mgproblems.solving import DispatchResult
+
+PRICES = [0.1, 0.3, 0.5]
+TANK = {"name": "tank", "capacity_kwh": 20, "initial_soc": 0.5, "max_charge_kw": 10, "max_discharge_kw": 10}
+PUMP = {"name": "pump", "max_heat_kw": 20, "cop": 4}
+
+
+def trader(store=None, **changes):
+    """Return a site that pays 18 without its battery.
+
+    The best plan moves 10 kWh from 0.1 to 0.5, and pays 14. The rules also give 10 kWh at 0.3: they pay 11, and end
+    10 kWh short, which at the mean price is worth 3.
+    """
+    stores = [battery(max_charge_kw=10, max_discharge_kw=10) | (store or {})]
+    return site(
+        [20] * 3, **{"batteries": stores, "grid": tie(buy_price_per_kwh=PRICES, sell_price_per_kwh=0)} | changes
+    )
+
+
+def result_of(microgrid, choose="knee", **columns_kw):
+    schedule = pd.DataFrame(columns_kw)
+    verdict = audit(microgrid, schedule)
+    assert verdict.feasible, verdict
+    return DispatchResult(microgrid, (schedule,), (verdict,), {"choose": choose}, chosen=0)
+
+
+def test_an_emptied_battery_is_no_saving():
+    savings = savings_of(solve_exact(trader()))
+    assert savings.table["net_cost"].to_dict() == pytest.approx({"plan": 14, "rules": 11, "no_battery": 18})
+    assert savings.table["stored_allowance"].tolist() == pytest.approx([0, -3, 0], abs=1e-5)
+    assert (savings.against_rules, savings.against_no_battery) == pytest.approx((0, 4), abs=1e-5)
+    assert "saves 4.00 (22.2%)" in savings.statements["no_battery"]
+    assert "costs the same. That credits it 3.00 for leaving more in store" in savings.statements["rules"]
+
+
+def test_a_stated_final_value_counts_once():
+    # At 0.4 a kWh the plan charges twice and gives once: 18 + 1 + 3 − 5 − 4. The rules pay 11 + 4.
+    savings = savings_of(solve_exact(trader({"final_value_per_kwh": 0.4, "final_soc": "free"})))
+    assert savings.table["net_cost"].tolist() == pytest.approx([13, 15, 18])
+    assert (savings.against_rules, savings.against_no_battery) == pytest.approx((2, 5))
+
+
+def test_each_store_has_its_own_price():
+    boiler = {"name": "boiler", "max_heat_kw": 20, "cost_per_kwh": 0.09}
+    heated = trader({"discharge_efficiency": 0.8}, heat={"demand_kw": 5}, heaters=[PUMP, boiler], heat_stores=[TANK])
+    schedule = pd.DataFrame(0.0, range(3), heated.power_columns).assign(store_kw=[-10, 0, 0], tank_heat_kw=[0, 4, 0])
+    assert stored_allowance(heated, schedule) == pytest.approx(10 * 0.3 * 0.8 - 4 * 0.3 / 4)
+    island = heated.replace(grid=None, generators=[diesel(fuel_cost_per_h=[5, 0.3])])
+    assert stored_allowance(island, schedule.assign(diesel_kw=0)) == pytest.approx(10 * 0.4 * 0.8 - 4 * 0.09)
+
+
+def test_key_figures():
+    microgrid = Microgrid(
+        step_minutes=30,
+        loads=[{"name": "town", "power_kw": [20, 20, 30, 40], "max_shed": 0.5}],
+        renewables=[{"name": "pv", "power_kw": [0, 50, 30, 0]}],
+        generators=[diesel(initial_kw=10), diesel(name="spare")],
+        grid=tie(),
+    )
+    powers = {"town_kw": [20, 20, 30, 34], "pv_kw": [0, 40, 30, 0], "grid_kw": [0, -20, -10, 14]}
+    schedule = pd.DataFrame(powers | {"diesel_kw": [10, 0, 10, 10], "spare_kw": [10, 0, 0, 10]})
+    assert key_figures(microgrid, schedule) == {
+        "self_consumption": (20 + 20) / 80,
+        "curtailed_kwh": 5,
+        "import_kwh": 7,
+        "export_kwh": 15,
+        "peak_import_kw": 14,
+        "shed_kwh": 3,
+        "lost_load_kwh": 0,
+        "diesel_hours": 1.5,
+        "diesel_starts": 1,
+        "spare_hours": 1,
+        "spare_starts": 2,
+    }
+
+
+@pytest.mark.parametrize(
+    ("choose", "cost", "import_kwh"),
+    [("knee", 18 + 15 * 0.1 + 5 * 0.3, 40), ("best:cost", 18, 60), ("best:cost,grid_import<=50", 18 + 1, 50)],
+)
+def test_the_site_without_batteries_has_the_aim_of_the_choice(choose, cost, import_kwh):
+    # Each kWh of the diesel costs 0.6, up to 15 kW. It replaces 15 kWh at 0.5, and then 5 at 0.3.
+    unit = diesel(min_kw=0, max_kw=15, fuel_cost_per_h=[0, 0.6])
+    microgrid = trader(generators=[unit], objectives=["cost", "grid_import"])
+    result = result_of(microgrid, choose, town_kw=20, diesel_kw=[0, 10, 10], store_kw=[-10, 0, 10], grid_kw=[30, 10, 0])
+    bare = savings_of(result).table.loc["no_battery"]
+    assert bare[["cost", "grid_import"]].tolist() == pytest.approx([cost, import_kwh], abs=0.01)
+
+
+def test_an_objective_out_of_reach_is_said_beside_the_saving():
+    microgrid = trader(objectives=["cost", "peak_import"]).replace(loads=[{"name": "town", "power_kw": [10, 20, 30]}])
+    savings = savings_of(result_of(microgrid, town_kw=[10, 20, 30], store_kw=[-10, 0, 10], grid_kw=20))
+    assert savings.against_no_battery == pytest.approx(22 - 18)
+    assert "with 10.00 kW less peak import" in savings.statements["no_battery"]
+    assert "no schedule matches the plan in peak import" in savings.statements["no_battery"]
+
+
+def test_a_vehicle_stays_and_a_limit_is_mended():
+    car = battery(name="car", use_kw=[0, 0, 10], max_charge_kw=[10, 10, 0], max_discharge_kw=0)
+    feeder = {"name": "feeder", "sum": {"car": -1, "store": -1}, "max_kw": 6}
+    savings = savings_of(solve_exact(trader(batteries=[battery(), car], limits=[feeder])))
+    assert savings.table.at["no_battery", "cost"] == pytest.approx(18 + 6 * 0.1 + 4 * 0.3)
+    assert "no_battery" not in savings_of(solve_exact(trader(batteries=[car]))).statements
+
+
+def test_a_demand_charge_is_part_of_the_saving():
+    microgrid = trader(demand_charges=[{"name": "peak", "price_per_kw": 2}], grid=tie())
+    savings = savings_of(solve_exact(microgrid.replace(loads=[{"name": "town", "power_kw": [10, 20, 30]}])))
+    assert savings.against_no_battery == pytest.approx(2 * (30 - 20), abs=1e-3)
+    assert savings.table["peak_import_kw"][["plan", "no_battery"]].tolist() == pytest.approx([20, 30], abs=1e-3)
+
+
+def test_a_battery_that_only_trades_is_compared_with_nothing():
+    grid = tie(buy_price_per_kwh=PRICES, sell_price_per_kwh=PRICES)
+    microgrid = Microgrid(batteries=[battery(max_charge_kw=10, max_discharge_kw=10)], grid=grid)
+    assert savings_of(solve_exact(microgrid)).against_no_battery == pytest.approx(4)
+    assert operate(microgrid, "milp", savings=True).savings.against_no_battery == pytest.approx(4)
+
+
+def test_a_baseline_that_loses_load_or_has_no_schedule_gives_no_figure():
+    # The rules spend the battery's 10 kWh at once, and lack them when the tie is too weak.
+    microgrid = site([20, 40], batteries=[battery(initial_soc=0.3, final_soc="free")], grid=tie(max_import_kw=30))
+    savings = savings_of(solve_exact(microgrid))
+    assert math.isnan(savings.against_rules) and math.isnan(savings.against_no_battery)
+    assert "it loses 10.00 kWh of load" in savings.statements["rules"]
+    assert "no feasible schedule" in savings.statements["no_battery"]
+    assert savings.table["lost_load_kwh"].to_dict() == {"plan": 0, "rules": 10}
+
+
+def test_a_baseline_that_breaks_a_rule_gives_no_figure():
+    savings = savings_of(solve_exact(trader(caps={"battery_wear": 20})))
+    assert math.isnan(savings.against_rules)
+    assert "battery_wear exceeds its cap" in savings.statements["rules"]
+
+
+def test_the_effort_is_bounded_and_nothing_is_compiled(monkeypatch):
+    result = solve_exact(trader(generators=[diesel()]))
+    with event.install_recorder("numba:compile") as compiled:
+        assert savings_of(result).against_no_battery > 0
+    assert not compiled.buffer
+    hurried = savings_of(result, time_limit_s=1e-9)
+    assert list(hurried.table.index) == ["plan"]
+    assert all("not worked out in 1e-09 s" in words for words in hurried.statements.values())
+    monkeypatch.setattr(plan_savings, "_MOST_DEVICE_STEPS_WITH_CHOICES", 5)
+    assert "too long" in savings_of(result).statements["no_battery"]
+
+
+def test_a_function_that_reads_the_battery_leaves_that_baseline_out():
+    def effort(schedules):
+        return abs(schedules["store_kw"]).sum(axis=1)
+
+    microgrid = trader(objectives=["cost", effort])
+    planned = savings_of(result_of(microgrid, town_kw=20, store_kw=[-10, 0, 10], grid_kw=[30, 20, 10]))
+    assert "cannot read effort" in planned.statements["no_battery"]
+    assert "10.00 less effort" in planned.statements["rules"]
+    assert "no column 'store_kw'" in operate(microgrid, "rules", savings=True).savings.statements["no_battery"]
+
+
+def test_a_closed_loop_states_its_savings():
+    comparison = compare_policies(trader(), ["milp", "rules"], forecast="perfect", savings=True)
+    assert comparison.runs["saving_against_no_battery"].tolist() == pytest.approx([4, 18 - 11 - 3], abs=1e-5)
+    assert comparison.runs["saving_against_rules"].tolist() == pytest.approx([0, math.nan], abs=1e-5, nan_ok=True)
+    assert comparison.savings.loc[("milp", 1), "peak_import_kw"].tolist() == pytest.approx([30, 30, 20])
+
+
+def test_the_loop_without_batteries_meets_the_same_forecast_errors():
+    microgrid, policy = trader(generators=[diesel(min_kw=0, fuel_cost_per_h=[0, 0.2])]), DayAhead(algorithm="MILP")
+    worth = operate(microgrid, policy, seed=5, error_growth_h=0, savings=True).savings
+    costs = [
+        operate(microgrid.replace(batteries=[]), policy, seed=n, error_growth_h=0).summary()["cost"] for n in (5, 6)
+    ]
+    assert costs[0] == worth.table.at["no_battery", "cost"] != costs[1]
+
+
+def test_a_run_that_loses_load_claims_no_saving():
+    savings = operate(site([20, 70], batteries=[battery()], grid=tie(max_import_kw=30)), "milp", savings=True).savings
+    assert math.isnan(savings.against_no_battery)
+    assert "it loses 40.00 kWh of load, and the plan loses 20.00 kWh" in savings.statements["no_battery"]
+
+
+@pytest.mark.parametrize("command", [("front",), ("operate", "--policy", "milp", "--forecast", "perfect")])
+def test_the_commands_print_and_write_the_savings(command, tmp_path):
+    save_case(trader(), case := tmp_path / "case.toml")
+    out = tmp_path / "out"
+    assert "saves 4.00 (22.2%)" in run(*command, case, "--out", out).output
+    table = pd.read_csv(out / "savings.csv", index_col="operation")
+    assert table["saving"].tolist()[1:] == pytest.approx([0, 4], abs=1e-5)
+    record = json.loads((out / "run.json").read_text(encoding="utf-8"))["savings"]
+    assert record.get("milp", record)["against_no_battery"] == pytest.approx(4)
+    assert "saves" not in run(*command, case, "--out", out, "--no-savings").output
+    assert not (out / "savings.csv").exists()
+
+
+def test_savings_belong_to_one_result(tmp_path):
+    result = solve_exact(trader(objectives=["cost", "battery_wear"]), 3, choose="best:cost")
+    with pytest.raises(InputError, match="not the savings of this result"):
+        save_result(result.choose("best:battery_wear"), tmp_path, savings=savings_of(result))
+    with pytest.raises(InputError, match="savings=True"):
+        savings_of(operate(trader(), "rules"))
+
+
+def test_a_comparison_says_what_each_policy_optimised():
+    policies = {
+        "milp": "milp",
+        "knee": DayAhead(algorithm="MILP", choose="knee", points=3),
+        "gentle": MPC(algorithm="MILP", choose="best:battery_wear", points=2),
+        "priced": PerfectForesight(weights={"net_income": 1, "battery_wear": 0.1}),
+        "rules": "rules",
+    }
+    comparison = compare_policies(trader(objectives=["net_income", "battery_wear"]), policies)
+    assert list(comparison.settings["aims"].values()) == [
+        "most net income",
+        "knee of net income and battery wear",
+        "least battery wear",
+        "least − 1 × net income + 0.1 × battery wear",
+        "fixed rules, no objective",
+    ]
+    assert "most net income" in repr(comparison)
+    assert plot_policies(comparison, figure=Figure())[0].get_yticklabels()[0].get_text() == "milp\n(most net income)"
+    assert plot_operation(operate(trader(), "milp"), figure=Figure())[0].get_title("left").endswith("milp (least cost)")
+
+
+@pytest.mark.parametrize("mishap", [KeyboardInterrupt, RuntimeError])
+def test_the_front_is_written_whatever_stops_the_savings(mishap, tmp_path, monkeypatch):
+    def stop(*_, **__):
+        raise mishap
+
+    monkeypatch.setattr(plan_savings, "exact_schedule", stop)
+    save_case(trader(), case := tmp_path / "case.toml")
+    assert "savings are left out" in run("front", case, "--out", tmp_path).output
+    assert (tmp_path / "front.csv").exists()
