@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from mgproblems import model
+from mgproblems.io import likely_slips, load_case, save_case
 from mgproblems.io.tables.options import Column, Horizon, TableOptions
 from mgproblems.model.series_keys import LISTED_TABLES
 
@@ -19,6 +20,26 @@ def test_case_format():
     parts = [part for part in (*vars(model).values(), Horizon, Column) if hasattr(part, "model_fields")]
     keys = {LISTED_TABLES.get(key, key) for part in parts for key in part.model_fields}
     assert keys | set(model.OBJECTIVES) <= words_in_code("case-format.md")
+
+
+def test_every_recipe_is_a_valid_piece_of_a_case(tmp_path):
+    battery = dict.fromkeys(["capacity_kwh", "max_soc", "max_charge_kw", "max_discharge_kw"], 1)
+    battery |= {"min_soc": 0, "initial_soc": 0, "charge_efficiency": 1, "discharge_efficiency": 1}
+    site = model.Microgrid(
+        start="2025-06-04",
+        steps=24,
+        loads=[{"name": "house", "power_kw": 50}],
+        renewables=[{"name": "pv", "power_kw": 5}],
+        generators=[{"name": "diesel", "min_kw": 0, "max_kw": 60, "cost_per_kwh": 0.3}],
+        batteries=[{"name": "battery"} | battery],
+    )
+    save_case(site, path := tmp_path / "case.toml")
+    tariff, *recipes = re.findall(r"```toml\n(.*?)```", (DOCS / "rules.md").read_text(encoding="utf-8"), re.DOTALL)
+    base = f"{path.read_text()}\n{tariff}\n"
+    for recipe in recipes:
+        path.write_text(base + recipe)
+        assert likely_slips(load_case(path)) == [], recipe
+    assert len(recipes) > 10
 
 
 def test_data_files():

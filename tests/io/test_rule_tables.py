@@ -86,3 +86,25 @@ def test_periods_beside_a_table_in_utc(tmp_path):
     assert (site.start, site.loads[0].power_kw.tolist()) == (pd.Timestamp("2025-05-09T14:00Z"), [5, 1, 1])
     with pytest.warns(InputWarning, match="stays at UTC.*set timezone"):
         load_case(put_case(tmp_path, load=EVENINGS, table=table))
+
+
+@pytest.mark.parametrize(
+    ("rest", "message"),
+    [
+        ("[limit]", r"\[\[limit\]\], in double brackets"),
+        ("[[reserve]]", "single brackets"),
+        ("[[heat_pump]]", r"write it as a \[\[heater\]\]"),
+        ('[[limit]]\nname = "a"\nmax_kw = 1\nsum = ["site"]', "limit 'a', sum = .*a weight for each device"),
+        ('[[limit]]\nname = "a"\nmax_kw = 1\nsum = { site = "1" }', "limit 'a', sum, site = '1'"),
+        ('[[limit]]\nname = "a"\nmax_kw = 1\nsum = { site_kw = 1 }', "did you mean 'site'"),
+        ('[[limit]]\nname = "a"\nmax_kwh = { default = 1 }\nsum = { site = 1 }', "max_kwh: .*takes no series"),
+        ('[caps]\nemissions = 1\nperiod = "day"', "for each day or month, use a limit"),
+        ('[reserve]\nup_kw = { column = "pv", periods = [] }', "reserve, up_kw: .*remove one"),
+        ("[reserve]\nup_kw = { default = 1,\nperiods = [] }", r"break a line only within \[ \]"),
+        ("[reserve]\nup_kw = { default = 1, periods = [{ from = 07:00, value = 1 }] }", "time of day in double quotes"),
+        ('[[generator]]\nname = "a"\nmin_kw = 1\nmax_kw = 2\nfuel_cost_per_h = [[1, 3], [2, 4]]', r"as \{ kw = "),
+    ],
+)
+def test_one_message(tmp_path, rest, message):
+    with pytest.raises(InputError, match=f"case.toml.*{message}"):
+        load_case(put_case(tmp_path, rest=rest))

@@ -9,6 +9,8 @@ from small_sites import two_hours
 from mgproblems.model import InputError, Microgrid
 from mgproblems.report import plot_convergence, plot_front, plot_schedule
 from mgproblems.report.bands import schedule_panels
+from mgproblems.report.periods import Periods, by_period
+from mgproblems.schedules.frames import schedule_frame, schedule_powers
 
 
 def new_axes(**options):
@@ -97,3 +99,32 @@ def test_a_table_of_a_front_keeps_its_names_and_signs():
     ax = plot_front(table, reference=table, label="mine", ax=new_axes())
     assert ax.get_xlabel().startswith("Net income")
     assert [item.get_offsets().tolist() for item in ax.collections] == [[[30, 5], [20, 1]]] * 2
+
+
+def test_heat_vehicles_and_the_charged_peak():
+    store = {"capacity_kwh": 10, "initial_soc": 0.5, "max_charge_kw": 5, "max_discharge_kw": 5}
+    car = {"name": "car", "min_soc": [0.2, 0.5, 0.2, 0.2], "max_soc": 1}
+    site = Microgrid(
+        step_minutes=720,
+        loads=[{"name": "house", "power_kw": [1, 2, 3, 9]}],
+        batteries=[car | store | {"charge_efficiency": 1, "discharge_efficiency": 1}],
+        heat={"demand_kw": 4},
+        heaters=[{"name": "pump", "max_heat_kw": 5, "cop": 3}, {"name": "boiler", "max_heat_kw": 5}],
+        heat_stores=[{"name": "tank"} | store],
+        grid={"max_import_kw": 20, "max_export_kw": 0, "buy_price_per_kwh": 1, "sell_price_per_kwh": 0},
+        demand_charges=[{"name": "day", "price_per_kw": 1, "period": "day", "when": [1, 1, 1, 0], "reached_kw": 5}],
+    )
+    columns = {"house_kw": [1, 2, 3, 9], "car_kw": 0, "pump_kw": 1, "grid_kw": [2, 3, 4, 10]}
+    schedule = pd.DataFrame(columns | {"boiler_heat_kw": [1.25, 0.75, 1, 1], "tank_heat_kw": [-0.25, 0.25, 0, 0]})
+    power, charge, _, peaks, heat = schedule_panels(site, schedule_frame(site, schedule_powers(site, schedule)))
+
+    def drawn(bands):
+        return {band.label: band.values.tolist() for band in bands}
+
+    assert drawn(power.stacked) == {"pump": [-1] * 4, "grid": [2, 3, 4, 10]}
+    assert drawn(heat.stacked) == {"pump": [3] * 4, "boiler": [1.25, 0.75, 1, 1], "tank": [-0.25, 0.25, 0, 0]}
+    assert drawn(charge.lines) == {"car": [50] * 5, "car, least": [20, 20, 50, 20, 20], "tank": [50, 80, 50, 50, 50]}
+    assert drawn(peaks.lines) == {"charged: day": [5, 5, 4, 0]}
+    by_day = by_period(peaks, Periods(np.array([0, 2]), "day"), site)
+    assert drawn(by_day.stacked + by_day.lines) == {"import": [3, 10], "charged: day": [5, 4]}
+    assert plot_schedule(site, schedule, figure=Figure())[0].get_title("right") == ""
