@@ -110,10 +110,11 @@ def operate(
     inputs = [*options.case_inputs(arguments["case"]), Path(case), Path(str(arguments.get("forecast")))]
     folder = options.checked_folder(out, Path(case).stem if is_file else site.name, "operate", OPERATION_FILES, inputs)
     options.warn_of_slips(site)
+    arguments.setdefault("savings", True)
     checkpoints = Checkpoints(folder / _CHECKPOINT_FOLDER)
     try:
         with show_progress(f"Operating {site.name}") as progress:
-            comparison = compare_policies(**{"savings": True} | arguments, progress=progress, checkpoint=checkpoints)
+            comparison = compare_policies(**arguments, progress=progress, checkpoint=checkpoints)
         save_comparison(comparison, folder, inputs=inputs)
     except BaseException:
         if checkpoints.has_any:

@@ -145,7 +145,7 @@ def run(
     planner, journal = controller.planner, Journal(controller)
     if planner and scales:
         planner.chooser.scales = dict(scales)
-    file = checkpoints and checkpoints.path(name, policy.describe(), seed, site.power_columns)
+    file = checkpoints.path(name, policy.describe(), seed, site.power_columns) if checkpoints else None
     _finish(journal, progress, checkpoints, file)
     records: dict[str, Any] = {
         column: values
@@ -171,8 +171,8 @@ def run(
 
 def _finish(journal: Journal, progress: Progress | None, checkpoints: Checkpoints | None, file: Path | None) -> None:
     """Do the steps that no checkpoint holds, and leave one however that ends."""
-    if checkpoints and file and (snapshot := checkpoints.read(file)):
-        journal.restore(snapshot)
+    if checkpoints and file and (stored := checkpoints.read(file)):
+        journal.restore(stored)
     steps, first = journal.controller.site.steps, journal.step
     try:
         while journal.step < steps:

@@ -31,7 +31,7 @@ def regret_of(operation: Operation, calendar: Calendar) -> Regret:
 
     def ending_alike(kind: Kind[Any], store: Any) -> Any:
         final_soc = min(max(float(last[f"{store.name}_soc"]), 0.0), at_end(getattr(store, "max_soc", 1.0)))
-        return store.replace(**kind.restrictions["final_soc"] | {"final_soc": final_soc})
+        return store.replace(**{**kind.restrictions["final_soc"], "final_soc": final_soc})
 
     devices = changed_devices(site, ending_alike, *STORES) | calendar.due(0, site.steps, State())[0]
     caps = {name: objective_of(name).sign * value for name, value in operation.audit.objectives.items()}

@@ -73,7 +73,11 @@ def plot_operation(operation: Operation, *, figure: Figure | None = None) -> lis
         ax.stairs(schedule["condition"].where(schedule["condition"] > 0), time_axis(ax, site), baseline=None, color=INK)
         ax.set(ylabel="Condition", ylim=(0.5, 7.5), yticks=range(1, 8))
         axes[drawn].set_xlabel("")
-    plain_text(axes[0].set_title(f"{axes[0].get_title('left')}: {described_policy(operation)}", loc="left"), 100)
+    title = plain_text(
+        axes[0].set_title(f"{axes[0].get_title('left')}: {described_policy(operation)}", loc="left"), 100
+    )
+    if verdict(operation):
+        title.set_text(f"{title.get_text()}\n")  # Both may be long, so the verdict gets a line of its own.
     # plot_schedule knows nothing of recurring jobs or recorded losses, so its verdict gives way to the run's.
     axes[0].set_title(verdict(operation), loc="right", color=VERMILION, fontsize=10)
     return axes
