@@ -41,6 +41,24 @@ class Calendar:
             columns |= {task.column: device.column for task in tasks}
         return devices, columns
 
+    def placed(self, window: Microgrid, step: int, state: State) -> tuple[dict[str, Any], dict[str, str]]:
+        """Return what `due` returns for a window, and among the keywords the site's limits on those devices."""
+        devices, columns = self.due(step, window.steps, state)
+        names = {device.name: [device.name] for device in self.site.devices} | {"grid": ["grid"]}
+        for _, kind, device, _ in self.timed:
+            names[device.name] = [task.name for task in devices[kind.field] if columns[task.column] == device.column]
+        expected, limits = {limit.name: limit for limit in window.limits}, []
+        for limit in self.site.limits:
+            weights = {task: weight for name, weight in limit.sum.items() for task in names[name]}
+            if any(weights.values()):
+                cut = expected.get(limit.name) or limit.map_series(lambda _, values: values[step:][: window.steps])
+                limits.append(cut.replace(sum=weights))
+        return {**devices, "limits": limits}, columns
+
+    def can_wait(self, step: int, state: State) -> list[int]:
+        """Return the rows of those that need not run in a step."""
+        return [row for row, kind, device, each in self.timed if each.can_wait(step, state_of(state, kind, device))]
+
     def steady_kw(self, step: int, state: State) -> dict[int, float]:
         """Return their powers without a plan, by row."""
         return {row: each.steady_kw(step, state_of(state, kind, device)) for row, kind, device, each in self.timed}

@@ -1,11 +1,13 @@
 """A policy at work: from a state and a forecast to one step's orders, and on to the next state."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
 from mgproblems.balancing.balancer import BalanceFirst, Balancer, Misses, as_orders
-from mgproblems.balancing.state import next_state, started_from
+from mgproblems.balancing.guide import Guide
+from mgproblems.balancing.state import started_from
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import State
 from mgproblems.model.horizon import DAY_H
@@ -14,9 +16,11 @@ from mgproblems.model.series import Array
 from mgproblems.model.variants import untimed_window
 from mgproblems.operation.calendar import Calendar
 from mgproblems.operation.forecasts import Forecaster, fixed
+from mgproblems.operation.pacing import Pacing
 from mgproblems.operation.planner import Planner
 from mgproblems.operation.policies import MILP, MPC, PerfectForesight, Policy
-from mgproblems.operation.rules import rule_orders
+from mgproblems.operation.rules import RuleBook
+from mgproblems.operation.window_ends import WindowEnds, with_free_ends
 from mgproblems.schedules.batch import for_window
 from mgproblems.schedules.frames import schedule_powers
 
@@ -39,10 +43,14 @@ class Course(NamedTuple):
     power_kw: Array
     orders: Array
     status: str
+    guide: Guide | None = None
 
 
 class Controller:
-    """Runs a site, whose series are the actual ones. Plans see them only through ``forecaster``."""
+    """Runs a site, whose series are the actual ones. Plans see them only through ``forecaster``.
+
+    A live site goes on after its series.
+    """
 
     def __init__(
         self,
@@ -52,9 +60,12 @@ class Controller:
         forecaster: Forecaster,
         seed: int,
         balance_first: BalanceFirst = "grid",
+        is_live: bool = False,
     ) -> None:
         self.site, self.calendar, self.forecaster = site, calendar, forecaster
-        self.balancer, self.columns = Balancer(site, balance_first), site.power_columns
+        self.balancer, self.columns = Balancer(site, balance_first, is_live), site.power_columns
+        self.pacing, self.ends = Pacing(site, self.balancer.tallies), WindowEnds(site)
+        self.rules, self.is_live = RuleBook(self.balancer, calendar), is_live
         self.knows_all = isinstance(policy, PerfectForesight)
         if isinstance(policy, PerfectForesight):
             run_h = site.steps * site.step_h
@@ -66,7 +77,7 @@ class Controller:
         if isinstance(policy, MPC):
             self.horizon = max(site.whole_steps(policy.horizon_h), 1)
             self.period = max(site.whole_steps(policy.replan_h or 0), 1)
-            self.planner = Planner(policy, untimed_window(site, 0, min(self.horizon, site.steps)), seed)
+            self.planner = Planner(policy, untimed_window(with_free_ends(site), 0, min(self.horizon, site.steps)), seed)
         self.course: Course | None = None
         self.bound: float | None = None
         self._next_plan = 0
@@ -80,21 +91,24 @@ class Controller:
         if course := self.course:
             orders, condition, status = course.orders[:, step - course.first].tolist(), 0, course.status
         else:
-            (orders, condition), status = (
-                rule_orders(self.balancer, self.calendar, step, state, self._prices(step)),
-                "rules",
-            )
-        power_kw, misses = self.balancer.apply(step, state, orders)
+            (orders, condition), status = self.rules.orders(step, state, self._prices(step)), "rules"
+        power_kw, misses = self.balancer.apply(step, state, orders, course.guide if course else None)
         # The rules act on what they measure, so they ask for what happens.
         set_points_kw = course.power_kw[:, step - course.first].tolist() if course else power_kw
-        after = next_state(self.site, state, power_kw, self.calendar.progress(step, state, power_kw))
+        after = self.balancer.next_state(step, state, power_kw, self.calendar.progress(step, state, power_kw))
+        if self.is_live or (self.planner and not self.knows_all):  # Only a later plan reads the totals.
+            totals = self.pacing.totals_after(step, state, power_kw, misses.lost_load_kw)
+            after = dataclasses.replace(after, totals=totals)
         return Step(set_points_kw, power_kw, misses, status, condition, after)
 
     def _plan(self, planner: Planner, step: int, state: State) -> Course | None:
         steps = min(self.horizon, self.site.steps - step)
-        expected, (due, owners) = self.forecaster(step, steps), self.calendar.due(step, steps, state)
+        expected = self.forecaster(step, steps)
+        due, owners = self.calendar.placed(expected, step, state)
         window = expected.replace(**started_from(state, expected) | due | self._aims(step, steps, owners))
-        plan = planner.plan(window, step)
+        window, is_whole = self.ends.ending(window, step), self.knows_all and not self.is_live
+        window, allowances = (window, []) if is_whole else self.pacing.paced(window, step, state)
+        plan = planner.plan(window, step, allowances)
         if plan.schedule is None:
             return None
         if self.knows_all and plan.bound is not None:
@@ -104,7 +118,8 @@ class Controller:
         power_kw, orders = np.zeros((2, len(self.columns), steps))
         np.add.at(power_kw, rows, planned_kw)
         np.add.at(orders, rows, as_orders(window, planned_kw))
-        return Course(step, power_kw, orders, plan.status)
+        guide = Guide(window, planned_kw, step, self.period) if self.balancer.needs_program else None
+        return Course(step, power_kw, orders, plan.status, guide)
 
     def _aims(self, step: int, steps: int, owners: dict[str, str]) -> dict[str, list[str]]:
         """Return the site's objectives and constraints for a window, if any is a user's function."""

@@ -15,6 +15,7 @@ from mgproblems.model.horizon import DAY_H
 from mgproblems.model.part import SeriesPath
 from mgproblems.model.series import Array
 from mgproblems.model.variants import untimed_window
+from mgproblems.operation.window_ends import with_free_ends
 
 KINDS = ("perfect", "noisy", "persistence")
 
@@ -28,8 +29,21 @@ def label(path: SeriesPath) -> str:
 
 
 def uncertain_series(site: Microgrid, is_grid_known: bool) -> dict[SeriesPath, Array]:
-    """Return the series that must be forecast."""
-    return {path: values for path, values in site.series().items() if driver(path) or not is_grid_known}
+    """Return the series that must be forecast. Timetables, outages and a site's own rules are known ahead."""
+
+    def is_outside(path: SeriesPath) -> bool:
+        return path[0] in ("grid", "renewables") or path[-1].endswith("per_kwh")
+
+    return {
+        path: values
+        for path, values in site.series().items()
+        if driver(path) or (not is_grid_known and is_outside(path))
+    }
+
+
+def untimed_series(site: Microgrid) -> dict[SeriesPath, Array]:
+    """Return the series that a forecast can hold: all but those of timed devices, and of limits on them alone."""
+    return untimed_window(site, 0, site.steps).series()
 
 
 def _window(site: Microgrid, step: int, steps: int, expected: Mapping[SeriesPath, Any]) -> Microgrid:
@@ -39,6 +53,7 @@ def _window(site: Microgrid, step: int, steps: int, expected: Mapping[SeriesPath
 
 def fixed(site: Microgrid, expected: Mapping[SeriesPath, Array]) -> Forecaster:
     """Forecast with series that cover the whole run. With none, the forecast is perfect."""
+    site = with_free_ends(site)
     return lambda step, steps: _window(
         site, step, steps, {path: values[step : step + steps] for path, values in expected.items()}
     )
@@ -53,6 +68,7 @@ def noisy(
     sum of one draw for each step up to the value's own, so a later forecast revises an earlier one, and planning
     again averages nothing out. With a ``growth_h`` of 0, a value has one error at every lead.
     """
+    site = with_free_ends(site)
     keys = {path: [seed, zlib.crc32(label(path).encode())] for path in uncertain}
 
     def disturbed(values: Array, draws: Array) -> Array:
@@ -79,7 +95,7 @@ def noisy(
 def persistence(site: Microgrid, uncertain: Mapping[SeriesPath, Array], before: Microgrid | None) -> Forecaster:
     """Forecast each value as the last one seen at that time of day or, until there is one, as the latest."""
     day, known = max(round(DAY_H / site.step_h), 1), before.steps if before else 0
-    history = _with_past(uncertain, before)
+    history, site = _with_past(uncertain, before), with_free_ends(site)
 
     def forecast(step: int, steps: int) -> Microgrid:
         now = known + step
@@ -95,12 +111,13 @@ def from_function(
     site: Microgrid, uncertain: Mapping[SeriesPath, Array], before: Microgrid | None, function: Callable[..., Any]
 ) -> Forecaster:
     """Forecast with ``function(past, times)``, which returns a column for each uncertain series, and any other."""
-    paths, known = {label(path): path for path in site.series()}, before.steps if before else 0
+    series, site = untimed_series(site), with_free_ends(site)
+    paths, known = {label(path): path for path in series}, before.steps if before else 0
     times = site.times
     index = times if before is None else pd.RangeIndex(-known, site.steps, name="time")
     if before is not None and site.start is not None:
         index = before.times.append(times)
-    history = pd.DataFrame({label(path): values for path, values in _with_past(site.series(), before).items()}, index)
+    history = pd.DataFrame({label(path): values for path, values in _with_past(series, before).items()}, index)
 
     def forecast(step: int, steps: int) -> Microgrid:
         given = function(history.iloc[: known + step].copy(), times[step : step + steps])

@@ -1,6 +1,6 @@
 """The one call that a real controller needs."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -72,7 +72,11 @@ def next_set_points(
     ----------
     case
         The site, with the forecast as its series. A ``final_soc`` of ``"initial"`` means the case's
-        ``initial_soc``, not the measured one.
+        ``initial_soc``, not the measured one. A budget or a demand charge for a day or a month runs to the end of that
+        in the calendar; a cap, or a budget for the horizon, to the end of the series.
+    state
+        What was measured. Give the period's ``peak_kw`` and ``used_kwh``, and a cap's ``totals``, or pass on the
+        last answer's ``state``: without them, nothing counts as used.
     policy, daily_jobs, seed
         As for `operate`. Every call plans anew.
     at
@@ -86,10 +90,11 @@ def next_set_points(
     check_seed(seed)
     source = source_of(case)
     site = with_profiles(source if isinstance(source, Microgrid) else load_case(source, steps="all"))
-    step, state = step_at(site, at, "at"), complete_state(site, state)
+    step = step_at(site, at, "at")
+    state = complete_state(site, state, step)
     origin = None if jobs_from is None else time_of(site, jobs_from, "jobs_from")
     calendar = Calendar(site, is_daily=daily_jobs, origin=origin)
-    controller = Controller(site, calendar, make_policy(policy), forecasts.fixed(site, {}), seed)
+    controller = Controller(site, calendar, make_policy(policy), forecasts.fixed(site, {}), seed, is_live=True)
     planner, times = controller.planner, site.times
     if planner and previous and (elite := previous._elite) and elite.problem.encoding == planner.policy.encoding:
         elapsed = (
@@ -107,7 +112,8 @@ def next_set_points(
         done.status,
         done.condition,
         pd.DataFrame(plan_kw, times[step : step + len(plan_kw)], site.power_columns),
-        done.state,
+        # Rounding, or a drain with nothing to charge it, must not make the next call refuse this state.
+        replace(done.state, soc={name: min(max(soc, 0.0), 1.0) for name, soc in done.state.soc.items()}),
         planner.elite if planner and done.status == "planned" else None,
         planner.chooser.scales if planner else {},
     )

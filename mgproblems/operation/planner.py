@@ -1,7 +1,7 @@
 """A plan for one window: by a search, by the MILP or, where no plan keeps every rule, with the least loss."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from pymoo.core.sampling import Sampling
 from algorithms.base import ArrayAlgorithm
 from mgproblems.decision.scores import normalise
 from mgproblems.evaluation import DispatchProblem
-from mgproblems.exact import exact_front, exact_schedule
+from mgproblems.exact import ExactSchedule, exact_front, exact_schedule
 from mgproblems.model import Microgrid
 from mgproblems.model.checks import check_plain
 from mgproblems.model.devices import in_role
@@ -21,13 +21,16 @@ from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.objectives import objective_of
 from mgproblems.model.series import Array
 from mgproblems.model.variants import without_functions
+from mgproblems.operation.pacing import Allowance, within
 from mgproblems.operation.policies import MPC
 from mgproblems.operation.selection import Chooser
+from mgproblems.operation.stretching import Attempt, least_amounts
 from mgproblems.solving import feasible_front, make_algorithm, run_algorithm
 
 _NEAR_CHOICE = 10
 _PENALTY_OVER_DEAREST = 1000.0
 _RECOVERY_NODES = 100
+_ANY_SCHEDULE_GAP = 0.5
 
 
 class Elite(NamedTuple):
@@ -63,10 +66,39 @@ class Planner:
             problem = DispatchProblem(sample, policy.encoding)
             self.algorithm = make_algorithm(policy.algorithm, problem, **policy.parameters)
 
-    def plan(self, window: Microgrid, step: int) -> Plan:
-        """Return the best plan that can be had for a window that begins at ``step``."""
-        plan = self._solve(window, step) if self.policy.is_exact else Plan(self._search(window, step))
-        return plan if plan.schedule is not None else self._recover(window)
+    def plan(self, window: Microgrid, step: int, allowances: Sequence[Allowance] = ()) -> Plan:
+        """Return the best plan that can be had for a window that begins at ``step``.
+
+        It keeps to its shares of the allowances or, if it cannot, passes them by as little as it must.
+        """
+        shares = [each.share for each in allowances]
+        plan = self._by_policy(within(window, allowances, shares), step)
+        if plan.schedule is not None:
+            return plan
+        plain = without_functions(window)
+        amounts = least_amounts(plain, allowances, self._any_schedule) if allowances else shares
+        if amounts is None:
+            amounts = least_amounts(plain, allowances, self._least_loss, self.policy.gap) or shares
+        elif amounts != shares:
+            plan = self._by_policy(within(window, allowances, amounts), step)
+        if plan.schedule is None:
+            return Plan(self._recover(within(plain, allowances, amounts)).schedule, "recovery")
+        is_lost = any(amount > each.whole for each, amount in zip(allowances, amounts, strict=True))
+        return plan._replace(status="recovery") if is_lost else plan
+
+    def _by_policy(self, window: Microgrid, step: int) -> Plan:
+        return self._solve(window, step) if self.policy.is_exact else Plan(self._search(window, step))
+
+    def _any_schedule(self, window: Microgrid) -> Attempt | None:
+        found = exact_schedule(window, gap=_ANY_SCHEDULE_GAP, time_limit_s=self.policy.time_limit_s, max_nodes=0)
+        return None if found.schedule is None else Attempt(found.schedule)
+
+    def _least_loss(self, window: Microgrid) -> Attempt | None:
+        found, weights = self._recover(window), self.policy.weights or {window.objectives[0]: 1.0}
+        if found.schedule is None:
+            return None
+        aims = sum(weights.get(name, 0.0) * value for name, value in zip(window.objectives, found.F, strict=True))
+        return Attempt(found.schedule, found.value - aims if found.violations else 0.0)
 
     def _search(self, window: Microgrid, step: int) -> pd.DataFrame | None:
         problem, algorithm, elite = DispatchProblem(window, self.policy.encoding), self.algorithm, self.elite
@@ -99,14 +131,14 @@ class Planner:
         self.fronts[step] = planned | ranges
         return chosen
 
-    def _recover(self, window: Microgrid) -> Plan:
+    def _recover(self, window: Microgrid) -> ExactSchedule:
         """Lose as little load as possible, then come as near the final charge as possible.
 
-        A user's functions give way too, as the MILP cannot read them.
+        The window has no functions of a user's, as the MILP cannot read them.
         """
-        policy, window = self.policy, without_functions(window)
+        policy = self.policy
         penalty = _PENALTY_OVER_DEAREST * _dearest_kwh(window) * sum((policy.weights or {"": 1.0}).values())
-        best = exact_schedule(
+        return exact_schedule(
             window,
             policy.weights,
             gap=policy.gap,
@@ -114,7 +146,6 @@ class Planner:
             max_nodes=_RECOVERY_NODES,
             penalty_per_kwh=penalty,
         )
-        return Plan(best.schedule, "recovery")
 
 
 def elite_rows(F: Array, chosen: int) -> list[int]:
@@ -161,4 +192,7 @@ def _dearest_kwh(window: Microgrid) -> float:
             float(unit.fuel_cost_per_h_at(unit.max_kw)) + (unit.start_cost + unit.cold_start_cost) / window.step_h
         )
         prices.append(per_step / unit.max_kw + unit.cost_per_kwh + unit.depreciation_per_kwh)
+    prices += [charge.price_per_kw / window.step_h for charge in window.demand_charges]
+    prices += [float(np.max(heater.cost_per_kwh)) for heater in in_role(window, "heating")]
+    prices += [battery.final_value_per_kwh for battery in in_role(window, "storage")]
     return max([1.0, *prices])

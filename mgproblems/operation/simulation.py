@@ -13,8 +13,9 @@ from mgproblems.balancing.balancer import BalanceFirst, Misses
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.evaluation.subclasses import check_case_stands_for
 from mgproblems.io import load_case
-from mgproblems.model import InputWarning, Microgrid
+from mgproblems.model import InputWarning, Limit, Microgrid
 from mgproblems.model.checks import is_whole
+from mgproblems.model.devices import by_kind
 from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.functions import check_free_names
 from mgproblems.model.horizon import DAY_H
@@ -22,6 +23,7 @@ from mgproblems.model.part import NonNegative, Part, Positive
 from mgproblems.model.variants import fitting_window, untimed_window, with_aims, with_profiles, with_storage
 from mgproblems.operation import forecasts
 from mgproblems.operation.calendar import Calendar
+from mgproblems.operation.window_ends import with_free_ends
 from mgproblems.runtime.user_code import import_user_module
 from mgproblems.solving.cases import Case
 from mgproblems.suite.catalogue import case_path
@@ -103,7 +105,7 @@ class Simulation:
     def __init__(self, case: Case, settings: Settings) -> None:
         self.settings, self._source = settings, source_of(case)
         site, self._first = self._span()
-        self.site = with_aims(self._adapted(site), settings.objectives, settings.constraints)
+        self.site = with_aims(self._adapted(site, is_run=True), settings.objectives, settings.constraints)
         check_free_names(self.site.objectives, _RESULT_COLUMNS)
         if taken := set(Misses._fields) & set(self.site.power_columns):
             raise InputError(f"The results have their own column {min(taken)}; rename that device.")
@@ -133,14 +135,18 @@ class Simulation:
         elif steps == "all" or (steps or 0) > whole.steps:
             whole = load_case(source, start=start, steps=steps)
         steps = whole.steps - first if steps in (None, "all") else steps
-        return fitting_window(whole, first, steps), first
+        site = fitting_window(whole, first, steps)
+        _check_none_dropped(whole, site)
+        return site, first
 
-    def _adapted(self, site: Microgrid) -> Microgrid:
+    def _adapted(self, site: Microgrid, is_run: bool = False) -> Microgrid:
         settings, changes = self.settings, dict[str, Any]()
-        if settings.final_soc is not None:
+        if is_run and settings.final_soc is not None:
             site = with_storage(site, final_soc=settings.final_soc)
         if site.grid and settings.connection != "two-way":
             changes["grid"] = site.grid.replace(max_export_kw=0) if settings.connection == "one-way" else None
+        if site.grid and settings.connection == "off-grid":
+            changes |= {"demand_charges": (), "limits": _limits_off_grid(site)}
         return with_profiles(site.replace(**changes))
 
     def _unseeded_forecaster(self) -> forecasts.Forecaster | None:
@@ -154,7 +160,7 @@ class Simulation:
         if callable(forecast):
             return forecasts.from_function(site, self._uncertain, self._day_before(), forecast)
         expected = self._adapted(self._expected_site(forecast)).series()
-        if expected.keys() != site.series().keys():
+        if expected.keys() != forecasts.untimed_series(site).keys():
             raise InputError("The forecast has other devices than the case; give the same site with other series.")
         return forecasts.fixed(site, expected)
 
@@ -181,13 +187,34 @@ class Simulation:
         site, source, steps = self.site, self._source, self.site.whole_steps(DAY_H)
         if isinstance(source, Microgrid):
             steps = min(steps, self._first)
-            return self._adapted(untimed_window(source, self._first - steps, steps)) if steps else None
+            return self._adapted(untimed_window(with_free_ends(source), self._first - steps, steps)) if steps else None
         if site.start is not None:
             start = site.start - steps * pd.Timedelta(minutes=site.step_minutes)
             with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore", category=InputWarning):
                 earlier = load_case(source, start=start, steps=steps + site.steps)
-                return self._adapted(untimed_window(earlier, 0, steps))
+                return self._adapted(untimed_window(with_free_ends(earlier), 0, steps))
         return None
+
+
+def _check_none_dropped(whole: Microgrid, run: Microgrid) -> None:
+    """Refuse to leave a job out of a whole run only because it cannot run on the first day."""
+    kept = {device.name for device in run.devices}
+    for kind, device in by_kind(whole):
+        if device.name not in kept:
+            first, end, duration = kind.task_steps(device, run)
+            if end - first >= duration and run.steps * run.step_h > DAY_H:
+                raise InputError(
+                    f"{kind.table} {device.name!r}, available: the job cannot run in its first window after "
+                    f"{run.times[0]}; start on a day on which it can."
+                )
+
+
+def _limits_off_grid(site: Microgrid) -> list[Limit]:
+    """Return the limits with the grid taken out of their sums. One on the grid alone is dropped."""
+    sums = ({name: weight for name, weight in limit.sum.items() if name != "grid"} for limit in site.limits)
+    return [
+        limit.replace(sum=weights) for limit, weights in zip(site.limits, sums, strict=True) if any(weights.values())
+    ]
 
 
 def _function_in_file(reference: str) -> Any:

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from mgproblems.balancing.balancer import PROFILED, BalanceFirst, Balancer, Misses, as_orders, paid_share, rows_in_role
-from mgproblems.balancing.state import complete_state, next_state
+from mgproblems.balancing.guide import Guide
+from mgproblems.balancing.state import complete_state
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.checks import check_count, check_seed
 from mgproblems.model.devices import State, in_role
@@ -110,7 +111,8 @@ def replay(
         The time in which an error's memory falls to 1/e. With 0 the steps are independent; with ``inf`` an outcome
         has one error throughout. The default is assumed.
     balance_first
-        What takes an imbalance first: ``"grid"``, and then the running generators, or ``"battery"``.
+        What takes an imbalance first: ``"grid"``, and then the running generators; ``"battery"``; or
+        ``"follow-load"``, as for `operate`.
     """
     site = case_microgrid(case, "a replay")
     check_free_names(site.objectives, OUTCOME_COLUMNS)
@@ -163,12 +165,12 @@ def draw_outcome(
 def _carry_out(forecast: Microgrid, balancer: Balancer, planned_kw: Array) -> tuple[Array, Array]:
     """Return the powers that really flow, a row a column, and what is missed, a row a step."""
     outcome = balancer.site
-    state = complete_state(outcome, State())
+    state, guide = complete_state(outcome, State()), Guide(forecast, planned_kw, 0, forecast.steps)
     power_kw, misses_kw = np.zeros_like(planned_kw), np.zeros((outcome.steps, len(Misses._fields)))
     for step, step_orders in enumerate(as_orders(forecast, planned_kw).T.tolist()):
-        step_kw, misses_kw[step] = balancer.apply(step, state, step_orders)
+        step_kw, misses_kw[step] = balancer.apply(step, state, step_orders, guide)
         power_kw[:, step] = step_kw
-        state = next_state(outcome, state, step_kw)
+        state = balancer.next_state(step, state, step_kw)
     return power_kw, misses_kw
 
 

@@ -38,5 +38,5 @@ def test_a_battery_that_goes_first_holds_the_tie_to_its_plan():
 
 
 def test_an_unknown_order_is_refused():
-    with pytest.raises(InputError, match=r"balance_first.*'grid' or 'battery'"):
+    with pytest.raises(InputError, match=r"balance_first.*'grid', 'battery' or 'follow-load'"):
         operate(site([1], grid=tie()), "rules", balance_first="diesel")

@@ -76,7 +76,7 @@ def test_each_shipped_comparison_runs(path):
     [
         (["storage", "--policy", "rule"], "did you mean 'rules'"),
         (["storage", "--policy", "rules", "--evaluations", "9"], "evaluations: of no use"),
-        (["storage", "--balance-first", "diesel"], "'grid' or 'battery'"),
+        (["storage", "--balance-first", "diesel"], "'grid', 'battery' or 'follow-load'"),
         (["storage", "--error-growth-h", "-1"], "error_growth_h"),
         (["storage", "--days", "99"], "storage.csv"),
         (["storage", "--steps", "many"], "whole number"),

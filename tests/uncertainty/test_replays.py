@@ -63,7 +63,7 @@ def test_the_battery_can_take_the_error_before_the_grid():
     assert by_battery["grid_import"].tolist() == pytest.approx([200] * 5)
     assert by_grid["grid_import"].std() > 1
     assert (500 - by_battery["final_stored_kwh"]).tolist() == pytest.approx((by_grid["grid_import"] - 200).tolist())
-    with pytest.raises(InputError, match='give "grid" or "battery"'):
+    with pytest.raises(InputError, match='give "grid", "battery" or "follow-load"'):
         replay(case, plan, load=0.2, balance_first="store")
 
 

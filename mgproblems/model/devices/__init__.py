@@ -52,7 +52,7 @@ class Devices(Part):
 
 @dataclass(frozen=True)
 class State:
-    """A site at the start of a step, by device name. What is left out is as the case has it at its start.
+    """A site at the start of a step, by name. What is left out is as the case has it at its start.
 
     Attributes
     ----------
@@ -65,7 +65,13 @@ class State:
     state_h
         For how long each generator has been on, or off.
     jobs
-        For each flexible load that has begun in its present window: the hours since then, and the kWh taken.
+        For each flexible load that has begun in its present window: the hours that it has run, and the kWh taken.
+    peak_kw
+        For each demand charge: the highest import that has counted in the present period.
+    used_kwh
+        For each limit on energy: its sum so far in the present period.
+    totals
+        For each objective with a cap: its value so far, with its own sign.
     """
 
     soc: Mapping[str, float] = field(default_factory=dict)
@@ -73,6 +79,9 @@ class State:
     output_kw: Mapping[str, float] = field(default_factory=dict)
     state_h: Mapping[str, float] = field(default_factory=dict)
     jobs: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    peak_kw: Mapping[str, float] = field(default_factory=dict)
+    used_kwh: Mapping[str, float] = field(default_factory=dict)
+    totals: Mapping[str, float] = field(default_factory=dict)
 
 
 def by_kind(site: Devices, *roles: Role) -> Iterator[tuple[Kind[Any], Any]]:

@@ -2,9 +2,11 @@
 
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field
 
 from mgproblems.model.part import NonNegative, Number, Part, Positive, PositiveShare, Share
+from mgproblems.model.series import Array
 
 TOLERANCE = 1e-4
 """How far, in kW or kWh, a schedule may miss a rule. A unit whose power is within it is off or idle."""
@@ -21,6 +23,11 @@ class Device(Part):
     def column(self) -> str:
         """The schedule's column for this device's power."""
         return f"{self.name}_kw"
+
+
+def at_step(value: Array | float, step: int) -> float:
+    """Return a number, or a series' value in a step."""
+    return float(value[step] if isinstance(value, np.ndarray) else value)
 
 
 def no_percentage(soc: Any) -> Any:

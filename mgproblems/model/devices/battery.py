@@ -1,13 +1,13 @@
 """Batteries and their two models of ageing."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, field_validator, model_validator
 
-from mgproblems.model.devices.base import TOLERANCE, Device, final_soc_choice, no_percentage
+from mgproblems.model.devices.base import TOLERANCE, Device, at_step, final_soc_choice, no_percentage
 from mgproblems.model.devices.kind import Column, DeviceState, Kind, Reach, StateKey
 from mgproblems.model.horizon import Horizon
 from mgproblems.model.part import NonNegative, Part, Positive, PositiveShare, Share, require_order
@@ -132,6 +132,16 @@ class Battery(Device):
         """What leaves the store without reaching the bus, apart from ``self_discharge_per_h``."""
         return self.self_discharge_kw + self.use_kw
 
+    @property
+    def is_vehicle(self) -> bool:
+        """Whether it has a ``use_kw``."""
+        return bool(np.any(self.use_kw))
+
+    @property
+    def has_timetable(self) -> bool:
+        """Whether it is a vehicle, or any of its limits is a series."""
+        return self.is_vehicle or bool(self.series())
+
     def retention(self, step_h: float) -> float:
         """Return the share of the stored energy that outlasts a step."""
         return float((1 - self.self_discharge_per_h) ** step_h)
@@ -172,8 +182,39 @@ def battery_limits_kw(battery: Battery, step_h: float) -> tuple[Array | float, A
     )
 
 
-def _idle_energy_kwh(battery: Battery, soc: float, step_h: float) -> float:
-    return soc * battery.capacity_kwh * battery.retention(step_h) - battery.self_discharge_kw * step_h
+def soc_gains(battery: Battery, horizon: Horizon, charge_kw: Array | float) -> Array:
+    """Return what each step adds to the state of charge at some charging power, net of the drain."""
+    gained_kw = charge_kw * battery.charge_efficiency - battery.drain_kw
+    return horizon.each_step(gained_kw * horizon.step_h / battery.capacity_kwh)
+
+
+def needed_soc(battery: Battery, horizon: Horizon, charge_kw: Array | float, final_soc: float = 0.0) -> Array:
+    """Return the least charge after each step from which charging at ``charge_kw`` keeps every later floor."""
+    floors, ceilings = horizon.each_step(battery.min_soc).tolist(), horizon.each_step(battery.max_soc).tolist()
+    gains, retention, needed = (
+        soc_gains(battery, horizon, charge_kw).tolist(),
+        battery.retention(horizon.step_h),
+        final_soc,
+    )
+    for step in reversed(range(horizon.steps)):
+        floors[step] = min(max(floors[step], needed), ceilings[step])
+        needed = (floors[step] - gains[step]) / retention if retention else 0.0
+    return np.array(floors)
+
+
+def _allowed_soc(battery: Battery, horizon: Horizon) -> Array:
+    """Return the most charge after each step from which discharging keeps every later ceiling."""
+    ceilings, retention = horizon.each_step(battery.max_soc).tolist(), battery.retention(horizon.step_h)
+    lost_kw = battery.max_discharge_kw / battery.discharge_efficiency + battery.drain_kw
+    losses = horizon.each_step(lost_kw * horizon.step_h / battery.capacity_kwh).tolist()
+    for step in range(horizon.steps - 1, 0, -1) if retention else ():
+        ceilings[step - 1] = min(ceilings[step - 1], (ceilings[step] + losses[step]) / retention)
+    return np.array(ceilings)
+
+
+def idle_energy_kwh(battery: Battery, soc: float, drain_kw: float, step_h: float) -> float:
+    """Return what a battery holds after a step in which it neither charges nor discharges."""
+    return soc * battery.capacity_kwh * battery.retention(step_h) - drain_kw * step_h
 
 
 class BatteryKind(Kind[Battery]):
@@ -206,9 +247,10 @@ class BatteryKind(Kind[Battery]):
             "battery_mode": round(measured.get("battery_mode", device.initial_mode)),
         }
 
-    def next_state(self, device: Battery, state: DeviceState, power_kw: float, step_h: float) -> DeviceState:
+    def next_state(self, device: Battery, step: int, state: DeviceState, power_kw: float, step_h: float) -> DeviceState:
         drawn_kw = power_kw / device.discharge_efficiency if power_kw > 0 else power_kw * device.charge_efficiency
-        stored_kwh = _idle_energy_kwh(device, state["soc"], step_h) - drawn_kw * step_h
+        drain_kw = device.self_discharge_kw + at_step(device.use_kw, step)
+        stored_kwh = idle_energy_kwh(device, state["soc"], drain_kw, step_h) - drawn_kw * step_h
         mode = (power_kw > TOLERANCE) - (power_kw < -TOLERANCE)
         return {"soc": stored_kwh / device.capacity_kwh, "battery_mode": mode}
 
@@ -220,14 +262,22 @@ class BatteryKind(Kind[Battery]):
             initial_soc=min(max(state["soc"], 0.0), 1.0), initial_mode=state["battery_mode"], final_soc=final_soc
         )
 
-    def reach(self, device: Battery, horizon: Horizon, state: DeviceState, least_kw: float, most_kw: float) -> Reach:
+    def outlook(self, device: Battery, horizon: Horizon) -> tuple[Array | float, ...]:
+        floor, ceiling = device.min_soc, device.max_soc
+        if device.has_timetable:
+            ceiling = _allowed_soc(device, horizon)
+            floor = np.minimum(needed_soc(device, horizon, device.max_charge_kw), ceiling)
+        return device.max_charge_kw, device.max_discharge_kw, device.drain_kw, floor, ceiling, np.min(device.min_soc)
+
+    def reach(self, device: Battery, horizon: Horizon, state: DeviceState, outlook: Sequence[float]) -> Reach:
         """Keep it within its limits of charge, or bring it back fastest."""
-        idle_kwh = _idle_energy_kwh(device, state["soc"], horizon.step_h)
+        charge_kw, discharge_kw, drain_kw, floor, ceiling, lowest_floor = outlook
+        idle_kwh = idle_energy_kwh(device, state["soc"], drain_kw, horizon.step_h)
 
         def power_to(soc: float) -> float:
             drawn_kw = (idle_kwh - soc * device.capacity_kwh) / horizon.step_h
             power_kw = drawn_kw * device.discharge_efficiency if drawn_kw > 0 else drawn_kw / device.charge_efficiency
-            return min(max(power_kw, -device.max_charge_kw), device.max_discharge_kw)
+            return min(max(power_kw, -charge_kw), discharge_kw)
 
-        is_drained = (device.min_soc - state["soc"]) * device.capacity_kwh > TOLERANCE
-        return Reach(power_to(device.max_soc), power_to(device.min_soc), is_drained=is_drained)
+        is_drained = (lowest_floor - state["soc"]) * device.capacity_kwh > TOLERANCE
+        return Reach(power_to(ceiling), power_to(floor), is_drained=is_drained)

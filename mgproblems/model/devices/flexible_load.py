@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import StrictBool, model_validator
 
 from mgproblems.model.devices.base import TOLERANCE, Device
-from mgproblems.model.devices.daily_runs import DailyRuns
+from mgproblems.model.devices.daily_runs import DailyRuns, unbroken_starts
 from mgproblems.model.devices.kind import Kind, Recurrence, StateKey
 from mgproblems.model.horizon import Horizon
 from mgproblems.model.part import NonNegative, Positive, require_order
@@ -91,9 +91,7 @@ class FlexibleLoad(Device):
 
     def start_steps(self, horizon: Horizon) -> NDArray[np.int64]:
         """Return the steps from which it can run to its end without a break."""
-        steps, later = self.open_steps(horizon), self.running_steps(horizon) - 1
-        firsts = steps[: max(len(steps) - later, 0)]
-        return firsts[steps[later:] - firsts == later]
+        return unbroken_starts(self.open_steps(horizon), self.running_steps(horizon))
 
 
 class FlexibleLoadKind(Kind[FlexibleLoad]):
@@ -145,4 +143,4 @@ class FlexibleLoadKind(Kind[FlexibleLoad]):
     def recurrence(
         self, device: FlexibleLoad, horizon: Horizon, is_daily: bool, origin: pd.Timestamp | None
     ) -> Recurrence:
-        return DailyRuns(device, horizon, self.task_steps(device, horizon)[2], is_daily, origin)
+        return DailyRuns(device, horizon, is_daily, origin)

@@ -1,7 +1,7 @@
 """Dispatchable generators and their fuel, emission and heat curves."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
@@ -173,7 +173,12 @@ def _most_around_outages_kw(unit: Generator, horizon: Horizon, most_kw: Array, r
     most_kw = np.minimum(most_kw, unit.available_kw) * _can_run(unit, horizon)
     for step in range(1, horizon.steps):
         most_kw[step] = min(most_kw[step], max(most_kw[step - 1] + ramp_kw, unit.lowest_on_kw))
-    for step in range(horizon.steps - 1, 0, -1):
+    return _ramping_down_in_time(most_kw, ramp_kw)
+
+
+def _ramping_down_in_time(most_kw: Array, ramp_kw: float) -> Array:
+    """Lower highest outputs, in place, to those from which the next can be reached. An outage needs no ramp."""
+    for step in range(len(most_kw) - 1, 0, -1):
         if most_kw[step]:
             most_kw[step - 1] = min(most_kw[step - 1], most_kw[step] + ramp_kw)
     return most_kw
@@ -248,7 +253,9 @@ class GeneratorKind(Kind[Generator]):
             output_kw = 0.0 if is_off else float(min(max(measured["output_kw"], device.lowest_on_kw), device.max_kw))
         return {"output_kw": output_kw, "state_h": measured.get("state_h", math.inf if lasted_h is None else lasted_h)}
 
-    def next_state(self, device: Generator, state: DeviceState, power_kw: float, step_h: float) -> DeviceState:
+    def next_state(
+        self, device: Generator, step: int, state: DeviceState, power_kw: float, step_h: float
+    ) -> DeviceState:
         has_switched = (power_kw > TOLERANCE) != (state["output_kw"] > TOLERANCE)
         return {"output_kw": power_kw, "state_h": step_h + (0.0 if has_switched else state["state_h"])}
 
@@ -256,7 +263,16 @@ class GeneratorKind(Kind[Generator]):
         lasted_h = None if math.isinf(state["state_h"]) else float(state["state_h"])
         return device.replace(initial_kw=state["output_kw"], initial_state_h=lasted_h)
 
-    def reach(self, device: Generator, horizon: Horizon, state: DeviceState, least_kw: float, most_kw: float) -> Reach:
+    def outlook(self, device: Generator, horizon: Horizon) -> tuple[Array | float, ...]:
+        most_kw = device.available_kw
+        if device.ramp_kw_per_h and isinstance(most_kw, np.ndarray):
+            return most_kw, _ramping_down_in_time(most_kw.copy(), device.ramp_kw_per_h * horizon.step_h)
+        return most_kw, most_kw
+
+    def reach(self, device: Generator, horizon: Horizon, state: DeviceState, outlook: Sequence[float]) -> Reach:
+        available_kw, most_kw = outlook
+        if not available_kw:
+            return Reach(0.0, 0.0, may_run=False)
         last_kw, lowest_kw = state["output_kw"], device.lowest_on_kw
         is_on = last_kw > TOLERANCE
         is_free = not horizon.whole_steps(max((device.min_up_h if is_on else device.min_down_h) - state["state_h"], 0))
@@ -264,6 +280,6 @@ class GeneratorKind(Kind[Generator]):
         switch_kw = max(ramp_kw, lowest_kw)
         if not is_on:
             return Reach(lowest_kw, min(switch_kw, most_kw), is_free, not (device.must_run and is_free))
-        least_kw = max(last_kw - ramp_kw, lowest_kw)
+        least_kw = min(max(last_kw - ramp_kw, lowest_kw), available_kw)
         may_rest = is_free and last_kw <= switch_kw + TOLERANCE and not device.must_run
         return Reach(least_kw, max(min(last_kw + ramp_kw, most_kw), least_kw), True, may_rest)

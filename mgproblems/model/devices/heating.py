@@ -1,13 +1,13 @@
 """Heat pumps, boilers and the tanks that they fill."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
 
 from mgproblems.model.devices.base import Device, final_soc_choice, no_percentage
-from mgproblems.model.devices.kind import Column, DeviceState, Kind, StateKey
+from mgproblems.model.devices.kind import Column, DeviceState, Kind, Reach, StateKey
 from mgproblems.model.horizon import Horizon
 from mgproblems.model.part import NonNegative, Positive, Share
 from mgproblems.model.series import Array, SeriesKey, Varying, VaryingPositive
@@ -154,9 +154,16 @@ class HeatStoreKind(Kind[HeatStore]):
     def initial_state(self, device: HeatStore, measured: DeviceState) -> DeviceState:
         return {"soc": float(measured.get("soc", device.initial_soc))}
 
-    def next_state(self, device: HeatStore, state: DeviceState, power_kw: float, step_h: float) -> DeviceState:
+    def next_state(
+        self, device: HeatStore, step: int, state: DeviceState, power_kw: float, step_h: float
+    ) -> DeviceState:
         return {"soc": state["soc"] * device.retention(step_h) - power_kw * step_h / device.capacity_kwh}
 
     def started_from(self, device: HeatStore, state: DeviceState) -> HeatStore:
         final_soc = device.initial_soc if device.final_soc == "initial" else device.final_soc
         return device.replace(initial_soc=min(max(state["soc"], 0.0), 1.0), final_soc=final_soc)
+
+    def reach(self, device: HeatStore, horizon: Horizon, state: DeviceState, outlook: Sequence[float]) -> Reach:
+        full_kw = device.capacity_kwh / horizon.step_h
+        held_kw = min(max(state["soc"] * device.retention(horizon.step_h), 0.0), 1.0) * full_kw
+        return Reach(max(outlook[0], held_kw - full_kw), min(outlook[1], held_kw))

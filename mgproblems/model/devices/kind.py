@@ -5,7 +5,7 @@ The audit, the ledger and the MILP do not use it for any rule, so that they stay
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
@@ -59,6 +59,9 @@ class Recurrence(Protocol):
 
     def steady_kw(self, step: int, state: DeviceState) -> float:
         """Return its power without a plan."""
+
+    def can_wait(self, step: int, state: DeviceState) -> bool:
+        """Whether it can rest in a step, and still do its task."""
 
     def next_state(self, step: int, state: DeviceState, power_kw: float) -> DeviceState:
         """Return its progress after a step."""
@@ -156,7 +159,7 @@ class Kind(ABC, Generic[D]):
         """Return its whole state, with the device's own for what was not measured."""
         return measured
 
-    def next_state(self, device: D, state: DeviceState, power_kw: float, step_h: float) -> DeviceState:
+    def next_state(self, device: D, step: int, state: DeviceState, power_kw: float, step_h: float) -> DeviceState:
         """Return its state after a step."""
         return {}
 
@@ -164,9 +167,13 @@ class Kind(ABC, Generic[D]):
         """Return it for a window that begins in a state."""
         return device
 
-    def reach(self, device: D, horizon: Horizon, state: DeviceState, least_kw: float, most_kw: float) -> Reach:
-        """Return what its state leaves of a step's `range_kw`."""
-        return Reach(least_kw, most_kw)
+    def outlook(self, device: D, horizon: Horizon) -> tuple[Array | float, ...]:
+        """Return the series that `reach` needs. They allow for what later steps ask of each one."""
+        return self.range_kw(device, horizon)
+
+    def reach(self, device: D, horizon: Horizon, state: DeviceState, outlook: Sequence[float]) -> Reach:
+        """Return what its state lets it do in a step, given that step's values of its `outlook`."""
+        return Reach(outlook[0], outlook[1])
 
     def task_steps(self, device: D, horizon: Horizon) -> tuple[int, int, int]:
         """Return a timed device's first step, the step after its last, and how many of them it needs."""

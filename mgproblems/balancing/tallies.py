@@ -1,0 +1,105 @@
+"""What adds up over a day, a month or the run: a demand charge's peak, and a limit's energy."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mgproblems.model import DemandCharge, Limit, Microgrid
+from mgproblems.model.devices import State, by_kind
+from mgproblems.model.horizon import MOST_STEPS, Horizon
+from mgproblems.model.periods import period_numbers
+from mgproblems.model.series import Array
+
+_LONGEST_H = {"horizon": 0.0, "day": 26.0, "month": 31 * 24 + 2.0}
+
+
+class Periods:
+    """The periods of one rule, and the steps that count in them.
+
+    If the site ``goes_on`` after its series, so does the last day or month, and as many of its steps count.
+    """
+
+    def __init__(self, site: Microgrid, rule: Limit | DemandCharge, goes_on: bool = False) -> None:
+        steps = min(site.steps + max(goes_on * site.whole_steps(_LONGEST_H[rule.period]), 1), MOST_STEPS)
+        self.numbers = period_numbers(
+            Horizon(step_minutes=site.step_minutes, steps=steps, start=site.start), rule.period
+        )
+        self.counts = site.each_step(rule.when) > 0
+        self._ends = np.searchsorted(self.numbers, self.numbers[: site.steps], side="right")
+        later = np.full(steps - site.steps, self.counts.mean() * (goes_on and rule.period != "horizon"))
+        self._counted = np.cumsum(np.concatenate([self.counts, later]))
+
+    def end(self, step: int) -> int:
+        """Return the step after the last of a step's period."""
+        return int(self._ends[step])
+
+    def counted_after(self, step: int) -> float:
+        """Return how many later steps count in a step's period."""
+        return float(self._counted[self.end(step) - 1] - self._counted[step])
+
+    def pieces(self, step: int, steps: int) -> Iterator[tuple[int, Array]]:
+        """Yield, for each period in which a window counts, its last step there and a 1 in the steps that count."""
+        numbers, counts = self.numbers[step : step + steps], self.counts[step : step + steps]
+        for number in np.unique(numbers[counts]):
+            yield step + int(np.searchsorted(numbers, number, side="right")) - 1, 1.0 * (counts & (numbers == number))
+
+    def are_one(self, step: int, other: int) -> bool:
+        """Whether two steps lie in the same period."""
+        return bool(self.numbers[step] == self.numbers[other])
+
+
+class Budget(NamedTuple):
+    """One bound on a limit's energy, read as a maximum: ``direction`` × its sum is at most ``most_kwh``.
+
+    ``refund_kwh`` is the most that any one step can take off that sum.
+    """
+
+    limit: Limit
+    periods: Periods
+    direction: int
+    most_kwh: float
+    refund_kwh: float
+
+    @property
+    def is_stock(self) -> bool:
+        """Whether doing nothing keeps it, as with fuel. Else it is a quota, which asks for something to be done."""
+        return self.most_kwh >= 0
+
+    def left_kwh(self, state: State) -> float:
+        """Return what the present period has left."""
+        return self.most_kwh - self.direction * state.used_kwh[self.limit.name]
+
+
+class Tallies:
+    """A site's demand charges and budgets, with their periods."""
+
+    def __init__(self, site: Microgrid, goes_on: bool = False) -> None:
+        self._step_h = site.step_h
+        self.charges = [(charge, Periods(site, charge, goes_on)) for charge in site.demand_charges]
+        self.weights = {limit.name: site.limit_weights(limit) for limit in site.limits}
+        self.budgets: list[Budget] = []
+        for limit in (limit for limit in site.limits if limit.bounds_energy):
+            periods, sums_kw = Periods(site, limit, goes_on), self.weights[limit.name] * _extremes_kw(site)
+            for direction, bound_kwh in ((1, limit.max_kwh), (-1, limit.min_kwh)):
+                if bound_kwh is not None:
+                    refund_kwh = max(-float((direction * sums_kw).min(axis=0).sum()), 0.0) * site.step_h
+                    self.budgets.append(Budget(limit, periods, direction, direction * bound_kwh, refund_kwh))
+
+    def after(self, step: int, state: State, power_kw: Sequence[float]) -> dict[str, Any]:
+        """Return a state's ``peak_kw`` and ``used_kwh`` after a step. A new period starts from nothing."""
+        peak_kw, used_kwh = {}, {}
+        for charge, periods in self.charges:
+            reached_kw = max(state.peak_kw[charge.name], power_kw[-1] if periods.counts[step] else 0.0)
+            peak_kw[charge.name] = reached_kw if periods.are_one(step, step + 1) else 0.0
+        for limit, periods, *_ in self.budgets:
+            added_kwh = float(self.weights[limit.name] @ power_kw) * self._step_h if periods.counts[step] else 0.0
+            used_kwh[limit.name] = state.used_kwh[limit.name] + added_kwh if periods.are_one(step, step + 1) else 0.0
+        return {"peak_kw": peak_kw, "used_kwh": used_kwh}
+
+
+def _extremes_kw(site: Microgrid) -> Array:
+    """Return the least and the most that each column is in any step, as two rows."""
+    ranges = [kind.range_kw(device, site) for kind, device in by_kind(site)]
+    ranges.append((-site.grid.max_export_kw, site.grid.max_import_kw) if site.grid else (0.0, 0.0))
+    return np.array([(np.min(least_kw), np.max(most_kw)) for least_kw, most_kw in ranges]).T
