@@ -13,7 +13,7 @@ import argparse
 import itertools
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import moocore
@@ -43,18 +43,22 @@ def named_site(name: str) -> tuple[DispatchProblem, np.ndarray]:
     return problem, problem.pareto_front()
 
 
+def best_known(problem: DispatchProblem, folder: Path, n_points: int) -> np.ndarray:
+    if not (path := folder / f"best-known-{problem.microgrid.fingerprint()}.csv").exists():
+        swept = exact_front(problem.microgrid, n_points, gap=1e-3, time_limit_s=SWEEP_LIMIT_S)
+        searched = swept.F if swept.status == "infeasible" else solve(problem, evaluations=LONG_RUN, seed=99).F
+        # As few of the search's points as of the sweep's, as in the stored sites.
+        rows = np.unique(np.linspace(0, len(searched) - 1, min(len(searched), n_points)).round().astype(int))
+        folder.mkdir(parents=True, exist_ok=True)
+        write_csv(path, pd.DataFrame(np.vstack([swept.F, searched[rows]]), columns=problem.objectives))
+    return pd.read_csv(path).to_numpy(float)
+
+
 def fresh_sites(first_seed: int, folder: Path) -> Iterator[tuple[DispatchProblem, np.ndarray]]:
     """Yield generated sites with their best known points, but none for which neither method finds a schedule."""
     for seed, traits in enumerate(itertools.cycle(KINDS), first_seed):
         problem = get_problem(generate_site(seed, traits=traits, hours=HOURS.get(traits[0], 24)))
-        if not (path := folder / f"best-known-{problem.microgrid.fingerprint()}.csv").exists():
-            swept = exact_front(problem.microgrid, SWEEP_POINTS, gap=1e-3, time_limit_s=SWEEP_LIMIT_S)
-            searched = swept.F if swept.status == "infeasible" else solve(problem, evaluations=LONG_RUN, seed=99).F
-            # As few of the search's points as of the sweep's, as in the stored sites.
-            rows = np.unique(np.linspace(0, len(searched) - 1, min(len(searched), SWEEP_POINTS)).round().astype(int))
-            folder.mkdir(parents=True, exist_ok=True)
-            write_csv(path, pd.DataFrame(np.vstack([swept.F, searched[rows]]), columns=problem.objectives))
-        if len(known := pd.read_csv(path).to_numpy(float)):
+        if len(known := best_known(problem, folder, SWEEP_POINTS)):
             yield problem, known
         else:
             print(f"{problem.name()}: no schedule is known", flush=True)
@@ -79,6 +83,21 @@ def measure(problem: DispatchProblem, known: np.ndarray, seed: int) -> dict[str,
     return score(result.F, known) | {"proven_gap": gap, "cpu_s": time.process_time() - began}
 
 
+def report(sites: Iterable[tuple[DispatchProblem, np.ndarray]], seeds: int) -> float:
+    """Print each site's figures, and return the share of them that meet the targets."""
+    rows = {}
+    for problem, known in sites:
+        row = pd.DataFrame([measure(problem, known, seed + 1) for seed in range(seeds)]).median()
+        is_near = row.ratio >= LEAST_RATIO or row.match <= WIDEST_MATCH
+        rows[problem.name()] = row.to_dict() | {"met": is_near and max(row.end_1, row.end_2) <= WIDEST_END}
+        print(
+            f"{problem.name():28}", *(f"{key} {value:.4g} " for key, value in rows[problem.name()].items()), flush=True
+        )
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    print(f"Met on {table.met.sum()} of {len(table)}. Median proven gap: {table.proven_gap.median():.2f}%.")
+    return float(table.met.mean())
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("sites", nargs="*", default=HARD)
@@ -89,17 +108,8 @@ def main() -> int:
     options = parser.parse_args()
     is_fresh = options.fresh is not None
     sites = itertools.islice(fresh_sites(options.fresh, options.fronts), options.count)
-    rows = {}
-    for problem, known in sites if is_fresh else map(named_site, options.sites):
-        row = pd.DataFrame([measure(problem, known, seed + 1) for seed in range(options.seeds)]).median()
-        is_near = row.ratio >= LEAST_RATIO or row.match <= WIDEST_MATCH
-        rows[problem.name()] = row.to_dict() | {"met": is_near and max(row.end_1, row.end_2) <= WIDEST_END}
-        print(
-            f"{problem.name():28}", *(f"{key} {value:.4g} " for key, value in rows[problem.name()].items()), flush=True
-        )
-    table = pd.DataFrame.from_dict(rows, orient="index")
-    print(f"Met on {table.met.sum()} of {len(table)}. Median proven gap: {table.proven_gap.median():.2f}%.")
-    return int(table.met.mean() < (LEAST_FRESH_SHARE if is_fresh else 1))
+    share = report(sites if is_fresh else map(named_site, options.sites), options.seeds)
+    return int(share < (LEAST_FRESH_SHARE if is_fresh else 1))
 
 
 if __name__ == "__main__":

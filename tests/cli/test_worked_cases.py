@@ -1,0 +1,32 @@
+"""A tiny case file for each rule, whose least cost was worked out by hand."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from command_line import run
+
+from mgproblems import audit, load_case, read_schedule
+
+CASES = sorted((Path(__file__).parents[1] / "worked_cases").iterdir())
+
+
+@pytest.mark.parametrize("command", [["solve", "--evaluations", 3000], ["front"]], ids=lambda words: words[0])
+@pytest.mark.parametrize("folder", CASES, ids=lambda folder: folder.name)
+def test_a_command_gives_the_answer_worked_out_by_hand(folder, command, tmp_path):
+    expected, case = json.loads((folder / "expected.json").read_text()), folder / "case.toml"
+    outcome = run(*command, case, "--out", tmp_path / "out")
+    words = " ".join(outcome.output.split())
+    if "message_has" in expected:
+        assert outcome.exit_code
+        assert expected["message_has"] in words and expected["message_lacks"] not in words
+        return
+    assert outcome.exit_code == 0, words
+    assert pd.read_csv(tmp_path / "out" / "front.csv")["cost"].min() == pytest.approx(expected["cost"], abs=1e-4)
+    site = load_case(case)
+    schedule = read_schedule(tmp_path / "out" / "schedule.csv", site)
+    found = audit(site, schedule)
+    assert found.feasible and found.objectives["cost"] == pytest.approx(expected["cost"], abs=1e-4)
+    for column in set(expected) & set(site.power_columns):
+        assert list(schedule[column]) == pytest.approx(expected[column], abs=1e-3)
