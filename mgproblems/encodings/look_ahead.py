@@ -37,7 +37,7 @@ def own_ranges_kw(microgrid: Microgrid, plant: Plant) -> Ranges:
 def reachable_kw(plant: Plant, rules: Rules, own: Ranges) -> Ranges:
     """Return the ranges that the balances and the limits of each step leave to each column."""
     ranges = Ranges(own.least.copy(), own.most.copy())
-    sums = [(rules.bus_signs[:, None], 0.0, 0.0)]
+    sums: list[tuple[Array, Array | float, Array | float]] = [(rules.bus_signs[:, None], 0.0, 0.0)]
     for weights, bounds in zip(rules.limit_weights, rules.limits, strict=True):
         sums.append((weights[:, None], bounds["min_kw"], bounds["max_kw"]))
     if plant.peak_heat_kw:

@@ -23,7 +23,7 @@ _UNLIMITED, _ZERO = 1e30, 1e-9
 class StepProgram(NamedTuple):
     """A row is its ``offset`` plus ``effects`` times the devices' powers. Its ``price`` is paid on that.
 
-    ``tableau`` gives the basic variables by the ``resting`` ones, of which ``count[0]`` are in use.
+    ``tableau`` gives the basic variables by the ``resting`` ones, of which ``in_use[0]`` are in use.
     """
 
     rows: Records
@@ -31,7 +31,7 @@ class StepProgram(NamedTuple):
     basic: Records
     resting: Records
     tableau: Array
-    count: Records
+    in_use: Records
 
 
 def new_program(effects: Array, penalties: Array, most_segments: int) -> StepProgram:
@@ -44,11 +44,11 @@ def new_program(effects: Array, penalties: Array, most_segments: int) -> StepPro
 @inner_kernel
 def _add_variable(program: StepProgram, device: int, size: float, price: float) -> int:
     """Let it rest on its cheaper bound, and return its place."""
-    variable = program.resting[program.count[0]]
+    variable = program.resting[program.in_use[0]]
     variable.device, variable.low, variable.high, variable.price = device, 0.0, size, price
     variable.value, variable.direction = (size, -1.0) if price < 0 else (0.0, 1.0)
-    program.count[0] += 1
-    return program.count[0] - 1
+    program.in_use[0] += 1
+    return program.in_use[0] - 1
 
 
 @inner_kernel
@@ -64,7 +64,7 @@ def add_segment(program: StepProgram, device: int, size_kw: float, price: float)
 
 @inner_kernel
 def _begin(program: StepProgram, power_kw: Array) -> None:
-    n_rows, n_segments = len(program.rows), program.count[0]
+    n_rows, n_segments = len(program.rows), program.in_use[0]
     for index in range(n_rows):
         row, total = program.rows[index], program.basic[index]
         total.device, total.low, total.high, total.price, total.value = _NONE, row.least, row.most, 0.0, row.offset
@@ -93,7 +93,7 @@ def _entering(program: StepProgram, row: int, target: float) -> int:
     side = 1.0 if target > basic.value else -1.0
     while True:
         best, least_ratio = _NONE, np.inf
-        for place in range(program.count[0]):
+        for place in range(program.in_use[0]):
             variable = program.resting[place]
             gain = side * variable.direction * program.tableau[place, row]
             if gain > _ZERO and variable.direction * variable.price < least_ratio * gain:
@@ -118,7 +118,7 @@ def _exchange(first: Record, second: Record) -> None:
 def _pivot(program: StepProgram, row: int, place: int, direction: float) -> None:
     tableau, entering = program.tableau, program.resting[place]
     pivot = tableau[place, row]
-    for other in range(program.count[0]):
+    for other in range(program.in_use[0]):
         factor = tableau[other, row] / pivot
         if other != place and factor:
             program.resting[other].price -= entering.price * factor
@@ -152,11 +152,11 @@ def solve(program: StepProgram, power_kw: Array) -> float:
             break
         _pivot(program, worst, place, 1.0 if is_low else -1.0)
     penalty = 0.0
-    for place in range(-len(program.basic), program.count[0]):
+    for place in range(-len(program.basic), program.in_use[0]):
         variable = program.basic[place] if place < 0 else program.resting[place]
         if variable.device >= 0:
             power_kw[variable.device] += clip(variable.value, 0.0, variable.high)
         elif variable.device < _NONE and variable.value > 10 * _ZERO:
             penalty += variable.value * program.rows[_NONE - 1 - variable.device].penalty
-    program.count[0] = 0
+    program.in_use[0] = 0
     return penalty

@@ -107,7 +107,7 @@ def _calendar(site: Microgrid, rule: Limit | DemandCharge) -> dict[str, Any]:
 
 
 def _limit(site: Microgrid, limit: Limit) -> dict[str, Any]:
-    fields = _calendar(site, limit) | {"size_kw": max(map(abs, limit.sum.values()))}
+    fields: dict[str, Any] = _calendar(site, limit) | {"size_kw": max(map(abs, limit.sum.values()))}
     period_counts = np.zeros(site.steps, dtype=bool)
     for span in period_spans(site, limit.period):
         period_counts[span] = fields["counts"][span].any()

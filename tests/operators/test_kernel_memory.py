@@ -7,7 +7,7 @@ import pickle
 
 import numpy as np
 import pytest
-from numpy.lib.recfunctions import drop_fields
+from numpy.lib.recfunctions import drop_fields, require_fields
 from pymoo.core.population import Population
 from pymoo.core.variable import Real
 from pymoo.optimize import minimize
@@ -116,7 +116,17 @@ def test_a_pickled_plant_gains_the_fields_that_the_first_release_lacked(encoding
     problem = get_problem("resilient-3", encoding=encoding)
     X, plant = uniform_genes(problem), problem._coder.plant
     expected = problem.evaluate_arrays(X)
-    problem._coder.plant = plant._replace(steps=drop_fields(plant.steps, "fixed_import_kw"))
+    kept = [key for key in plant.batteries.dtype.descr if key[0] not in ("final_value_per_kwh", "has_varying_power")]
+    batteries = require_fields(plant.batteries, [*kept, ("drain_kwh", float)])
+    batteries["drain_kwh"] = plant.energy_limits["drain_kwh"][:, 0]
+    limits = drop_fields(plant.energy_limits, ["charge_kw", "discharge_kw", "rated_kw", "drain_kwh"])
+    steps = drop_fields(plant.steps, "fixed_import_kw")
+    problem._coder.plant = type(plant)(*plant._replace(steps=steps, batteries=batteries, energy_limits=limits)[:11])
+    if encoding == "decoded":
+        layout = problem._coder.layout
+        fewer_terms = {"term_weights": layout.term_weights[:, :14], "tie_break": layout.tie_break[:14]}
+        problem._coder.layout = layout._replace(**fewer_terms)
+    problem._readings["entry"][problem._readings["entry"] >= 18] -= 4
     opened = pickle.loads(pickle.dumps(problem))
     assert opened._coder.plant.steps.dtype == plant.steps.dtype
     for found, values in zip(opened.evaluate_arrays(X), expected, strict=True):
