@@ -1,0 +1,279 @@
+"""An independent reading of the rules, in plain NumPy. It shares no arithmetic with the kernels."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mgproblems.model.devices import TOLERANCE, FlexibleLoad, Grid, Load, Renewable
+from mgproblems.model.devices.battery import Battery, stored_energy_kwh
+from mgproblems.model.devices.generator import Generator, must_run_steps
+from mgproblems.model.devices.heating import Heater, HeatStore, stored_heat_kwh
+from mgproblems.model.functions import UserFunction
+from mgproblems.model.limits import energy_limits_kwh
+from mgproblems.model.microgrid import Microgrid
+from mgproblems.model.objectives import TERMS, objective_of
+from mgproblems.model.periods import period_spans
+from mgproblems.model.rules import CAP_TOLERANCE, DemandCharge, Limit
+from mgproblems.model.series import Array
+from mgproblems.schedules.batch import CONSTRAINT_TOLERANCE
+
+_HOURS_PER_YEAR = 8760
+
+
+class Violation(NamedTuple):
+    """One rule broken in one step, by ``amount`` of ``unit``. ``device`` is empty for a balance, and is a limit's name.
+
+    A user's constraint is a rule of its own name. Unless it has a value for every step, ``step`` is the last one and
+    ``time`` is None.
+    """
+
+    rule: str
+    device: str
+    step: int
+    time: Any
+    amount: float
+    unit: str
+    description: str
+
+    def __str__(self) -> str:
+        when = f"step {self.step}"
+        when += f" ({self.time:%Y-%m-%d %H:%M})" if isinstance(self.time, pd.Timestamp) else ""
+        what = f"{self.device} {self.description}".strip()
+        amount = f"{self.amount:.6g} {self.unit}".strip()
+        return f"{when}: " * (self.time is not None) + f"{what} by {amount} [{self.rule}]"
+
+
+class Auditor:
+    """Has a ``check_<table>`` for each kind of device."""
+
+    def __init__(self, microgrid: Microgrid) -> None:
+        self.microgrid = microgrid
+        self.step_h = microgrid.step_h
+        self.times = microgrid.times
+        self.terms: dict[str, Any] = dict.fromkeys(TERMS, 0.0)
+        self.violations: list[Violation] = []
+        self.life_years: dict[str, float] = {}
+        self.surplus_kw = np.zeros(microgrid.steps)
+        self.heat_kw = np.zeros(microgrid.steps)
+        self.reserve_kw = np.zeros(microgrid.steps)
+
+    def flag(self, rule: str, device: str, excess: Any, what: str, unit: str = "kW", first_step: int = 0) -> None:
+        """Record each step, counted from ``first_step``, whose ``excess`` passes the tolerance."""
+        excess = np.atleast_1d(excess)
+        for offset in np.flatnonzero(excess > TOLERANCE):
+            step = first_step + int(offset)
+            self.violations.append(Violation(rule, device, step, self.times[step], float(excess[offset]), unit, what))
+
+    def book(self, term: str, rate_per_h: Any) -> None:
+        self.terms[term] += np.sum(rate_per_h) * self.step_h
+
+    def check_load(self, load: Load, served_kw: Array) -> None:
+        shed_kw = load.power_kw - served_kw
+        self.flag("load_limits", load.name, -shed_kw, "is served beyond its demand")
+        self.flag("load_limits", load.name, shed_kw - load.max_shed * load.power_kw, "is shed beyond its limit")
+        self.book("shedding", shed_kw * load.shed_cost_per_kwh)
+        self.book("revenue", served_kw * load.tariff_per_kwh)
+        self.surplus_kw -= served_kw
+
+    def check_renewable(self, plant: Renewable, used_kw: Array) -> None:
+        curtailed_kw = plant.available_kw - used_kw
+        self.flag("renewable_limits", plant.name, -curtailed_kw, "exceeds its available power")
+        self.flag("renewable_limits", plant.name, -used_kw if plant.curtailable else curtailed_kw, "is too low")
+        self.book("upkeep", used_kw * plant.cost_per_kwh)
+        self.book("depreciation", used_kw * plant.depreciation_per_kwh)
+        self.book("curtailment", curtailed_kw * plant.curtail_cost_per_kwh)
+        self.surplus_kw += used_kw
+
+    def check_generator(self, unit: Generator, power_kw: Array) -> None:
+        is_on = power_kw > TOLERANCE
+        least_kw = np.where(is_on | must_run_steps(unit, self.microgrid), unit.lowest_on_kw, 0.0)
+        self.flag("generator_limits", unit.name, least_kw - power_kw, "is below its minimum")
+        self.flag("generator_limits", unit.name, power_kw - unit.max_kw, "exceeds its maximum")
+        available_kw = self.microgrid.each_step(unit.available_kw)
+        if not unit.is_always_available:
+            beyond_kw = np.minimum(power_kw, unit.max_kw) - available_kw
+            self.flag("generator_limits", unit.name, beyond_kw, "exceeds what is available")
+        switches = np.diff(is_on, prepend=unit.is_initially_on)
+        is_forced_off = ~is_on & (available_kw == 0)
+        if unit.ramp_kw_per_h:
+            ramp_kw = unit.ramp_kw_per_h * self.step_h
+            allowed_kw = np.where(switches, max(ramp_kw, unit.lowest_on_kw), ramp_kw)
+            change_kw = np.abs(np.diff(power_kw, prepend=unit.initial_kw)) * ~is_forced_off
+            self.flag("ramp", unit.name, change_kw - allowed_kw, "exceeds its ramp limit")
+        self._check_switches(unit, is_on, np.flatnonzero(switches), is_forced_off)
+        self.book("fuel", unit.fuel_cost_per_h_at(power_kw[is_on]))
+        self.book("emissions", unit.emissions_kg_per_h_at(power_kw[is_on]))
+        self.book("upkeep", power_kw[is_on] * unit.cost_per_kwh)
+        self.book("depreciation", power_kw[is_on] * unit.depreciation_per_kwh)
+        self.heat_kw[is_on] += unit.heat_kw_at(power_kw[is_on])
+        self.reserve_kw += is_on * np.maximum(available_kw - power_kw, 0)
+        self.surplus_kw += power_kw
+
+    def _check_switches(self, unit: Generator, is_on: Any, switch_steps: Any, is_forced_off: Any) -> None:
+        since_h = -np.inf if unit.initial_state_h is None else -unit.initial_state_h
+        for step in map(int, switch_steps):
+            lasted_h = step * self.step_h - since_h
+            since_h = step * self.step_h
+            if is_on[step]:
+                coldness = 1 - np.exp(-lasted_h / unit.cooling_h)
+                self.terms["start_stop"] += unit.start_cost + unit.cold_start_cost * coldness
+                rule, least_h, what = "min_down", unit.min_down_h, "starts too early"
+            else:
+                self.terms["start_stop"] += unit.stop_cost
+                rule, least_h, what = "min_up", 0.0 if is_forced_off[step] else unit.min_up_h, "stops too early"
+            early_steps = self.microgrid.whole_steps(max(least_h - lasted_h, 0))
+            self.flag(rule, unit.name, early_steps * self.step_h, what, "h", step)
+
+    def check_battery(self, battery: Battery, power_kw: Array) -> None:
+        name, last_step = battery.name, len(power_kw) - 1
+        self.flag("battery_power", name, power_kw - battery.max_discharge_kw, "exceeds its discharge limit")
+        self.flag("battery_power", name, -power_kw - battery.max_charge_kw, "exceeds its charge limit")
+        stored_kwh = stored_energy_kwh(battery, power_kw, self.step_h)
+        floor_kwh, ceiling_kwh = energy_limits_kwh(self.microgrid, battery)
+        self.flag("state_of_charge", name, floor_kwh - stored_kwh, "is below its least charge", "kWh")
+        self.flag("state_of_charge", name, stored_kwh - ceiling_kwh, "exceeds its greatest charge", "kWh")
+        least_kwh, most_kwh = battery.final_range_kwh()
+        self.flag("final_soc", name, least_kwh - stored_kwh[-1], "ends below its final charge", "kWh", last_step)
+        self.flag("final_soc", name, stored_kwh[-1] - most_kwh, "ends above its final charge", "kWh", last_step)
+        risen_kwh = stored_kwh[-1] - battery.initial_soc * battery.capacity_kwh
+        self.terms["stored_value"] -= battery.final_value_per_kwh * risen_kwh
+        if reserve := self.microgrid.reserve:
+            lasting_kw = (stored_kwh - floor_kwh) * battery.discharge_efficiency / (reserve.duration_h or self.step_h)
+            self.reserve_kw += np.maximum(np.minimum(battery.max_discharge_kw - np.maximum(power_kw, 0), lasting_kw), 0)
+        mode = np.sign(power_kw) * (np.abs(power_kw) > TOLERANCE)
+        soc = stored_kwh / battery.capacity_kwh
+        self.book("battery_upkeep", np.abs(power_kw) * battery.cost_per_kwh)
+        self.terms["battery_switching"] += battery.switch_cost * np.sum(
+            np.diff(mode, prepend=battery.initial_mode) ** 2
+        )
+        self._book_wear(battery, power_kw, soc)
+        if life := battery.cycle_life:
+            active = np.flatnonzero(mode)
+            cycle_ends = active[(mode[active] > 0) & (np.append(mode[active][1:], -1) < 0)[: len(active)]]
+            used_up = 1 / life.cycles_at(np.clip(1 - soc[cycle_ends], 0, 1))
+            self.terms["battery_cycling"] += life.replacement_cost_per_kwh * battery.capacity_kwh * used_up.sum()
+        self.surplus_kw += power_kw
+
+    def _book_wear(self, battery: Battery, power_kw: Array, soc: Array) -> None:
+        self.book("battery_wear", np.maximum(-power_kw, 0))
+        if battery.wear is None:
+            self.book("battery_wear", np.maximum(power_kw, 0))
+            return
+        kwh_per_soc = battery.capacity_kwh * battery.discharge_efficiency
+        weighted_kwh = 0.0
+        for step in np.flatnonzero(power_kw > 0):
+            low, high = soc[step], soc[step] + power_kw[step] * self.step_h / kwh_per_soc
+            nodes = np.array([low, *(node for node in battery.wear.soc if low < node < high), high])
+            weighted_kwh += kwh_per_soc * np.trapezoid(np.interp(nodes, battery.wear.soc, battery.wear.weight), nodes)
+        self.terms["battery_wear"] += weighted_kwh
+        lifetime_kwh = battery.wear.lifetime_cycles * battery.capacity_kwh
+        horizon_years = len(power_kw) * self.step_h / _HOURS_PER_YEAR
+        self.life_years[battery.name] = float(horizon_years * lifetime_kwh / weighted_kwh) if weighted_kwh else np.inf
+
+    def check_flexible_load(self, job: FlexibleLoad, power_kw: Array) -> None:
+        run = "its pieces" if job.interruptible else "one unbroken run"
+        misses_kw = min(
+            (self._job_misses_kw(job, power_kw, each) for each in self._job_runs(job, power_kw)), key=np.sum
+        )
+        self.flag("flexible_run", job.name, misses_kw, f"departs from {run} in its window")
+        missed_kwh = abs(power_kw.sum() * self.step_h - job.needed_kwh(self.microgrid))
+        last_step = job.window_steps(self.microgrid)[1] - 1
+        self.flag("flexible_energy", job.name, missed_kwh, "misses its energy", "kWh", last_step)
+        self.surplus_kw -= power_kw
+
+    def _job_runs(self, job: FlexibleLoad, power_kw: Array) -> list[Any]:
+        """Return the sets of steps that could be its run. A job with no minimum may idle in any of them."""
+        duration = job.running_steps(self.microgrid)
+        if job.interruptible:
+            steps = job.open_steps(self.microgrid)
+            return [np.sort(steps[np.argsort(-power_kw[steps], kind="stable")[:duration]])]
+        starts, running = job.start_steps(self.microgrid), np.flatnonzero(power_kw > TOLERANCE)
+        # The permitted starts on either side of those that cover the first or the last of the power drawn.
+        places = np.searchsorted(starts, [running[0], running[-1] - duration + 1] if len(running) else [0])
+        return [start + np.arange(duration) for start in starts[np.clip([*places, *(places - 1)], 0, len(starts) - 1)]]
+
+    def _job_misses_kw(self, job: FlexibleLoad, power_kw: Array, run: Any) -> Array:
+        allowed_kw = np.zeros_like(power_kw)
+        allowed_kw[run] = np.clip(power_kw[run], *job.running_limits_kw(self.microgrid))
+        return np.abs(power_kw - allowed_kw)
+
+    def check_heater(self, heater: Heater, power_kw: Array) -> None:
+        heat_kw = power_kw * heater.heat_per_kw
+        self.flag("heater_limits", heater.name, -heat_kw, "gives less heat than none")
+        self.flag("heater_limits", heater.name, heat_kw - heater.max_heat_kw, "exceeds its greatest heat")
+        self.book("heating", heat_kw * heater.cost_per_kwh)
+        self.book("emissions", heat_kw * heater.emissions_kg_per_kwh)
+        self.heat_kw += heat_kw
+        if heater.cop is not None:
+            self.surplus_kw -= power_kw
+
+    def check_heat_store(self, tank: HeatStore, heat_kw: Array) -> None:
+        name, stored_kwh = tank.name, stored_heat_kwh(tank, heat_kw, self.step_h)
+        self.flag("heat_store_power", name, heat_kw - tank.max_discharge_kw, "exceeds its discharge limit")
+        self.flag("heat_store_power", name, -heat_kw - tank.max_charge_kw, "exceeds its charge limit")
+        self.flag("state_of_charge", name, -stored_kwh, "is below empty", "kWh")
+        self.flag("state_of_charge", name, stored_kwh - tank.capacity_kwh, "exceeds its capacity", "kWh")
+        if tank.final_kwh:
+            short_kwh = tank.final_kwh - stored_kwh[-1]
+            self.flag("final_soc", name, short_kwh, "ends below its final charge", "kWh", len(heat_kw) - 1)
+        self.heat_kw += heat_kw
+
+    def check_grid(self, grid: Grid | None, power_kw: Array) -> None:
+        bought_kw, sold_kw = np.maximum(power_kw, 0), np.maximum(-power_kw, 0)
+        self.flag("grid_limits", "grid", bought_kw - (grid.max_import_kw if grid else 0), "import exceeds its limit")
+        self.flag("grid_limits", "grid", sold_kw - (grid.max_export_kw if grid else 0), "export exceeds its limit")
+        self.book("grid_import", bought_kw)
+        self.terms["peak_import"] = bought_kw.max()
+        if grid:
+            self.book("grid", bought_kw * grid.buy_price_per_kwh - sold_kw * grid.sell_price_per_kwh)
+            self.book("emissions", bought_kw * grid.emissions_kg_per_kwh)
+        self.surplus_kw += power_kw
+
+    def check_balances(self, tolerance_kw: float) -> None:
+        def beyond(excess_kw: Array) -> Array:
+            return np.where(excess_kw > tolerance_kw, excess_kw, 0.0)
+
+        self.flag("power_balance", "", beyond(-self.surplus_kw), "demand exceeds supply")
+        self.flag("power_balance", "", beyond(self.surplus_kw), "supply exceeds demand")
+        if heat := self.microgrid.heat:
+            self.flag("heat_balance", "", beyond(heat.demand_kw - self.heat_kw), "heat demand exceeds supply")
+            if not heat.dump_surplus:
+                self.flag("heat_balance", "", beyond(self.heat_kw - heat.demand_kw), "heat supply exceeds demand")
+
+    def check_limit(self, limit: Limit, sum_kw: Array) -> None:
+        counts = self.microgrid.each_step(limit.when)
+        if limit.min_kw is not None:
+            self.flag("limit", limit.name, counts * (limit.min_kw - sum_kw), "is below its min_kw")
+        if limit.max_kw is not None:
+            self.flag("limit", limit.name, counts * (sum_kw - limit.max_kw), "exceeds its max_kw")
+        for span in period_spans(self.microgrid, limit.period):
+            sum_kwh, last = (counts[span] @ sum_kw[span]) * self.step_h, span.stop - 1
+            # A period in which no step counts has no bounds.
+            if limit.min_kwh is not None and counts[span].any():
+                self.flag("limit_energy", limit.name, limit.min_kwh - sum_kwh, "is below its min_kwh", "kWh", last)
+            if limit.max_kwh is not None and counts[span].any():
+                self.flag("limit_energy", limit.name, sum_kwh - limit.max_kwh, "exceeds its max_kwh", "kWh", last)
+
+    def book_demand_charge(self, charge: DemandCharge, grid_kw: Array) -> None:
+        counted_kw = np.maximum(grid_kw, 0) * charge.when
+        peaks_kw = [counted_kw[span].max() for span in period_spans(self.microgrid, charge.period)]
+        peaks_kw[0] = max(peaks_kw[0] - charge.reached_kw, 0)
+        self.terms["demand_charge"] += charge.price_per_kw * sum(peaks_kw)
+
+    def check_cap(self, name: str, cap: float) -> None:
+        objective, last = objective_of(name), self.microgrid.steps - 1
+        excess = objective.sign * (sum(sign * self.terms[term] for term, sign in objective.terms.items()) - cap)
+        if excess > CAP_TOLERANCE * max(abs(cap), 1):
+            what = f"{name} {'is below' if objective.is_maximised else 'exceeds'} its cap"
+            self.violations.append(Violation("cap", "", last, None, float(excess), objective.unit, what))
+
+    def check_constraint(self, name: UserFunction, values: Array) -> None:
+        last_step, unit = self.microgrid.steps - 1, name.objective.unit
+        for index in map(int, np.flatnonzero(values > CONSTRAINT_TOLERANCE)):
+            step, time, what = last_step, None, f"{name}[{index}]" if len(values) > 1 else name
+            if len(values) == self.microgrid.steps:
+                step, time, what = index, self.times[index], name
+            self.violations.append(
+                Violation(str(name), "", step, time, float(values[index]), unit, f"{what} exceeds 0")
+            )
