@@ -33,7 +33,7 @@ def regret_of(operation: Operation, calendar: Calendar) -> Regret:
         final_soc = min(max(float(last[f"{store.name}_soc"]), 0.0), at_end(getattr(store, "max_soc", 1.0)))
         return store.replace(**{**kind.restrictions["final_soc"], "final_soc": final_soc})
 
-    devices = changed_devices(site, ending_alike, *STORES) | calendar.due(0, site.steps, State())[0]
+    devices = changed_devices(site, ending_alike, *STORES) | calendar.placed(site, 0, State())[0]
     caps = {name: objective_of(name).sign * value for name, value in operation.audit.objectives.items()}
     reached = caps.pop(site.objectives[0])
     best = exact_schedule(site.replace(**devices), caps=caps)

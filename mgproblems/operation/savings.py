@@ -67,14 +67,14 @@ class Account(NamedTuple):
     net_cost: float
     stored_allowance: float
     figures: Mapping[str, float]
+    demand_charge: float
     fault: str = ""
     remark: str = ""
 
     @classmethod
     def of_plan(cls, site: Microgrid, schedule: pd.DataFrame, audit: Audit) -> Self:
-        return cls(
-            audit.objectives, net_cost(site, audit), stored_allowance(site, schedule), key_figures(site, schedule)
-        )
+        allowance, figures = stored_allowance(site, schedule), key_figures(site, schedule)
+        return cls(audit.objectives, net_cost(site, audit), allowance, figures, audit.terms["demand_charge"])
 
     @classmethod
     def of_run(cls, run: Operation) -> Self:
@@ -132,9 +132,13 @@ def _gains(site: Microgrid, plan: Account, baseline: Account, saving: float) -> 
         if abs(own - other) > max(_LEAST_SHARE * abs(other), _LEAST_AMOUNT)
     ]
     sentences = [words + f", with {' and '.join(changes)}" * bool(changes) + "."]
+    # A day's plan bears a whole month's charge, so this part does not recur each day.
+    if abs(spared := baseline.demand_charge - plan.demand_charge) >= _LEAST_AMOUNT:
+        side = "lower" if spared > 0 else "higher"
+        sentences.append(f"Its demand charges, each counted for a whole period, are {amount(spared)} {side}.")
     if abs(allowed := plan.stored_allowance - baseline.stored_allowance) >= _LEAST_AMOUNT:
-        verb, side = ("credits", "more") if allowed > 0 else ("charges", "less")
-        sentences.append(f"That {verb} it {amount(allowed)} for leaving {side} in store.")
+        verb, side = ("credited", "more") if allowed > 0 else ("charged", "less")
+        sentences.append(f"It is {verb} {amount(allowed)} for leaving {side} in store.")
     return " ".join([*sentences, baseline.remark]).strip()
 
 

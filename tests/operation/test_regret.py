@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from operated_sites import battery, site, tie, village
+from operated_sites import battery, pump, site, tie, village
 
 from mgproblems.model import InputError
-from mgproblems.operation import DayAhead, PerfectForesight, compare_policies
+from mgproblems.operation import DayAhead, PerfectForesight, compare_policies, operate
 
 PRICES = [0.1, 0.3, 0.5]
 
@@ -50,3 +50,31 @@ def test_one_run_that_loses_load_leaves_its_policy_without_a_mean():
 def test_regret_is_true_or_false():
     with pytest.raises(InputError, match="regret = 'no'"):
         compare_policies(trader(), ["rules"], regret="no")
+
+
+def test_an_emptied_tank_is_no_gain_and_no_broken_rule():
+    tank = {"name": "tank", "capacity_kwh": 20, "initial_soc": 0.5, "max_charge_kw": 0, "max_discharge_kw": 10}
+    boiler = {"name": "boiler", "max_heat_kw": 4, "cost_per_kwh": 0.1}
+    microgrid = site([0, 0], grid=tie(), heat={"demand_kw": [4, 7]}, heaters=[boiler], heat_stores=[tank])
+    # The boiler lacks 3 kWh, which only the tank can give. No schedule that keeps the other 7 kWh is cheaper.
+    row = compare_policies(microgrid, ["milp"], forecast="perfect", regret=True).runs.iloc[0]
+    columns = ["cost", "stored_heat_change_kwh", "final_heat_shortfall_kwh", "other_violations", "regret"]
+    assert row[columns].tolist() == pytest.approx([0.8, -3, 3, 0, 0], abs=1e-3)
+
+
+def test_hindsight_keeps_a_limit_on_a_job_and_pays_the_demand_charge():
+    job = pump(earliest_h=0, latest_h=2, duration_h=2, min_kw=1, max_kw=9, energy_kwh=10)
+    rules = {
+        "limits": [{"name": "feeder", "sum": {"pump": 1}, "max_kw": 7}],
+        "demand_charges": [{"name": "peak", "price_per_kw": 0.1}],
+    }
+    microgrid = site([0, 0], flexible_loads=[job], grid=tie(buy_price_per_kwh=[0.1, 0.5]), **rules)
+    # The rules run 5 kW twice. Moving 2 kWh saves 0.4 each, and raises the peak by 0.1 each.
+    assert compare_policies(microgrid, ["rules"], regret=True).runs["regret"].iloc[0] == pytest.approx(0.6, abs=1e-3)
+
+
+def test_a_job_does_not_count_as_load_in_a_runs_reserve():
+    job = pump(earliest_h=0, latest_h=1, duration_h=1, min_kw=10, max_kw=10, energy_kwh=10)
+    store = battery(max_charge_kw=0, max_discharge_kw=10)
+    microgrid = site([20], batteries=[store], flexible_loads=[job], grid=tie(), reserve={"share_of_load": 0.5})
+    assert operate(microgrid, "milp", forecast="perfect").audit.feasible

@@ -68,6 +68,19 @@ def test_an_interrupted_run_goes_on_to_the_same_result(policy, first_step, tmp_p
     assert_same(resumed, operate(microgrid, policy))
 
 
+@pytest.mark.parametrize("example", ["home", "factory", "minigrid"])
+@pytest.mark.parametrize(
+    "policy", [MPC(algorithm="MILP", replan_h=6), pytest.param(MPC(**QUICK, replan_h=6), marks=pytest.mark.slow)]
+)
+def test_peaks_budgets_caps_and_tanks_carry_over_a_break(example, policy, tmp_path):
+    unbroken = operate(example, policy)
+    interrupted(example, policy, tmp_path, 0.55 * len(unbroken.schedule))
+    with pytest.warns(InputWarning, match="Resuming"):
+        resumed, done = steps_done(example, policy, checkpoint=tmp_path)
+    assert len(done) == len(unbroken.schedule) / 2
+    assert_same(resumed, unbroken)
+
+
 def test_a_comparison_repeats_no_finished_run(tmp_path):
     arguments = {"case": village(1), "policies": {"a": QUICK_MPC, "b": "perfect-foresight"}, "runs": 2, "savings": True}
     with pytest.raises(KeyboardInterrupt):

@@ -2,12 +2,14 @@
 
 import json
 import math
+import os
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
 from command_line import run
 from matplotlib.figure import Figure
-from numba.core import event
 from operated_sites import battery, diesel, site, tie
 
 from mgproblems import InputError, Microgrid, audit, operate, save_case, solve_exact
@@ -46,7 +48,7 @@ def test_an_emptied_battery_is_no_saving():
     assert savings.table["stored_allowance"].tolist() == pytest.approx([0, -3, 0], abs=1e-5)
     assert (savings.against_rules, savings.against_no_battery) == pytest.approx((0, 4), abs=1e-5)
     assert "saves 4.00 (22.2%)" in savings.statements["no_battery"]
-    assert "costs the same. That credits it 3.00 for leaving more in store" in savings.statements["rules"]
+    assert "costs the same. It is credited 3.00 for leaving more in store" in savings.statements["rules"]
 
 
 def test_a_stated_final_value_counts_once():
@@ -123,6 +125,7 @@ def test_a_demand_charge_is_part_of_the_saving():
     microgrid = trader(demand_charges=[{"name": "peak", "price_per_kw": 2}], grid=tie())
     savings = savings_of(solve_exact(microgrid.replace(loads=[{"name": "town", "power_kw": [10, 20, 30]}])))
     assert savings.against_no_battery == pytest.approx(2 * (30 - 20), abs=1e-3)
+    assert "each counted for a whole period, are 20.00 lower" in savings.statements["no_battery"]
     assert savings.table["peak_import_kw"][["plan", "no_battery"]].tolist() == pytest.approx([20, 30], abs=1e-3)
 
 
@@ -149,11 +152,25 @@ def test_a_baseline_that_breaks_a_rule_gives_no_figure():
     assert "battery_wear exceeds its cap" in savings.statements["rules"]
 
 
-def test_the_effort_is_bounded_and_nothing_is_compiled(monkeypatch):
-    result = solve_exact(trader(generators=[diesel()]))
+@pytest.mark.slow
+def test_the_baselines_compile_nothing(tmp_path):
+    code = """
+from numba.core import event
+from mgproblems import solve_exact
+from mgproblems.operation import savings_of
+
+for name in ("resilient-3", "home"):
+    result = solve_exact(name, 2, gap=0.01)
     with event.install_recorder("numba:compile") as compiled:
-        assert savings_of(result).against_no_battery > 0
+        assert len(savings_of(result).table) == 3
     assert not compiled.buffer
+"""
+    subprocess.run([sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, check=True)
+
+
+def test_the_effort_is_bounded(monkeypatch):
+    result = solve_exact(trader(generators=[diesel()]))
+    assert savings_of(result).against_no_battery > 0
     hurried = savings_of(result, time_limit_s=1e-9)
     assert list(hurried.table.index) == ["plan"]
     assert all("not worked out in 1e-09 s" in words for words in hurried.statements.values())

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from small_sites import two_hours
 
+from mgproblems.operation import savings_of
 from mgproblems.report.page import result_page
 from mgproblems.schedules.audit import audit
 from mgproblems.solving import DispatchResult
@@ -38,7 +39,8 @@ def browser():
 @pytest.mark.slow
 @pytest.mark.parametrize("objectives", [["cost"], ["cost", "grid_import"], ["cost", "grid_import", "emissions"]])
 def test_a_click_or_a_key_shows_a_solution(browser, objectives, tmp_path):
-    (file := tmp_path / "report.html").write_text(result_page(three_solutions(objectives)), encoding="utf-8")
+    result = three_solutions(objectives)
+    (file := tmp_path / "report.html").write_text(result_page(result, savings_of(result)), encoding="utf-8")
     page, requests, errors = browser.new_page(offline=True), [], []
     page.on("request", lambda request: requests.append(request.url))
     page.on("pageerror", lambda error: errors.append(error))
@@ -49,6 +51,9 @@ def test_a_click_or_a_key_shows_a_solution(browser, objectives, tmp_path):
         return page.locator("#values tr", has_text=label).locator("td").first.inner_text()
 
     assert page.inner_text("h1") == NAME
+    # The rules buy all 200 kWh at 0.1, and the chosen plan makes 80 of them at 0.3.
+    assert "the plan costs 16.00 more" in page.inner_text("#savings")
+    assert page.locator("#savings tr", has_text=f"{NAME}: hours").locator("td").all_inner_texts() == ["2.00", "0"]
     assert (page.inner_text("#selected"), value("Fuel")) == ("Solution 1 (chosen)", "24.00")
     page.locator(".point").last.click()
     assert (page.inner_text("#selected"), value("Fuel")) == ("Solution 2", "60.00")

@@ -94,7 +94,7 @@ def test_days_follow_the_sites_clock_and_keep_both_directions():
     periods = choose_periods(microgrid, 100, has_months=True)
     assert (periods.name, periods.starts[:4].tolist()) == ("day", [0, 12, 35, 59])
     panel = Panel("Power (kW)", [Band("store", "#000000", np.resize([2.0, -1.0], 300))], [])
-    label, (given, taken), _, _ = by_period(panel, periods, microgrid)
+    label, (given, taken), *_ = by_period(panel, periods, microgrid)
     assert (label, taken.label) == ("Energy (kWh a day)", "store, charging")
     assert (given.values[:2].tolist(), taken.values[:2].tolist()) == ([12, 24], [-6, -11])
 
