@@ -38,6 +38,11 @@ class Periods:
         """Return how many later steps count in a step's period."""
         return float(self._counted[self.end(step) - 1] - self._counted[step])
 
+    def counted(self, step: int) -> float:
+        """Return how many steps count in a step's period."""
+        first = int(np.searchsorted(self.numbers, self.numbers[step]))
+        return self.counted_after(first) + float(self.counts[first])
+
     def pieces(self, step: int, steps: int) -> Iterator[tuple[int, Array]]:
         """Yield, for each period in which a window counts, its last step there and a 1 in the steps that count."""
         numbers, counts = self.numbers[step : step + steps], self.counts[step : step + steps]

@@ -19,8 +19,9 @@ from mgproblems.model.series import Array
 # These prices of a kW only set an order. Those of heat leave room for the moves of power that follow from it.
 _RESTORE, _NEARER_ZERO, _AS_PLANNED, _FIRST, _GRID, _UNIT, _EXPORT = 1.0, 1.4, 1.7, 2.0, 3.0, 4.0, 5.0
 _BATTERY, _VEHICLE, _CURTAIL, _FIRST_TANK, _HEATER, _TANK, _DUMP = 6.0, 7.0, 8.0, 9.0, 10.0, 20.0, 25.0
-_PEAK, _KEPT_CHARGE, _RESERVE, _RECOVERY, _SHED, _CAP, _QUOTA, _DEPARTURE = 3e2, 4e2, 1e3, 2e3, 4e3, 6e3, 8e3, 1e4
-_HEAT_BALANCE, _POWER_BALANCE, _FLOOR, _LIMIT, _NEVER = 1.5e4, 2e5, 5e5, 2e6, 1e7
+_PEAK, _KEPT_CHARGE, _RECOVERY, _SHED, _RATION, _RESERVE, _CAP, _QUOTA = 3e2, 4e2, 1e3, 2e3, 3e3, 4e3, 5e3, 6e3
+_DEPARTURE, _HEAT_BALANCE, _POWER_BALANCE, _FLOOR, _LIMIT, _NEVER = 1e4, 1.5e4, 2e5, 5e5, 2e6, 1e7
+_RATIONED_SHARE = 0.5  # Assumed.
 _HEAT_ROUNDS = 30
 
 
@@ -65,8 +66,9 @@ class RuleSettler:
             sum(excess for price, excess in broken if price >= _LIMIT),
             misses.lost_load_kw + misses.surplus_kw,
             misses.lost_heat_kw + misses.surplus_heat_kw,
-            sum(excess for price, excess in broken if price in (_CAP, _QUOTA)) + self._strain_kw(values),
-            sum(excess for price, excess in broken if price == _RESERVE),
+            self._late_kw(values, is_drained=False),
+            sum(excess for price, excess in broken if _RATION <= price <= _QUOTA),
+            self._shed_kw(values) + self._late_kw(values, is_drained=True),
         )
         return Trial(running, values[: rows.grid + 1].tolist(), misses, tuple(round(each, 5) for each in harm))
 
@@ -75,19 +77,25 @@ class RuleSettler:
         weights[list(by_row)] = list(by_row.values())
         return weights
 
-    def _strain_kw(self, values: Array) -> float:
-        """Return the unplanned shedding, and what batteries lack of the power that their charge asks for."""
-        shed_kw = sum(max(self.ways[row].start - values[row], 0) for row in self.rows.loads)
-        late_kw = sum(abs(values[row] - clip(values[row], *self.reaches[row][:2])) for row in self.rows.batteries)
-        return noticed(float(shed_kw + late_kw))
+    def _shed_kw(self, values: Array) -> float:
+        return noticed(float(sum(max(self.ways[row].start - values[row], 0) for row in self.rows.loads)))
+
+    def _late_kw(self, values: Array, is_drained: bool) -> float:
+        """Return what the drained batteries, or the others, lack of the power that their charge asks for."""
+        rows = (row for row in self.rows.batteries if self.reaches[row].is_drained == is_drained)
+        return noticed(float(sum(abs(values[row] - clip(values[row], *self.reaches[row][:2])) for row in rows)))
 
     # The moves
 
     def _ways(self, row: int) -> Ways:
         (kind, device), (least_kw, most_kw, *_) = self.rows.devices[row], self.reaches[row]
         start_kw = clip(self.orders[row] * (most_kw if kind.role in PROFILED else 1), least_kw, most_kw)
-        if kind.role in PROFILED:
-            return Ways(start_kw, [(most_kw, _RESTORE)], [(least_kw, _SHED if kind.role == "demand" else _CURTAIL)])
+        if kind.role == "demand":
+            costs = [self.rows.devices[each][1].shed_cost_per_kwh[self.step] for each in self.rows.loads]
+            merit = 0.2 * sum(cost < device.shed_cost_per_kwh[self.step] for cost in costs) / len(costs)
+            return Ways(start_kw, [(most_kw, _RESTORE * (1 - merit))], [(least_kw, _SHED * (1 + merit))])
+        if kind.role == "renewable":
+            return Ways(start_kw, [(most_kw, _RESTORE)], [(least_kw, _CURTAIL)])
         if kind.role == "storage":
             return self._battery_ways(row, start_kw)
         if kind.role == "heating":
@@ -95,7 +103,7 @@ class RuleSettler:
             heat = at_step(device.heat_per_kw, self.step)
             return Ways(start_kw, [(most_kw, (_HEATER + merit) * heat)], [(least_kw, (_HEATER - merit) * heat)])
         if kind.role == "heat_storage":
-            price = _FIRST_TANK if self.rows.balance_first == "battery" else _TANK
+            price = _TANK if self.rows.balance_first == "grid" else _FIRST_TANK
             return Ways(start_kw, [(most_kw, price)], [(least_kw, price)])
         return Ways(self.orders[row])
 
@@ -143,7 +151,11 @@ class RuleSettler:
                     yield self._on_sum(limit.name, direction, direction * at_step(bound_kw, self.step), _LIMIT)
 
     def _budgets(self, running: frozenset[int]) -> Iterator[Condition]:
-        """Leave each budget within reach of the later steps. Without a plan, a quota is met evenly."""
+        """Leave each budget within reach of the later steps.
+
+        Without a plan, a quota is met evenly, and load is shed to leave later steps a part of their even share.
+        """
+        can_shed = any(self.rows.devices[row][1].max_shed for row in self.rows.loads)
         for budget in self.rows.tallies.budgets:
             if not budget.periods.counts[self.step]:
                 continue
@@ -151,6 +163,10 @@ class RuleSettler:
             most_kwh = left_kwh + later * budget.refund_kwh - sum(self._committed_kwh(budget, row) for row in running)
             if not budget.is_stock and not self.advice:
                 most_kwh = min(most_kwh, left_kwh / (1 + later))
+            elif can_shed and not self.advice:
+                even_kwh = budget.most_kwh * later / budget.periods.counted(self.step)
+                ration_kw = max(most_kwh - _RATIONED_SHARE * even_kwh, 0.0) / self.site.step_h
+                yield self._on_sum(budget.limit.name, budget.direction, ration_kw, _RATION)
             price = _LIMIT if budget.is_stock else _QUOTA
             yield self._on_sum(budget.limit.name, budget.direction, most_kwh / self.site.step_h, price)
 
