@@ -78,7 +78,9 @@ class Neighbourhoods:
         is_playable = any(output.is_two_sided for curve in formulation.site.curves for output in curve.outputs)
         self._fine = formulation.relaxation(formulation.loosest, _FINE_CURVE_TOLERANCE)[0] if is_playable else None
         base = formulation.site.program
-        self._columns = np.flatnonzero(base.is_integer)
+        # Which segment of its data sheet a unit is on follows from all else, so it is free in every move.
+        self._segments = np.array([each.columns for each in formulation.site.choices if each.is_segment], int).ravel()
+        self._columns = np.setdiff1d(np.flatnonzero(base.is_integer), self._segments)
         # The layers of a curve only place a schedule on it, which the search does better.
         self._coarse.is_integer[len(base.lower) :] = False
         steps, owners = np.full((2, len(base.lower)), -1)
@@ -161,7 +163,7 @@ class Neighbourhoods:
         cost = formulation.cost(formulation.goal(weights))
         suggested = np.full(len(program.lower), np.nan)
         suggested[self._columns] = np.where(is_free, np.nan if start is None else start, fixed.round())
-        if not is_free.any():
+        if not is_free.any() and not len(self._segments):
             self._trace(finding, suggested, task, front, seen)
             return finding
         effort = replace(self._effort, max_rounds=rounds, doubts_start=bool(is_free.all()))
@@ -214,7 +216,7 @@ class Neighbourhoods:
         return program
 
     def _trace(self, finding: Finding, values: Array, task: Task, front: Array, seen: Collection[bytes]) -> None:
-        finding.choices = values[self._columns].round().astype(np.int32).tobytes()
+        finding.choices = values[np.append(self._columns, self._segments)].round().astype(np.int32).tobytes()
         if finding.choices in seen:
             return
         solver, vertices = Solver(self._with_choices(values)), list[Vertex]()

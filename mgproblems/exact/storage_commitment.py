@@ -1,22 +1,23 @@
 """A commitment for sites where a battery spares generators: a dynamic programme over their states and its energy.
 
 An LP runs a fraction of a unit at full load instead of cycling the battery, so there it is a poor guide. This model
-knows only minimum times, starts, the merit order and one merged store. It proposes; the formulation decides.
+knows only minimum times, starts, outages, the reserve, the merit order and one merged store. Jobs, vehicles and heat
+pumps keep the powers that they have, and imports keep their peak. It proposes; the formulation decides.
 """
 
 import itertools
 import math
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mgproblems.exact.storage_programme import Fleet, Market, Store, fill_values, follow_values
 from mgproblems.model.devices import by_kind
+from mgproblems.model.devices.battery import Battery
 from mgproblems.model.devices.generator import Generator
+from mgproblems.model.limits import reserve_kw
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.objectives import TERMS, term_weights
 from mgproblems.model.series import Array
-from mgproblems.runtime.compilation import inner_kernel, lean_kernel
 
 _LEVELS = 256
 _LEAST_LEVELS = 48
@@ -24,50 +25,19 @@ _MOST_CELLS = 12_000_000
 _MOST_STATES = 128
 _MOST_FREE_UNITS = 5
 _PIECES = 3
-_OUT_OF_REACH = 1e12
 _CELL_MOVES_PER_WORK = 150_000
 
 
-class _Market(NamedTuple):
-    """Each step's offers of supply, cheapest first. ``owner`` is the bit of the unit that must run for one, or 0."""
-
-    need_kw: Array
-    price: Array
-    width_kw: Array
-    owner: NDArray[np.int64]
-
-
-class _Fleet(NamedTuple):
-    """The free units together. A pattern has a bit for each that runs; ``following`` is −1 where a rule forbids it."""
-
-    least_kw: Array
-    running_cost: Array
-    pattern: NDArray[np.int64]
-    following: NDArray[np.int64]
-    switch_cost: Array
-
-
-class _Store(NamedTuple):
-    """All batteries as one, with energy counted in levels above the floor."""
-
-    charge_kw: float
-    discharge_kw: float
-    levels_per_kw_in: float
-    levels_per_kw_out: float
-    price: float
-    retention: float
-    drain: float
-    initial: float
-    final_least: float
-    final_most: float
-
-
 def suits(microgrid: Microgrid) -> bool:
-    """Whether the model resembles the site: it has a store, no heat, and units that follow the load within an hour."""
-    if any(np.ndim(value) for battery in microgrid.batteries for _, value in battery if isinstance(value, np.ndarray)):
-        return False
-    usable_kwh = sum((battery.max_soc - battery.min_soc) * battery.capacity_kwh for battery in microgrid.batteries)
-    return usable_kwh > 0 and not microgrid.heat and bool(_candidates(microgrid))
+    """Whether the model resembles the site: it has a store, and units that give no heat and ramp within an hour."""
+    usable_kwh = sum((battery.max_soc - battery.min_soc) * battery.capacity_kwh for battery in _steady(microgrid))
+    is_heat_led = microgrid.heat and any(unit.heat_recovery for unit in microgrid.generators)
+    return bool(usable_kwh > 0 and not is_heat_led and _candidates(microgrid))
+
+
+def _steady(microgrid: Microgrid) -> list[Battery]:
+    """Return the batteries that have no series."""
+    return [each for each in microgrid.batteries if not any(isinstance(value, np.ndarray) for _, value in each)]
 
 
 def _candidates(microgrid: Microgrid) -> list[int]:
@@ -100,9 +70,9 @@ def propose(
     market, store = market._replace(price=market.price / size), store._replace(price=store.price / size)
     fleet = fleet._replace(running_cost=fleet.running_cost / size, switch_cost=fleet.switch_cost / size)
     values, patterns = np.empty((microgrid.steps, n_states, n_levels)), np.zeros(microgrid.steps, np.int64)
-    moves = np.empty((2 * n_levels + market.price.shape[1] + 8, 2))
-    _fill_values(market, fleet, store, values, np.empty((n_states, n_levels)), moves)
-    _follow_values(market, fleet, store, values, first_state, moves, patterns)
+    moves = np.empty((2 * n_levels + market.price.shape[1] + 8, 3))
+    fill_values(market, fleet, store, values, np.empty((n_states, n_levels)), moves)
+    follow_values(market, fleet, store, values, first_state, moves, patterns)
     for bit, unit in enumerate(units):
         proposed_kw[microgrid.power_columns.index(unit.column)] = unit.max_kw * (patterns >> bit & 1)
     reach = store.charge_kw * store.levels_per_kw_in + store.discharge_kw * store.levels_per_kw_out
@@ -122,10 +92,10 @@ def _cost_per_step(microgrid: Microgrid, rates: dict[str, float], unit: Generato
     return np.asarray(cost * microgrid.step_h)
 
 
-def _market(microgrid: Microgrid, rates: dict[str, float], free: list[Generator], now_kw: dict[str, Array]) -> _Market:
-    need_kw = sum(
-        (-kind.sign * now_kw[each.column] for kind, each in by_kind(microgrid, "scheduled")), np.zeros(microgrid.steps)
-    )
+def _market(microgrid: Microgrid, rates: dict[str, float], free: list[Generator], now_kw: dict[str, Array]) -> Market:
+    need_kw, merged = np.zeros(microgrid.steps), {battery.name for battery in _steady(microgrid)}
+    for kind, each in by_kind(microgrid, "scheduled", "heating", "storage"):
+        need_kw -= kind.bus_sign(each) * (each.name not in merged) * now_kw[each.column]
     offers: list[tuple[Array | float, Array | float, int]] = []
     price: Array | float
     for load in microgrid.loads:
@@ -141,27 +111,43 @@ def _market(microgrid: Microgrid, rates: dict[str, float], free: list[Generator]
     if grid := microgrid.grid:
         need_kw = need_kw + grid.max_export_kw
         price = rates["grid"] * grid.buy_price_per_kwh + rates["emissions"] * grid.emissions_kg_per_kwh
-        offers.append((price + rates["grid_import"], grid.max_import_kw, 0))
+        offers.append((price + rates["grid_import"], _most_import_kw(microgrid, rates, now_kw["grid_kw"]), 0))
         offers.append((np.minimum(rates["grid"] * grid.sell_price_per_kwh, offers[-1][0]), grid.max_export_kw, 0))
     bits = {unit.name: 1 << bit for bit, unit in enumerate(free)}
+    first_of_units, spare_kw = len(offers), np.repeat(-reserve_kw(microgrid)[:, None], 2 ** len(free), axis=1)
     for unit in microgrid.generators:
+        available_kw = microgrid.each_step(unit.available_kw)
         is_kept_on = (now_kw[unit.column] > 0) * (unit.name not in bits)
         need_kw = need_kw - unit.lowest_on_kw * is_kept_on
         edges_kw, width_kw = np.linspace(unit.lowest_on_kw, unit.max_kw, _PIECES + 1, retstep=True)
-        for cost in np.diff(_cost_per_step(microgrid, rates, unit, edges_kw)) if width_kw else ():
-            at_hand_kw = width_kw * (unit.name in bits or is_kept_on)
+        runs = (np.arange(spare_kw.shape[1]) & bits.get(unit.name, 0) > 0) | is_kept_on[:, None]
+        spare_kw += np.where(runs, np.where(available_kw > 0, available_kw - unit.lowest_on_kw, np.nan)[:, None], 0)
+        for piece, cost in enumerate(np.diff(_cost_per_step(microgrid, rates, unit, edges_kw)) if width_kw else ()):
+            left_kw = width_kw if unit.is_always_available else np.clip(available_kw - edges_kw[piece], 0, width_kw)
+            at_hand_kw = left_kw * (unit.name in bits or is_kept_on)
             offers.append((cost / width_kw / microgrid.step_h, at_hand_kw, bits.get(unit.name, 0)))
     prices, widths, owners = (
         np.column_stack([np.broadcast_to(each, microgrid.steps) for each in field])
         for field in zip((0.0, 0.0, 0), *offers, strict=True)
     )
     order = np.argsort(prices, axis=1, kind="stable")
-    return _Market(
-        need_kw, *(np.take_along_axis(each, order, 1) for each in (prices * microgrid.step_h, widths, owners))
+    prices, widths, owners = (
+        np.take_along_axis(each, order, 1) for each in (prices * microgrid.step_h, widths, owners)
     )
+    is_unit = 1.0 * (order > first_of_units) * bool(microgrid.reserve)
+    return Market(need_kw, prices, widths, owners, is_unit, spare_kw)
 
 
-def _fleet(microgrid: Microgrid, rates: dict[str, float], units: list[Generator]) -> tuple[_Fleet, int]:
+def _most_import_kw(microgrid: Microgrid, rates: dict[str, float], now_kw: Array) -> Array:
+    """Where a peak has a price, it stays as it is."""
+    most_kw = microgrid.each_step(microgrid.grid.max_import_kw if microgrid.grid else 0)
+    priced = [(charge.when, charge.reached_kw) for charge in microgrid.demand_charges if rates["demand_charge"]]
+    for when, reached_kw in priced + [(1.0, 0.0)] * bool(rates["peak_import"] or "peak_import" in microgrid.caps):
+        most_kw = np.where(when, np.minimum(most_kw, max((now_kw * when).max(), reached_kw)), most_kw)
+    return most_kw
+
+
+def _fleet(microgrid: Microgrid, rates: dict[str, float], units: list[Generator]) -> tuple[Fleet, int]:
     """A unit's state is whether it runs, and for how many more steps it must stay so. Also return the first state."""
     least_steps = [_least_steps(microgrid, unit) for unit in units]
     own_states = [[(is_on, held) for is_on in (0, 1) for held in range(least[is_on])] for least in least_steps]
@@ -183,7 +169,7 @@ def _fleet(microgrid: Microgrid, rates: dict[str, float], units: list[Generator]
         (int(unit.is_initially_on), min(microgrid.held_steps(unit), least[unit.is_initially_on] - 1))
         for unit, least in zip(units, least_steps, strict=True)
     )
-    fleet = _Fleet(
+    fleet = Fleet(
         least_kw=runs @ [unit.lowest_on_kw for unit in units],
         running_cost=runs @ [_cost_per_step(microgrid, rates, unit, np.array(unit.lowest_on_kw)) for unit in units],
         pattern=np.array([sum(is_on << bit for bit, (is_on, _) in enumerate(state)) for state in numbers], np.int64),
@@ -193,8 +179,8 @@ def _fleet(microgrid: Microgrid, rates: dict[str, float], units: list[Generator]
     return fleet, numbers[first]
 
 
-def _store(microgrid: Microgrid, rates: dict[str, float], n_levels: int) -> _Store:
-    batteries, step_h = microgrid.batteries, microgrid.step_h
+def _store(microgrid: Microgrid, rates: dict[str, float], n_levels: int) -> Store:
+    batteries, step_h = _steady(microgrid), microgrid.step_h
 
     def each(key: str) -> Array:
         return np.array([getattr(battery, key) for battery in batteries])
@@ -207,102 +193,17 @@ def _store(microgrid: Microgrid, rates: dict[str, float], n_levels: int) -> _Sto
     )
     initial, final_least, final_most = np.clip(ends_kwh.T - floor_kwh, 0, usable_kwh).sum(axis=1) / level_kwh
     retention = float(share @ [battery.retention(step_h) for battery in batteries])
-    return _Store(
+    lasts_h = microgrid.reserve and microgrid.reserve.duration_h
+    return Store(
         charge_kw=float(each("max_charge_kw").sum()),
         discharge_kw=float(each("max_discharge_kw").sum()),
         levels_per_kw_in=step_h * (share @ each("charge_efficiency")) / level_kwh,
         levels_per_kw_out=step_h / (share @ each("discharge_efficiency")) / level_kwh,
         price=step_h * (rates["battery_upkeep"] * (share @ each("cost_per_kwh")) + rates["battery_wear"]),
         retention=retention,
-        drain=(each("self_discharge_kw").sum() * step_h + (1 - retention) * floor_kwh.sum()) / level_kwh,
+        drain=(each("drain_kw").sum() * step_h + (1 - retention) * floor_kwh.sum()) / level_kwh,
         initial=initial,
         final_least=final_least,
         final_most=final_most,
+        levels_per_reserve_kw=(lasts_h or step_h) / (share @ each("discharge_efficiency")) / level_kwh,
     )
-
-
-@inner_kernel
-def _list_moves(
-    market: _Market, fleet: _Fleet, store: _Store, step: int, pattern: int, level: float, top: int, moves: Array
-) -> int:
-    """List the store's gains with their costs: each that ends on a whole level, and each where the price changes."""
-    count, cost, widest = 0, fleet.running_cost[pattern], top - 1.0
-    taken_kw = fleet.least_kw[pattern] - market.need_kw[step]
-    for offer in range(market.price.shape[1]):
-        price, owner = market.price[step, offer], market.owner[step, offer]
-        width_kw = market.width_kw[step, offer] if owner == 0 or owner & pattern else 0.0
-        low_kw, high_kw = max(taken_kw, -store.discharge_kw), min(taken_kw + width_kw, store.charge_kw)
-        if low_kw <= high_kw and (width_kw > 0 or count == 0):
-            low = max(low_kw * (store.levels_per_kw_in if low_kw > 0 else store.levels_per_kw_out), -widest)
-            high = min(high_kw * (store.levels_per_kw_in if high_kw > 0 else store.levels_per_kw_out), widest)
-            gain = low if count == 0 else min(math.floor(level + low) + 1 - level, high)
-            while low <= high and count < len(moves):
-                power_kw = gain / (store.levels_per_kw_in if gain > 0 else store.levels_per_kw_out)
-                moves[count, 0], moves[count, 1] = (
-                    gain,
-                    cost + (power_kw - taken_kw) * price + abs(power_kw) * store.price,
-                )
-                count += 1
-                if gain >= high:
-                    break
-                gain = min(math.floor(level + gain + 1e-9) + 1 - level, high)
-        taken_kw, cost = taken_kw + width_kw, cost + width_kw * price
-    return count
-
-
-@inner_kernel
-def _value_at(values: Array, level: float) -> float:
-    if not -1e-6 <= level <= len(values) - 1 + 1e-6:
-        return _OUT_OF_REACH
-    below = min(int(level), len(values) - 2)
-    return values[below] + min(max(level - below, 0.0), 1.0) * (values[below + 1] - values[below])
-
-
-@lean_kernel
-def _fill_values(market: _Market, fleet: _Fleet, store: _Store, values: Array, best: Array, moves: Array) -> None:
-    """Write the least cost from the end of each step on, by state and level."""
-    steps, n_states, top = values.shape
-    for state in range(n_states):
-        for level in range(top):
-            missed = max(store.final_least - level - 0.5, level - store.final_most - 0.5, 0.0)
-            values[steps - 1, state, level] = 1e3 * missed
-    for step in range(steps - 1, 0, -1):
-        for state in range(n_states):
-            for level in range(top):
-                best[state, level] = values[step - 1, state, level] = _OUT_OF_REACH
-        for pattern in range(len(fleet.least_kw)):
-            count = _list_moves(market, fleet, store, step, pattern, 0.0, top, moves)
-            for state in range(n_states):
-                for move in range(count if fleet.pattern[state] == pattern else 0):
-                    whole = math.floor(moves[move, 0])
-                    part, cost = moves[move, 0] - whole, moves[move, 1]
-                    first, end = max(-whole, 0), min(top, top - whole - (part > 0))
-                    own, lower = best[state, first:], values[step, state, first + whole :]
-                    upper = values[step, state, first + whole + (part > 0) :]
-                    for place in range(end - first):
-                        value = cost + lower[place] + part * (upper[place] - lower[place])
-                        own[place] = value if value < own[place] else own[place]
-        for state in range(n_states):
-            for pattern in range(len(fleet.least_kw)):
-                after, cost = fleet.following[state, pattern], fleet.switch_cost[fleet.pattern[state], pattern]
-                for level in range(top if after >= 0 else 0):
-                    value = cost + _value_at(best[after], max(level * store.retention - store.drain, 0.0))
-                    values[step - 1, state, level] = min(value, values[step - 1, state, level])
-
-
-@lean_kernel
-def _follow_values(
-    market: _Market, fleet: _Fleet, store: _Store, values: Array, state: int, moves: Array, patterns: NDArray[np.int64]
-) -> None:
-    """Write the pattern of each step, going forward with the store's true content."""
-    level, top = store.initial, values.shape[2]
-    for step in range(len(patterns)):
-        level = max(level * store.retention - store.drain, 0.0)
-        least, chosen, gain = np.inf, fleet.pattern[state], 0.0
-        for pattern in range(len(fleet.least_kw)):
-            after, cost = fleet.following[state, pattern], fleet.switch_cost[fleet.pattern[state], pattern]
-            for move in range(_list_moves(market, fleet, store, step, pattern, level, top, moves) if after >= 0 else 0):
-                value = cost + moves[move, 1] + _value_at(values[step, after], level + moves[move, 0])
-                if value < least:
-                    least, chosen, gain = value, pattern, moves[move, 0]
-        patterns[step], state, level = chosen, fleet.following[state, chosen], min(max(level + gain, 0.0), top - 1.0)
