@@ -21,6 +21,7 @@ from mgproblems.model.series import LARGEST_VALUE, PERIODS_EXAMPLE, Array, is_by
 from mgproblems.model.series_keys import LISTED_TABLES, SERIES_OF_FIELD, STRICTEST
 
 MOST_PERIODS = 500
+MOST_VALUES = 50_000_000
 
 _Times: TypeAlias = NDArray[np.int64]
 """Milliseconds since 1970."""
@@ -61,10 +62,12 @@ def with_clock_series(description: dict[str, Any]) -> dict[str, Any]:
         return description
     if not horizon.steps:
         built = [values for part in _parts_in(description) for values in part.series().values() if values.ndim]
-        lists = [value for value in given if isinstance(value, list | tuple) or getattr(value, "ndim", 0)]
+        lists = [value for value in given if _is_list(value)]
         horizon = horizon.model_copy(update={"steps": max(map(len, built + lists), default=0)})
     if not horizon.steps:
         raise ValueError("the horizon has no length; give steps, or a series with one value a step")
+    if (count := sum(map(is_by_clock, given))) * horizon.steps > MOST_VALUES:
+        raise ValueError(f"{count:,} series by the clock pass the limit of {MOST_VALUES:,} values in all; lower steps")
 
     def resolve(place: str, key: str, value: Any) -> Any:
         return _clock_values(value, f"{place}, {key}", key, horizon) if is_by_clock(value) else value
@@ -252,4 +255,8 @@ def _to_months(value: Any) -> list[int]:
 
 
 def _as_list(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple | set | range) or getattr(value, "ndim", 0) else [value]
+    return list(value) if _is_list(value) else [value]
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | set | range) or (hasattr(value, "ndim") and value.ndim > 0)

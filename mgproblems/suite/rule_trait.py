@@ -48,7 +48,7 @@ def _data_sheets(site: _Draft) -> None:
 def _outage(site: _Draft) -> None:
     """The smallest unit is serviced before the evening's peak."""
     if len(units := site.keys["generators"]) > 1:
-        first_h = site.rng.integers(9, 12)
+        first_h = int(site.rng.integers(9, 12))
         min(units, key=lambda unit: unit["max_kw"])["available"] = 1 - site.between(first_h, first_h + 4)
 
 
@@ -63,7 +63,7 @@ def _inverter(site: _Draft) -> None:
 def _vehicles(site: _Draft) -> None:
     for index in range(site.rng.integers(1, 4)):
         capacity_kwh = site.peak_kw * site.rng.uniform(0.15, 0.3)
-        leaves_h, returns_h = site.rng.integers(6, 9), site.rng.integers(15, 20)
+        leaves_h, returns_h = int(site.rng.integers(6, 9)), int(site.rng.integers(15, 20))
         is_away = site.between(leaves_h, returns_h)
         plug_kw = 0.2 * capacity_kwh * (1 - is_away)
         vehicle = {

@@ -215,7 +215,7 @@ def test_a_mistake_gets_a_message_and_code_2(arguments, message, case, tmp_path)
 
 def test_every_listed_case_can_be_copied_and_checked(tmp_path):
     listed = run("list").output
-    for name in list_problems():
+    for name in (*list_problems(), "home", "factory", "minigrid"):
         assert f"  {name} " in listed
         assert run("new", name, tmp_path / name).exit_code == 0
         assert run("check", tmp_path / name / "case.toml", "--time-limit", 0).exit_code == 0

@@ -104,6 +104,12 @@ def test_the_length_may_come_from_a_list_a_device_or_a_frame():
     assert isinstance(grid["buy_price_per_kwh"], dict)
 
 
+def test_the_size_is_checked_before_any_memory_is_taken():
+    loads = [{"name": str(index), "power_kw": by_clock(1)} for index in range(2000)]
+    with pytest.raises(InputError, match="2,000 series by the clock pass the limit"):
+        Microgrid(start=FRIDAY, steps=5_000_000, step_minutes=1, loads=loads)
+
+
 def test_a_part_on_its_own_says_how():
     with pytest.raises(InputError, match=r"max_import_kw: periods follow the site's clock.* as a dictionary"):
         Grid(**GRID | {"max_import_kw": by_clock(1)})
