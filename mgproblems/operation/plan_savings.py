@@ -83,10 +83,12 @@ def _without_batteries(result: DispatchResult, deadline: float) -> Account | str
     aimed, remarks = site.replace(objectives=[money, *caps]), []
     best = _solve(aimed, {money: 1.0}, caps, deadline)
     if best.status == "infeasible" and caps:
-        best = _solve(aimed, {name: 1 / (abs(cap) or 1) for name, cap in caps.items()}, {}, deadline)
+        best = _solve(aimed, {name: 1 / max(abs(cap), 1) for name, cap in caps.items()}, {}, deadline)
         if best.schedule is not None:
-            nearest = {name: max(cap, value) for (name, cap), value in zip(caps.items(), best.F[1:], strict=True)}
-            missed = " and ".join(objective_of(name).in_words for name in caps)
+            # Caps at the very edge would leave the solver no room.
+            reached = best.F[1:] + _GAP * abs(best.F[1:]) / 2
+            nearest = {name: max(cap, value) for (name, cap), value in zip(caps.items(), reached, strict=True)}
+            missed = " and ".join(objective_of(name).in_words for name in caps) + " at once" * (len(caps) > 1)
             remarks.append(f"Without them, no schedule matches the plan in {missed}; this one comes nearest.")
             if (best := _solve(aimed, {money: 1.0}, nearest, deadline)).schedule is None:
                 return f"no schedule of it matches the plan in {missed}, and the solver found none to compare"
@@ -112,7 +114,8 @@ def _aim(result: DispatchResult, site: Microgrid) -> tuple[str, dict[str, float]
         cared = [choice["objective"] or names[0]]
     caps = (choice["caps"] or {}) | {name: values[name] for name in cared}
     of_batteries = [name for name in names if objective_of(name).terms.keys() <= _BATTERY_TERMS]
-    money = next((name for name in names if not objective_of(name).unit and name not in of_batteries), "cost")
+    in_money = [name for name in names if not objective_of(name).unit and name not in of_batteries]
+    money = next((name for name in ("net_income", "cost", *in_money) if name in names), "cost")
     settled = [money, *([] if in_role(site, "storage") else of_batteries)]
     return money, {name: objective_of(name).sign * cap for name, cap in caps.items() if name not in settled}
 

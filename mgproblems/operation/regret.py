@@ -30,7 +30,12 @@ def regret_of(operation: Operation, calendar: Calendar) -> Regret:
     site, last = operation.microgrid, operation.schedule.iloc[-1]
 
     def ending_alike(kind: Kind[Any], store: Any) -> Any:
-        final_soc = min(max(float(last[f"{store.name}_soc"]), 0.0), at_end(getattr(store, "max_soc", 1.0)))
+        most_soc = at_end(getattr(store, "max_soc", 1.0))
+        final_soc = min(max(float(last[f"{store.name}_soc"]), 0.0), most_soc)
+        if getattr(store, "final_value_per_kwh", 0) and store.final_soc_tolerance is not None:
+            # Hindsight would else earn credit for a charge that the case forbids.
+            room = max(min(store.final_range_kwh()[1] / store.capacity_kwh, most_soc) - final_soc, 0.0)
+            return store.replace(final_soc=final_soc + room / 2, final_soc_tolerance=room / 2)
         return store.replace(**{**kind.restrictions["final_soc"], "final_soc": final_soc})
 
     devices = changed_devices(site, ending_alike, *STORES) | calendar.placed(site, 0, State())[0]

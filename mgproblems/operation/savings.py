@@ -131,7 +131,8 @@ def _gains(site: Microgrid, plan: Account, baseline: Account, saving: float) -> 
         for (label, unit), (own, other) in others.items()
         if abs(own - other) > max(_LEAST_SHARE * abs(other), _LEAST_AMOUNT)
     ]
-    sentences = [words + f", with {' and '.join(changes)}" * bool(changes) + "."]
+    listed = " and ".join(filter(None, [", ".join(changes[:-1]), *changes[-1:]]))
+    sentences = [f"{words}, with {listed}." if listed else f"{words}."]
     # A day's plan bears a whole month's charge, so this part does not recur each day.
     if abs(spared := baseline.demand_charge - plan.demand_charge) >= _LEAST_AMOUNT:
         side = "lower" if spared > 0 else "higher"

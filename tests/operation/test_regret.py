@@ -78,3 +78,9 @@ def test_a_job_does_not_count_as_load_in_a_runs_reserve():
     store = battery(max_charge_kw=0, max_discharge_kw=10)
     microgrid = site([20], batteries=[store], flexible_loads=[job], grid=tie(), reserve={"share_of_load": 0.5})
     assert operate(microgrid, "milp", forecast="perfect").audit.feasible
+
+
+def test_hindsight_earns_no_credit_for_a_charge_that_the_case_forbids():
+    microgrid = site([20], batteries=[battery(final_value_per_kwh=1, final_soc_tolerance=0.05)], grid=tie())
+    row = compare_policies(microgrid, ["perfect-foresight"], regret=True).runs.iloc[0]
+    assert row[["cost", "regret"]].tolist() == pytest.approx([25 * 0.2 - 5, 0], abs=1e-3)
