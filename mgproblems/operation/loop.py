@@ -64,7 +64,8 @@ def operate(
         For ``"noisy"``: the lead time at which the error reaches that size. Default: 24. With 0, it has that size
         at every lead, and no forecast improves as its step nears.
     balance_first
-        What takes an imbalance first: ``"grid"`` (the default) or ``"battery"``.
+        What takes an imbalance first: ``"grid"`` (the default) or ``"battery"``. With ``"follow-load"``, the
+        batteries keep the tie at rest where the plan does, and cover the load at the peak price.
     grid_known
         Whether prices and the tie's limits are known ahead (the default), or forecast like the loads.
     start, steps, days
