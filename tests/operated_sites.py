@@ -45,3 +45,22 @@ def village(days=2, **changes):
         "grid": tie(max_import_kw=45, buy_price_per_kwh=np.resize([0.1, 0.1, 0.5, 0.2, 0.1, 0.6, 0.5, 0.1], steps)),
     }
     return site(rng.uniform(20, 50, steps), rng.uniform(0, 25, steps), **parts | changes)
+
+
+def car(steps, leaves, **changes):
+    """Return a car of 40 kWh that must hold 80% when it leaves at a step, and then uses 10 kWh in each of two."""
+    away = np.isin(np.arange(steps), [leaves, leaves + 1])
+    timetable = {
+        "min_soc": np.where(np.arange(steps) == leaves - 1, 0.8, 0.1),
+        "max_charge_kw": np.where(away, 0, 8),
+        "use_kw": np.where(away, 10, 0),
+    }
+    keys = {"name": "car", "capacity_kwh": 40, "initial_soc": 0.3, "max_soc": 1, "max_discharge_kw": 0}
+    return battery(**keys | {"final_soc": "free"} | timetable | changes)
+
+
+def heating(demand_kw, **tank):
+    """Return the keys of a heat demand, a heat pump of 12 kW with a COP of 3, and a tank of 20 kWh."""
+    keys = {"name": "tank", "capacity_kwh": 20, "initial_soc": 0.5, "max_charge_kw": 10, "max_discharge_kw": 10}
+    heat_pump = {"name": "heat_pump", "max_heat_kw": 12, "cop": 3}
+    return {"heat": {"demand_kw": demand_kw}, "heaters": [heat_pump], "heat_stores": [keys | tank]}

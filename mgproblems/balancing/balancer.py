@@ -46,13 +46,13 @@ class Balancer(Layout):
 
     With ``balance_first="battery"`` the batteries take an imbalance before the grid and the running generators, and
     with ``"grid"`` after them. With ``"follow-load"`` they keep the tie at rest where the plan does, and at the peak
-    price. If the site ``goes_on`` after its series, so do the last day and month of its rules.
+    price. ``live_steps`` is the length of a live run, whose days and months may outlast the series.
     """
 
-    def __init__(self, site: Microgrid, balance_first: BalanceFirst = "grid", goes_on: bool = False) -> None:
+    def __init__(self, site: Microgrid, balance_first: BalanceFirst = "grid", live_steps: int | None = None) -> None:
         if balance_first not in get_args(BalanceFirst):
             raise InputError(f'balance_first = {balance_first!r}: give "grid", "battery" or "follow-load".')
-        super().__init__(site, balance_first, goes_on)
+        super().__init__(site, balance_first, live_steps)
         self.needs_program = bool(
             (site.limits or site.demand_charges or site.reserve or "peak_import" in site.caps)
             or (self.heaters or self.tanks or any(self.devices[row][1].has_timetable for row in self.batteries))

@@ -15,7 +15,7 @@ from mgproblems.model.limits import reserve_kw
 class Layout:
     """The rows of ``power_columns`` by their role. ``units`` has the generators, the cheapest first."""
 
-    def __init__(self, site: Microgrid, balance_first: BalanceFirst, goes_on: bool) -> None:
+    def __init__(self, site: Microgrid, balance_first: BalanceFirst, live_steps: int | None) -> None:
         self.site, self.devices, self.balance_first = site, list(by_kind(site)), balance_first
         self.loads, self.renewables, generators, self.batteries, self.scheduled = (
             rows_in_role(site, role) for role in ("demand", "renewable", "dispatchable", "storage", "scheduled")
@@ -26,7 +26,7 @@ class Layout:
         self.consumers = [row for row in (*self.loads, *self.scheduled) if self.devices[row][0].sign < 0]
         units = ((row, self.devices[row][1]) for row in generators)
         self.units = dict(sorted(units, key=lambda entry: cost_per_h(entry[1], entry[1].max_kw) / entry[1].max_kw))
-        self.tallies, self.reserve_kw = Tallies(site, goes_on), reserve_kw(site)
+        self.tallies, self.reserve_kw = Tallies(site, live_steps), reserve_kw(site)
         self._outlooks = [
             np.column_stack([site.each_step(series) for series in kind.outlook(device, site)])
             for kind, device in self.devices

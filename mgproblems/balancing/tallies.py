@@ -17,18 +17,21 @@ _LONGEST_H = {"horizon": 0.0, "day": 26.0, "month": 31 * 24 + 2.0}
 class Periods:
     """The periods of one rule, and the steps that count in them.
 
-    If the site ``goes_on`` after its series, so does the last day or month, and as many of its steps count.
+    A live site has ``live_steps``, the length of its run. Its periods may outlast its series, and as many of their
+    later steps count as of the known ones.
     """
 
-    def __init__(self, site: Microgrid, rule: Limit | DemandCharge, goes_on: bool = False) -> None:
-        steps = min(site.steps + max(goes_on * site.whole_steps(_LONGEST_H[rule.period]), 1), MOST_STEPS)
-        self.numbers = period_numbers(
-            Horizon(step_minutes=site.step_minutes, steps=steps, start=site.start), rule.period
-        )
+    def __init__(self, site: Microgrid, rule: Limit | DemandCharge, live_steps: int | None = None) -> None:
         self.counts = site.each_step(rule.when) > 0
+        steps = site.steps + 1
+        if live_steps:
+            steps = min(max(site.steps + site.whole_steps(_LONGEST_H[rule.period]), live_steps, steps), MOST_STEPS)
+        longer = Horizon(step_minutes=site.step_minutes, steps=steps, start=site.start)
+        self.numbers = period_numbers(longer, rule.period)
         self._ends = np.searchsorted(self.numbers, self.numbers[: site.steps], side="right")
-        later = np.full(steps - site.steps, self.counts.mean() * (goes_on and rule.period != "horizon"))
-        self._counted = np.cumsum(np.concatenate([self.counts, later]))
+        if not live_steps or rule.period == "horizon":
+            self._ends = np.minimum(self._ends, live_steps or site.steps)
+        self._counted = np.cumsum(np.concatenate([self.counts, np.full(steps - site.steps, self.counts.mean())]))
 
     def end(self, step: int) -> int:
         """Return the step after the last of a step's period."""
@@ -79,13 +82,13 @@ class Budget(NamedTuple):
 class Tallies:
     """A site's demand charges and budgets, with their periods."""
 
-    def __init__(self, site: Microgrid, goes_on: bool = False) -> None:
+    def __init__(self, site: Microgrid, live_steps: int | None = None) -> None:
         self._step_h = site.step_h
-        self.charges = [(charge, Periods(site, charge, goes_on)) for charge in site.demand_charges]
+        self.charges = [(charge, Periods(site, charge, live_steps)) for charge in site.demand_charges]
         self.weights = {limit.name: site.limit_weights(limit) for limit in site.limits}
         self.budgets: list[Budget] = []
         for limit in (limit for limit in site.limits if limit.bounds_energy):
-            periods, sums_kw = Periods(site, limit, goes_on), self.weights[limit.name] * _extremes_kw(site)
+            periods, sums_kw = Periods(site, limit, live_steps), self.weights[limit.name] * _extremes_kw(site)
             for direction, bound_kwh in ((1, limit.max_kwh), (-1, limit.min_kwh)):
                 if bound_kwh is not None:
                     refund_kwh = max(-float((direction * sums_kw).min(axis=0).sum()), 0.0) * site.step_h

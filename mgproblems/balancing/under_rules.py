@@ -177,7 +177,7 @@ class RuleSettler:
             return 0.0
         lasted_h = self.state.state_h[unit.name] if self.state.output_kw[unit.name] > TOLERANCE else 0.0
         held = self.site.steps if unit.must_run else self.site.whole_steps(max(unit.min_up_h - lasted_h, 0))
-        later = slice(self.step + 1, min(self.step + held, budget.periods.end(self.step)))
+        later = slice(self.step + 1, min(self.step + held, budget.periods.end(self.step), self.site.steps))
         is_on = np.logical_and.accumulate(self.site.each_step(unit.available_kw)[later] > 0)
         return float(weight * unit.lowest_on_kw * np.sum(is_on & budget.periods.counts[later]) * self.site.step_h)
 

@@ -49,7 +49,7 @@ class Course(NamedTuple):
 class Controller:
     """Runs a site, whose series are the actual ones. Plans see them only through ``forecaster``.
 
-    A live site goes on after its series.
+    A live site has ``live_steps``: the length of the run over which its caps hold, whatever that of its series.
     """
 
     def __init__(
@@ -60,12 +60,12 @@ class Controller:
         forecaster: Forecaster,
         seed: int,
         balance_first: BalanceFirst = "grid",
-        is_live: bool = False,
+        live_steps: int | None = None,
     ) -> None:
         self.site, self.calendar, self.forecaster = site, calendar, forecaster
-        self.balancer, self.columns = Balancer(site, balance_first, is_live), site.power_columns
-        self.pacing, self.ends = Pacing(site, self.balancer.tallies), WindowEnds(site)
-        self.rules, self.is_live = RuleBook(self.balancer, calendar), is_live
+        self.balancer, self.columns = Balancer(site, balance_first, live_steps), site.power_columns
+        self.pacing, self.ends = Pacing(site, self.balancer.tallies, live_steps or site.steps), WindowEnds(site)
+        self.rules, self.is_live = RuleBook(self.balancer, calendar), live_steps is not None
         self.knows_all = isinstance(policy, PerfectForesight)
         if isinstance(policy, PerfectForesight):
             run_h = site.steps * site.step_h
@@ -102,7 +102,7 @@ class Controller:
         return Step(set_points_kw, power_kw, misses, status, condition, after)
 
     def _plan(self, planner: Planner, step: int, state: State) -> Course | None:
-        steps = min(self.horizon, self.site.steps - step)
+        steps = min(self.horizon, self.site.steps - step, self.pacing.run_steps - step)
         expected = self.forecaster(step, steps)
         due, owners = self.calendar.placed(expected, step, state)
         window = expected.replace(**started_from(state, expected) | due | self._aims(step, steps, owners))

@@ -1,5 +1,7 @@
 """The one call that a real controller needs."""
 
+import math
+import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,9 +10,10 @@ import pandas as pd
 
 from mgproblems.balancing.state import complete_state
 from mgproblems.io import load_case
-from mgproblems.model import Microgrid
-from mgproblems.model.checks import check_seed
+from mgproblems.model import InputError, InputWarning, Microgrid
+from mgproblems.model.checks import check_seed, is_whole
 from mgproblems.model.devices import State
+from mgproblems.model.horizon import MOST_STEPS
 from mgproblems.model.variants import with_profiles
 from mgproblems.operation import forecasts
 from mgproblems.operation.calendar import Calendar
@@ -65,6 +68,7 @@ def next_set_points(
     daily_jobs: bool = True,
     previous: SetPoints | None = None,
     seed: int = 1,
+    until: Any = None,
 ) -> SetPoints:
     """Plan from a measured state, and return the set-points of one step. No state and no shortage makes it fail.
 
@@ -72,8 +76,7 @@ def next_set_points(
     ----------
     case
         The site, with the forecast as its series. A ``final_soc`` of ``"initial"`` means the case's
-        ``initial_soc``, not the measured one. A budget or a demand charge for a day or a month runs to the end of that
-        in the calendar; a cap, or a budget for the horizon, to the end of the series.
+        ``initial_soc``, not the measured one.
     state
         What was measured. Give the period's ``peak_kw`` and ``used_kwh``, and a cap's ``totals``, or pass on the
         last answer's ``state``: without them, nothing counts as used.
@@ -86,15 +89,19 @@ def next_set_points(
     previous
         The last call's answer, for a warm start and for the scales that ``hold_scales`` keeps. Without it, this
         plan is a first one.
+    until
+        The time, or the step, at which the run ends over which caps and rules for the ``"horizon"`` hold. It may lie
+        beyond the series. Default: their end. A day or a month always ends with the calendar's.
     """
     check_seed(seed)
     source = source_of(case)
     site = with_profiles(source if isinstance(source, Microgrid) else load_case(source, steps="all"))
     step = step_at(site, at, "at")
     state = complete_state(site, state, step)
+    run_steps = _run_steps(site, step, until, is_file=not isinstance(source, Microgrid))
     origin = None if jobs_from is None else time_of(site, jobs_from, "jobs_from")
     calendar = Calendar(site, is_daily=daily_jobs, origin=origin)
-    controller = Controller(site, calendar, make_policy(policy), forecasts.fixed(site, {}), seed, is_live=True)
+    controller = Controller(site, calendar, make_policy(policy), forecasts.fixed(site, {}), seed, live_steps=run_steps)
     planner, times = controller.planner, site.times
     if planner and previous and (elite := previous._elite) and elite.problem.encoding == planner.policy.encoding:
         elapsed = (
@@ -117,3 +124,24 @@ def next_set_points(
         planner.elite if planner and done.status == "planned" else None,
         planner.chooser.scales if planner else {},
     )
+
+
+def _run_steps(site: Microgrid, step: int, until: Any, is_file: bool) -> int:
+    """Return the steps from the series' start to the run's end."""
+    if until is None:
+        spread = [name for name in site.caps if name != "peak_import"]
+        spread += [limit.name for limit in site.limits if limit.bounds_energy and limit.period == "horizon"]
+        # A file's series often reach far beyond the horizon for which its author wrote these.
+        if spread and is_file:
+            warnings.warn(
+                f"The bound on {spread[0]!r} must last until the series end, at {site.times[-1]}; "
+                "give until if the run ends at another time.",
+                InputWarning,
+                stacklevel=3,
+            )
+        return site.steps
+    length = pd.Timedelta(minutes=site.step_minutes)
+    steps = until if is_whole(until) else math.ceil((time_of(site, until, "until") - site.start) / length)
+    if not step < steps <= MOST_STEPS:
+        raise InputError(f"until = {until!r}: give a time after {site.times[step]}, within {MOST_STEPS:,} steps.")
+    return int(steps)

@@ -53,9 +53,10 @@ def within(window: Microgrid, allowances: Sequence[Allowance], amounts: Sequence
 
 
 class Pacing:
-    """Shares out a site's rules. It reads the actual demand of past steps only."""
+    """Shares out a site's rules over a run. It reads the actual demand of past steps only."""
 
-    def __init__(self, site: Microgrid, tallies: Tallies) -> None:
+    def __init__(self, site: Microgrid, tallies: Tallies, run_steps: int) -> None:
+        self.run_steps = run_steps
         self.site, self.tallies, self._demand_kw = site, tallies, profile_kw(site, "demand")
         self._plain = (
             with_storage(without_functions(site), final_soc="free").replace(limits=(), caps={}) if site.caps else site
@@ -131,7 +132,7 @@ class Pacing:
         sign, rounding = objective_of(name).sign, CAP_TOLERANCE / 2 * max(abs(cap), 1)
         if name == _PEAK:
             return Allowance(name, cap, cap + rounding)
-        left, later = sign * (cap - state.totals[name]), self.site.steps - step - window.steps
+        left, later = sign * (cap - state.totals[name]), self.run_steps - step - window.steps
         share = left * self._fraction(window, step, np.ones(window.steps), np.ones(step), later)
         # Later windows may yet earn what this one spends, so only the last can tell that a cap is lost.
         return Allowance(name, share, np.inf if later else left + rounding)

@@ -1,16 +1,18 @@
 """Putting a day's series into a case."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from mgproblems.io.cases.reader import case_columns
-from mgproblems.model import InputError, Microgrid
+from mgproblems.model import DemandCharge, InputError, InputWarning, Limit, Microgrid
 from mgproblems.model.devices import by_kind, driver
 from mgproblems.model.errors import suggest
 from mgproblems.model.part import SeriesPath
+from mgproblems.model.periods import period_numbers
 from mgproblems.model.series import Array
 from mgproblems.model.variants import fitting_window, with_profiles
 from mgproblems.solving.cases import Case, dispatch_problem
@@ -29,7 +31,8 @@ def day_cases(case: Case, days: Days, use: Mapping[str, str] | None = None) -> l
 
     A series that the case file takes from a column with the name of one of the days' is replaced, at the case's own
     scale and unit. In a `Microgrid`, a device's power is replaced by a column ``<name>_kw``. All other series stay.
-    Steps are matched by time of day, keeping the energy. Of a longer case, the first 24 hours are used.
+    Steps are matched by time of day, keeping the energy. Of a longer case, the first 24 hours are used,
+    with their part of each cap, budget and demand charge that holds for longer.
 
     Parameters
     ----------
@@ -89,9 +92,39 @@ def placed(site: Microgrid, days: Days, links: Links) -> list[Microgrid]:
     """Return a site for each day."""
     if len(days) > _MOST_DAY_SITES:
         raise InputError(f"{len(days):,} days pass the limit of {_MOST_DAY_SITES:,}; reduce them with typical_days.")
-    site = fitting_window(site, 0, min(site.steps, site.whole_steps(DAY_MINUTES / 60)))
+    site = _first_day(site)
     site = with_profiles(site, {path[1] for path in links if path[-1] == "power_kw"})
     return [_on_day(site, days, day, links) for day in range(len(days))]
+
+
+def _first_day(whole: Microgrid) -> Microgrid:
+    """Return the first 24 hours. Given a week's fuel, or charged a month's peak, they would stand for no such day."""
+    day = fitting_window(whole, 0, min(whole.steps, whole.whole_steps(DAY_MINUTES / 60)))
+    if day.steps == whole.steps:
+        return day
+    shared = [name for name in day.caps if name != "peak_import"]
+    caps = day.caps | {name: day.caps[name] * day.steps / whole.steps for name in shared}
+
+    def part_of(rule: Limit | DemandCharge, originals: tuple[Any, ...], *keys: str) -> Any:
+        counts = whole.each_step(next(each for each in originals if each.name == rule.name).when)
+        periods = period_numbers(whole, rule.period)
+        share = float(counts[: day.steps].sum() / max(counts[periods <= periods[day.steps - 1]].sum(), 1))
+        given = [key for key in keys if getattr(rule, key) is not None]
+        if rule.period == "day" or not given or not 0 < share < 1:
+            return rule
+        shared.append(rule.name)
+        return rule.replace(**{key: getattr(rule, key) * share for key in given})
+
+    limits = [part_of(limit, whole.limits, "min_kwh", "max_kwh") for limit in day.limits]
+    charges = [part_of(charge, whole.demand_charges, "price_per_kw") for charge in day.demand_charges]
+    if shared:
+        warnings.warn(
+            f"{whole.name} is longer than a day, so each day gets only its part of {', '.join(shared)}; "
+            "shorten the case to a day to set those yourself.",
+            InputWarning,
+            stacklevel=2,
+        )
+    return day.replace(caps=caps, limits=limits, demand_charges=charges)
 
 
 def _on_day(site: Microgrid, days: Days, day: int, links: Links) -> Microgrid:

@@ -115,7 +115,8 @@ def sweep(
     keys: list[Any] = list(dict.fromkeys(key)) if isinstance(key, list | tuple) else [key]
     if not keys or {"objectives", "constraints"} & set(map(str, keys)):
         raise InputError('Give a key of the site, as in "battery.capacity_kwh"; all fronts share their objectives.')
-    with_keys(site, keys, lambda own: own)
+    # A wrong key is no value's fault. A cap that the case lacks has no value of its own to try.
+    with_keys(site, [each for each in keys if not str(each).startswith("caps.")], lambda own: own)
     name, cases = "factor on " * bool(scale) + " and ".join(keys), {}
     for label, value in _labelled(values).items():
         try:
