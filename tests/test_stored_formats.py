@@ -44,7 +44,10 @@ def test_stored_schedules_are_worth_what_their_front_says():
         assert verdict.feasible
         assert verdict.objectives == pytest.approx(objectives.to_dict())
     chosen = audit(site, read_schedule(RESULT / "schedule.csv", site))
-    assert chosen.terms == pytest.approx(record(RESULT)["chosen"]["terms"], abs=1e-9)
+    # The terms that came later: nothing in this case costs what they count.
+    later = {"demand_charge": 0, "heating": 0, "stored_value": 0}
+    later["peak_import"] = max(pd.read_csv(RESULT / "schedule.csv")["grid_kw"].max(), 0)
+    assert chosen.terms == pytest.approx(record(RESULT)["chosen"]["terms"] | later, abs=1e-9)
 
 
 def test_solve_still_writes_every_key_and_column(tmp_path):

@@ -26,7 +26,7 @@ from mgproblems.operation.signed_rank import signed_rank_p
 from mgproblems.operation.simulation import Settings, Simulation
 from mgproblems.solving.cases import Case
 from mgproblems.solving.runner import Progress
-from mgproblems.suite import list_problems
+from mgproblems.suite.catalogue import case_beside
 
 FORMAT = 1
 _FILE_KEYS = ("format", "case", "policy", "runs", "seed", "regret", "savings", *Settings.model_fields)
@@ -191,8 +191,7 @@ def read_comparison(path: PathLike) -> dict[str, Any]:
         arguments["policies"] = _read_policies(arguments.pop("policy", None), folder)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    if arguments["case"].casefold() not in list_problems():
-        arguments["case"] = str(folder / arguments["case"])
+    arguments["case"] = case_beside(folder, arguments["case"])
     if isinstance(arguments.get("forecast"), str) and arguments["forecast"] not in KINDS:
         arguments["forecast"] = str(folder / arguments["forecast"])
     return arguments | {

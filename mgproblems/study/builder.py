@@ -32,6 +32,7 @@ from mgproblems.study.entries import AlgorithmEntry, ProblemEntry
 from mgproblems.study.identity import Identity
 from mgproblems.study.run import Cell, Job, versions
 from mgproblems.suite import case_path, get_problem, list_problems
+from mgproblems.suite.catalogue import EXAMPLES, case_beside
 from operators import GroupedSampling
 
 _KNEE_PROBLEMS = ("do2dk", "deb2dk", "deb3dk")
@@ -162,6 +163,8 @@ class _Builder:
         if isinstance(name, str) and name.casefold() in (*list_problems(), *_KNEE_PROBLEMS):
             return name.casefold()
         path = self._path(name)
+        if isinstance(name, str) and name.casefold() in EXAMPLES:
+            path = Path(case_beside(path.parent, name))
         if not path.is_file() and isinstance(name, str) and _IMPORT_PATH.fullmatch(name):
             return self._imported(name)
         if path.is_file() or (path / "case.toml").is_file() or path.suffix or path.name != name:

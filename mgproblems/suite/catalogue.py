@@ -94,6 +94,19 @@ def case_path(case: PathLike) -> Path:
     return CASES / f"{name}.toml" if name in _BUILT_IN else _find_file(case, _BUILT_IN)
 
 
+def case_beside(folder: Path, case: str) -> str:
+    """Return the case that a file in a folder names: a built-in one, one of the user's, or else an example."""
+    path = folder / case
+    if _is_example(case, path):
+        return str(CASES / f"{_as_name(case)}.toml")
+    return case if _as_name(case) in _BUILT_IN else str(path)
+
+
+def _is_example(case: PathLike, path: Path) -> bool:
+    """An example is often copied to a folder of its own name, and then edited there."""
+    return _as_name(case) in EXAMPLES and not any(map(os.path.isfile, (path, path / "case.toml")))
+
+
 def copy_case(name: str, folder: PathLike) -> Path:
     """Copy an example site or a built-in case, with its comments, to ``folder/case.toml`` and its series beside it.
 
@@ -120,10 +133,9 @@ def _as_name(case: object) -> str:
 
 def _find_file(case: PathLike, names: Iterable[str]) -> Path:
     path = Path(os.path.expanduser(case))  # noqa: PTH111 (Path.expanduser raises for an unknown user)
-    # Unlike Path's, these checks answer False for a name that is too long or cannot be searched.
-    # An example is often copied to a folder of its own name, and then edited there.
-    if _as_name(case) in EXAMPLES and not any(map(os.path.isfile, (path, path / "case.toml"))):
+    if _is_example(case, path):
         return CASES / f"{_as_name(case)}.toml"
+    # Unlike Path's, these checks answer False for a name that is too long or cannot be searched.
     if case and os.path.isdir(path):  # noqa: PTH112
         return path / "case.toml"
     if os.path.isfile(path) or path.suffix or path.name != case:  # noqa: PTH113

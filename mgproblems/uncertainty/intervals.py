@@ -17,7 +17,7 @@ from mgproblems.schedules.frames import schedule_powers
 from mgproblems.solving import DispatchResult, InfeasibleError
 from mgproblems.solving.cases import Case
 from mgproblems.solving.runner import Progress
-from mgproblems.suite import list_problems
+from mgproblems.suite.catalogue import case_beside
 from mgproblems.uncertainty.ranges import KINDS, read_ranges, scaled
 from mgproblems.uncertainty.replays import (
     DEFAULT_CORRELATION_H,
@@ -202,8 +202,7 @@ def read_interval_file(path: PathLike) -> dict[str, Any] | None:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     folder = Path(path).parent.absolute()
-    if arguments["case"].casefold() not in list_problems():
-        arguments["case"] = str(folder / arguments["case"])
+    arguments["case"] = case_beside(folder, arguments["case"])
     if ".py:" in str(arguments.get("algorithm")):
         arguments["algorithm"] = str(folder / str(arguments["algorithm"]))
     return arguments | {

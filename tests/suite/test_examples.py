@@ -5,8 +5,9 @@ import pytest
 
 from mgproblems.exact import exact_schedule
 from mgproblems.io import likely_slips, load_case
+from mgproblems.study import load_study
 from mgproblems.suite import case_path, copy_case
-from mgproblems.suite.catalogue import EXAMPLES
+from mgproblems.suite.catalogue import EXAMPLES, case_beside
 from mgproblems.suite.generated import generate_site
 
 
@@ -88,3 +89,13 @@ def test_a_few_seeds_draw_every_rule():
 @pytest.mark.parametrize("seed", range(12))
 def test_generated_rules_can_be_kept(seed):
     assert exact_schedule(generate_site(seed, traits="rules"), {"cost": 1}, gap=0.5).schedule is not None
+
+
+def test_a_study_or_a_comparison_names_an_example_unless_it_has_a_case_of_that_name(tmp_path):
+    (tmp_path / "study.toml").write_text(
+        "format = 1\nproblems = 'home'\nalgorithms = 'NSGA2'\nevaluations = 100\nruns = 1"
+    )
+    assert len(load_study(tmp_path / "study.toml").run(workers=1).runs) == 1
+    assert load_case(case_beside(tmp_path, "home")).name == "home"
+    copy_case("storage", tmp_path / "home")
+    assert case_beside(tmp_path, "home") == str(tmp_path / "home")
