@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mgproblems.exact.formulation import Formulation
+from mgproblems.exact.highs import Effort
+from mgproblems.exact.polishing import REACH_FROM_RELAXATION, polish
 from mgproblems.exact.sweep import Vertex, neighbours, shares_of
 from mgproblems.indicators import spread
 from mgproblems.model.series import Array
@@ -44,6 +46,29 @@ def candidate_at(formulation: Formulation, vertex: Vertex) -> Candidate:
     """Return an LP's optimum as a schedule, valued by the audit if it passes."""
     point = formulation.audited(vertex.values)
     return Candidate(vertex.weights, point.F if point else vertex.F, formulation.powers_kw(vertex.values), bool(point))
+
+
+def polished_candidate(
+    formulation: Formulation, weights: Array, values: Array, effort: Effort
+) -> tuple[Candidate | None, float]:
+    """Return a schedule on the true curves that makes the choices in ``values``, if one is found, and the work."""
+    works: list[float] = []
+    point = polish(formulation, formulation.goal(weights), values, REACH_FROM_RELAXATION, effort, works.append)
+    return Candidate(weights, point.F, formulation.powers_kw(point.values), True) if point else None, sum(works)
+
+
+def true_candidate(formulation: Formulation, vertex: Vertex, effort: Effort) -> tuple[Candidate, float]:
+    """Do as `candidate_at`, but polish where the lines that stand for curves would break a rule or waste a cap.
+
+    Without the site's own rules, the decoder mends a schedule at no cost.
+    """
+    site, microgrid, candidate = formulation.site, formulation.microgrid, candidate_at(formulation, vertex)
+    has_rules = microgrid.caps or microgrid.limits or microgrid.reserve or microgrid.heaters or microgrid.heat_stores
+    is_capped = any(vertex.values[cap.room] <= site.program.units[cap.room] for cap in site.caps.values())
+    if not (site.curves and has_rules and (is_capped or not candidate.is_audited)):
+        return candidate, 0.0
+    polished, work = polished_candidate(formulation, vertex.weights, vertex.values, effort)
+    return polished or candidate, work
 
 
 def depth(points: Array, front: Array, span: Array) -> Array:

@@ -111,7 +111,7 @@ class Formulation:
         """Return the price of missing a rule by one of its own units, as a share of that of a kWh."""
         site, microgrid = self.site, self.microgrid
         if kind == "cap":
-            kwh_per_unit = site.unit_kw * site.step_h / site.program.units[site.beyond_caps[name]]
+            kwh_per_unit = site.unit_kw * site.step_h / site.program.units[site.caps[name].room]
             return float(kwh_per_unit / 4)
         if kind in ("limit", "limit_energy"):
             weights = np.abs([*next(limit for limit in microgrid.limits if limit.name == name).sum.values()])
@@ -163,7 +163,7 @@ class Formulation:
             columns = np.flatnonzero(self._costs[row])
             program.require_total([(self._costs[row, columns], columns), (-1, above)], upper=goal.caps[row])
         cost = np.append(np.zeros(len(program.lower) - len(rows)), np.ones(len(rows)))
-        own = list(self.site.beyond_caps.values()) if may_exceed else []
+        own = [cap.beyond for cap in self.site.caps.values()] if may_exceed else []
         program.upper[own], cost[own] = np.inf, 1.0
         return cost
 

@@ -1,6 +1,7 @@
 """The rules that can keep a site from using what it has, each with the change that lifts it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,9 +35,13 @@ class _Easing(NamedTuple):
     remedy: str
 
 
-def _widest_kw(limit_kw: Any, store: Any, site: Microgrid) -> Any:
-    """A battery's steady limit is its size, not a rule."""
-    return float(np.max(limit_kw)) or store.capacity_kwh / site.step_h
+def _widest_kw(key: str, battery: Any, site: Microgrid) -> float:
+    """A steady limit above 0 is a battery's size, not a rule."""
+    return float(np.max(getattr(battery, key))) or battery.capacity_kwh / site.step_h
+
+
+def _filling_kw(key: str, tank: Any, site: Microgrid) -> float:
+    return float(max(getattr(tank, key), tank.capacity_kwh / site.step_h))
 
 
 def _most_heat_kw(heater: Any, site: Microgrid) -> float:
@@ -58,20 +63,13 @@ _EASINGS = (
     _Easing("batteries", "max_soc", lambda each, _: float(np.max(each.max_soc)), "raise max_soc"),
     _Easing("batteries", "use_kw", lambda *_: 0.0, "lower use_kw"),
     *(
-        _Easing(
-            "batteries", key, lambda each, site, key=key: _widest_kw(getattr(each, key), each, site), f"raise {key}"
-        )
+        _Easing("batteries", key, partial(_widest_kw, key), f"raise {key}")
         for key in ("max_charge_kw", "max_discharge_kw")
     ),
     _Easing("heaters", "max_heat_kw", _most_heat_kw, "raise max_heat_kw"),
     _Easing("heaters", "cop", lambda each, _: None if each.cop is None else _COP_OF_FREE_HEAT, "add a boiler"),
     *(
-        _Easing(
-            "heat_stores",
-            key,
-            lambda each, site, key=key: max(getattr(each, key), each.capacity_kwh / site.step_h),
-            f"raise {key}",
-        )
+        _Easing("heat_stores", key, partial(_filling_kw, key), f"raise {key}")
         for key in ("max_charge_kw", "max_discharge_kw")
     ),
 )

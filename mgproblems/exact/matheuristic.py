@@ -12,7 +12,7 @@ import numpy as np
 
 from mgproblems.exact import storage_commitment
 from mgproblems.exact.agenda import CLOSE_ENOUGH, Agenda, Option
-from mgproblems.exact.archive import Archive, candidate_at, depth
+from mgproblems.exact.archive import Archive, depth, true_candidate
 from mgproblems.exact.formulation import Formulation
 from mgproblems.exact.highs import Effort
 from mgproblems.exact.neighbourhoods import Finding, Neighbourhoods
@@ -21,6 +21,8 @@ from mgproblems.exact.search import result_of
 from mgproblems.exact.sweep import shares_of
 from mgproblems.model.series import Array
 
+# A budget grows with the genes. Totals and data sheets add none, but many near-equal commitments.
+_MORE_FOR_HARD_RULES, _ENOUGH_FOR_HARD_RULES = 3.5, 130_000
 # As shares of the budget.
 _FOR_THE_RELAXATION = 0.15
 _FOR_URGENT_MOVES = 1.6
@@ -59,6 +61,9 @@ class Matheuristic:
         random_state: np.random.Generator,
         progress: Callable[[float], None],
     ) -> None:
+        site = formulation.site
+        if has_choices(formulation) and (site.has_totals or any(choice.is_segment for choice in site.choices)):
+            work = max(work, min(_MORE_FOR_HARD_RULES * work, _ENOUGH_FOR_HARD_RULES))
         self._formulation, self._budget, self._effort, self._pool = formulation, work, effort, pool
         self._random_state, self._progress = random_state, progress
         self._relaxed = relaxed = RelaxedFront(
@@ -77,7 +82,7 @@ class Matheuristic:
         formulation, relaxed = self._formulation, self._relaxed
         if not has_choices(formulation):
             relaxed.refine(lambda weights: _LINEAR_ERROR if is_linear(formulation) else _CURVED_ERROR, self._budget)
-            family = [candidate_at(formulation, vertex) for vertex in relaxed.vertices]
+            family = [true_candidate(formulation, vertex, self._effort)[0] for vertex in relaxed.vertices]
             self.archive.add(family)
             is_traced = relaxed.is_complete or len(family) >= _LEAST_TARGETS
             is_true = all(candidate.is_audited for candidate in family)

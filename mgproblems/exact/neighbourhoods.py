@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mgproblems.exact import storage_commitment
-from mgproblems.exact.archive import Candidate, candidate_at, depth
+from mgproblems.exact.archive import Candidate, depth, polished_candidate, true_candidate
 from mgproblems.exact.formulation import Formulation
 from mgproblems.exact.highs import Effort, Solver
 from mgproblems.exact.polishing import clashes, directions_near_clashes, with_choices_of
@@ -235,7 +235,15 @@ class Neighbourhoods:
             elif not queue:
                 found = (hole for hole in holes(vertices, self._span) if hole.most - hole.least > _TRACED_TO)
                 queue = [hole.weights for hole in found if may_add(hole.point)][:1]
-        finding.candidates = [candidate_at(self._formulation, vertex) for vertex in vertices]
+        site = self._formulation.site
+        made: list[tuple[Candidate | None, float]] = [
+            true_candidate(self._formulation, vertex, self._effort) for vertex in vertices
+        ]
+        if not made and site.curves and site.caps and not np.isnan(values).any():
+            # Chords overstate a convex curve, so they may miss a cap that the curve itself keeps.
+            made = [polished_candidate(self._formulation, task.weights, values, self._effort)]
+        finding.candidates = [candidate for candidate, _ in made if candidate]
+        finding.work += sum(work for _, work in made)
 
     def _one_way(self, finding: Finding, solver: Solver, weights: Array, guide: Array) -> Vertex | None:
         """Solve the LP, and again with each flow that ran both ways held to one: the guide's, or its own leaning."""

@@ -1,5 +1,6 @@
 """From a relaxed solution to a true schedule: keep its whole-number choices, and close in on the curves by LPs."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from mgproblems.exact.site import TwoWay
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
 
+REACH_FROM_RELAXATION = 1 / 8
 _SHRINK = 3.0
 _LEAST_REACH = 1e-6
 _SETTLED = 1e-6
@@ -36,7 +38,14 @@ def directions_near_clashes(formulation: Formulation, values: Array) -> list[int
     return columns
 
 
-def polish(formulation: Formulation, goal: Goal, start: Array, reach: float, effort: Effort) -> Point | None:
+def polish(
+    formulation: Formulation,
+    goal: Goal,
+    start: Array,
+    reach: float,
+    effort: Effort,
+    on_work: Callable[[float], None] = lambda work: None,
+) -> Point | None:
     """Return an audited schedule within the goal's caps that makes the same choices as ``start``, if one is found.
 
     ``reach`` is how far the first LP may move along each curve, as a share of its range.
@@ -53,6 +62,7 @@ def polish(formulation: Formulation, goal: Goal, start: Array, reach: float, eff
         for curve in site.curves:
             curve.fit_near(local, values, reach, by_tangent=setbacks > 0)
         outcome = _solve_within_caps(formulation, goal, local, effort, previous.basis)
+        on_work(outcome.work)
         if outcome.values is None:
             # The last LP may have strayed from a curve further than this one can make good.
             if best or values is start:
@@ -100,7 +110,7 @@ def _solve_within_caps(formulation: Formulation, goal: Goal, local: Program, eff
     within_caps = local.copy()
     formulation.capped(within_caps, goal)
     outcome = _solve(formulation, within_caps, formulation.cost(goal) + formulation.tie_break(goal), effort, basis)
-    has_caps = np.isfinite(goal.caps).any() or formulation.site.beyond_caps
+    has_caps = np.isfinite(goal.caps).any() or formulation.site.caps
     if outcome.values is None and formulation.site.curves and has_caps:
         nearest = _solve(formulation, local, formulation.capped(local, goal, may_exceed=True), effort, basis)
         return nearest._replace(ending="infeasible")

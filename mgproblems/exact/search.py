@@ -14,7 +14,7 @@ import numpy as np
 from mgproblems.exact.curves import Layers
 from mgproblems.exact.formulation import Formulation, Goal, Point, Tightening
 from mgproblems.exact.highs import Effort, Solver, prove
-from mgproblems.exact.polishing import best_of, directions_near_clashes, polish
+from mgproblems.exact.polishing import REACH_FROM_RELAXATION, best_of, directions_near_clashes, polish
 from mgproblems.exact.program import Program
 from mgproblems.model.checks import check_count, check_plain, check_time_limit
 from mgproblems.model.devices import TOLERANCE
@@ -32,7 +32,6 @@ _HIGHEST_LEVEL = 6
 _FEW_LAYERS = 100
 _HIGHEST_COSTLY_LEVEL = 3
 _WIDE_GAP = 1e-2
-_REACH_FROM_RELAXATION = 1 / 8
 _REACH_FROM_NEIGHBOUR = 1 / 2
 # By this share, the audit's allowance and the solver's tolerances may put a schedule under a true bound.
 _OVERSHOOT = 1e-6
@@ -105,7 +104,7 @@ def search(
             and best in adapted
             and np.array_equal(outcome.values[program.is_integer].round(), start[program.is_integer])
         ):
-            best = best_of(goal, best, polish(formulation, goal, outcome.values, _REACH_FROM_RELAXATION, effort))
+            best = best_of(goal, best, polish(formulation, goal, outcome.values, REACH_FROM_RELAXATION, effort))
         _, gap = proven()
         if effort.is_spent or gap <= effort.gap:
             break
@@ -145,7 +144,7 @@ def _rested(formulation: Formulation, goal: Goal, point: Point, tightening: Tigh
     less_kw = (1 - _WIDE_GAP) * point.values[flows].sum()
     if values is None or values[flows].sum() > less_kw:
         return point
-    other = polish(formulation, goal, values, _REACH_FROM_RELAXATION, effort)
+    other = polish(formulation, goal, values, REACH_FROM_RELAXATION, effort)
     return other if other and other.value(goal) <= most and other.values[flows].sum() <= less_kw else point
 
 

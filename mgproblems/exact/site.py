@@ -43,6 +43,13 @@ class Choice(NamedTuple):
     is_segment: bool = False
 
 
+class Cap(NamedTuple):
+    """The variables by which a total stays under its cap, and passes it. The second is fixed at 0, for most solves."""
+
+    room: int
+    beyond: int
+
+
 class Site:
     """A microgrid's program while it is being written. Only ``counted`` terms are worth variables of their own."""
 
@@ -76,8 +83,9 @@ class Site:
         """Rows that tighten the relaxed curves, which they find by ``id``."""
         self.slacks: dict[tuple[str, str], Columns] = {}
         """By the kind of shortfall and the name of the device or rule, with one for each step; some may be absent."""
-        self.beyond_caps: dict[str, int] = {}
-        """By how much each of the case's caps is passed. These are fixed at 0, unless a solve is to come nearest."""
+        self.caps: dict[str, Cap] = {}
+        self.has_totals = False
+        """Whether a peak, an energy limit or a cap ties many steps together."""
 
     def amounts(self, shape: int | tuple[int, ...], lower: ArrayLike = 0.0, upper: ArrayLike = np.inf) -> Columns:
         """Add variables of power or energy."""

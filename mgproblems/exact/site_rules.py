@@ -3,7 +3,7 @@
 import numpy as np
 
 from mgproblems.exact.program import Columns, Linear, scaled
-from mgproblems.exact.site import Site
+from mgproblems.exact.site import Cap, Site
 from mgproblems.model.limits import reserve_kw
 from mgproblems.model.objectives import objective_of
 from mgproblems.model.periods import period_numbers
@@ -29,12 +29,14 @@ def add_peaks(site: Site, bought: Columns) -> None:
         peak = site.amounts(1, 0, program.upper[bought].max())
         program.require([(1, bought), (-1, peak)], upper=0)
         site.book("peak_import", [(1, peak)])
+        site.has_totals = True
     for charge in site.microgrid.demand_charges if "demand_charge" in site.counted else ():
         periods, counts = period_numbers(site.microgrid, charge.period), site.microgrid.each_step(charge.when) > 0
         charged = site.amounts(int(periods[-1]) + 1, 0, program.upper[bought].max())
         free_kw = np.where(periods == 0, charge.reached_kw, 0.0)
         program.require([(1, bought[counts]), (-1, charged[periods[counts]])], upper=free_kw[counts])
         site.book("demand_charge", [(charge.price_per_kw, charged)])
+        site.has_totals = True
 
 
 def _add_limit(site: Site, limit: Limit) -> None:
@@ -60,6 +62,7 @@ def _add_limit(site: Site, limit: Limit) -> None:
         # A variable for each total keeps the long row single, where the limit has two bounds.
         total = site.amounts(len(counted), -np.inf)
         program.define_totals(total, scaled(site.step_h, sum_kw), groups)
+        site.has_totals = True
         for side, bound_kwh in ((-1, limit.min_kwh), (1, limit.max_kwh)):
             if bound_kwh is not None:
                 program.require([(side, total), *scaled(-1, missed_kwh)], upper=side * bound_kwh)
@@ -69,7 +72,8 @@ def _add_cap(site: Site, name: str, cap: float) -> None:
     objective, program = objective_of(name), site.program
     total = [part for term, sign in objective.terms.items() for part in scaled(objective.sign * sign, site.terms[term])]
     unit = float(program.sizes(program.coefficients(total))) or 1.0
-    beyond = program.variables(1, 0, 0, unit=unit)
-    site.beyond_caps[name] = int(beyond[0])
+    room, beyond = program.variables((2, 1), 0, [[np.inf], [0]], unit=unit)
+    site.caps[name], site.has_totals = Cap(room.item(), beyond.item()), True
     missed = site.slack("cap", name, site.each_step[-1:], unit)
-    program.require_total([*total, (-1, beyond), *scaled(-1, missed)], upper=objective.sign * cap)
+    most = objective.sign * cap
+    program.require_total([*total, (1, room), (-1, beyond), *scaled(-1, missed)], most, most)
