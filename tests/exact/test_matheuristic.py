@@ -9,12 +9,14 @@ import pandas as pd
 import pytest
 from operated_sites import battery, diesel, site
 from pymoo.optimize import minimize
+from random_rules import ruled_microgrid
 from small_sites import two_hours
 
 from algorithms import DispatchSearch
 from mgproblems import DispatchProblem, InputError, get_problem, solve
-from mgproblems.exact import exact_schedule, front_solver, relaxed, storage_commitment
+from mgproblems.exact import exact_front, exact_schedule, front_solver, relaxed, storage_commitment
 from mgproblems.indicators import hypervolume_ratio
+from mgproblems.schedules.audit import audit
 from mgproblems.suite.generated import generate_site
 
 HARD = Path(__file__).parents[2] / "configs" / "sites" / "hard"
@@ -87,6 +89,50 @@ def test_the_programme_runs_a_unit_hard_and_then_rests_it():
     hours_on = np.flatnonzero(power_kw[1]).tolist()
     assert (len(hours_on), hours_on[0]) == (2, 0)
     assert hours_on[1] <= 4
+
+
+@pytest.mark.parametrize(
+    ("unit", "reserve", "hours_on"),
+    [({"available": [1, 1, 1, 0, 0, 1, 1, 1]}, None, 2), ({}, {"up_kw": 15}, 3)],
+    ids=["outage", "reserve"],
+)
+def test_the_programme_proposes_what_an_outage_or_a_reserve_allows(unit, reserve, hours_on):
+    units = [diesel(max_kw=40, fuel_cost_per_h=[5, 0.3], **unit)]
+    store = battery(min_soc=0, initial_soc=0, max_charge_kw=40, max_discharge_kw=40)
+    microgrid = site([10] * 8, generators=units, batteries=[store], reserve=reserve, objectives=["cost"])
+    power_kw, _ = storage_commitment.propose(microgrid, np.ones(1), np.zeros((4, 8)), np.random.default_rng(0))
+    is_on = power_kw[1] > 0
+    assert is_on.sum() == exact_schedule(microgrid).schedule["diesel_on"].sum() == hours_on
+    held = microgrid.generators[0].replace(available=is_on * microgrid.each_step(unit.get("available", 1)))
+    assert exact_schedule(microgrid.replace(generators=[held])).status == "solved"
+
+
+def capped_near_its_least(seed):
+    microgrid = ruled_microgrid(seed).replace(objectives=["cost"], caps={})
+    least = exact_schedule(microgrid.replace(objectives=["emissions"]), gap=1e-3).value
+    most = audit(microgrid, exact_schedule(microgrid, gap=1e-3).schedule).terms["emissions"]
+    return microgrid.replace(caps={"emissions": 0.9 * least + 0.1 * most})
+
+
+@pytest.mark.parametrize("seed", [10, 57, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (12, 40, 47))])
+def test_with_no_feasible_start_it_reaches_the_optimum_under_a_tight_cap_on_curves(seed):
+    problem = DispatchProblem(capped_near_its_least(seed))
+    nothing = np.empty((0, problem.n_var)), np.empty((0, 1))
+    X = problem.front_solver().propose(*nothing, 10, 8000, np.inf, np.random.default_rng(0), lambda share: None).X
+    out = problem.evaluate(X, return_as_dictionary=True)
+    least = out["F"][(out["G"] <= 0).all(axis=1)].min()
+    assert least == pytest.approx(exact_schedule(problem.microgrid, gap=1e-3).value, rel=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["home", "factory", "minigrid"])
+def test_an_example_sites_front_is_the_milps(name):
+    microgrid = get_problem(name).microgrid
+    result, known = solve(microgrid), exact_front(microgrid, 11, gap=1e-3).F
+    assert (result.F.min(axis=0) <= 1.003 * known.min(axis=0) + 1e-6).all()
+    assert hypervolume_ratio(result.F, known) > 0.99
+    for (_, second), bound in zip(result.F, result.bounds["cost_bound"], strict=True):
+        assert -np.inf < bound <= known[known[:, 1] <= second, 0].min(initial=np.inf) + 1e-3
 
 
 def test_traits_mix_and_leave_plain_sites_alone():
