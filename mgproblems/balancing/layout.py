@@ -8,6 +8,7 @@ from mgproblems.balancing.trials import BalanceFirst, cost_per_h, rows_in_role
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import State, by_kind
 from mgproblems.model.devices.base import at_step
+from mgproblems.model.devices.battery import idle_energy_kwh, power_to_soc_kw
 from mgproblems.model.devices.kind import Reach
 from mgproblems.model.limits import reserve_kw
 
@@ -38,6 +39,16 @@ class Layout:
             kind.reach(device, self.site, state_of(state, kind, device), outlook[step].tolist())
             for (kind, device), outlook in zip(self.devices, self._outlooks, strict=True)
         ]
+
+    def idle_kwh(self, row: int, step: int, state: State) -> float:
+        """Return what a battery holds after a step in which it rests."""
+        battery = self.devices[row][1]
+        drain_kw = battery.self_discharge_kw + at_step(battery.use_kw, step)
+        return idle_energy_kwh(battery, state.soc[battery.name], drain_kw, self.site.step_h)
+
+    def power_to_kw(self, row: int, step: int, state: State, soc: float) -> float:
+        """Return the power, whatever its limits, with which a battery ends a step at ``soc``."""
+        return power_to_soc_kw(self.devices[row][1], self.idle_kwh(row, step, state), soc, self.site.step_h)
 
     def tie_kw(self, step: int) -> tuple[float, float]:
         """Return the least and the most that the grid can give in a step."""

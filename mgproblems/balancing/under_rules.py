@@ -12,7 +12,6 @@ from mgproblems.balancing.tallies import Budget
 from mgproblems.balancing.trials import PROFILED, Misses, Trial, clip, noticed
 from mgproblems.model.devices import TOLERANCE, State
 from mgproblems.model.devices.base import at_step
-from mgproblems.model.devices.battery import idle_energy_kwh
 from mgproblems.model.devices.kind import Reach
 from mgproblems.model.series import Array
 
@@ -113,8 +112,7 @@ class RuleSettler:
         price += 0.3 * rows.batteries.index(row) / len(rows.batteries)
         spare_kw = reach.most_kw
         if self.advice and (kept_soc := self.advice.kept_soc[rows.batteries.index(row)]):
-            drawn_kw = (self._idle_kwh(row) - kept_soc * battery.capacity_kwh) / self.site.step_h
-            spare_kw = min(spare_kw, min(drawn_kw * battery.discharge_efficiency, drawn_kw / battery.charge_efficiency))
+            spare_kw = min(spare_kw, rows.power_to_kw(row, self.step, self.state, kept_soc))
         below_floor = _DEPARTURE if battery.has_timetable else _FLOOR
         up = [(spare_kw, price), (reach.most_kw, _KEPT_CHARGE), (0.0, _RECOVERY if reach.is_drained else below_floor)]
         return Ways(start_kw, up, [(reach.least_kw, price), (0.0, _RECOVERY)])
@@ -130,11 +128,6 @@ class RuleSettler:
         buying = _AS_PLANNED if start_kw > TOLERANCE else _GRID
         selling = _AS_PLANNED if start_kw < -TOLERANCE else _EXPORT
         return Ways(start_kw, [(0.0, _NEARER_ZERO), (most_kw, buying)], [(0.0, _NEARER_ZERO), (least_kw, selling)])
-
-    def _idle_kwh(self, row: int) -> float:
-        battery = self.rows.devices[row][1]
-        drain_kw = battery.self_discharge_kw + at_step(battery.use_kw, self.step)
-        return idle_energy_kwh(battery, self.state.soc[battery.name], drain_kw, self.site.step_h)
 
     # The rules
 
@@ -198,7 +191,8 @@ class RuleSettler:
             battery, power_kw = self.rows.devices[row][1], self.ways[row].start
             rated_kw = at_step(battery.max_discharge_kw, self.step)
             kw_per_kwh = battery.discharge_efficiency / (reserve.duration_h or step_h)
-            lasting_kw = (self._idle_kwh(row) - at_step(battery.min_soc, self.step) * battery.capacity_kwh) * kw_per_kwh
+            floor_kwh = at_step(battery.min_soc, self.step) * battery.capacity_kwh
+            lasting_kw = (self.rows.idle_kwh(row, self.step, self.state) - floor_kwh) * kw_per_kwh
             drawn = (step_h / battery.discharge_efficiency, step_h * battery.charge_efficiency)
             lines = [(1.0, rated_kw), *((kwh_per_kw * kw_per_kwh, lasting_kw) for kwh_per_kw in drawn)]
             start_kw = min(rated_kw, *(most_kw - slope * power_kw for slope, most_kw in lines))

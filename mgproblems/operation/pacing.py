@@ -120,7 +120,7 @@ class Pacing:
             # Half the audit's tolerance keeps the rest of the last plan feasible, whatever the rounding.
             whole_kwh = left_kwh + later * budget.refund_kwh + TOLERANCE / 2
             if budget.is_stock:
-                fraction = self._fraction(window, step, counts, 1.0 * periods.counts[:step], later)
+                fraction = self._fraction(window, step, counts, periods.counts[:step].astype(float), later)
                 whole_kwh = max(whole_kwh, -budget.refund_kwh * counts.sum())
             else:
                 fraction = counts.sum() / (counts.sum() + later)

@@ -6,10 +6,11 @@ What that paper lacks is run as simple controllers do: a vehicle charges on arri
 import numpy as np
 
 from mgproblems.balancing.balancer import Balancer
+from mgproblems.balancing.trials import clip
 from mgproblems.model import Battery, Microgrid
 from mgproblems.model.devices import State
 from mgproblems.model.devices.base import at_step
-from mgproblems.model.devices.battery import idle_energy_kwh, needed_soc
+from mgproblems.model.devices.battery import needed_soc
 from mgproblems.model.devices.kind import Reach
 from mgproblems.model.series import Array
 from mgproblems.operation.calendar import Calendar
@@ -68,7 +69,8 @@ class RuleBook:
         """
         balancer, grid, reaches = self.balancer, self.site.grid, self.balancer.reaches(step, state)
         for row, wanted_soc in self._wanted_soc.items():
-            reaches[row] = self._in_time(row, reaches[row], wanted_soc[step], step, state)
+            most_kw = balancer.power_to_kw(row, step, state, float(wanted_soc[step]))
+            reaches[row] = reaches[row]._replace(most_kw=clip(most_kw, *reaches[row][:2]))
         units_kw = {row: 0.0 if reaches[row].may_rest else reaches[row].least_kw for row in sorted(balancer.units)}
         fixed_kw = {row: timed_kw.get(row, reaches[row].least_kw) for row in balancer.scheduled}
         fixed_kw |= self._heating_kw(step, state, reaches, units_kw)
@@ -101,15 +103,6 @@ class RuleBook:
         orders = fixed_kw | units_kw | dict(zip(rows, batteries_kw, strict=True))
         # The rest are loads and renewables, whose orders are shares.
         return [*(orders.get(row, 1.0) for row in range(balancer.grid)), grid_kw], condition
-
-    def _in_time(self, row: int, reach: Reach, wanted_soc: float, step: int, state: State) -> Reach:
-        """Narrow a battery's reach to what leaves it with the charge wanted, or comes nearest."""
-        battery, step_h = self.balancer.devices[row][1], self.site.step_h
-        drain_kw = battery.self_discharge_kw + at_step(battery.use_kw, step)
-        idle_kwh = idle_energy_kwh(battery, state.soc[battery.name], drain_kw, step_h)
-        drawn_kw = (idle_kwh - wanted_soc * battery.capacity_kwh) / step_h
-        most_kw = min(drawn_kw * battery.discharge_efficiency, drawn_kw / battery.charge_efficiency)
-        return reach._replace(most_kw=float(max(min(most_kw, reach.most_kw), reach.least_kw)))
 
     def _heating_kw(
         self, step: int, state: State, reaches: list[Reach], units_kw: dict[int, float]

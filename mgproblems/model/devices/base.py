@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from mgproblems.model.part import NonNegative, Number, Part, Positive, PositiveShare, Share
 from mgproblems.model.series import Array
@@ -30,19 +30,23 @@ def at_step(value: Array | float, step: int) -> float:
     return float(value[step] if isinstance(value, np.ndarray) else value)
 
 
-def no_percentage(soc: Any) -> Any:
-    """Refuse a state of charge that was given in per cent."""
-    if isinstance(soc, int | float) and 1 < soc <= 100:
-        raise ValueError(f"a state of charge is a share from 0 to 1; for {soc:g}%, write {soc / 100:g}")
-    return soc
+class Store(Device):
+    """A device with a state of charge, and a ``final_soc``."""
 
+    @field_validator("min_soc", "max_soc", "initial_soc", "final_soc", mode="before", check_fields=False)
+    @classmethod
+    def _is_no_percentage(cls, soc: Any) -> Any:
+        if isinstance(soc, int | float) and 1 < soc <= 100:
+            raise ValueError(f"a state of charge is a share from 0 to 1; for {soc:g}%, write {soc / 100:g}")
+        return soc
 
-def final_soc_choice(value: Any) -> Any:
-    """Refuse what is no ``final_soc``."""
-    is_number = isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value <= 100
-    if not is_number and not (isinstance(value, str) and value in ("initial", "free")):
-        raise ValueError('use "initial", "free" or a number from 0 to 1')
-    return value
+    @field_validator("final_soc", mode="before", check_fields=False)
+    @classmethod
+    def _is_a_policy_or_a_number(cls, value: Any) -> Any:
+        is_number = isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value <= 100
+        if not is_number and not (isinstance(value, str) and value in ("initial", "free")):
+            raise ValueError('use "initial", "free" or a number from 0 to 1')
+        return value
 
 
 class Depreciation(Part):

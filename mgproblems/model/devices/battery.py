@@ -1,13 +1,13 @@
 """Batteries and their two models of ageing."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from mgproblems.model.devices.base import TOLERANCE, Device, at_step, final_soc_choice, no_percentage
+from mgproblems.model.devices.base import TOLERANCE, Store, at_step
 from mgproblems.model.devices.kind import Column, DeviceState, Kind, Reach, StateKey
 from mgproblems.model.horizon import Horizon
 from mgproblems.model.part import NonNegative, Part, Positive, PositiveShare, Share, require_order
@@ -59,7 +59,7 @@ class CycleLife(Part):
         return a1 + a2 * np.exp(np.multiply(-a3, depth)) + a4 * np.exp(np.multiply(-a5, depth))
 
 
-class Battery(Device):
+class Battery(Store):
     """A store with one signed power, measured at the bus and positive when it discharges.
 
     Each step it first loses its self-discharge, then stores power × ``charge_efficiency`` or gives up power ÷
@@ -109,16 +109,6 @@ class Battery(Device):
     cycle_life: CycleLife | None = None
     use_kw: VaryingNonNegative = 0.0
     final_value_per_kwh: NonNegative = 0.0
-
-    @field_validator("min_soc", "max_soc", "initial_soc", "final_soc", mode="before")
-    @classmethod
-    def _is_no_percentage(cls, value: Any) -> Any:
-        return no_percentage(value)
-
-    @field_validator("final_soc", mode="before")
-    @classmethod
-    def _is_a_policy_or_a_number(cls, value: Any) -> Any:
-        return final_soc_choice(value)
 
     @model_validator(mode="after")
     def _limits_are_ordered(self) -> Self:
@@ -217,6 +207,12 @@ def idle_energy_kwh(battery: Battery, soc: float, drain_kw: float, step_h: float
     return soc * battery.capacity_kwh * battery.retention(step_h) - drain_kw * step_h
 
 
+def power_to_soc_kw(battery: Battery, idle_kwh: float, soc: float, step_h: float) -> float:
+    """Return the power, whatever its limits, that ends a step at ``soc`` and not at ``idle_kwh``."""
+    drawn_kw = (idle_kwh - soc * battery.capacity_kwh) / step_h
+    return drawn_kw * battery.discharge_efficiency if drawn_kw > 0 else drawn_kw / battery.charge_efficiency
+
+
 class BatteryKind(Kind[Battery]):
     field, table, sign, role = "batteries", "battery", 1, "storage"
     colours = (("blue", 0), ("sky", 0), ("blue", -0.5))
@@ -275,9 +271,7 @@ class BatteryKind(Kind[Battery]):
         idle_kwh = idle_energy_kwh(device, state["soc"], drain_kw, horizon.step_h)
 
         def power_to(soc: float) -> float:
-            drawn_kw = (idle_kwh - soc * device.capacity_kwh) / horizon.step_h
-            power_kw = drawn_kw * device.discharge_efficiency if drawn_kw > 0 else drawn_kw / device.charge_efficiency
-            return min(max(power_kw, -charge_kw), discharge_kw)
+            return min(max(power_to_soc_kw(device, idle_kwh, soc, horizon.step_h), -charge_kw), discharge_kw)
 
         is_drained = (lowest_floor - state["soc"]) * device.capacity_kwh > TOLERANCE
         return Reach(power_to(ceiling), power_to(floor), is_drained=is_drained)

@@ -1,12 +1,12 @@
 """Heat pumps, boilers and the tanks that they fill."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from mgproblems.model.devices.base import Device, final_soc_choice, no_percentage
+from mgproblems.model.devices.base import Device, Store
 from mgproblems.model.devices.kind import Column, DeviceState, Kind, Reach, StateKey
 from mgproblems.model.horizon import Horizon
 from mgproblems.model.part import NonNegative, Positive, Share
@@ -43,7 +43,7 @@ class Heater(Device):
         return 1.0 if self.cop is None else self.cop
 
 
-class HeatStore(Device):
+class HeatStore(Store):
     """A tank in the heat balance. Its column ``<name>_heat_kw`` is positive when it gives heat.
 
     Each step it first loses the share ``self_discharge_per_h`` an hour, then takes or gives heat without loss.
@@ -60,16 +60,6 @@ class HeatStore(Device):
     max_discharge_kw: NonNegative
     self_discharge_per_h: Annotated[Share, Field(lt=1)] = 0.0
     final_soc: Literal["initial", "free"] | float = "initial"
-
-    @field_validator("initial_soc", "final_soc", mode="before")
-    @classmethod
-    def _is_no_percentage(cls, value: Any) -> Any:
-        return no_percentage(value)
-
-    @field_validator("final_soc", mode="before")
-    @classmethod
-    def _is_a_policy_or_a_number(cls, value: Any) -> Any:
-        return final_soc_choice(value)
 
     @property
     def column(self) -> str:
