@@ -20,6 +20,7 @@ _OPEN_END = 4e-3
 # In spans of the front.
 _SMALL_ROOM = 2e-3
 _SMALL_HOLE, _LARGE_HOLE = 0.015, 0.12
+_DEEP_DENT, _DENT_WIDTH = 6e-3, 0.06
 _NOTABLE_BREAK = 0.05
 _LANDMARKS = 24
 _LEANING = 0.1
@@ -38,9 +39,10 @@ _MOVES: dict[Move, tuple[int, float]] = {
     "leap": (1, 2.0),
     "lean": (2, 1.0),
     "splice": (3, 0.7),
+    "dent": (1, 0.8),
 }
 """How often each move is tried in one place, and how much is expected of it at first."""
-_BETWEEN: tuple[Move, ...] = ("probe", "bridge", "leap", "lean", "splice")
+_BETWEEN: tuple[Move, ...] = ("probe", "bridge", "leap", "lean", "splice", "dent")
 
 
 @dataclass(eq=False)
@@ -69,8 +71,9 @@ class Option:
 class Agenda:
     """The targets along a front, and the trust that each kind of move has earned."""
 
-    def __init__(self, archive: Archive, span: Array, size: Array, has_programme: bool) -> None:
+    def __init__(self, archive: Archive, span: Array, size: Array, has_programme: bool, has_dents: bool) -> None:
         self._archive, self._span, self._size, self._has_programme = archive, span, size, has_programme
+        self._has_dents = has_dents
         self._trust = {move: trust for move, (_, trust) in _MOVES.items()}
         self._places: dict[Move, list[Array]] = {move: [] for move in _BETWEEN}
         self._weights: list[Array] = []
@@ -147,6 +150,8 @@ class Agenda:
                 yield from self._offer("lean", rows, apart / 2, apart)
             if hole > _SMALL_HOLE:
                 yield from self._offer("splice", rows, hole, hole / 2)
+            if self._has_dents and (room := self._room_beyond(middle)) > _DEEP_DENT:
+                yield from self._offer("dent", rows, room, _DENT_WIDTH)
 
     def _offer(self, move: Move, rows: list[int], spans: float, radius: float) -> Iterator[Option]:
         ends = self._archive.front[rows]

@@ -21,8 +21,8 @@ from mgproblems.exact.search import result_of
 from mgproblems.exact.sweep import shares_of
 from mgproblems.model.series import Array
 
-# A budget grows with the genes. Totals and data sheets add none, but many near-equal commitments.
-_MORE_FOR_HARD_RULES, _ENOUGH_FOR_HARD_RULES = 3.5, 130_000
+# A budget grows with the genes. Totals and data sheets add none, but many near-equal commitments, and so dents.
+_MORE_FOR_DENTS, _ENOUGH_FOR_DENTS = 3.5, 130_000
 # As shares of the budget.
 _FOR_THE_RELAXATION = 0.15
 _FOR_URGENT_MOVES = 1.6
@@ -62,8 +62,9 @@ class Matheuristic:
         progress: Callable[[float], None],
     ) -> None:
         site = formulation.site
-        if has_choices(formulation) and (site.has_totals or any(choice.is_segment for choice in site.choices)):
-            work = max(work, min(_MORE_FOR_HARD_RULES * work, _ENOUGH_FOR_HARD_RULES))
+        has_dents = has_choices(formulation) and (site.has_totals or any(choice.is_segment for choice in site.choices))
+        if has_dents:
+            work = max(work, min(_MORE_FOR_DENTS * work, _ENOUGH_FOR_DENTS))
         self._formulation, self._budget, self._effort, self._pool = formulation, work, effort, pool
         self._random_state, self._progress = random_state, progress
         self._relaxed = relaxed = RelaxedFront(
@@ -73,7 +74,7 @@ class Matheuristic:
         self._seen: set[bytes] = set()
         self._work = self._work_at_last_gain = 0.0
         self.archive = Archive(F, powers_kw, self._span)
-        self._agenda = Agenda(self.archive, self._span, self._size, storage_commitment.suits(formulation.microgrid))
+        self._agenda = Agenda(self.archive, self._span, self._size, storage_commitment.suits(site.microgrid), has_dents)
         self.cuts: list[tuple[Array, float]] = []
         self.is_complete = False
 
@@ -131,6 +132,9 @@ class Matheuristic:
             pair = [self.archive.powers_kw(row) for row in option.rows]
             if option.move == "splice":
                 task = moves.splice(weights, pair, random_state)
+            elif option.move == "dent":
+                ends = front[option.rows]
+                task = moves.dent(weights, pair[int(ends[:, -1].argmin())], ends.mean(axis=0))
             else:
                 task = {"leap": moves.leap, "lean": moves.lean, "bridge": moves.bridge}[option.move](weights, pair)
             return task and self._pool.submit(moves.search, task, front, seen)

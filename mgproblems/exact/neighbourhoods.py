@@ -21,7 +21,7 @@ from mgproblems.exact.sweep import Vertex, corner_weights, holes, shares_of, sol
 from mgproblems.model.series import Array
 
 Move: TypeAlias = Literal[
-    "programme", "round", "merge", "whole", "shift", "window", "probe", "bridge", "leap", "lean", "splice"
+    "programme", "round", "merge", "whole", "shift", "window", "probe", "bridge", "leap", "lean", "splice", "dent"
 ]
 Mask: TypeAlias = NDArray[np.bool_]
 
@@ -44,7 +44,8 @@ _TRACED_TO = 3e-3
 class Task(NamedTuple):
     """Weights, the choices that are free for them, the values of the others, and perhaps a solution to start from.
 
-    ``directions`` are variables of two-way flows that must be whole too.
+    ``directions`` are variables of two-way flows that must be whole too. With ``caps`` on the later objectives, the
+    choices are made for the least first objective under those.
     """
 
     weights: Array
@@ -54,6 +55,7 @@ class Task(NamedTuple):
     rounds: int = _ROUNDS
     directions: Sequence[int] = ()
     most_vertices: int = _MOST_VERTICES
+    caps: Array | None = None
 
 
 @dataclass
@@ -124,6 +126,11 @@ class Neighbourhoods:
         known = self._choices_of(powers_kw[0])
         return _if_small(Task(weights, np.ones(len(known), dtype=bool), known, known, _ROUNDS_FOR_A_BOUND))
 
+    def dent(self, weights: Array, power_kw: Array, point: Array) -> Task | None:
+        """Return the whole MILP under caps at a point of the front, where no weighted sum may lead."""
+        task = self.leap(weights, [power_kw])
+        return task and task._replace(caps=np.append(np.inf, point[1:]))
+
     def lean(self, weights: Array, powers_kw: Sequence[Array]) -> Task | None:
         """Return a MILP that shifts the first schedule's switches under weights for which another is best."""
         known = self._choices_of(powers_kw[0])
@@ -157,10 +164,12 @@ class Neighbourhoods:
     def search(self, task: Task, front: Array, seen: Collection[bytes]) -> Finding:
         """Make the free choices anew, and trace their front as far as it may add to ``front``."""
         formulation, program, finding = self._formulation, self._coarse.copy(), Finding()
-        weights, is_free, fixed, start, rounds, directions, _ = task
+        weights, is_free, fixed, start, rounds, directions, _, caps = task
         program.fix(self._columns[~is_free], fixed[~is_free].round())
         program.is_integer[list(directions)] = True
-        cost = formulation.cost(formulation.goal(weights))
+        goal = formulation.goal(weights if caps is None else corner_weights(self._span)[0], caps)
+        formulation.capped(program, goal)
+        cost = formulation.cost(goal)
         suggested = np.full(len(program.lower), np.nan)
         suggested[self._columns] = np.where(is_free, np.nan if start is None else start, fixed.round())
         if not is_free.any() and not len(self._segments):
@@ -172,7 +181,7 @@ class Neighbourhoods:
             finding.work += outcome.work
             if outcome.values is None:
                 break
-            if is_free.all():
+            if is_free.all() and caps is None:
                 finding.bound = outcome.bound
             self._trace(finding, outcome.values, task, front, seen)
             directions = directions_near_clashes(formulation, outcome.values)
@@ -230,7 +239,7 @@ class Neighbourhoods:
             if not (vertex := self._one_way(finding, solver, queue.pop(0), values)):
                 break
             vertices.append(vertex)
-            if len(vertices) == 1 and may_add(vertex.F):
+            if len(vertices) == 1 and (task.caps is not None or may_add(vertex.F)):
                 queue = list(corner_weights(self._span)[shares_of(task.weights, self._span) < 0.99])
             elif not queue:
                 found = (hole for hole in holes(vertices, self._span) if hole.most - hole.least > _TRACED_TO)
