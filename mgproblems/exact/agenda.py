@@ -24,6 +24,7 @@ _DEEP_DENT, _DENT_WIDTH = 6e-3, 0.06
 _NOTABLE_BREAK = 0.05
 _LANDMARKS = 24
 _LEANING = 0.1
+_CHEAP_WHOLE = 0.1  # As a share of the budget.
 _END_BONUS = 4.0
 _FADING = 0.4
 _DOUBT = 0.6
@@ -32,6 +33,7 @@ _MOVES: dict[Move, tuple[int, float]] = {
     "round": (1, 1.0),
     "merge": (1, 0.7),
     "whole": (1, 0.6),
+    "deep": (1, 1.0),
     "shift": (2, 0.5),
     "window": (8, 0.4),
     "probe": (1, 1.5),
@@ -73,7 +75,7 @@ class Agenda:
 
     def __init__(self, archive: Archive, span: Array, size: Array, has_programme: bool, has_dents: bool) -> None:
         self._archive, self._span, self._size, self._has_programme = archive, span, size, has_programme
-        self._has_dents = has_dents
+        self._has_dents, self._whole_shares = has_dents, list[float]()
         self._trust = {move: trust for move, (_, trust) in _MOVES.items()}
         self._places: dict[Move, list[Array]] = {move: [] for move in _BETWEEN}
         self._weights: list[Array] = []
@@ -109,6 +111,17 @@ class Agenda:
         if option.target:
             option.target.hope *= _FADING**weight
 
+    def note_work(self, move: Move, share_of_budget: float) -> None:
+        """Take in what a move has cost."""
+        if move in ("whole", "dent"):
+            self._whole_shares.append(share_of_budget)
+
+    @property
+    def _may_dig(self) -> bool:
+        """Whether whole MILPs have proven cheap enough to search dents, and ends in depth."""
+        shares = self._whole_shares
+        return self._has_dents and bool(shares) and sum(shares) < _CHEAP_WHOLE * len(shares)
+
     def _for_targets(self, busy: Collection[Target | None]) -> Iterator[Option]:
         for target in self.targets:
             weights = target.relaxed.weights
@@ -119,8 +132,10 @@ class Agenda:
             hope = np.sqrt(spans) * target.hope * (_END_BONUS if target.is_end else 1.0)
             for move, (tries, _) in _MOVES.items():
                 is_useless = move == "programme" and not (self._has_programme and gap > _POOR_GUIDE)
+                is_useless |= move == "deep" and not (target.is_end and "whole" in target.tried and self._may_dig)
                 if move not in _BETWEEN and target.tried.count(move) < tries and not is_useless:
-                    is_urgent = target.is_end and gap > _OPEN_END and move == "whole" and "round" in target.tried
+                    is_whole = move in ("whole", "deep")
+                    is_urgent = target.is_end and gap > _OPEN_END and is_whole and "round" in target.tried
                     yield Option(
                         hope * self._trust[move] + is_urgent * np.sqrt(gap), move, weights, target, is_urgent=is_urgent
                     )
@@ -150,7 +165,7 @@ class Agenda:
                 yield from self._offer("lean", rows, apart / 2, apart)
             if hole > _SMALL_HOLE:
                 yield from self._offer("splice", rows, hole, hole / 2)
-            if self._has_dents and (room := self._room_beyond(middle)) > _DEEP_DENT:
+            if self._may_dig and (room := self._room_beyond(middle)) > _DEEP_DENT:
                 yield from self._offer("dent", rows, room, _DENT_WIDTH)
 
     def _offer(self, move: Move, rows: list[int], spans: float, radius: float) -> Iterator[Option]:

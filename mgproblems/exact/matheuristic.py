@@ -174,6 +174,7 @@ class Matheuristic:
             self.cuts.append((option.weights, finding.bound))
         if option.target:
             option.target.bound = max(option.target.bound, finding.bound)
+        self._agenda.note_work(option.move, finding.work / self._budget)
         # A cheap move that fails says little, of its kind or of its target.
         self._agenda.learn(option, has_gained, float(np.clip(finding.work / (_TELLING_MOVE * self._budget), 0.2, 1)))
 

@@ -21,7 +21,19 @@ from mgproblems.exact.sweep import Vertex, corner_weights, holes, shares_of, sol
 from mgproblems.model.series import Array
 
 Move: TypeAlias = Literal[
-    "programme", "round", "merge", "whole", "shift", "window", "probe", "bridge", "leap", "lean", "splice", "dent"
+    "programme",
+    "round",
+    "merge",
+    "whole",
+    "deep",
+    "shift",
+    "window",
+    "probe",
+    "bridge",
+    "leap",
+    "lean",
+    "splice",
+    "dent",
 ]
 Mask: TypeAlias = NDArray[np.bool_]
 
@@ -29,6 +41,7 @@ _GAP = 5e-4
 _MAX_NODES = 30
 # Nearly all that a small MILP gains comes in its first rounds. Later ones raise the bound.
 _ROUNDS, _ROUNDS_FOR_A_BOUND = 12, 100
+_DEEP_ROUNDS, _DEEP_NODES = 600, 200
 _MOST_FREE = 600
 _WINDOW_CHOICES = 120
 _SHIFT_STEPS = 2
@@ -56,6 +69,7 @@ class Task(NamedTuple):
     directions: Sequence[int] = ()
     most_vertices: int = _MOST_VERTICES
     caps: Array | None = None
+    nodes: int = _MAX_NODES
 
 
 @dataclass
@@ -74,7 +88,7 @@ class Neighbourhoods:
 
     def __init__(self, formulation: Formulation, span: Array, effort: Effort) -> None:
         self._formulation, self._span = formulation, span
-        self._effort = replace(effort, gap=_GAP, max_nodes=_MAX_NODES, insists=False)
+        self._effort = replace(effort, gap=_GAP, insists=False)
         self._coarse, _ = formulation.relaxation(formulation.loosest, CURVE_TOLERANCE)
         # An LP can play on the chords of a curve that it may want too high as well as too low.
         is_playable = any(output.is_two_sided for curve in formulation.site.curves for output in curve.outputs)
@@ -106,8 +120,9 @@ class Neighbourhoods:
         known = None if power_kw is None else self._choices_of(power_kw)
         if move == "round":
             return _if_small(Task(weights, _is_fraction(guess), guess))
-        if move == "whole":
-            return _if_small(Task(weights, np.ones(len(guess), dtype=bool), guess, known, _ROUNDS_FOR_A_BOUND))
+        if move in ("whole", "deep"):
+            task = Task(weights, np.ones(len(guess), dtype=bool), guess, known, _ROUNDS_FOR_A_BOUND)
+            return _if_small(task if move == "whole" else task._replace(rounds=_DEEP_ROUNDS, nodes=_DEEP_NODES))
         if known is None:
             return _if_small(Task(weights, self._near(_is_fraction(guess)), guess)) if move == "merge" else None
         if move == "merge":
@@ -164,7 +179,7 @@ class Neighbourhoods:
     def search(self, task: Task, front: Array, seen: Collection[bytes]) -> Finding:
         """Make the free choices anew, and trace their front as far as it may add to ``front``."""
         formulation, program, finding = self._formulation, self._coarse.copy(), Finding()
-        weights, is_free, fixed, start, rounds, directions, _, caps = task
+        weights, is_free, fixed, start, rounds, directions, _, caps, nodes = task
         program.fix(self._columns[~is_free], fixed[~is_free].round())
         program.is_integer[list(directions)] = True
         goal = formulation.goal(weights if caps is None else corner_weights(self._span)[0], caps)
@@ -175,7 +190,7 @@ class Neighbourhoods:
         if not is_free.any() and not len(self._segments):
             self._trace(finding, suggested, task, front, seen)
             return finding
-        effort = replace(self._effort, max_rounds=rounds, doubts_start=bool(is_free.all()))
+        effort = replace(self._effort, max_rounds=rounds, max_nodes=nodes, doubts_start=bool(is_free.all()))
         for _ in range(2):
             outcome = Solver(program).solve(cost, effort, None if start is None else suggested)
             finding.work += outcome.work

@@ -72,7 +72,7 @@ def _add_cap(site: Site, name: str, cap: float) -> None:
     objective, program = objective_of(name), site.program
     total = [part for term, sign in objective.terms.items() for part in scaled(objective.sign * sign, site.terms[term])]
     unit = float(program.sizes(program.coefficients(total))) or 1.0
-    room, beyond = program.variables((2, 1), 0, [[np.inf], [0]], unit=unit)
+    room, beyond = program.variables((2, 1), 0, [[np.inf], [0.0]], unit=unit)
     site.caps[name], site.has_totals = Cap(room.item(), beyond.item()), True
     missed = site.slack("cap", name, site.each_step[-1:], unit)
     most = objective.sign * cap
