@@ -20,6 +20,8 @@ from mgproblems.schedules.audit import audit
 from mgproblems.schedules.frames import schedule_powers
 
 _PEAK = "peak_import"
+# A cap is shared out as if the run were this much longer, since its last day may need more than the mean.
+_SPARE_SHARE_OF_LATER, _SPARE_SHARE_OF_WINDOW = 0.1, 0.25
 
 
 class Allowance(NamedTuple):
@@ -133,7 +135,12 @@ class Pacing:
         if name == _PEAK:
             return Allowance(name, cap, cap + rounding)
         left, later = sign * (cap - state.totals[name]), self.run_steps - step - window.steps
-        share = left * self._fraction(window, step, np.ones(window.steps), np.ones(step), later)
+        spare = min(_SPARE_SHARE_OF_LATER * later, _SPARE_SHARE_OF_WINDOW * window.steps)
+        even, careful = (
+            self._fraction(window, step, np.ones(window.steps), np.ones(step), steps)
+            for steps in (later, later + spare)
+        )
+        share = left * even - abs(left) * (even - careful)
         # Later windows may yet earn what this one spends, so only the last can tell that a cap is lost.
         return Allowance(name, share, np.inf if later else left + rounding)
 
