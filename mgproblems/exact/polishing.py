@@ -45,6 +45,8 @@ def polish(
     reach: float,
     effort: Effort,
     on_work: Callable[[float], None] = lambda work: None,
+    *,
+    by_tangent: bool = False,
 ) -> Point | None:
     """Return an audited schedule within the goal's caps that makes the same choices as ``start``, if one is found.
 
@@ -60,7 +62,7 @@ def polish(
     while reach > least_reach and setbacks <= _MOST_SETBACKS and not effort.stop.is_set():
         local = fixed.copy()
         for curve in site.curves:
-            curve.fit_near(local, values, reach, by_tangent=setbacks > 0)
+            curve.fit_near(local, values, reach, by_tangent=by_tangent or setbacks > 0)
         outcome = _solve_within_caps(formulation, goal, local, effort, previous.basis)
         on_work(outcome.work)
         if outcome.values is None:

@@ -105,6 +105,10 @@ def search(
             and np.array_equal(outcome.values[program.is_integer].round(), start[program.is_integer])
         ):
             best = best_of(goal, best, polish(formulation, goal, outcome.values, REACH_FROM_RELAXATION, effort))
+        if formulation.site.caps and formulation.site.curves and proven()[1] > effort.gap:
+            # An LP plays on chords to get under a cap, and may then have strayed too far to come back.
+            along = polish(formulation, goal, outcome.values, REACH_FROM_RELAXATION, effort, by_tangent=True)
+            best = best_of(goal, best, along)
         _, gap = proven()
         if effort.is_spent or gap <= effort.gap:
             break

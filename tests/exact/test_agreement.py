@@ -47,6 +47,12 @@ def test_milp_audit_and_kernel_agree_on_random_cases(draw, seed):
     np.testing.assert_allclose(feasible_F(full, full.encode(result.schedule)[None]), [result.F], rtol=1e-7, atol=1e-6)
 
 
+@pytest.mark.slow
+def test_a_cap_on_wear_is_used_up_at_the_least_cost():
+    result = exact_schedule(ruled_microgrid(314), np.random.default_rng(314).uniform(0.1, 1, 2), gap=5e-3)
+    assert 0 <= result.gap <= 5e-3
+
+
 @pytest.mark.parametrize("seed", [101, 127])
 @pytest.mark.slow
 def test_sharply_curved_efficiencies_are_solved(seed):
