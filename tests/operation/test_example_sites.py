@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mgproblems.model import InputWarning
-from mgproblems.operation import DayAhead, State, next_set_points, operate
+from mgproblems.operation import MPC, DayAhead, State, next_set_points, operate
 
 DAY_AHEAD = DayAhead(algorithm="MILP")
 
