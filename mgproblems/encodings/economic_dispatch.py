@@ -3,7 +3,7 @@
 from mgproblems.ledger.physics import clip
 from mgproblems.ledger.plant import Plant, Record, Records, record_type
 from mgproblems.model.series import Array
-from mgproblems.runtime.compilation import inner_kernel
+from mgproblems.runtime.compilation import called_kernel, inner_kernel
 
 OFFER = record_type("range_kw price kw_per_price taken_kw", "row sign is_open")
 """Up to ``range_kw`` more supply, at a price that starts at ``price`` and rises by 1 every ``kw_per_price``."""
@@ -68,7 +68,7 @@ def add_grid_offers(tie: Record, rates: Record, sells: bool, buys: bool, offers:
     return count
 
 
-@inner_kernel
+@called_kernel
 def clear(offers: Records, count: int, need_kw: float) -> float:
     """Take ``need_kw`` from the offers at the least cost, by Bitran and Hax's pegging; return what is left unmet."""
     for index in range(count):

@@ -36,7 +36,7 @@ from mgproblems.ledger.rule_accounting import weighted_sum
 from mgproblems.ledger.rules import Rules
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
-from mgproblems.runtime.compilation import inner_kernel
+from mgproblems.runtime.compilation import called_kernel
 
 PEAK_STEP = record_type("price_per_kw reached_kw", "counts ends_period is_objective")
 HIGHEST_BUDGET_PRICE = 30.0
@@ -79,7 +79,7 @@ def new_ruled_walk(plant: Plant, rules: Rules, genes: RuleLayout) -> RuledWalk:
     return RuledWalk(new_walk(plant), offers, np.zeros(len(rules.tanks)), np.zeros(len(rules.limits)))
 
 
-@inner_kernel
+@called_kernel
 def _plan_around_outages(unit: Record, genes: Array, available_kw: Array, ceiling_kw: Array) -> None:
     """Ramp down in time for a wished stop or a lower rating, but not for an outage."""
     most_kw = math.inf
@@ -93,7 +93,7 @@ def _plan_around_outages(unit: Record, genes: Array, available_kw: Array, ceilin
             most_kw = ceiling_kw[step] + unit.ramp_kw
 
 
-@inner_kernel
+@called_kernel
 def _widen_margins(plant: Plant, rules: Rules, genes: RuleLayout, x: Array, margins: Records, power_kw: Array) -> None:
     """Count special jobs, heaters and tanks in. A row that follows its set-points may switch whenever it likes."""
     for step in range(len(margins)):
@@ -110,7 +110,7 @@ def _widen_margins(plant: Plant, rules: Rules, genes: RuleLayout, x: Array, marg
             margin.headroom_kw = margin.footroom_kw = margin.heat_headroom_kw = margin.heat_footroom_kw = math.inf
 
 
-@inner_kernel
+@called_kernel
 def _begin(
     plant: Plant, rules: Rules, layout: DecodedLayout, genes: RuleLayout, x: Array, state: RuledWalk, power_kw: Array
 ) -> None:
@@ -130,20 +130,20 @@ def _begin(
     fill(state.used_kwh, 0.0)
 
 
-@inner_kernel
+@called_kernel
 def _wish(wish: Record, least_kw: float, most_kw: float, from_kw: float, to_kw: float, penalty: float) -> None:
     wish.least_kw, wish.most_kw, wish.penalty = least_kw, most_kw, penalty
     wish.wish_least_kw, wish.wish_most_kw = from_kw, to_kw
 
 
-@inner_kernel
+@called_kernel
 def _wish_for_store(store: Record, limits: Record, stored_kwh: float, gene: float, wishes: Records) -> None:
     least_kw, most_kw = safe_range_kw(store, limits, stored_kwh)
     wish_kw = clip(battery_wish_kw(store, gene), least_kw, most_kw)
     _wish(wishes[store.row], least_kw, most_kw, wish_kw, wish_kw, STORE_WISH)
 
 
-@inner_kernel
+@called_kernel
 def _set_wishes(
     plant: Plant, rules: Rules, layout: DecodedLayout, genes: RuleLayout, x: Array, state: RuledWalk, step: int
 ) -> None:
@@ -165,7 +165,7 @@ def _set_wishes(
         peak.level_kw = max(level_kw, peak.reached_kw) if genes.peaks[index, step].counts else math.inf
 
 
-@inner_kernel
+@called_kernel
 def _set_rows(plant: Plant, rules: Rules, genes: RuleLayout, x: Array, state: RuledWalk, step: int) -> None:
     rows = state.offers.program.rows
     rows[HEAT_ROW].least = plant.steps[step].heat_kw
@@ -184,7 +184,7 @@ def _set_rows(plant: Plant, rules: Rules, genes: RuleLayout, x: Array, state: Ru
             row.price = HIGHEST_BUDGET_PRICE * gene * abs(gene) ** 3 / bound.size_kw
 
 
-@inner_kernel
+@called_kernel
 def _run(plant: Plant, state: RuledWalk, index: int, step: int, is_on: bool, gene: float) -> None:
     unit, own, available_kw = plant.generators[index], state.walk.units[index], plant.available_kw[index, step]
     set_running(unit, own, is_on, gene, state.walk.ceiling_kw[index, step])
@@ -192,7 +192,7 @@ def _run(plant: Plant, state: RuledWalk, index: int, step: int, is_on: bool, gen
     _wish(state.offers.wishes[unit.row], least_kw, most_kw, own.wish_least_kw, own.wish_most_kw, PIN)
 
 
-@inner_kernel
+@called_kernel
 def _settle(plant: Plant, rules: Rules, state: RuledWalk, step: int) -> float:
     """Solve the step, and return its penalty. Heat curves are taken as straight, and again about each answer."""
     offers, units, penalty = state.offers, state.walk.units, 0.0
@@ -218,7 +218,7 @@ def _settle(plant: Plant, rules: Rules, state: RuledWalk, step: int) -> float:
     return penalty
 
 
-@inner_kernel
+@called_kernel
 def _commit_and_settle(plant: Plant, rules: Rules, order: Records, x: Array, state: RuledWalk, step: int) -> None:
     """Switch as wished. While a rule is broken, start the cheapest units and then stop the dearest, if that helps."""
     units, margins = state.walk.units, state.walk.margins
@@ -248,7 +248,7 @@ def _commit_and_settle(plant: Plant, rules: Rules, order: Records, x: Array, sta
         _settle(plant, rules, state, step)
 
 
-@inner_kernel
+@called_kernel
 def _carry_over(plant: Plant, rules: Rules, genes: RuleLayout, state: RuledWalk, step: int, power_kw: Array) -> None:
     end_step(plant, state.walk, step, power_kw)
     for index in range(len(rules.tanks)):
@@ -262,7 +262,7 @@ def _carry_over(plant: Plant, rules: Rules, genes: RuleLayout, state: RuledWalk,
         peak.reached_kw = max(peak.reached_kw, given.counts * power_kw[-1, step]) * (not given.ends_period)
 
 
-@inner_kernel
+@called_kernel
 def decode_with_rules(
     plant: Plant, rules: Rules, layout: DecodedLayout, genes: RuleLayout, x: Array, state: RuledWalk, power_kw: Array
 ) -> None:

@@ -15,7 +15,7 @@ from mgproblems.ledger.plant import Plant, Record, Records, record_type
 from mgproblems.ledger.rule_accounting import battery_reserve_kw
 from mgproblems.ledger.rules import Rules
 from mgproblems.model.series import Array
-from mgproblems.runtime.compilation import inner_kernel
+from mgproblems.runtime.compilation import called_kernel
 
 STORE_WISH, LEAST_PEAK_PRICE, PIN, _RESERVE, _LIMIT, _BALANCE = 5.0, 10.0, 1e4, 1e5, 1e6, 1e7
 POWER_ROW, HEAT_ROW, RESERVE_ROW, FIRST_LIMIT_ROW = range(4)
@@ -48,7 +48,7 @@ def new_offers(plant: Plant, rules: Rules, n_peaks: int) -> Offers:
     return Offers(program, np.zeros(plant.n_rows, _WISH), np.zeros(n_peaks, _PEAK), np.zeros(plant.n_rows))
 
 
-@inner_kernel
+@called_kernel
 def _add_piece(offers: Offers, row: int, low_kw: float, high_kw: float, price: float) -> None:
     wish = offers.wishes[row]
     from_kw, to_kw = clip(wish.wish_least_kw, low_kw, high_kw), clip(wish.wish_most_kw, low_kw, high_kw)
@@ -59,12 +59,12 @@ def _add_piece(offers: Offers, row: int, low_kw: float, high_kw: float, price: f
         add_segment(offers.program, row, high_kw - to_kw, price + wish.penalty)
 
 
-@inner_kernel
+@called_kernel
 def _add_range(offers: Offers, row: int, price: float) -> None:
     _add_piece(offers, row, offers.wishes[row].least_kw, offers.wishes[row].most_kw, price)
 
 
-@inner_kernel
+@called_kernel
 def _add_generator(unit: Record, available_kw: float, rates: Record, offers: Offers) -> None:
     wish, program = offers.wishes[unit.row], offers.program
     program.rows[RESERVE_ROW].offset += available_kw
@@ -78,7 +78,7 @@ def _add_generator(unit: Record, available_kw: float, rates: Record, offers: Off
         _add_piece(offers, unit.row, low_kw, low_kw + size_kw, generator_price(unit, rates, low_kw + size_kw / 2))
 
 
-@inner_kernel
+@called_kernel
 def _add_reserving_battery(battery: Record, limits: Record, stored_kwh: float, lasts_h: float, offers: Offers) -> None:
     """Its reserve is concave in its power, so chords through rest and its wish never promise too much."""
     wish, program, row = offers.wishes[battery.row], offers.program, battery.row
@@ -98,7 +98,7 @@ def _add_reserving_battery(battery: Record, limits: Record, stored_kwh: float, l
     program.effects[RESERVE_ROW, row] = 0.0
 
 
-@inner_kernel
+@called_kernel
 def _add_grid(tie: Record, rates: Record, offers: Offers) -> None:
     row, buy_price = len(offers.wishes) - 1, import_price(tie, rates)
     # The tie has one direction, so selling must not seem to pay more than buying costs.
@@ -117,7 +117,7 @@ def _add_grid(tie: Record, rates: Record, offers: Offers) -> None:
         low_kw = high_kw
 
 
-@inner_kernel
+@called_kernel
 def add_offers(plant: Plant, rules: Rules, walk: Walk, step: int, offers: Offers) -> None:
     """Start every device from its least power, and offer the rest of its range."""
     rates, program = walk.rates[0], offers.program

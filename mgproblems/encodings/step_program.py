@@ -11,7 +11,7 @@ import numpy as np
 from mgproblems.ledger.physics import clip
 from mgproblems.ledger.plant import Record, Records, record_type
 from mgproblems.model.series import Array
-from mgproblems.runtime.compilation import inner_kernel
+from mgproblems.runtime.compilation import called_kernel
 
 _VARIABLE = record_type("low high value price direction", "device")
 """``direction`` is 1 for one that rests on its lower bound, and −1 on its upper."""
@@ -41,7 +41,7 @@ def new_program(effects: Array, penalties: Array, most_segments: int) -> StepPro
     return StepProgram(rows, effects.copy(), basic, resting, np.zeros((width, len(rows))), np.zeros(1, np.int64))
 
 
-@inner_kernel
+@called_kernel
 def _add_variable(program: StepProgram, device: int, size: float, price: float) -> int:
     """Let it rest on its cheaper bound, and return its place."""
     variable = program.resting[program.in_use[0]]
@@ -51,7 +51,7 @@ def _add_variable(program: StepProgram, device: int, size: float, price: float) 
     return program.in_use[0] - 1
 
 
-@inner_kernel
+@called_kernel
 def add_segment(program: StepProgram, device: int, size_kw: float, price: float) -> None:
     """Let a device's power rise by up to ``size_kw``, with its present ``effects``."""
     if size_kw > 0:
@@ -62,7 +62,7 @@ def add_segment(program: StepProgram, device: int, size_kw: float, price: float)
             program.tableau[place, row] = program.effects[row, device]
 
 
-@inner_kernel
+@called_kernel
 def _begin(program: StepProgram, power_kw: Array) -> None:
     n_rows, n_segments = len(program.rows), program.in_use[0]
     for index in range(n_rows):
@@ -79,14 +79,14 @@ def _begin(program: StepProgram, power_kw: Array) -> None:
                     program.tableau[place, other] = (1 - 2 * side) * (other == index)
 
 
-@inner_kernel
+@called_kernel
 def _move(program: StepProgram, place: int, change: float) -> None:
     program.resting[place].value += change
     for row in range(len(program.basic)):
         program.basic[row].value += program.tableau[place, row] * change
 
 
-@inner_kernel
+@called_kernel
 def _entering(program: StepProgram, row: int, target: float) -> int:
     """Bring a basic variable to its bound, cheapest first. Return the variable that was used only in part."""
     basic = program.basic[row]
@@ -108,13 +108,13 @@ def _entering(program: StepProgram, row: int, target: float) -> int:
         variable.direction = -variable.direction
 
 
-@inner_kernel
+@called_kernel
 def _exchange(first: Record, second: Record) -> None:
     first.low, first.high, second.low, second.high = second.low, second.high, first.low, first.high
     first.value, first.device, second.value, second.device = second.value, second.device, first.value, first.device
 
 
-@inner_kernel
+@called_kernel
 def _pivot(program: StepProgram, row: int, place: int, direction: float) -> None:
     tableau, entering = program.tableau, program.resting[place]
     pivot = tableau[place, row]
@@ -132,7 +132,7 @@ def _pivot(program: StepProgram, row: int, place: int, direction: float) -> None
     _exchange(entering, program.basic[row])
 
 
-@inner_kernel
+@called_kernel
 def solve(program: StepProgram, power_kw: Array) -> float:
     """Add the best segments to the devices' least powers. Return the penalty for the rows that are missed."""
     _begin(program, power_kw)

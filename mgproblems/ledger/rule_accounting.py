@@ -13,10 +13,10 @@ from mgproblems.ledger.rules import Rules
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.rules import CAP_TOLERANCE
 from mgproblems.model.series import Array
-from mgproblems.runtime.compilation import inner_kernel
+from mgproblems.runtime.compilation import called_kernel
 
 
-@inner_kernel
+@called_kernel
 def weighted_sum(weights: Array, power_kw: Array, step: int) -> float:
     total_kw = 0.0
     for row in range(len(weights)):
@@ -24,21 +24,21 @@ def weighted_sum(weights: Array, power_kw: Array, step: int) -> float:
     return total_kw
 
 
-@inner_kernel
+@called_kernel
 def sum_bus(rules: Rules, ledger: Ledger) -> None:
     """Write supply less demand for each step."""
     for step in range(len(ledger.surplus_kw)):
         ledger.surplus_kw[step] = weighted_sum(rules.bus_signs, ledger.power_kw, step)
 
 
-@inner_kernel
+@called_kernel
 def battery_reserve_kw(battery: Record, limits: Record, stored_kwh: float, power_kw: float, lasts_h: float) -> float:
     """Return the reserve of a battery that runs at a power in a step, and holds ``stored_kwh`` after it."""
     lasting_kw = (stored_kwh - limits.floor_kwh) * battery.discharge_efficiency / lasts_h
     return max(min(limits.rated_kw - max(power_kw, 0.0), lasting_kw), 0.0)
 
 
-@inner_kernel
+@called_kernel
 def _book_sheet(sheet: Record, output_kw: Array, step_h: float, book: Record) -> None:
     total = 0.0
     for power_kw in output_kw:
@@ -54,7 +54,7 @@ def _book_sheet(sheet: Record, output_kw: Array, step_h: float, book: Record) ->
         book.fuel += total * step_h
 
 
-@inner_kernel
+@called_kernel
 def _rebook_stops(plant: Plant, power_kw: Array, book: Record) -> None:
     """Book anew the three rules that an outage waives."""
     book.ramp = book.min_up = book.generator_limits = 0.0
@@ -75,7 +75,7 @@ def _rebook_stops(plant: Plant, power_kw: Array, book: Record) -> None:
             before_kw = now_kw
 
 
-@inner_kernel
+@called_kernel
 def _book_heat(rules: Rules, step_h: float, ledger: Ledger) -> None:
     book, steps = ledger.book[0], len(ledger.surplus_heat_kw)
     for index in range(len(rules.heaters)):
@@ -96,7 +96,7 @@ def _book_heat(rules: Rules, step_h: float, ledger: Ledger) -> None:
         book.final_soc += beyond(tank.final_least_kwh - stored_kwh) / tank.capacity_kwh
 
 
-@inner_kernel
+@called_kernel
 def _book_limit(plant: Plant, weights: Array, bounds: Records, power_kw: Array, book: Record) -> None:
     sum_kwh = 0.0
     for step in range(len(bounds)):
@@ -110,7 +110,7 @@ def _book_limit(plant: Plant, weights: Array, bounds: Records, power_kw: Array, 
             sum_kwh = 0.0
 
 
-@inner_kernel
+@called_kernel
 def _book_charge(charge: Records, grid_kw: Array, book: Record) -> None:
     paid_kw = peak_kw = charge[0].reached_kw
     for step in range(len(charge)):
@@ -120,7 +120,7 @@ def _book_charge(charge: Records, grid_kw: Array, book: Record) -> None:
             paid_kw = peak_kw = 0.0
 
 
-@inner_kernel
+@called_kernel
 def _book_reserve(plant: Plant, rules: Rules, ledger: Ledger) -> None:
     held_kw = ledger.reserve_kw
     fill(held_kw, 0.0)
@@ -139,7 +139,7 @@ def _book_reserve(plant: Plant, rules: Rules, ledger: Ledger) -> None:
         ledger.book[0].reserve += beyond(rules.reserve_kw[step] - held_kw[step]) / plant.peak_kw
 
 
-@inner_kernel
+@called_kernel
 def _book_cap(cap: Record, ledger: Ledger) -> None:
     value = 0.0
     for term in range(len(cap.weights)):
@@ -147,7 +147,7 @@ def _book_cap(cap: Record, ledger: Ledger) -> None:
     ledger.book[0].cap += clip((value - cap.most) / cap.size - 0.9 * CAP_TOLERANCE, 0.0, math.inf)
 
 
-@inner_kernel
+@called_kernel
 def book_with_rules(plant: Plant, rules: Rules, ledger: Ledger) -> None:
     """Fill the book, and each step's surplus of heat, from ``ledger.power_kw`` and ``ledger.surplus_kw``."""
     book, power_kw = ledger.book[0], ledger.power_kw

@@ -45,8 +45,14 @@ def lean_kernel(function: Function) -> Function:
 def inner_kernel(function: Function) -> Function:
     """Like `lean_kernel`, for a function that only other kernels call. Python cannot call it.
 
-    It compiles much faster, as it needs no wrapper, and is cached as part of its callers.
+    It compiles much faster, as it needs no wrapper, and is cached as part of its callers. It is inlined into them,
+    since a call would copy every array in its tuples, which can take longer than its work.
     """
+    return cast(Function, _dispatcher(function, _nrt=False, no_cpython_wrapper=True, forceinline=True))
+
+
+def called_kernel(function: Function) -> Function:
+    """Like `inner_kernel`, but not inlined by force: where that would make functions too large to compile quickly."""
     return cast(Function, _dispatcher(function, _nrt=False, no_cpython_wrapper=True))
 
 
