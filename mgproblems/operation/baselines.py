@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from mgproblems.model import InputError, Load, Microgrid
 from mgproblems.model.devices import in_role
 from mgproblems.model.variants import without_devices
@@ -18,7 +16,7 @@ from mgproblems.solving.runner import Progress
 
 def stationary_batteries(site: Microgrid) -> list[str]:
     """Return the names of the batteries that are no vehicles."""
-    return [battery.name for battery in in_role(site, "storage") if not np.any(battery.use_kw)]
+    return [battery.name for battery in in_role(site, "storage") if not battery.is_vehicle]
 
 
 def without_batteries(site: Microgrid, names: list[str]) -> Microgrid:

@@ -121,6 +121,13 @@ def test_a_vehicle_stays_and_a_limit_is_mended():
     assert "no_battery" not in savings_of(solve_exact(trader(batteries=[car]))).statements
 
 
+def test_a_vehicle_stays_on_a_day_without_a_trip():
+    car = battery(name="car", use_kw=[0, 0, 0], min_soc=[0, 0, 0.8], max_discharge_kw=0)
+    parked = trader(batteries=[battery(max_charge_kw=10, max_discharge_kw=10), car])
+    assert savings_of(solve_exact(parked)).against_no_battery == pytest.approx(4, abs=1e-4)
+    assert operate(parked, "milp", forecast="perfect", savings=True).savings.against_no_battery == pytest.approx(4)
+
+
 def test_a_demand_charge_is_part_of_the_saving():
     microgrid = trader(demand_charges=[{"name": "peak", "price_per_kw": 2}], grid=tie())
     savings = savings_of(solve_exact(microgrid.replace(loads=[{"name": "town", "power_kw": [10, 20, 30]}])))

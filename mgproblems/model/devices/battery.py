@@ -124,8 +124,8 @@ class Battery(Store):
 
     @property
     def is_vehicle(self) -> bool:
-        """Whether it has a ``use_kw``."""
-        return bool(np.any(self.use_kw))
+        """Whether it has a ``use_kw``. A series counts even where it is all 0, as on a day without a trip."""
+        return bool(np.ndim(self.use_kw) or self.use_kw)
 
     @property
     def has_timetable(self) -> bool:
