@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from mgproblems.model import InputError, Load, Microgrid
 from mgproblems.model.devices import in_role
 from mgproblems.model.variants import without_devices
@@ -15,8 +17,8 @@ from mgproblems.solving.runner import Progress
 
 
 def stationary_batteries(site: Microgrid) -> list[str]:
-    """Return the names of the batteries that are no vehicles."""
-    return [battery.name for battery in in_role(site, "storage") if not battery.is_vehicle]
+    """Return the names of the batteries that are no vehicles. One that can never discharge is only a load."""
+    return [each.name for each in in_role(site, "storage") if not each.is_vehicle and np.any(each.max_discharge_kw)]
 
 
 def without_batteries(site: Microgrid, names: list[str]) -> Microgrid:

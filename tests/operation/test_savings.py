@@ -128,6 +128,11 @@ def test_a_vehicle_stays_on_a_day_without_a_trip():
     assert operate(parked, "milp", forecast="perfect", savings=True).savings.against_no_battery == pytest.approx(4)
 
 
+def test_a_battery_that_can_only_charge_stays():
+    car = battery(name="car", min_soc=[0, 0, 0.8], max_discharge_kw=0)
+    assert "no_battery" not in savings_of(solve_exact(trader(batteries=[car]))).statements
+
+
 def test_a_demand_charge_is_part_of_the_saving():
     microgrid = trader(demand_charges=[{"name": "peak", "price_per_kw": 2}], grid=tie())
     savings = savings_of(solve_exact(microgrid.replace(loads=[{"name": "town", "power_kw": [10, 20, 30]}])))
