@@ -25,6 +25,7 @@ from mgproblems.operation import forecasts
 from mgproblems.operation.calendar import Calendar
 from mgproblems.operation.window_ends import with_free_ends
 from mgproblems.runtime.user_code import import_user_module
+from mgproblems.schedules.frames import derived_columns
 from mgproblems.solving.cases import Case
 from mgproblems.suite.catalogue import case_path
 
@@ -107,7 +108,7 @@ class Simulation:
         site, self._first = self._span()
         self.site = with_aims(self._adapted(site, is_run=True), settings.objectives, settings.constraints)
         check_free_names(self.site.objectives, _RESULT_COLUMNS)
-        if taken := set(Misses._fields) & set(self.site.power_columns):
+        if taken := set(Misses._fields) & {*self.site.power_columns, *derived_columns(self.site)}:
             raise InputError(f"The results have their own column {min(taken)}; rename that device.")
         self.calendar = Calendar(self.site, is_daily=settings.daily_jobs)
         self._uncertain = forecasts.uncertain_series(self.site, settings.grid_known)

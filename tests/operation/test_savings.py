@@ -133,6 +133,13 @@ def test_a_battery_that_can_only_charge_stays():
     assert "no_battery" not in savings_of(solve_exact(trader(batteries=[car]))).statements
 
 
+def test_a_heat_pump_may_not_hide_a_column_of_the_results():
+    heated = trader(heat={"demand_kw": 4}, heaters=[PUMP | {"name": "lost"}])
+    assert "own column lost_heat_kw; rename" in savings_of(solve_exact(heated)).statements["rules"]
+    with pytest.raises(InputError, match="own column lost_heat_kw; rename"):
+        operate(heated, "rules")
+
+
 def test_a_demand_charge_is_part_of_the_saving():
     microgrid = trader(demand_charges=[{"name": "peak", "price_per_kw": 2}], grid=tie())
     savings = savings_of(solve_exact(microgrid.replace(loads=[{"name": "town", "power_kw": [10, 20, 30]}])))
