@@ -117,7 +117,12 @@ def stored():
 
 
 def serves(new, old):
-    """Whether a call that fitted the old line fits the new one: only keywords with defaults were added."""
+    """Whether a call that fitted the old line fits the new one: only keywords with defaults were added.
+
+    A key that had to be given may gain a default, and a list of names may gain more at its end.
+    """
+    if "(" not in old and new.startswith(f"{old}, " if old.startswith("OBJECTIVES = ") else f"{old} = "):
+        return True
     if (
         "(" not in old
         or new.partition("(")[0] != old.partition("(")[0]
@@ -140,6 +145,8 @@ def test_every_earlier_signature_is_still_served():
     assert [old for old in stored()[1] if not any(serves(new, old) for new in lines)] == []
     assert serves("f(a, *, b=1, c=2)", "f(a, *, b=1)")
     assert serves("f(a, *, b=1, **c)", "f(a, **c)")
+    assert serves("    key = None", "    key") and serves("OBJECTIVES = a, b", "OBJECTIVES = a")
+    assert not serves("    key", "    key = 1") and not serves("OBJECTIVES = b, a", "OBJECTIVES = a")
     assert not serves("f(a, *, b=1, **c)", "f(a, b=1, **c)")
     assert not any(
         serves(new, "f(a, *, b=1)") for new in ("f(a, *, b=2)", "f(c=1, a, *, b=1)", "f(a, *, b=1, c)", "f(a)")

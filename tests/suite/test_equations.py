@@ -30,7 +30,7 @@ def table(microgrid, **powers_kw):
 
 def assert_worth(microgrid, schedule, **terms):
     """Check every term in the audit, and every objective in the kernel. A term left out must be 0."""
-    expected = dict.fromkeys(TERMS, 0.0) | terms
+    expected = dict.fromkeys(TERMS, 0.0) | {"peak_import": max(schedule["grid_kw"].max(), 0)} | terms
     result = audit(microgrid, schedule)
     assert result.feasible, result
     assert result.terms == pytest.approx(expected, abs=1e-3)
