@@ -18,7 +18,9 @@ from mgproblems.schedules.audit import audit
 from mgproblems.solving import DispatchResult
 
 _LEAST_S, _SHARE_OF_SOLVING = 10.0, 0.25
-_GAP, _NODES = 1e-3, 0
+_GAP = 1e-3
+# A small site branches, if its first node leaves this share of the cost in doubt.
+_DOUBT_WORTH_BRANCHING, _NODES, _MOST_DEVICE_STEPS_TO_BRANCH = 0.01, 200, 1_000
 # Beyond these, branching finds nothing in useful time, and one LP outlasts any limit.
 _MOST_DEVICE_STEPS_WITH_CHOICES, _MOST_DEVICE_STEPS = 15_000, 500_000
 _DOUBT_WORTH_A_WORD = 0.01
@@ -121,9 +123,17 @@ def _aim(result: DispatchResult, site: Microgrid) -> tuple[str, dict[str, float]
 
 
 def _solve(site: Microgrid, weights: Mapping[str, float], caps: Mapping[str, float], deadline: float) -> ExactSchedule:
+    def within(nodes: int) -> ExactSchedule:
+        left_s = max(deadline - time.monotonic(), 1e-3)
+        return exact_schedule(site, weights, caps, gap=_GAP, max_nodes=nodes, time_limit_s=left_s)
+
     _check_time(deadline)
-    left_s = max(deadline - time.monotonic(), 1e-3)
-    best = exact_schedule(site, weights, caps, gap=_GAP, max_nodes=_NODES, time_limit_s=left_s)
-    if best.status == "time_limit" and best.schedule is None:
-        raise TimeoutError
+    if (best := within(0)).schedule is None:
+        if best.status == "time_limit":
+            raise TimeoutError
+        return best
+    is_small = site.steps * len(site.devices) <= _MOST_DEVICE_STEPS_TO_BRANCH
+    if is_small and best.value - best.lower_bound > _DOUBT_WORTH_BRANCHING * abs(best.value):
+        branched = within(_NODES)
+        return branched if branched.schedule is not None and branched.value <= best.value else best
     return best

@@ -140,6 +140,11 @@ def _gains(site: Microgrid, plan: Account, baseline: Account, saving: float) -> 
     if abs(allowed := plan.stored_allowance - baseline.stored_allowance) >= _LEAST_AMOUNT:
         verb, side = ("credited", "more") if allowed > 0 else ("charged", "less")
         sentences.append(f"It is {verb} {amount(allowed)} for leaving {side} in store.")
+        if saving * (paid_less := saving - allowed) < 0 and min(abs(saving), abs(paid_less)) >= _LEAST_AMOUNT:
+            side = "less" if paid_less > 0 else "more"
+            sentences.append(
+                f"That assumed worth decides the sign: in money alone, the plan costs {amount(paid_less)} {side}."
+            )
     return " ".join([*sentences, baseline.remark]).strip()
 
 

@@ -110,6 +110,14 @@ class Simulation:
         check_free_names(self.site.objectives, _RESULT_COLUMNS)
         if taken := set(Misses._fields) & {*self.site.power_columns, *derived_columns(self.site)}:
             raise InputError(f"The results have their own column {min(taken)}; rename that device.")
+        for charge in self.site.demand_charges if settings.start is not None else ():
+            if charge.reached_kw and charge.period != "horizon":
+                warnings.warn(
+                    f"Demand charge {charge.name!r}: reached_kw = {charge.reached_kw:g} is taken as the peak so far of "
+                    f"the {charge.period} in which the run starts. If it belongs to another, set it to 0.",
+                    InputWarning,
+                    stacklevel=2,
+                )
         self.calendar = Calendar(self.site, is_daily=settings.daily_jobs)
         self._uncertain = forecasts.uncertain_series(self.site, settings.grid_known)
         self._unseeded = self._unseeded_forecaster()

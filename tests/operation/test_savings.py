@@ -12,7 +12,7 @@ from command_line import run
 from matplotlib.figure import Figure
 from operated_sites import battery, diesel, site, tie
 
-from mgproblems import InputError, Microgrid, audit, operate, save_case, solve_exact
+from mgproblems import InputError, InputWarning, Microgrid, audit, get_problem, operate, save_case, solve_exact
 from mgproblems.operation import MPC, DayAhead, PerfectForesight, compare_policies, plan_savings, savings_of
 from mgproblems.operation.figures import key_figures, stored_allowance
 from mgproblems.report import plot_operation, plot_policies, save_result
@@ -281,3 +281,26 @@ def test_the_front_is_written_whatever_stops_the_savings(mishap, tmp_path, monke
     save_case(trader(), case := tmp_path / "case.toml")
     assert "savings are left out" in run("front", case, "--out", tmp_path).output
     assert (tmp_path / "front.csv").exists()
+
+
+def test_a_sign_that_the_allowance_decides_is_named():
+    """The plan spends its 10 kWh to spare 0.1 each, and is charged the mean price for them."""
+    store = {"name": "store", "capacity_kwh": 10, "min_soc": 0, "max_soc": 1, "initial_soc": 1, "final_soc": "free"}
+    store |= {"max_charge_kw": 10, "max_discharge_kw": 10, "charge_efficiency": 1, "discharge_efficiency": 1}
+    grid = tie(buy_price_per_kwh=[0.1, 0.5], sell_price_per_kwh=0)
+    savings = savings_of(solve_exact(site([10, 0], batteries=[store], grid=grid)))
+    assert savings.against_no_battery == pytest.approx(10 * 0.1 - 10 * 0.3)
+    assert "decides the sign: in money alone, the plan costs 1.00 less" in savings.statements["no_battery"]
+
+
+def test_the_factory_without_its_battery_is_solved_to_its_optimum():
+    factory = get_problem("factory", objectives=["cost"]).microgrid
+    bare = solve_exact(factory.replace(batteries=[])).F[0, 0]
+    assert savings_of(solve_exact(factory)).table.loc["no_battery", "cost"] == pytest.approx(bare, rel=2e-3)
+
+
+def test_a_peak_so_far_that_moves_with_the_start_gets_a_warning():
+    charge = {"name": "peak", "price_per_kw": 10, "period": "month", "reached_kw": 100}
+    microgrid = site([4] * 72, grid=tie(), start="2024-01-31", demand_charges=[charge])
+    with pytest.warns(InputWarning, match="reached_kw = 100 is taken as the peak so far of the month"):
+        operate(microgrid, "rules", start="2024-02-02", days=1)
