@@ -24,7 +24,7 @@ from mgproblems.ledger.plant import Plant, Record, Records, record_type
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.objectives import TERMS
 from mgproblems.model.series import Array
-from mgproblems.runtime.compilation import inner_kernel
+from mgproblems.runtime.compilation import called_kernel, inner_kernel
 
 IDLE_UP_TO = 0.1
 """A battery gene this near to 0 means idle, so that a search can find rest."""
@@ -103,7 +103,7 @@ def weigh_terms(layout: DecodedLayout, x: Array, rate_vector: Array) -> None:
             rate_vector[term] += max(share * share, _LEAST_WEIGHT) * layout.term_weights[objective, term]
 
 
-@inner_kernel
+@called_kernel
 def begin_walk(plant: Plant, layout: DecodedLayout, x: Array, walk: Walk, power_kw: Array) -> None:
     """Read the trade-off, place the flexible loads, and set every device to its initial state."""
     steps = len(plant.steps)
@@ -232,7 +232,7 @@ def end_step(plant: Plant, walk: Walk, step: int, power_kw: Array) -> None:
         store.stored_kwh = stored_after_kwh(battery, limits, store.stored_kwh, power_kw[battery.row, step])
 
 
-@inner_kernel
+@called_kernel
 def decode(plant: Plant, layout: DecodedLayout, x: Array, walk: Walk, power_kw: Array) -> None:
     """Write the powers that a row of genes stands for."""
     begin_walk(plant, layout, x, walk, power_kw)
