@@ -52,12 +52,15 @@ def cheapest_values(ways: Sequence[Ways], conditions: Sequence[Condition]) -> Ar
         program.require_total([(row[owners] * signs, moved), (-1.0, slack)], upper=condition.most - row @ starts)
     cost = np.append(prices, [condition.price for condition in conditions])
     for presolve in (False, True):
-        if (found := Solver(program, presolve=presolve).solve(cost, Effort()).values) is not None:
+        outcome = Solver(program, presolve=presolve).solve(cost, Effort())
+        if (found := outcome.values) is not None:
             values = starts + np.bincount(owners, signs * found[moved], len(ways))
             lowest, highest = starts.copy(), starts.copy()
             np.minimum.at(lowest, owners, ends)
             np.maximum.at(highest, owners, ends)
             return np.clip(values, lowest, highest)
+    if outcome.ending != "infeasible":
+        raise RuntimeError("HiGHS failed on the linear program that balances a step.")
     # The starts keep each device's own rules, and the caller reports what they miss.
     return starts
 

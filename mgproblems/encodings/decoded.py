@@ -4,6 +4,7 @@ import itertools
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mgproblems.encodings.base import Encoding
 from mgproblems.encodings.commitment import OFF_GENE, ON_GENE, PINNED_FROM
@@ -26,6 +27,7 @@ from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import lean_kernel
 
 _TIE_BREAK = 2e-5
+_PROHIBITIVE = 1000  # A price so many times the marginal one stands for "never", and sets no scale.
 
 
 class DecodedEncoding(Encoding):
@@ -157,26 +159,40 @@ def _term_sizes(microgrid: Microgrid, plant: Plant, generation_cost_per_kwh: Arr
     """Return about how much of each term comes with a kWh."""
     emissions = [float(unit.emissions_kg_per_h_at(unit.max_kw)) / unit.max_kw for unit in microgrid.generators]
     emissions += [heater.emissions_kg_per_kwh for heater in microgrid.heaters]
-    batteries, buy_price = plant.batteries, np.abs(plant.steps["buy_price_per_kwh"]).mean() * has_grid(plant)
+    batteries, buy_price = plant.batteries, np.abs(plant.steps["buy_price_per_kwh"]) * has_grid(plant)
+    ceiling = _PROHIBITIVE * _marginal_price(plant, np.abs(generation_cost_per_kwh), buy_price)
+
+    def dearest(prices: ArrayLike) -> float:
+        return float(np.abs(prices).max(initial=0, where=np.abs(prices) <= ceiling))
+
     cycling = [
         life.replacement_cost_per_kwh / float(life.cycles_at(0.5)) / 0.5
         for battery in microgrid.batteries
         if (life := battery.cycle_life)
     ]
     sizes = {
-        "fuel": np.abs(generation_cost_per_kwh).max(initial=0),
-        "grid": buy_price,
+        "fuel": dearest(generation_cost_per_kwh),
+        "grid": buy_price[buy_price <= ceiling].sum() / max((buy_price <= ceiling).sum(), 1),
         "revenue": np.abs(plant.loads["tariff_per_kwh"]).max(initial=0),
-        "battery_upkeep": batteries["cost_per_kwh"].max(initial=0),
-        "battery_cycling": max(cycling, default=0),
+        "battery_upkeep": dearest(batteries["cost_per_kwh"]),
+        "battery_cycling": dearest(cycling),
         "emissions": np.abs([*emissions, plant.steps["emissions_kg_per_kwh"].mean()]).max(),
         "grid_import": 1,
         "battery_wear": 1,
-        "heating": max((np.abs(heater.cost_per_kwh).mean() for heater in microgrid.heaters), default=0),
+        "heating": dearest([np.abs(heater.cost_per_kwh).mean() for heater in microgrid.heaters]),
         "stored_value": batteries["final_value_per_kwh"].max(initial=0),
         "peak_import": 1,
     }
     return np.array([sizes.get(term, 0) for term in TERMS], dtype=float)
+
+
+def _marginal_price(plant: Plant, generation_cost_per_kwh: Array, buy_price: Array) -> float:
+    """Return the price of the last supplier that the merit order needs for the mean net demand."""
+    prices = np.append(generation_cost_per_kwh, np.median(buy_price[buy_price > 0]) if buy_price.any() else 0)
+    capacity_kw = np.append(plant.generators["max_kw"], plant.steps["max_import_kw"].mean())
+    order = np.argsort(prices)
+    is_enough = (np.cumsum(capacity_kw[order]) >= plant.steps["net_demand_kw"].mean()) & (prices[order] > 0)
+    return float(prices[order][is_enough].min(initial=np.inf))
 
 
 def _objective_sizes(weights: Array, sizes: Array) -> Array:

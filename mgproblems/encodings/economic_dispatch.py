@@ -81,22 +81,25 @@ def clear(offers: Records, count: int, need_kw: float) -> float:
             response += offer.kw_per_price * offer.is_open
             weighted_prices += offer.price * offer.kw_per_price * offer.is_open
         price = (open_kw + weighted_prices) / response
-        clipped_kw = 0.0
+        # Summed from what is taken, the surplus has the right sign even where a huge price has rounded this one.
+        surplus_kw, is_clipped = -open_kw, False
         for index in range(count):
             offer = offers[index]
             if offer.is_open:
                 wished_kw = (price - offer.price) * offer.kw_per_price
                 offer.taken_kw = clip(wished_kw, 0.0, offer.range_kw)
-                clipped_kw += offer.taken_kw - wished_kw
-        if not abs(clipped_kw) > 0:
-            break
+                surplus_kw += offer.taken_kw
+                is_clipped |= offer.taken_kw != wished_kw
+        was_open = open_count
         # Too much supply means that the price must fall, so offers at 0 stay there; and the other way round.
-        for index in range(count):
+        for index in range(count if is_clipped and abs(surplus_kw) > 0 else 0):
             offer = offers[index]
-            if offer.is_open and offer.taken_kw == (0.0 if clipped_kw > 0 else offer.range_kw):
+            if offer.is_open and offer.taken_kw == (0.0 if surplus_kw > 0 else offer.range_kw):
                 offer.is_open = 0
                 open_kw -= offer.taken_kw
                 open_count -= 1
+        if open_count == was_open:
+            break
     for index in range(count):
         need_kw -= offers[index].taken_kw
     # Flat offers magnify rounding. Hand the rest to an open offer first, so that none leaves its limit for it.

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mgproblems.exact.formulation import Formulation
 from mgproblems.exact.highs import Effort
-from mgproblems.exact.relaxed import RelaxedFront, formulate
+from mgproblems.exact.relaxed import WORK_FOR_DETAIL, RelaxedFront, formulate
 from mgproblems.exact.search import highest_credible, plan_effort, relative_gap, workers
 from mgproblems.model.checks import check_microgrid
 from mgproblems.model.errors import InputError
@@ -16,8 +16,7 @@ from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
 from mgproblems.runtime.threads import default_threads
 
-# In simplex steps: some seconds for the detail of a front, and about a minute for one LP.
-_WORK_FOR_DETAIL, _WORK_FOR_ONE_LP = 100_000, 1_500_000
+WORK_FOR_ONE_LP = 1_500_000  # In simplex steps: about a minute.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +31,9 @@ class FrontBounds:
 
     def __len__(self) -> int:
         return len(self.least)
+
+    def __or__(self, other: "FrontBounds") -> "FrontBounds":
+        return FrontBounds(np.vstack([self.weights, other.weights]), np.append(self.least, other.least))
 
     @property
     def ideal_bound(self) -> Array:
@@ -73,9 +75,10 @@ def gather_bounds(formulation: Formulation, cuts: Iterable[tuple[Array, float]])
         if np.isfinite(value)
     ]
     count, program = len(formulation.microgrid.objectives), formulation.site.program
-    cost = formulation.cost(formulation.goal(np.eye(count)[0]))
-    if floors and (cost >= 0).all() and (program.lower[cost > 0] >= 0).all():
-        floors.append((np.eye(count)[0], 0.0))  # Or the margin would leave a first objective of 0 with a gap of 100%.
+    for weights in np.eye(count) if floors else ():
+        cost = formulation.cost(formulation.goal(weights))
+        if (cost >= 0).all() and (program.lower[cost > 0] >= 0).all():
+            floors.append((weights, 0.0))  # Or the margin would leave a value of 0 with a gap of 100%.
     return FrontBounds(
         np.reshape([weights for weights, _ in floors], (-1, count)), np.array([value for _, value in floors])
     )
@@ -95,7 +98,7 @@ def front_bounds(microgrid: Microgrid, *, time_limit_s: float | None = None) -> 
     """
     check_microgrid(microgrid)
     microgrid = microgrid.replace(constraints=()) if microgrid.constraints else microgrid
-    return relaxed_bounds(microgrid, plan_effort(microgrid, 0.0, time_limit_s, None), _WORK_FOR_ONE_LP)
+    return relaxed_bounds(microgrid, plan_effort(microgrid, 0.0, time_limit_s, None), WORK_FOR_ONE_LP)
 
 
 def relaxed_bounds(
@@ -104,10 +107,10 @@ def relaxed_bounds(
     """Do what `front_bounds` does, with at most so much work for one LP."""
     if effort.is_spent or (formulation := formulate(microgrid)) is None:
         return no_bounds(microgrid)
-    work, nothing = min(most_work, _WORK_FOR_DETAIL), no_bounds(microgrid).weights
     with workers(default_threads(), effort) as pool:
+        nothing = no_bounds(microgrid).weights
         relaxed = RelaxedFront(
-            formulation, nothing, effort, most_work, pool, lambda done: progress(min(done / work, 1))
+            formulation, nothing, effort, most_work, pool, lambda done: progress(min(done / WORK_FOR_DETAIL, 1))
         )
-        relaxed.refine(relaxed.bound_error, max(work, 3 * relaxed.work))
-    return gather_bounds(formulation, [(vertex.weights, vertex.bound) for vertex in relaxed.vertices])
+        relaxed.refine(relaxed.bound_error, relaxed.work_for_detail)
+    return gather_bounds(formulation, relaxed.cuts)

@@ -30,8 +30,8 @@ def branched_bounds(microgrid: Microgrid, n_sums: int = 40, *, time_limit_s: flo
         relaxed = RelaxedFront(formulation, nothing.weights, effort, np.inf, pool, lambda work: None)
         relaxed.refine(lambda weights: relaxed.bound_error(weights) / 100, np.inf)
         relaxed.release()
-        cuts, count = [(vertex.weights, vertex.bound) for vertex in relaxed.vertices], len(microgrid.objectives)
-        sums = [*np.eye(count), *(weights for weights, _ in cuts[count : count + n_sums])] if cuts else []
+        cuts, count = relaxed.cuts, len(microgrid.objectives)
+        sums = [*np.eye(count), *(each.weights for each in relaxed.vertices[count : count + n_sums])] if cuts else []
         for number, weights in enumerate(sums):
             share = _SHARE_FOR_AN_END if number < count else min(_FAIR_SHARES / (len(sums) - number), 1)
             now_s = time.monotonic()

@@ -68,8 +68,11 @@ class Curve:
         y = function(x)
         slope = (y[-1] - y[0]) / (x[-1] - x[0]) if x[-1] > x[0] else 0.0
         if np.ptp(y - slope * x) <= _STRAIGHT * np.abs(y).max():
-            return [(y[0] - slope * x[0], self.is_on), (slope, self.argument)]
-        columns = program.variables(len(self.argument), -np.inf, unit=unit_for(np.abs(y).max()))
+            intercept, rounding = y[0] - slope * x[0], _STRAIGHT * np.abs(y).max()
+            intercept, slope = intercept * (abs(intercept) > rounding), slope * (abs(y[-1] - y[0]) > rounding)
+            return [(intercept, self.is_on), (slope, self.argument)]
+        least = 0.0 if y.min() >= 0 and not is_two_sided else -2 * np.abs(y).max()
+        columns = program.variables(len(self.argument), least, unit=unit_for(np.abs(y).max()))
         is_convex |= not is_two_sided and bool(np.diff(y, 2).min() >= -_ROUNDING * np.abs(y).max())
         self.outputs.append(Output(columns, function, is_two_sided, is_convex, max(np.abs(y).mean(), self.least_size)))
         return [(1, columns)]

@@ -55,8 +55,12 @@ def add_renewable(site: Site, plant: Renewable) -> None:
     site.connect(plant.column, [(1, used)], 1)
     site.book_rate("upkeep", [(plant.cost_per_kwh, used)])
     site.book_rate("depreciation", [(plant.depreciation_per_kwh, used)])
-    curtailed_kw = site.derived[f"{plant.name}_curtailed_kw"] = [(available_kw, site.always), (-1, used)]
-    site.book_rate("curtailment", scaled(plant.curtail_cost_per_kwh, curtailed_kw))
+    site.derived[f"{plant.name}_curtailed_kw"] = [(available_kw, site.always), (-1, used)]
+    if np.any(plant.curtail_cost_per_kwh):
+        # As a refund on what is used, a high price would round the other costs away.
+        curtailed = site.amounts(site.steps, 0, available_kw)
+        site.program.equate([(1, used), (1, curtailed)], available_kw)
+        site.book_rate("curtailment", [(plant.curtail_cost_per_kwh, curtailed)])
 
 
 def add_grid(site: Site, grid: Grid) -> None:

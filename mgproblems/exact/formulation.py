@@ -24,6 +24,7 @@ _ROUNDING = 1e-5
 _TIE_BREAK = 1e-2  # As a share of the rounding.
 _NOISE_OF_NOTHING = 1e-12
 _LIMIT_OVER_LOAD = 10
+_SPAN_OVER_IDEAL = 10
 
 
 class Penalty(NamedTuple):
@@ -134,6 +135,15 @@ class Formulation:
         self._relaxations.clear()
         return int(column)
 
+    def widest_span(self, ideal: Array) -> Array:
+        """Return how much of each objective's range counts, from its least value.
+
+        A front may end in schedules that pay a prohibitive price. On their scale, all others would seem the same.
+        """
+        program = self.site.program
+        most = _SPAN_OVER_IDEAL * np.maximum(np.abs(ideal), program.sizes(self._costs))
+        return np.where(program.is_prohibitive(self._costs).any(axis=1), most, np.inf)
+
     def goal(self, weights: Array, caps: Array | None = None) -> Goal:
         """Return the goal of minimising ``weights`` · F, by default with no cap."""
         return Goal(weights, np.full(len(weights), np.inf) if caps is None else caps, self.rounding)
@@ -158,13 +168,9 @@ class Formulation:
     def capped(self, program: Program, goal: Goal, *, may_exceed: bool = False) -> Array:
         """Add the goal's caps to a program. Return the cost that measures how far any cap is exceeded."""
         rows = np.flatnonzero(np.isfinite(goal.caps))
-        for row in rows:
-            above = program.variables(1, 0, np.inf if may_exceed else 0, unit=self.rounding[row] / _ROUNDING)
-            columns = np.flatnonzero(self._costs[row])
-            program.require_total([(self._costs[row, columns], columns), (-1, above)], upper=goal.caps[row])
-        cost = np.append(np.zeros(len(program.lower) - len(rows)), np.ones(len(rows)))
-        own = [cap.beyond for cap in self.site.caps.values()] if may_exceed else []
-        program.upper[own], cost[own] = np.inf, 1.0
+        caps = [*self.site.caps.values(), *(program.cap_total(self._costs[row], goal.caps[row]) for row in rows)]
+        cost, beyond = np.zeros(len(program.lower)), [cap.beyond for cap in caps] if may_exceed else []
+        program.upper[beyond], cost[beyond] = np.inf, 1.0
         return cost
 
     def relaxation(

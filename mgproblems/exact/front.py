@@ -253,6 +253,7 @@ class _Sweep:
 
     def rescale(self, points: Sequence[Point]) -> None:
         F = np.array([point.F for point in points])
+        F = np.minimum(F, F.min(axis=0) + self.formulation.widest_span(F.min(axis=0)))
         size = np.maximum(np.abs(F).max(axis=0), 1e5 * self.formulation.rounding)
         size[size == 0] = 1.0
         self.ideal, self.span = F.min(axis=0), np.where(np.ptp(F, axis=0) > 1e-6 * size, np.ptp(F, axis=0), size)

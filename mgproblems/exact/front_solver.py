@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mgproblems.encodings.decoded import DecodedEncoding
-from mgproblems.exact.bounds import FrontBounds, gather_bounds, relaxed_bounds
+from mgproblems.exact.bounds import FrontBounds, gather_bounds
 from mgproblems.exact.cutting_planes import OuterApproximation
 from mgproblems.exact.formulation import Formulation
 from mgproblems.exact.highs import Effort
@@ -25,7 +25,6 @@ WORK_PER_GENE = 8e-3
 _LEAST_EVALUATIONS = 2000
 _FOR_PLANES = 0.4
 _PLAIN_PLANS = 8
-_FOR_A_FLEETS_BOUNDS = 1.0  # Simplex steps for each evaluation.
 
 
 class DispatchSolver:
@@ -35,6 +34,8 @@ class DispatchSolver:
     ----------
     bounds
         What it has proven; None until it has run, and with a user's functions.
+    has_detailed_bounds
+        Whether they leave a separate proof nothing to add. On a small budget they do not.
     """
 
     def __init__(
@@ -42,6 +43,7 @@ class DispatchSolver:
     ) -> None:
         self._microgrid, self._coder, self._powers_kw, self._n_threads = microgrid, coder, powers_kw, n_threads
         self.bounds: FrontBounds | None = None
+        self.has_detailed_bounds = False
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_formulation"}
@@ -82,6 +84,7 @@ class DispatchSolver:
             )
             run.run()
         self.bounds = None if is_approximate else gather_bounds(self._formulation, run.cuts)
+        self.has_detailed_bounds = run.has_detailed_cuts and not is_approximate
         del self._formulation
         rows = [self._coder.encode_optimum(power_kw, weights) for power_kw, weights in run.archive.schedules(n_rows)]
         return Proposal(np.vstack(rows), run.is_complete and not is_approximate) if rows else nothing
@@ -95,7 +98,7 @@ class DispatchSolver:
 
 
 class FleetSolver(DispatchSolver):
-    """Also anneals the generators. Where that knows all of a site's choices, the LP gives only the bounds."""
+    """Also anneals the generators. Where that knows all of a site's choices, no LP or MILP runs."""
 
     def __init__(
         self,
@@ -128,20 +131,15 @@ class FleetSolver(DispatchSolver):
         if evaluations < _LEAST_EVALUATIONS:
             return Proposal(rows, False)
 
-        def first_half(share: float) -> None:
-            progress(share / 2)
-
-        if self._moves.fit.is_whole and len(X):
-            effort = Effort(deadline=started_s + seconds / 2)
-            work = _FOR_A_FLEETS_BOUNDS * evaluations
-            self.bounds = relaxed_bounds(self._microgrid, effort, work, first_half)
-        else:
-            rows = super().propose(X, F, n_rows, evaluations, seconds / 2, random_state, first_half).X
+        begun = 0.0
+        if not (self._moves.fit.is_whole and len(X)):
+            begun = 0.5
+            rows = super().propose(X, F, n_rows, evaluations, seconds / 2, random_state, lambda s: progress(s / 2)).X
             found_F, G, _ = self._evaluate(rows)
             X, F = np.vstack([X, rows[~G.any(axis=1)]]), np.vstack([F, found_F[~G.any(axis=1)]])
 
         def goes_on(share: float) -> bool:
-            progress((1 + share) / 2)
+            progress(begun + (1 - begun) * share)
             return time.monotonic() < started_s + seconds
 
         annealed = self._moves.anneal(X, F, evaluations, random_state, goes_on) if len(X) else X

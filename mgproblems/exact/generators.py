@@ -105,7 +105,7 @@ def _add_ramps(
 
 
 def _add_cold_starts(site: Site, unit: Generator, starts: Columns, stops: Columns) -> None:
-    """Charge each start as cold, and refund the warmth left from the stop with which it is paired.
+    """Charge each start by the time since the stop with which it is paired, and one without a stop as cold.
 
     A start further from its stop than the pairs reach is charged as if just beyond them, which keeps the bound true.
     With ``cold_after_h`` that is exact.
@@ -119,28 +119,27 @@ def _add_cold_starts(site: Site, unit: Generator, starts: Columns, stops: Column
     off_before_h = np.inf if unit.initial_state_h is None or unit.is_initially_on else unit.initial_state_h
     longest_off_h = np.where(step <= reach, step * site.step_h + off_before_h, (reach + 1) * site.step_h)
     most_cost = unit.cold_start_cost * coldness(unit, longest_off_h)
-    site.book("start_stop", [(most_cost, starts)])
+    cold = program.variables(site.steps, 0, 1)
+    site.book("start_stop", [(most_cost, cold)])
     lags = range(max(1, site.microgrid.whole_steps(unit.min_down_h)), min(reach + 1, site.steps))
     if unit.cold_after_h is not None and len(lags) > _MOST_HOT_PAIRS:
-        site.book("start_stop", [(-most_cost, _hot_starts(site, lags, starts, stops))])
+        program.equate([(-1, starts), (1, cold), (1, _hot_starts(site, lags, stops))])
         return
     by_start, by_stop = [], []
     for lag in lags:
         pairs = program.variables(site.steps - lag, 0, 1)
-        refund = most_cost[lag:] - unit.cold_start_cost * coldness(unit, lag * site.step_h)
-        site.book("start_stop", [(-refund, pairs)])
+        site.book("start_stop", [(unit.cold_start_cost * coldness(unit, lag * site.step_h), pairs)])
         by_start.append(np.append(np.full(lag, ABSENT), pairs))
         by_stop.append(np.append(pairs, np.full(lag, ABSENT)))
-    program.require([(-1, starts), *((1, pairs) for pairs in by_start)], upper=0)
+    program.equate([(-1, starts), (1, cold), *((1, pairs) for pairs in by_start)])
     program.require([(-1, stops), *((1, pairs) for pairs in by_stop)], upper=0)
 
 
-def _hot_starts(site: Site, lags: range, starts: Columns, stops: Columns) -> Columns:
+def _hot_starts(site: Site, lags: range, stops: Columns) -> Columns:
     """Return the starts that follow a stop by one of ``lags``. Pairs are a little tighter, but grow with the lags."""
     program = site.program
     hot, stops_so_far = program.variables(site.steps, 0, 1), program.variables(site.steps, 0, site.steps)
     program.equate([(1, stops_so_far), (-1, earlier(stops_so_far)), (-1, stops)])
-    program.require([(1, hot), (-1, starts)], upper=0)
     program.require([(1, hot), (-1, earlier(stops_so_far, lags.start)), (1, earlier(stops_so_far, lags.stop))], upper=0)
     return hot
 

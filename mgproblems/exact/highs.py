@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from mgproblems.exact.program import Columns, Program
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
+from mgproblems.runtime.threads import in_own_thread
 
 # These searches cost more than they save on programs of this size, most of all with a warm start.
 _OPTIONS: dict[str, Any] = {
@@ -27,12 +28,17 @@ _OPTIONS: dict[str, Any] = {
 # With its defaults, HiGHS 1.16 cuts off optima where units have high minimums and slow ramps, and calls the rest
 # proven. Either of these prevents that.
 _OPTIONS |= {"presolve_rule_off": 1 << 15, "mip_feasibility_tolerance": 1e-7}  # Rule 15 is probing.
-_LARGEST_COST = 1024
+# Costs as HiGHS sees them. It fails on some programs above the last, and its dual tolerance of 1e-7 hides those
+# below the first. The second and third are where the least and the largest belong.
+_HIDDEN_COST, _LEAST_COST, _LARGEST_COST, _EXCESSIVE_COST = 1e-6, 1e-2, 1024, 1e6
+_ABSOLUTE_GAP = 1e-3  # Of what a unit costs.
+_UNUSED = 1e-9  # In a variable's unit.
 # Measured: a step within branch and bound costs more than a plain one, and setting up costs a step every few rows.
 _WORK_PER_MIP_STEP = 2.5
 _WORK_PER_ROW = 0.04
 _ROWS_OF_A_LARGE_PROGRAM = 50_000
 _WARM_STEPS_PER_SIZE = 2  # For each row and column. A cold solve takes fewer.
+_NOT_STARTED = ("kNotset", "kLoadError", "kModelError")
 
 
 @dataclass(frozen=True)
@@ -83,16 +89,16 @@ class Solver:
     def __init__(self, program: Program, *, presolve: bool = True) -> None:
         import highspy
 
-        self._is_integer, self._units = program.is_integer.copy(), np.where(program.units > 0, program.units, 1.0)
+        self._is_integer, self._units = program.is_integer.copy(), _column_units(program)
+        self._lower, self._upper = program.lower / self._units, program.upper / self._units
         values, rows, columns, row_lower, row_upper = program.rows()
         values = values * self._units[columns]
         row_units = _row_units(np.abs(values), rows, program.units[columns] > 0, len(row_lower))
         self._row_units, self._cost_unit = row_units, 1.0
         starts, rows, values = _by_column(values / row_units[rows], rows, columns, len(row_lower), len(self._units))
         self._highs = highs = highspy.Highs()
-        for option in (_OPTIONS | {"presolve": "choose" if presolve else "off"}).items():
-            highs.setOptionValue(*option)
-        highs.passModel(
+        self._set(**_OPTIONS, presolve="choose" if presolve else "off")
+        status = highs.passModel(
             *(
                 len(self._units),
                 len(row_lower),
@@ -100,11 +106,16 @@ class Solver:
                 int(highspy.MatrixFormat.kColwise),
                 int(highspy.ObjSense.kMinimize),
             ),
-            *(0.0, np.zeros(len(self._units)), program.lower / self._units, program.upper / self._units),
+            *(0.0, np.zeros(len(self._units)), self._lower, self._upper),
             *(row_lower / row_units, row_upper / row_units),
             *(starts, rows, values),
             self._is_integer.astype(np.int32),
         )
+        _check(status, "take the program")
+
+    def _set(self, **options: Any) -> None:
+        for name, value in options.items():
+            _check(self._highs.setOptionValue(name, value), f"set {name} to {value}")
 
     def add_new_rows(self, program: Program) -> None:
         """Load the rows that the program has gained since. It must have gained no variables."""
@@ -116,36 +127,68 @@ class Solver:
         units = _row_units(np.abs(values), rows, program.units[columns] > 0, count)
         starts, columns, values = _by_column(values / units[rows], columns, rows, len(self._units), count)
         self._row_units = np.append(self._row_units, units)
-        self._highs.addRows(
-            count, lower[first:] / units, upper[first:] / units, len(values), starts[:-1], columns, values
-        )
+        bounds = lower[first:] / units, upper[first:] / units
+        _check(self._highs.addRows(count, *bounds, len(values), starts[:-1], columns, values), "add rows")
 
     def match_audit(self, unit_kw: float) -> None:
         """Keep the rows as closely as the audit asks, whose tolerance does not grow with the site."""
-        self._highs.setOptionValue(
-            "primal_feasibility_tolerance", float(np.clip(TOLERANCE / 100 / unit_kw, 1e-10, 1e-7))
-        )
+        self._set(primal_feasibility_tolerance=float(np.clip(TOLERANCE / 100 / unit_kw, 1e-10, 1e-7)))
 
     def fix(self, columns: Columns, values: ArrayLike) -> None:
         """Leave variables no choice in later solves."""
-        counted = np.asarray(values) / self._units[columns]
-        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), counted, counted)
+        self._lower[columns] = self._upper[columns] = counted = np.asarray(values) / self._units[columns]
+        _check(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), counted, counted), "fix variables")
 
-    def solve(self, cost: Array, effort: Effort, start: Array | None = None, basis: Any = None) -> Outcome:
-        """Minimise ``cost`` · x. Later variables cost nothing.
+    def solve(
+        self, cost: Array, effort: Effort, start: Array | None = None, basis: Any = None, tie_break: Array | None = None
+    ) -> Outcome:
+        """Minimise (``cost`` + ``tie_break``) · x. Later variables cost nothing.
 
-        ``start`` suggests values of integers, and ``basis`` is that of an LP of the same shape.
+        ``start`` suggests values of integers, and ``basis`` is that of an LP of the same shape. A cost so high that it
+        would hide the least is cut, which keeps the bound true, and is restored if the solution uses its variable.
         """
-        highs, count = self._highs, len(self._units)
-        cost = np.append(cost, np.zeros(count - len(cost))) * self._units
-        self._cost_unit = cost_unit = float(_power_of_two(np.abs(cost).max() / _LARGEST_COST))
-        highs.changeColsCost(count, np.arange(count, dtype=np.int32), cost / cost_unit)
-        highs.setOptionValue("mip_rel_gap", effort.gap)
+        cost, trace = (self._per_unit(each) for each in (cost, np.zeros(0) if tie_break is None else tie_break))
+        sizes = np.abs(cost) * (self._lower < self._upper)
+        least, can_be_cut = sizes.min(where=sizes > 0, initial=np.inf), (cost > 0) & np.isfinite(self._lower)
+        ceiling = min(sizes.max(), least * _EXCESSIVE_COST / _LEAST_COST)
+        ceiling, cost, outcomes = sizes.max(where=~can_be_cut, initial=ceiling), cost + trace, []
+        while True:
+            unit = min(np.abs(cost).max() / _LARGEST_COST, max(least / _LEAST_COST, ceiling / _EXCESSIVE_COST))
+            self._cost_unit = float(_power_of_two(unit))
+            is_cut, is_hidden = sizes > ceiling, (sizes > 0) & (sizes < _HIDDEN_COST * self._cost_unit)
+            seen = np.where(is_cut, ceiling, cost * ~is_hidden)
+            outcome = self._solve_for(seen / self._cost_unit, effort, start, basis)
+            outcomes.append(outcome := self._with_unseen(outcome, cost - seen))
+            if outcome.values is None or not (is_used := is_cut & (outcome.values > self._lower * self._units)).any():
+                break
+            ceiling = sizes[is_used].max()
+        best = min(outcomes, key=lambda each: each.objective)
+        return best._replace(bound=max(each.bound for each in outcomes), work=sum(each.work for each in outcomes))
+
+    def _per_unit(self, cost: Array) -> Array:
+        return np.asarray(np.append(cost, np.zeros(len(self._units) - len(cost))) * self._units)
+
+    def _with_unseen(self, outcome: Outcome, cost: Array) -> Outcome:
+        """Add what HiGHS did not see of the costs: the least that it can be to the bound, and its value."""
+        if not len(columns := np.flatnonzero(cost)) or outcome.ending == "infeasible":
+            return outcome
+        cost, lower, units = cost[columns], self._lower[columns], self._units[columns]
+        least = float(cost @ np.where(cost > 0, lower, self._upper[columns]))
+        outcome = outcome._replace(bound=outcome.bound + least)
+        if (values := outcome.values) is None:
+            return outcome
+        values[columns] = np.where(values[columns] < (lower + _UNUSED) * units, lower * units, values[columns])
+        return outcome._replace(objective=outcome.objective + float(cost @ (values[columns] / units)))
+
+    def _solve_for(self, cost: Array, effort: Effort, start: Array | None, basis: Any) -> Outcome:
+        highs = self._highs
+        _check(highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost), "take the costs")
         # HiGHS's clock runs on from one solve to the next.
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(effort.deadline - time.monotonic(), 0.0))
+        self._set(mip_rel_gap=effort.gap, time_limit=highs.getRunTime() + max(effort.deadline - time.monotonic(), 0.0))
+        # These two are hints: if HiGHS refuses one, it starts cold.
         if start is not None and len(known := np.flatnonzero(self._is_integer & ~np.isnan(start))):
             highs.setSolution(len(known), known.astype(np.int32), start[known])
-            highs.setOptionValue("mip_heuristic_run_rens", effort.doubts_start)
+            self._set(mip_heuristic_run_rens=effort.doubts_start)
         if basis is not None:
             highs.setBasis(basis)
         patient_until = time.monotonic() + effort.patience_s
@@ -171,12 +214,15 @@ class Solver:
         steps = self._run() if is_mip else self._run_lp(effort.max_lp_work / work_per_step)
         highs.cbMipInterrupt.clear()
         highs.cbSimplexInterrupt.clear()
-        return self._read(cost_unit, max_nodes)._replace(work=(steps + _WORK_PER_ROW * n_rows) * work_per_step)
+        return self._read(max_nodes)._replace(work=(steps + _WORK_PER_ROW * n_rows) * work_per_step)
 
     def _run(self, most_steps: float = np.inf) -> int:
         """Return the steps of the simplex method that it took."""
-        self._highs.setOptionValue("simplex_iteration_limit", int(min(most_steps, 2**31 - 1)))
-        self._highs.run()
+        self._set(simplex_iteration_limit=int(min(most_steps, 2**31 - 1)))
+        # The first run in a thread fixes how many threads HiGHS may have there, and a run that asks for others fails.
+        status = in_own_thread(self._highs.run)
+        if self._highs.getModelStatus().name in _NOT_STARTED:
+            _check(status, "run")
         return max(int(self._highs.getInfo().simplex_iteration_count), 0)
 
     def _run_lp(self, most_steps: float) -> int:
@@ -185,7 +231,7 @@ class Solver:
         patience = _WARM_STEPS_PER_SIZE * (highs.getNumRow() + highs.getNumCol()) if highs.getBasis().valid else np.inf
         steps = self._run(min(most_steps, patience))
         if patience < most_steps and highs.getModelStatus().name == "kIterationLimit":
-            highs.clearSolver()
+            _check(highs.clearSolver(), "start anew")
             steps += self._run(most_steps - patience)
         return steps
 
@@ -193,8 +239,8 @@ class Solver:
         """Return by how much the last LP's optimum rises with each row's bounds."""
         return np.asarray(np.array(self._highs.getSolution().row_dual) * self._cost_unit / self._row_units)
 
-    def _read(self, cost_unit: float, max_nodes: float) -> Outcome:
-        highs = self._highs
+    def _read(self, max_nodes: float) -> Outcome:
+        highs, cost_unit = self._highs, self._cost_unit
         status, info = highs.getModelStatus().name, highs.getInfo()
         # Every cost lies on bounded variables, so no program here is unbounded.
         if status in ("kInfeasible", "kUnboundedOrInfeasible"):
@@ -217,12 +263,25 @@ def prove(program: Program, cost: Array, effort: Effort, start: Array | None, at
     """Solve for a bound, knowing that the optimum is ``at_most`` some value.
 
     Presolve is where HiGHS goes wrong on awkward numbers. So a claim that there is no solution, or none as good as
-    the known one, counts only if it also comes without presolve.
+    the known one, counts only if it also comes without presolve. So does an "optimum" that is far from its own bound.
     """
     outcome = Solver(program).solve(cost, effort, start)
-    if outcome.ending in ("infeasible", "failed") or outcome.bound > at_most:
+    allowed = 2 * effort.gap * abs(outcome.objective) + _ABSOLUTE_GAP * float(program.sizes(cost))
+    is_open = outcome.ending == "optimal" and outcome.objective - outcome.bound > allowed
+    if outcome.ending in ("infeasible", "failed") or outcome.bound > at_most or is_open:
         return Solver(program, presolve=False).solve(cost, effort, start)
     return outcome
+
+
+def _check(status: Any, task: str) -> None:
+    if status.name == "kError":
+        raise RuntimeError(f"HiGHS could not {task}. If the case has numbers above 1e12, make them smaller.")
+
+
+def _column_units(program: Program) -> Array:
+    """Return each amount's own unit; for any other variable its range if that is below 1, or else 1."""
+    is_narrow = ~program.is_integer & (program.lower == 0) & (program.upper < 1)
+    return np.where(program.units > 0, program.units, _power_of_two(np.where(is_narrow, program.upper, 1)))
 
 
 def _by_column(values: Array, rows: Any, columns: Any, n_rows: int, n_columns: int) -> tuple[Any, Any, Any]:

@@ -46,6 +46,8 @@ class Matheuristic:
         The schedules.
     cuts
         Weights, each with a value that ``weights`` · F is proven to reach on every schedule.
+    has_detailed_cuts
+        Whether more work on the relaxation would add little to them.
     is_complete
         Whether the schedules span the front so well that no search would add to it, as they can on a linear site.
     """
@@ -77,7 +79,7 @@ class Matheuristic:
         self.archive = Archive(F, powers_kw, self._span)
         self._agenda = Agenda(self.archive, self._span, self._size, storage_commitment.suits(site.microgrid), has_dents)
         self.cuts: list[tuple[Array, float]] = []
-        self.is_complete = False
+        self.is_complete = self.has_detailed_cuts = False
 
     def run(self) -> None:
         """Trace the relaxation, then spend the rest of the work where the known front is furthest from it."""
@@ -100,7 +102,8 @@ class Matheuristic:
                 relaxed.bound_error, relaxed.work + min(self._budget - self._work, _FOR_THE_RELAXATION * self._budget)
             )
         relaxed.release()
-        self.cuts += [(vertex.weights, vertex.bound) for vertex in relaxed.vertices]
+        self.cuts += relaxed.cuts
+        self.has_detailed_cuts = relaxed.is_detailed
 
     def _improve(self) -> None:
         self._moves = Neighbourhoods(self._formulation, self._span, self._effort)

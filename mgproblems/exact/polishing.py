@@ -112,7 +112,7 @@ def _solve_within_caps(formulation: Formulation, goal: Goal, local: Program, eff
     """Solve one LP. Where the caps are out of its reach, it ends as infeasible with the values that come nearest."""
     within_caps = local.copy()
     formulation.capped(within_caps, goal)
-    outcome = _solve(formulation, within_caps, formulation.cost(goal) + formulation.tie_break(goal), effort, basis)
+    outcome = _solve(formulation, within_caps, formulation.cost(goal), effort, basis, formulation.tie_break(goal))
     has_caps = np.isfinite(goal.caps).any() or formulation.site.caps
     if outcome.values is None and formulation.site.curves and has_caps:
         nearest = _solve(formulation, local, formulation.capped(local, goal, may_exceed=True), effort, basis)
@@ -120,10 +120,12 @@ def _solve_within_caps(formulation: Formulation, goal: Goal, local: Program, eff
     return outcome
 
 
-def _solve(formulation: Formulation, program: Program, cost: Array, effort: Effort, basis: Any) -> Outcome:
+def _solve(
+    formulation: Formulation, program: Program, cost: Array, effort: Effort, basis: Any, tie_break: Array | None = None
+) -> Outcome:
     solver = Solver(program)
     solver.match_audit(formulation.site.unit_kw)
-    return solver.solve(cost, effort, basis=basis)
+    return solver.solve(cost, effort, basis=basis, tie_break=tie_break)
 
 
 def _fix_directions(program: Program, flow: TwoWay, start: Array, values: Array, *, everywhere: bool) -> None:

@@ -18,6 +18,7 @@ ABSENT = -1
 """The column number of a variable that is left out of a sum."""
 
 _UNITS_PER_SIZE = 128
+_MOST_OVER_LEAST = 1000
 
 
 def unit_for(size: float) -> float:
@@ -44,6 +45,13 @@ class Rows(NamedTuple):
     columns: Columns
     lower: Array
     upper: Array
+
+
+class Cap(NamedTuple):
+    """The variables by which a total stays under its cap, and passes it. The second is fixed at 0, for most solves."""
+
+    room: int
+    beyond: int
 
 
 class Program:
@@ -145,10 +153,48 @@ class Program:
         return total
 
     def sizes(self, costs: Array) -> Array:
-        """Return the most that one unit of an amount adds to each cost, or one of a count where only those do."""
-        costs = np.abs(costs) * (self.lower < self.upper)
-        by_amounts = (costs * self.units).max(axis=-1)
-        return np.where(by_amounts > 0, by_amounts, costs.max(axis=-1))
+        """Return the most that one unit of an amount adds to each cost, or one of a count where only those do.
+
+        A prohibitive cost counts only as the `ceiling`, since it may stand for "never".
+        """
+        per_unit = self._per_unit(costs, only_free=True)
+        by_amounts = (per_unit * (self.units[: costs.shape[-1]] > 0)).max(axis=-1)
+        return np.minimum(np.where(by_amounts > 0, by_amounts, per_unit.max(axis=-1)), self.ceiling(costs))
+
+    def ceiling(self, costs: Array) -> Array:
+        """Return the cost of a unit beyond which it is prohibitive: a thousand times the least."""
+        per_unit = self._per_unit(costs, only_free=True)
+        return np.asarray(_MOST_OVER_LEAST * per_unit.min(axis=-1, where=per_unit > 0, initial=np.inf))
+
+    def is_prohibitive(self, costs: Array) -> NDArray[np.bool_]:
+        """Return which costs are above the `ceiling`."""
+        return self._per_unit(costs) > self.ceiling(costs)[..., None]
+
+    def _per_unit(self, costs: Array, *, only_free: bool = False) -> Array:
+        units = np.where(self.units > 0, self.units, 1) * (self.lower < self.upper if only_free else 1)
+        return np.asarray(np.abs(costs) * units[: costs.shape[-1]])
+
+    def cap_total(self, costs: Array, most: float, excess: Linear | None = None) -> Cap:
+        """Add a row that keeps ``costs`` · x within ``most`` and any ``excess``, beside prohibitive costs too.
+
+        Those would hide the others from a solver. So their variables are narrowed to what the cap leaves them, which
+        is then their unit. Where the cap may be exceeded, they are cut to the `ceiling` instead.
+        """
+        costs = np.pad(costs, (0, len(self.lower) - len(costs)))
+        per_unit, ceiling, unit = self._per_unit(costs), self.ceiling(costs), float(self.sizes(costs)) or 1.0
+        if len(dear := np.flatnonzero(self.is_prohibitive(costs) & (costs > 0) & (self.lower == 0))) and excess:
+            costs[dear] *= ceiling / per_unit[dear]
+        elif len(dear):
+            priced = np.flatnonzero(costs)
+            room = max(most - float(costs[priced] @ np.where(costs > 0, self.lower, self.upper)[priced]), 0.0)
+            dear = dear[(per_unit[dear] > room) | (self.upper[dear] == 0)]
+            self.upper[dear] = np.minimum(self.upper[dear], room / costs[dear]) * ~self.is_integer[dear]
+            self.units[dear], costs[dear] = 0, costs[dear] * (self.upper[dear] > 0)
+            unit = max(unit, room / _MOST_OVER_LEAST) if costs[dear].any() else unit
+        under, beyond = self.variables((2, 1), 0, [[np.inf], [0.0]], unit=unit)
+        priced = np.flatnonzero(costs)
+        self.require_total([(costs[priced], priced), (1, under), (-1, beyond), *scaled(-1, excess or [])], most, most)
+        return Cap(under.item(), beyond.item())
 
     def _add_rows(self, linear: Linear, shape: tuple[int, ...], lower: ArrayLike, upper: ArrayLike) -> None:
         zeros = np.zeros(shape)

@@ -9,7 +9,7 @@ import numpy as np
 from mgproblems.exact.formulation import Formulation
 from mgproblems.exact.highs import Effort, Solver
 from mgproblems.exact.search import result_of
-from mgproblems.exact.sweep import Vertex, corner_weights, holes, shares_of, solve_vertex
+from mgproblems.exact.sweep import Hole, Vertex, corner_weights, holes, shares_of, solve_vertex
 from mgproblems.exact.symmetry import FoldedSolver, fold
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
@@ -18,6 +18,7 @@ CURVE_TOLERANCE = 1e-3
 _LANES = 2
 _WORK_PER_STEP = 2.5  # Measured: fractional choices make each step that much slower.
 _MOST_VERTICES = 80
+WORK_FOR_DETAIL = 100_000  # In simplex steps: some seconds.
 _LEAST_SPAN = 1e-3
 _SIZE_PER_ROUNDING = 1e6  # A guess at an objective's size while no schedule is known.
 # Beyond these, the LP takes gigabytes and many minutes.
@@ -61,6 +62,8 @@ class RelaxedFront:
     ----------
     span, size
         The extent of the front in each objective, and the larger of that and the objective's magnitude.
+    work_for_detail
+        The most that is worth spending on a bound for the whole front.
     """
 
     def __init__(
@@ -82,19 +85,53 @@ class RelaxedFront:
         self.vertices: list[Vertex] = []
         self.work = 0.0
         self.is_complete = False
+        self._ends: list[tuple[Array, float]] = []
         self._measure(F if len(F) else np.diag(formulation.rounding) * _SIZE_PER_ROUNDING)
         corners = corner_weights(self.span)
         for first in range(0, len(corners), _LANES):
             if not self._solve(corners[first : first + _LANES]):
-                return
-        self._measure(F, np.array([vertex.F for vertex in self.vertices]))
+                break
+            self._bound_ends(range(len(corners))[first : first + _LANES])
+        else:
+            self._measure(F, np.array([vertex.F for vertex in self.vertices]))
+        self.work_for_detail = max(WORK_FOR_DETAIL, 3 * self.work)
 
     def _measure(self, *fronts: Array) -> None:
-        rounding = self._formulation.rounding
-        size = np.max([np.abs(F).max(axis=0, initial=0) for F in fronts], axis=0)
+        rounding, fronts = self._formulation.rounding, tuple(F for F in fronts if len(F))
+        ideal = np.vstack(fronts).min(axis=0)
+        fronts = tuple(np.minimum(F, ideal + self._formulation.widest_span(ideal)) for F in fronts)
+        size = np.abs(np.vstack(fronts)).max(axis=0)
         size = np.where(size > 0, size, np.where(rounding > 0, _SIZE_PER_ROUNDING * rounding, 1))
-        self.span = np.max([_LEAST_SPAN * size, *(np.ptp(F, axis=0) for F in fronts if len(F))], axis=0)
+        self.span = np.max([_LEAST_SPAN * size, *(np.ptp(F, axis=0) for F in fronts)], axis=0)
         self.size = np.maximum(size, self.span)
+
+    def _bound_ends(self, objectives: range) -> None:
+        """Bound each objective alone, in the lane that has just solved its corner. That takes few steps."""
+        alone, formulation = np.eye(len(self.span)), self._formulation
+        futures = {
+            column: self._pool.submit(
+                self._solvers[int(self._last_shares[:, column].argmax())].solve,
+                formulation.cost(formulation.goal(alone[column])),
+                self._effort,
+            )
+            for column in objectives
+        }
+        self._ends += [(alone[column], result_of(future).bound) for column, future in futures.items()]
+
+    @property
+    def cuts(self) -> list[tuple[Array, float]]:
+        """Weights, each with a value that ``weights`` · F reaches on every schedule."""
+        return [(vertex.weights, vertex.bound) for vertex in self.vertices] + self._ends
+
+    @property
+    def is_detailed(self) -> bool:
+        """Whether the front is known well enough to serve as a bound, or has had all the work that this is worth."""
+        if self.work >= self.work_for_detail or len(self.vertices) >= _MOST_VERTICES:
+            return True
+        return len(self.vertices) >= len(self.span) and not self._wanted(self.bound_error)
+
+    def _wanted(self, allowed: Callable[[Array], float]) -> list[Hole]:
+        return [hole for hole in holes(self.vertices, self.span) if hole.most - hole.least > allowed(hole.weights)]
 
     def bound_error(self, weights: Array) -> float:
         """Return how well the front must be known to serve as a bound: to a twentieth of a percent."""
@@ -103,10 +140,9 @@ class RelaxedFront:
     def refine(self, allowed: Callable[[Array], float], most_work: float, least_vertices: int = 0) -> None:
         """Add vertices until the optimum is known for all weights, to the error that is ``allowed`` at each."""
         while len(self.vertices) >= len(self.span) and len(self.vertices) < _MOST_VERTICES:
-            found = holes(self.vertices, self.span)
-            wanted = [hole for hole in found if hole.most - hole.least > allowed(hole.weights)]
+            wanted = self._wanted(allowed)
             if not wanted and len(self.vertices) < least_vertices:
-                wanted = sorted(found, key=lambda hole: -hole.width)
+                wanted = sorted(holes(self.vertices, self.span), key=lambda hole: -hole.width)
             self.is_complete = not wanted
             if not wanted or self.work >= most_work:
                 return

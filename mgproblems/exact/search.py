@@ -21,6 +21,7 @@ from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.errors import InputError
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
+from mgproblems.runtime.threads import THREAD_NAME
 
 Status: TypeAlias = Literal["solved", "infeasible", "time_limit", "interrupted", "undecided"]
 T = TypeVar("T")
@@ -148,7 +149,7 @@ def _rested(formulation: Formulation, goal: Goal, point: Point, tightening: Tigh
     formulation.capped(program, goal)
     cost, flows = formulation.cost(goal), np.ravel(formulation.site.store_flows)
     most = point.value(goal) + formulation.noise(goal) / 100
-    program.require_total([(cost, np.arange(len(cost)))], upper=most)
+    program.cap_total(cost, most)
     brief = dataclasses.replace(effort, gap=_WIDE_GAP, max_nodes=_NODES_FOR_A_TIE, insists=False)
     start = start_from(formulation, program, layers, point)
     values = Solver(program).solve(program.coefficients([(1, flows)]), brief, start).values
@@ -189,7 +190,7 @@ def plan_effort(microgrid: Microgrid, gap: float, time_limit_s: float | None, ma
 @contextmanager
 def workers(count: int, effort: Effort) -> Iterator[ThreadPoolExecutor]:
     """Yield threads for HiGHS, which leave the caller's free to hear Ctrl-C. Leaving the block stops their work."""
-    pool = ThreadPoolExecutor(count)
+    pool = ThreadPoolExecutor(count, THREAD_NAME)
     try:
         yield pool
     finally:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mgproblems.exact.curves import Curve, Layers
-from mgproblems.exact.program import ABSENT, Columns, Linear, Program, scaled, unit_for
+from mgproblems.exact.program import ABSENT, Cap, Columns, Linear, Program, scaled, unit_for
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.limits import most_flows_kw, profile_kw
 from mgproblems.model.microgrid import Microgrid
@@ -41,13 +41,6 @@ class Choice(NamedTuple):
     power_column: str
     read: Callable[[Array], ArrayLike]
     is_segment: bool = False
-
-
-class Cap(NamedTuple):
-    """The variables by which a total stays under its cap, and passes it. The second is fixed at 0, for most solves."""
-
-    room: int
-    beyond: int
 
 
 class Site:

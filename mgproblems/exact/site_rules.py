@@ -3,7 +3,7 @@
 import numpy as np
 
 from mgproblems.exact.program import Columns, Linear, scaled
-from mgproblems.exact.site import Cap, Site
+from mgproblems.exact.site import Site
 from mgproblems.model.limits import reserve_kw
 from mgproblems.model.objectives import objective_of
 from mgproblems.model.periods import period_numbers
@@ -71,9 +71,6 @@ def _add_limit(site: Site, limit: Limit) -> None:
 def _add_cap(site: Site, name: str, cap: float) -> None:
     objective, program = objective_of(name), site.program
     total = [part for term, sign in objective.terms.items() for part in scaled(objective.sign * sign, site.terms[term])]
-    unit = float(program.sizes(program.coefficients(total))) or 1.0
-    room, beyond = program.variables((2, 1), 0, [[np.inf], [0.0]], unit=unit)
-    site.caps[name], site.has_totals = Cap(room.item(), beyond.item()), True
-    missed = site.slack("cap", name, site.each_step[-1:], unit)
-    most = objective.sign * cap
-    program.require_total([*total, (1, room), (-1, beyond), *scaled(-1, missed)], most, most)
+    costs = program.coefficients(total)
+    missed = site.slack("cap", name, site.each_step[-1:], float(program.sizes(costs)) or 1.0)
+    site.caps[name], site.has_totals = program.cap_total(costs, objective.sign * cap, missed), True

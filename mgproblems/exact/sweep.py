@@ -43,7 +43,7 @@ def solve_vertex(
     """Return an LP's optimum, unless there is none or time ran out, and the work that it took."""
     goal = formulation.goal(weights)
     tie_break = formulation.tie_break(goal)
-    outcome = solver.solve(formulation.cost(goal) + tie_break, effort)
+    outcome = solver.solve(formulation.cost(goal), effort, tie_break=tie_break)
     if outcome.ending != "optimal" or outcome.values is None:
         return None, outcome.work
     is_priced = tie_break > 0

@@ -33,13 +33,19 @@ class FoldedSolver(Solver):
         super().__init__(folded.program)
         self._places, self._counts = folded.places, np.bincount(folded.places)
 
-    def solve(self, cost: Array, effort: Effort, start: Array | None = None, basis: Any = None) -> Outcome:
+    def solve(
+        self, cost: Array, effort: Effort, start: Array | None = None, basis: Any = None, tie_break: Array | None = None
+    ) -> Outcome:
         """Do as `Solver.solve` does, but take no ``start``."""
-        means = np.bincount(self._places[: len(cost)], cost, len(self._counts)) / self._counts
-        outcome = super().solve(means, effort, basis=basis)
+        outcome = super().solve(
+            self._means(cost), effort, basis=basis, tie_break=None if tie_break is None else self._means(tie_break)
+        )
         return outcome._replace(
             values=None if outcome.values is None else (outcome.values / self._counts)[self._places]
         )
+
+    def _means(self, cost: Array) -> Array:
+        return np.asarray(np.bincount(self._places[: len(cost)], cost, len(self._counts)) / self._counts)
 
 
 def fold(formulation: Formulation, program: Program) -> Folded | None:

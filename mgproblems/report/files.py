@@ -115,7 +115,8 @@ def _proof(result: DispatchResult) -> dict[str, Any]:
         "median_gap": gaps.median(),
         "widest_gap": gaps.max(),
     }
-    return {"statement": result.proof} | {key: float(gap) if np.isfinite(gap) else None for key, gap in figures.items()}
+    ends = None if result.end_bounds is None else result.end_bounds.to_dict()
+    return {"statement": result.proof, **figures, "end_bounds": ends}
 
 
 def _save_front_picture(result: DispatchResult, folder: Path) -> None:

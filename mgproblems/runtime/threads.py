@@ -3,6 +3,7 @@
 import functools
 import itertools
 import os
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -11,6 +12,9 @@ from typing import TypeVar
 import numba
 
 Memory = TypeVar("Memory")
+Result = TypeVar("Result")
+
+THREAD_NAME = "mgproblems"
 
 # Waking a thread can cost a good part of a millisecond; this many device-steps take about two.
 _LEAST_WORK_PER_THREAD = 25_000
@@ -48,6 +52,13 @@ def run_in_slices(work: Callable[[slice], None], n_rows: int, work_per_row: int,
                 future.result()
 
 
+def in_own_thread(work: Callable[[], Result]) -> Result:
+    """Call ``work`` in a thread in which none of the user's own work runs: this one, if it is such."""
+    if threading.current_thread().name.startswith(THREAD_NAME):
+        return work()
+    return _pool(os.getpid()).submit(work).result()
+
+
 @contextmanager
 def borrowed(idle: list[Memory], make: Callable[[], Memory]) -> Iterator[Memory]:
     """Lend working memory that no other thread is using, and keep it in ``idle`` afterwards."""
@@ -62,4 +73,4 @@ def borrowed(idle: list[Memory], make: Callable[[], Memory]) -> Iterator[Memory]
 @functools.cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """A forked process has none of its parent's threads, and so gets a pool of its own."""
-    return ThreadPoolExecutor(os.cpu_count(), "mgproblems")
+    return ThreadPoolExecutor(os.cpu_count(), THREAD_NAME)

@@ -1,5 +1,6 @@
 """How far any algorithm's front can be from the optimum."""
 
+import time
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,7 @@ from pymoo.core.result import Result
 
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.model import InputError
+from mgproblems.model.checks import check_plain, check_time_limit
 from mgproblems.model.functions import functions_among
 from mgproblems.model.objectives import objective_of, objective_signs
 from mgproblems.model.series import Array
@@ -18,8 +20,6 @@ from mgproblems.solving.runner import feasible_front
 if TYPE_CHECKING:
     from mgproblems.exact import FrontBounds
 
-_LEAST_WORK = 100_000
-
 
 def proven_bounds(result: Result, *, time_limit_s: float | None = None) -> pd.DataFrame:
     """Return how far each point of a ``minimize`` result on a dispatch problem can be from the optimum.
@@ -28,7 +28,7 @@ def proven_bounds(result: Result, *, time_limit_s: float | None = None) -> pd.Da
     objectives beats its ``<objective>_bound`` in the first, and ``gap`` is the share between the two. Where nothing
     could be proven, the gap is infinite. The bounds leave out a user's constraints, so the gap includes their price.
     """
-    from mgproblems.exact import front_bounds
+    from mgproblems.exact.bounds import WORK_FOR_ONE_LP
 
     problem = getattr(result, "problem", None)
     if not isinstance(problem, DispatchProblem):
@@ -37,36 +37,57 @@ def proven_bounds(result: Result, *, time_limit_s: float | None = None) -> pd.Da
         raise InputError(
             "A wrapper or a subclass has changed what this problem evaluates, so the case's bounds do not apply."
         )
+    check_time_limit(time_limit_s)
+    check_plain(problem.microgrid.replace(constraints=()))
     _, F = feasible_front(result)
-    floors = _solvers_bounds(result) or front_bounds(problem.microgrid, time_limit_s=time_limit_s)
+    floors = _floors(result, time.monotonic() + (time_limit_s or np.inf), WORK_FOR_ONE_LP, lambda share: None)
     front = pd.DataFrame(F * objective_signs(problem.objectives), columns=problem.objectives)
     table = bounds_table(problem.objectives, floors.lower_bounds(F), floors.gaps(F))
     return front.rename_axis("solution").join(table)
 
 
-def bounds_of_run(result: Result, F: Array, deadline: float, progress: Callable[[float], None]) -> pd.DataFrame | str:
-    """Return the table for the audited front of a run, with work in proportion to the run's; or why there is none."""
-    from mgproblems.exact.bounds import relaxed_bounds
+def bounds_of_run(
+    result: Result, F: Array, deadline: float, progress: Callable[[float], None]
+) -> tuple[pd.DataFrame, pd.Series] | str:
+    """Return the bounds of a run's audited front and of its ends, with work in proportion to the run's; or why not."""
     from mgproblems.exact.front_solver import WORK_PER_GENE
-    from mgproblems.exact.highs import Effort
+    from mgproblems.exact.relaxed import WORK_FOR_DETAIL
 
     problem = result.problem
     if not problem.evaluates_its_case():
         return "a wrapper or a subclass has changed what the problem evaluates"
     if own := functions_among(problem.microgrid.objectives):
         return f"the LP cannot read {', '.join(own)}"
-    if (floors := _solvers_bounds(result)) is None:
-        work = max(WORK_PER_GENE * result.algorithm.evaluator.n_eval * problem.n_var, _LEAST_WORK)
-        floors = relaxed_bounds(without_functions(problem.microgrid), Effort(deadline=deadline), work, progress)
+    # A site with nothing to store or commit has hardly any genes, but its LP still grows with the steps.
+    work = WORK_PER_GENE * result.algorithm.evaluator.n_eval * max(problem.n_var, problem.microgrid.steps)
+    floors = _floors(result, deadline, max(work, WORK_FOR_DETAIL), progress)
     if floors and np.isfinite(gaps := floors.gaps(F)).any():
-        return bounds_table(problem.objectives, floors.lower_bounds(F), gaps)
+        table = bounds_table(problem.objectives, floors.lower_bounds(F), gaps)
+        return table, end_bounds_table(problem.objectives, floors.ideal_bound, F)
     if floors:
         return "an audited schedule beats what the LP allows"
     return "the LP of this case is too large for " + ("the time limit" if deadline < np.inf else "the budget")
 
 
-def _solvers_bounds(result: Result) -> "FrontBounds | None":
-    return getattr(getattr(result.algorithm, "front_solver", None), "bounds", None)
+def _floors(result: Result, deadline: float, work: float, progress: Callable[[float], None]) -> "FrontBounds":
+    """Return what the run's own solver has proven, and the LP's floors unless those are among it in full detail."""
+    from mgproblems.exact.bounds import relaxed_bounds
+    from mgproblems.exact.highs import Effort
+
+    solver = getattr(result.algorithm, "front_solver", None)
+    known = getattr(solver, "bounds", None)
+    if known is not None and getattr(solver, "has_detailed_bounds", False):
+        return known
+    floors = relaxed_bounds(without_functions(result.problem.microgrid), Effort(deadline=deadline), work, progress)
+    return floors if known is None else known | floors
+
+
+def end_bounds_table(objectives: Sequence[str], ideal_bound: Array, F: Array) -> pd.Series:
+    """Return each objective's bound with its own sign. One that an audited schedule refutes is withdrawn."""
+    from mgproblems.exact.search import checked_bound
+
+    bounds = [checked_bound(bound, least, 0.0) for bound, least in zip(ideal_bound, F.min(axis=0), strict=True)]
+    return pd.Series(bounds * objective_signs(objectives) + 0.0, list(map(str, objectives)), name="bound")
 
 
 def bounds_table(objectives: Sequence[str], lower_bounds: Array, gaps: Array) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from mgproblems.model.checks import check_count, check_time_limit
 from mgproblems.model.devices import by_kind
 from mgproblems.model.functions import Chosen
 from mgproblems.schedules.audit import audit
-from mgproblems.solving.bounds import bounds_table
+from mgproblems.solving.bounds import bounds_table, end_bounds_table
 from mgproblems.solving.cases import Case, case_microgrid
 from mgproblems.solving.result import DispatchResult, InfeasibleError
 from mgproblems.solving.runner import Progress
@@ -86,6 +86,7 @@ def solve_exact(
         tuple(audit(microgrid, schedule) for schedule in front.schedules),
         settings,
         bounds=bounds_table(microgrid.objectives, front.lower_bounds, front.gaps),
+        end_bounds=end_bounds_table(microgrid.objectives, front.ideal_bound, front.F),
     ).choose(choose)
 
 
@@ -102,4 +103,5 @@ def _searched(
         tuple(found.audits[row] for row in rows),
         found.settings,
         bounds=None if found.bounds is None else found.bounds.iloc[rows].reset_index(drop=True).rename_axis("solution"),
+        end_bounds=found.end_bounds,
     )

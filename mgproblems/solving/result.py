@@ -20,6 +20,8 @@ from mgproblems.schedules.audit import Audit
 from mgproblems.solving.standing import standing_of
 from mgproblems.suite.fronts import BEST_KNOWN, kind_of
 
+_CLOSE_END = 0.01
+
 
 class InfeasibleError(RuntimeError):
     """No feasible schedule was found. The message says why.
@@ -57,6 +59,8 @@ class DispatchResult:
     bounds
         For each solution, ``<objective>_bound``: no schedule that is as good in the later objectives beats that in
         the first. ``gap`` is the share between it and the solution. None if nothing is proven.
+    end_bounds
+        By objective, with its own sign: the value that no schedule at all can beat. Infinite where none is proven.
     """
 
     microgrid: Microgrid
@@ -67,6 +71,7 @@ class DispatchResult:
     X: Array | None = None
     reference: Array | None = None
     bounds: pd.DataFrame | None = None
+    end_bounds: pd.Series | None = None
 
     @property
     def objectives(self) -> tuple[str, ...]:
@@ -160,11 +165,25 @@ class DispatchResult:
             sentences.append(
                 f"Along the front, the proven gap is {_percent(np.median(gaps))} in the median, and {widest}."
             )
+        if others and self.end_bounds is not None:
+            sentences.append(f"At the ends: {'; '.join(map(self._end_in_words, self.end_bounds.items()))}.")
         if own := self.microgrid.constraints:
             sentences.append(
                 f"The bound leaves out {', '.join(own)}, so the gap includes the price of keeping to that."
             )
         return " ".join(sentences)
+
+    def _end_in_words(self, end: tuple[str, float]) -> str:
+        name, bound = end
+        objective = objective_of(name)
+        best = objective.sign * self.F[:, self.objectives.index(name)].min()
+        words = f"the {'most' if objective.is_maximised else 'least'} {objective.in_words} is {_amount(best, name)}"
+        if not np.isfinite(bound):
+            return f"{words}, with no bound"
+        gap = abs(best - bound) / (abs(best) or np.inf)
+        if gap > _CLOSE_END or (not best and bound):
+            return f"{words}, but {_amount(bound, name)} is not ruled out"
+        return f"{words}, proven {f'within {_percent(gap)}' if gap else 'optimal'}"
 
     def _remarks(self) -> str:
         standing = standing_of(self) if self.reference_kind == BEST_KNOWN else None
@@ -177,6 +196,11 @@ class DispatchResult:
         table = self.summary().to_html(float_format="{:,.2f}".format, border=0)
         headline = f'<strong class="tex2jax_ignore mathjax_ignore">{html.escape(self.headline)}</strong>'
         return f"{headline}{table}<p>{html.escape(self._remarks())}</p>"
+
+
+def _amount(value: float, objective: str) -> str:
+    figure = f"{value + 0.0:,.0f}" if abs(value) >= 1000 else f"{value + 0.0:.4g}"
+    return f"{figure} {objective_of(objective).unit}".rstrip()
 
 
 def _rounded_up(value: float) -> str:

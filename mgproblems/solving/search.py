@@ -13,6 +13,7 @@ from algorithms.dispatch_search import DispatchSearch
 from mgproblems.decision import parse_choice
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.evaluation.subclasses import REMEDY, changed_values, overrides_evaluation
+from mgproblems.local_search.fleet_moves import FleetMoves
 from mgproblems.model import InputError
 from mgproblems.model.checks import check_time_limit
 from mgproblems.model.functions import Chosen
@@ -94,8 +95,9 @@ def solve(
         precompilation.compile_search(problem)
     started_s = time.perf_counter()
     deadline = time.monotonic() + (time_limit_s or np.inf)
-    # DispatchSearch's solver proves as it goes. For any other, the proof needs time of its own.
-    share = _SEARCH_SHARE_OF_TIME if prove and not getattr(algorithm, "solver", False) else _SHARE_BEFORE_AUDITS
+    # DispatchSearch's solver proves as it goes, unless it anneals a fleet. Otherwise the proof needs time of its own.
+    proves_itself = getattr(algorithm, "solver", False) and not isinstance(problem.local_search(), FleetMoves)
+    share = _SEARCH_SHARE_OF_TIME if prove and not proves_itself else _SHARE_BEFORE_AUDITS
     search_s = time_limit_s and share * time_limit_s
     try:
         found = run_algorithm(
@@ -132,11 +134,12 @@ def solve(
         raise _own_objectives_error(problem)
     kept = front_rows(F)
     rows = [passed[row] for row in kept]
-    bounds = (
+    proof = (
         bounds_of_run(found, F[kept], deadline, functools.partial(report, "proving")) if prove else "none was asked for"
     )
-    if isinstance(bounds, str):
-        settings["no_bound"] = bounds
+    if isinstance(proof, str):
+        settings["no_bound"] = proof
+    bounds, end_bounds = (None, None) if isinstance(proof, str) else proof
     return DispatchResult(
         problem.microgrid,
         tuple(schedules[row] for row in rows),
@@ -144,7 +147,8 @@ def solve(
         settings,
         X=X[rows],
         reference=None if is_overridden else problem.pareto_front(),
-        bounds=None if isinstance(bounds, str) else bounds,
+        bounds=bounds,
+        end_bounds=end_bounds,
     ).choose(choose)
 
 
