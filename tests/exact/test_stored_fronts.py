@@ -4,6 +4,7 @@ import pytest
 from pymoo.optimize import minimize
 
 from algorithms import NSGA2MC
+from mgproblems import audit
 from mgproblems.exact import exact_schedule
 from mgproblems.suite import get_problem, list_problems
 from mgproblems.suite.fronts import stored_front, stored_record
@@ -53,6 +54,24 @@ def test_a_fresh_solve_confirms_a_stored_point_and_the_kernel_its_values(name):
     assert result.lower_bound <= front[row, 0] + 1e-4
     full = get_problem(name, encoding="full")
     np.testing.assert_allclose(full.evaluate(full.encode(result.schedule))[0], result.F, rtol=1e-7, atol=1e-6)
+
+
+def attacked():
+    """Every proven front of the papers' cases, with fewer objectives too."""
+    fewer = [("dc-fair", ["net_income"]), ("dc-fair", ["net_income", "emissions"])]
+    return [*((name, None) for name in list_problems("papers")), *fewer]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "objectives"), attacked(), ids=str)
+def test_no_audited_schedule_beats_a_sample_of_the_stored_bounds(name, objectives):
+    microgrid = get_problem(name, objectives=objectives).microgrid
+    points = stored_record(microgrid)["points"]
+    for point in points[len(points) // 10 :: max(len(points) // 5, 1)]:
+        found = exact_schedule(microgrid, caps=[np.inf, *np.add(point["F"][1:], 1e-6)], gap=1e-4, max_nodes=50)
+        assert audit(microgrid, found.schedule).feasible
+        assert point["lower_bound"] <= found.value + 1e-6 * abs(found.value)
+        assert found.lower_bound <= point["F"][0] + 1e-6 * abs(found.value)
 
 
 def test_the_dc_site_earns_most_with_a_two_way_connection():
