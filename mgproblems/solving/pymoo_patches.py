@@ -1,4 +1,4 @@
-"""pymoo 0.6.2's algorithms, changed only so that they repeat for a seed, spend their budget and take its wrappers."""
+"""pymoo 0.6.2's algorithms, made to repeat for a seed, spend their budget, take its wrappers and leave warnings on."""
 
 import math
 from typing import Any, Self
@@ -30,6 +30,7 @@ from pymoo.termination.max_gen import MaximumGenerationTermination
 from pymoo.util.archive import RandomTruncation, SurvivalTruncation
 
 from mgproblems.solving.constraint_wrappers import check_wrapped_problem, mend_wrapped_algorithm
+from mgproblems.solving.pymoo_guards import InGenerations, same_warning_filters
 
 
 class _Wrappable(Algorithm):
@@ -40,6 +41,10 @@ class _Wrappable(Algorithm):
         super().setup(problem, *args, **kwargs)
         mend_wrapped_algorithm(self)
         return self
+
+    def advance(self, *args: Any, **kwargs: Any) -> Any:
+        with same_warning_filters():
+            return super().advance(*args, **kwargs)
 
 
 class AGEMOEA(_Wrappable, age.AGEMOEA):
@@ -131,7 +136,7 @@ class UNSGA3(_Wrappable, unsga3.UNSGA3):
 
 
 class RVEA(_Wrappable, rvea.RVEA):
-    """pymoo's RVEA, which would otherwise stop one generation short of a number of evaluations."""
+    """pymoo's RVEA, which would otherwise stop one generation short of a budget, and take no time limit."""
 
     termination: Any
 
@@ -139,6 +144,8 @@ class RVEA(_Wrappable, rvea.RVEA):
         if isinstance(self.termination, MaximumFunctionCallTermination):
             later_generations = math.ceil((self.termination.n_max_evals - self.pop_size) / self.n_offsprings)
             self.termination = MaximumGenerationTermination(1 + max(0, later_generations))
+        elif not isinstance(self.termination, MaximumGenerationTermination):
+            self.termination = InGenerations(self.termination)
         super()._setup(problem, **kwargs)
 
 

@@ -22,6 +22,7 @@ from algorithms.dispatch_search import DispatchSearch
 from mgproblems.model.checks import check_seed, check_time_limit, whole_number
 from mgproblems.model.errors import InputError
 from mgproblems.model.series import Array
+from mgproblems.solving.pymoo_guards import InGenerations, same_warning_filters
 
 Progress: TypeAlias = Callable[[float, float], None]
 """Is told how much is done, and of what total."""
@@ -56,12 +57,15 @@ def run_algorithm(
     if time_limit_s is not None:
         check_time_limit(time_limit_s)
         termination = TerminationCollection(termination, _Deadline(time_limit_s))
+        if any(kind.__module__ == "pymoo.algorithms.moo.rvea" for kind in type(algorithm).__mro__):
+            termination = InGenerations(termination)
     algorithm.setup(problem, termination=termination, seed=seed, **options)
     if phases and isinstance(algorithm, DispatchSearch):
         algorithm.on_solver_progress = functools.partial(phases, "solving LPs and small MILPs")
     with plain_interrupts():
         while algorithm.has_next():
-            algorithm.next()
+            with same_warning_filters():
+                algorithm.next()
             if progress:
                 progress(min(algorithm.evaluator.n_eval, evaluations), evaluations)
             if phases:
