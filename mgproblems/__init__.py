@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     )
     from mgproblems.uncertainty import make_scenarios, solve_intervals, sweep
 
-__version__ = "1.0.0"
+__version__ = "2.0.0"
 
 serve_old_names()
 

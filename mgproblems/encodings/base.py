@@ -7,7 +7,7 @@ import numpy as np
 
 from mgproblems.encodings.genome import Block, Genome, share_of_range
 from mgproblems.ledger.accounting import Ledger, breakable_rules
-from mgproblems.ledger.plant import Plant, Record, Records, pack, with_all_fields
+from mgproblems.ledger.plant import Plant, Record, Records, pack
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
@@ -22,9 +22,6 @@ class Encoding(ABC):
         self.plant: Plant = pack(microgrid)
         self.steps = microgrid.steps
         self.names = [*(device.name for device in microgrid.devices), "grid"]
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, plant=with_all_fields(state["plant"]))
 
     @abstractmethod
     def evaluate(

@@ -61,14 +61,6 @@ class DecodedEncoding(Encoding):
             tie_break=_TIE_BREAK * _scaled(term_weights(["cost"]), sizes)[0],
         )
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        weights, tie_break = self.layout.term_weights, self.layout.tie_break
-        if added := len(TERMS) - len(tie_break):  # An earlier version knew fewer terms.
-            self.layout = self.layout._replace(
-                term_weights=np.pad(weights, ((0, 0), (0, added))), tie_break=np.pad(tie_break, (0, added))
-            )
-
     def _further_blocks(self, microgrid: Microgrid) -> list[Block]:
         return []
 

@@ -28,6 +28,7 @@ from mgproblems.runtime.threads import borrowed, default_threads, run_in_slices
 from mgproblems.schedules.audit import Audit, audit
 from mgproblems.schedules.batch import Schedules
 from mgproblems.schedules.frames import schedule_frame, schedule_powers
+from mgproblems.schedules.shedding import check_shedding_has_price
 from operators.protocols import FrontSolver, GeneGroup, LocalSearch
 from operators.wrappers import check_wrappers, inner_problem, wrapped_kinds
 
@@ -81,7 +82,6 @@ class DispatchProblem(Problem):
 
     paper_has_status_genes: ClassVar[bool] = True
     """Whether ``"paper"`` has genes for on/off and charge/discharge beside the powers."""
-    _has_checked_rows = False
 
     def __init__(
         self,
@@ -100,6 +100,7 @@ class DispatchProblem(Problem):
         if n_threads is not None:
             check_count("n_threads", n_threads, 1)
         microgrid = with_aims(microgrid, objectives, constraints)
+        check_shedding_has_price(microgrid)
         self.microgrid, self.encoding, self.objectives = microgrid, encoding, microgrid.objectives
         self.n_threads = n_threads
         self._coder = coder_for(microgrid, encoding, self.paper_has_status_genes)
@@ -110,6 +111,7 @@ class DispatchProblem(Problem):
         self.constraints: tuple[str, ...] = rules + microgrid.constraints
         self._readings = plan_readings(self.objectives, rules)
         self._idle_memory: list[tuple[Ledger, Any]] = []
+        self._unchecked = set(microgrid.functions)
         self._packed = self._as_packed()
         genome = self._coder.genome
         super().__init__(
@@ -150,13 +152,13 @@ class DispatchProblem(Problem):
         X = self._as_genes(np.atleast_2d(np.asarray(x)))
         if len(X) != 1:
             raise InputError(f"schedule takes one row of genes, not {len(X)}; pass, say, res.X[0].")
-        return schedule_frame(self.microgrid, self._powers_kw(_without_nan(X)[0]))
+        return schedule_frame(self.microgrid, self._powers_kw(X[0]))
 
     def schedules(self, X: ArrayLike) -> Schedules:
         """Return the schedules of rows of genes as a batch of arrays: what a user's objective or constraint gets."""
         self._check_ready()
         genes = self._as_genes(X if X is None else np.atleast_2d(np.asarray(X)))
-        return self._run_with_powers(_without_nan(genes))[0]
+        return self._run_with_powers(genes)[0]
 
     def audit(self, schedule: pd.DataFrame) -> Audit:
         """Check a schedule against every rule, independently of the kernels, and add up its objectives."""
@@ -199,9 +201,7 @@ class DispatchProblem(Problem):
             for rows in parts_of_batch(len(genes), self._coder.steps * len(self._coder.names)):
                 schedules, out, surplus_kw[rows] = self._run_with_powers(genes[rows])
                 F[rows], G[rows, : packed.n_rules] = out[:, :n_objectives], out[:, n_objectives:]
-                checks_rows = not self._has_checked_rows and len(schedules) > 1
-                fill_in(schedules, F[rows], G[rows], checks_rows=checks_rows)
-                self._has_checked_rows |= checks_rows
+                fill_in(schedules, F[rows], G[rows], self._unchecked)
         return F, G, self._scale_balances(surplus_kw) if packed.n_balances else surplus_kw
 
     def _run(self, genes: Array, readings: Records, n_columns: int, power_kw: Array) -> tuple[Array, Array]:
@@ -312,7 +312,11 @@ class DispatchProblem(Problem):
         if genes.ndim != 2 or genes.shape[1] not in (n_genes, max(n_genes, self.n_var)):
             hint = " res.X is None when no feasible schedule was found." if X is None else ""
             raise InputError(f"Expected rows of {n_genes} genes, but got the shape {genes.shape}.{hint}")
-        return np.require(genes[:, :n_genes], requirements=["C", "W"])
+        genes = np.require(genes[:, :n_genes], requirements=["C", "W"])
+        if np.isnan(genes.max(initial=0)):
+            row, gene = np.argwhere(np.isnan(genes))[0]
+            raise InputError(f"Gene {gene} is NaN in row {row}; give a number from xl to xu.")
+        return genes
 
     def _new_memory(self) -> tuple[Ledger, Any]:
         return new_ledger(self._coder.plant), self._coder.new_scratch()
@@ -334,14 +338,6 @@ class DispatchProblem(Problem):
     def __getstate__(self) -> dict[str, Any]:
         # Working memory holds two views of one buffer, which a copy would part.
         return self.__dict__ | {"_idle_memory": []}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        if "_packed" not in state:  # A pickle of version 1.0.0.
-            self._packed = self._as_packed()
-        # The book may have gained entries since.
-        site, rules = self._packed.microgrid, self._coder.breakable_rules()
-        self._readings = plan_readings(site.objectives, [rule for rule in rules if rule not in self._equalities])
 
     def _facts(self) -> dict[str, str]:
         microgrid = self.microgrid
@@ -366,12 +362,6 @@ class DispatchProblem(Problem):
             f'<tr><th>{key}</th><td style="text-align:left">{fact}</td></tr>' for key, fact in self._facts().items()
         )
         return f"<strong>{type(self).__name__}: {html.escape(self.name())}</strong><table>{rows}</table>"
-
-
-def _without_nan(X: Array) -> Array:
-    if (is_missing := np.isnan(X).any(axis=0)).any():
-        raise InputError(f"Gene {is_missing.argmax()} is NaN; give a number from xl to xu.")
-    return X
 
 
 def _for_columns(rules: Sequence[str], n_columns: int) -> tuple[str, ...]:

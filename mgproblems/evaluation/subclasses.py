@@ -1,11 +1,10 @@
 """What a subclass that overrides evaluation may not be used for: all that reads the case and not the problem."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from mgproblems.model.errors import InputError, InputWarning
+from mgproblems.model.errors import InputError
 from operators.wrappers import inner_problem
 
 REMEDY = "Write them as functions, and give those to get_problem as objectives=[...] and constraints=[...]."
@@ -32,13 +31,12 @@ def changed_values(problem: Any) -> str:
 
 
 def check_case_stands_for(problem: Any, reader: str) -> None:
-    """Refuse a problem whose own objectives or constraints ``reader`` would ignore, or warn if none shows."""
-    if not overrides_evaluation(problem):
-        return
-    subject = f"{type(_innermost(problem)).__name__} overrides evaluation, but {reader} reads only its case"
-    if changed_values(problem):
-        raise InputError(f"{subject}, and would ignore its own objectives and constraints. {REMEDY}")
-    warnings.warn(f"{subject}. To mean that, give problem.microgrid.", InputWarning, stacklevel=3)
+    """Refuse a problem whose own objectives or constraints ``reader`` would ignore."""
+    if overrides_evaluation(problem):
+        raise InputError(
+            f"{type(_innermost(problem)).__name__} overrides evaluation, but {reader} reads only its case, and would "
+            f"ignore its own objectives and constraints. {REMEDY} To mean the case alone, give problem.microgrid."
+        )
 
 
 def _innermost(problem: Any) -> Any:

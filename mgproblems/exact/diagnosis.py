@@ -190,7 +190,8 @@ def _explained(point: Point, formulation: Formulation, effort: Effort) -> Diagno
     places = [slice(first, first + len(spell)) for first, spell in zip(firsts, spells, strict=True)]
     families = [*site_lifts(microgrid)] * site.has_rules + device_lifts(microgrid)
     causes = binding_rules(microgrid, families, missed_kw(point), places, least_missed_kw)
-    return Diagnosis("infeasible", tuple(shortfall(microgrid, *pair) for pair in zip(spells, causes, strict=True)))
+    shortfalls = (shortfall(microgrid, *pair, point.schedule) for pair in zip(spells, causes, strict=True))
+    return Diagnosis("infeasible", tuple(shortfalls))
 
 
 def _by_capacity(microgrid: Microgrid, is_proven: bool) -> Diagnosis:

@@ -29,6 +29,7 @@ from mgproblems.model.checks import check_count
 from mgproblems.model.errors import InputError
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
+from mgproblems.schedules.shedding import check_shedding_has_price
 
 _AUGMENTATION = 1e-4
 _SAME = 1e-5
@@ -117,6 +118,7 @@ def exact_front(
         Default: one for each core, up to 8. Without a time limit, the result does not depend on it.
     """
     effort = plan_effort(microgrid, gap, time_limit_s, max_nodes)
+    check_shedding_has_price(microgrid)
     check_count("n_points", n_points, 1)
     n_threads = min(os.cpu_count() or 1, _MOST_THREADS) if n_threads is None else n_threads
     check_count("n_threads", n_threads, 1)

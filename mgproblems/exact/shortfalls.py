@@ -4,15 +4,19 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from mgproblems.exact.binding_rules import Cause
 from mgproblems.exact.formulation import shortfall_key
-from mgproblems.model.devices import TOLERANCE
+from mgproblems.model.devices import TOLERANCE, in_role
 from mgproblems.model.devices.generator import Generator, must_run_steps
+from mgproblems.model.devices.kind import Role
+from mgproblems.model.horizon import begins_a_day
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.objectives import objective_of
 from mgproblems.model.periods import period_spans
+from mgproblems.model.series import Array
 from mgproblems.schedules.audit import Violation
 
 _WORDS = {
@@ -24,6 +28,13 @@ _WORDS = {
 _WORDS_BESIDE_A_CAUSE = {
     "lost_load": "supply falls short of demand",
     "lost_heat": "heat falls short of the heat demand",
+}
+# What a store lacks when it has power to spare: the stores' role, whether they should give, and the words.
+_OF_STORES: dict[str, tuple[Role, bool, str]] = {
+    "lost_load": ("storage", True, "the stored energy falls short"),
+    "surplus": ("storage", False, "supply that cannot be turned down exceeds the room in the batteries"),
+    "lost_heat": ("heat_storage", True, "the stored heat falls short"),
+    "surplus_heat": ("heat_storage", False, "heat that cannot be turned down exceeds the room in the tanks"),
 }
 
 
@@ -54,9 +65,11 @@ def spells_of(violations: Iterable[Violation]) -> list[list[Violation]]:
     return sorted(spells, key=lambda spell: spell[0].step)
 
 
-def shortfall(microgrid: Microgrid, spell: list[Violation], causes: Sequence[Cause] = ()) -> Shortfall:
-    """Put a spell into words."""
-    first, last, amounts = spell[0], spell[-1], [violation.amount for violation in spell]
+def shortfall(
+    microgrid: Microgrid, spell: list[Violation], causes: Sequence[Cause] = (), schedule: pd.DataFrame | None = None
+) -> Shortfall:
+    """Put a spell of a ``schedule`` into words."""
+    first, last, amounts = spell[0], spell[-1], np.array([violation.amount for violation in spell])
     kind, name = shortfall_key(first)
     first_step, own = _first_step(microgrid, first), _own_cause(microgrid, first)
     if name and any(cause.rule.startswith(f"{name}'s {first.rule} ") for cause in causes):
@@ -66,14 +79,32 @@ def shortfall(microgrid: Microgrid, spell: list[Violation], causes: Sequence[Cau
     what = (_WORDS | _WORDS_BESIDE_A_CAUSE if causes else _WORDS).get(kind, f"{subject} {first.description}".strip())
     if kind == "lost_load" and microgrid.losses:
         what = "supply falls short of demand and the lines' losses"
-    most = _figure(max(amounts))
-    by = f"by {most}" if _figure(min(amounts)) == most else f"by up to {most}"
-    message = f"{_when(microgrid, first_step, last.step)}: {what} {by} {first.unit}".strip()
+    of_stores_kw = np.zeros(len(spell)) if schedule is None or causes else _of_stores_kw(microgrid, spell, schedule)
+    parts, amount, unit = [], float(amounts.max()), first.unit
+    if (rest := (amounts - of_stores_kw)[amounts - of_stores_kw > TOLERANCE * of_stores_kw.any()]).size:
+        most = _figure(rest.max())
+        is_even = len(rest) == len(spell) and _figure(rest.min()) == most
+        parts.append(f"{what} by {'' if is_even else 'up to '}{most} {unit}".strip())
+    if energy_kwh := float(of_stores_kw.sum()) * microgrid.step_h:
+        amount, unit = (amount, unit) if parts else (energy_kwh, "kWh")
+        parts.append(f"{_OF_STORES[kind][2]} by {_figure(energy_kwh)} kWh")
+    message = f"{_when(microgrid, first_step, last.step)}: {', and '.join(parts)}"
     if causes:
         message += f", because of {' or '.join(cause.rule for cause in causes)}"
     if remedies := dict.fromkeys(cause.remedy for cause in (own, *causes) if cause.remedy):
         message += f"; {', or '.join(remedies)}"
-    return Shortfall(first.rule, first.device, first_step, last.step, max(amounts), first.unit, message)
+    return Shortfall(first.rule, first.device, first_step, last.step, amount, unit, message)
+
+
+def _of_stores_kw(microgrid: Microgrid, spell: list[Violation], schedule: pd.DataFrame) -> Array:
+    """Return how much of each step's imbalance the stores have the power for, and so lack the energy or the room."""
+    steps, spare_kw = [violation.step for violation in spell], np.zeros(len(spell))
+    if (kind := shortfall_key(spell[0])[0]) in _OF_STORES:
+        role, is_lack, _ = _OF_STORES[kind]
+        for store in in_role(microgrid, role):
+            limit_kw = store.max_discharge_kw if is_lack else -store.max_charge_kw
+            spare_kw += np.abs(limit_kw - schedule[store.column].to_numpy())[steps]
+    return np.where(spare_kw > TOLERANCE, np.minimum(spare_kw, [violation.amount for violation in spell]), 0)
 
 
 def _first_step(microgrid: Microgrid, violation: Violation) -> int:
@@ -144,6 +175,6 @@ def _when(microgrid: Microgrid, first_step: int, last_step: int) -> str:
     begins, ends = times[first_step], times[last_step] + pd.Timedelta(minutes=microgrid.step_minutes)
     clock = "%H:%M" if microgrid.step_minutes % 1 == 0 else "%H:%M:%S"
     dated = clock if times[0].date() == times[-1].date() else f"%Y-%m-%d {clock}"
-    if dated == clock and ends == ends.normalize():
+    if dated == clock and begins_a_day(ends):
         return f"{begins:{clock}} to 24:00"
     return f"{begins:{dated}} to {ends:{clock if begins.date() == ends.date() else dated}}"

@@ -14,6 +14,7 @@ from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
 from mgproblems.schedules.audit import Violation
+from mgproblems.schedules.shedding import check_shedding_has_price
 
 ByObjective = Mapping[str, float] | Sequence[float] | Array
 _CHARGE_SHORTFALLS = ("low_charge", "high_charge", "final_charge")
@@ -87,6 +88,7 @@ def exact_schedule(
         The reserve and the case's caps also give way before the load, and its limits only after.
     """
     effort = plan_effort(microgrid, gap, time_limit_s, max_nodes)
+    check_shedding_has_price(microgrid)
     names = microgrid.objectives
     weighting = _by_objective("weights", {names[0]: 1.0} if weights is None else weights, names, 0.0)
     limits = _by_objective("caps", {} if caps is None else caps, names, np.inf)

@@ -79,8 +79,8 @@ class Plant(NamedTuple):
     energy_limits: Records
     jobs: Records
     steps: Records
-    available_kw: Array = np.zeros((0, 0))
-    n_rows: int = 0
+    available_kw: Array
+    n_rows: int
 
 
 def is_plain_job(job: FlexibleLoad) -> bool:
@@ -121,30 +121,6 @@ def pack(microgrid: Microgrid) -> Plant:
     _add_margins(plant)
     demand_kw = plant.loads["power_kw"].sum(axis=0).max() + plant.jobs["max_kw"].max(initial=0) + further_kw
     return plant._replace(peak_kw=max(float(demand_kw), float(plant.batteries["charge_kw"].sum()), 1e-3))
-
-
-def with_all_fields(plant: Plant) -> Plant:
-    """Return a plant that an earlier version may have pickled, with the fields that it did not have."""
-    limits, steps = _as_type(plant.energy_limits, ENERGY_LIMIT), len(plant.steps)
-    if not plant.n_rows:
-        for key in ("charge_kw", "discharge_kw", "drain_kwh"):
-            limits[key] = plant.batteries[key][:, None]
-        devices = (plant.loads, plant.renewables, plant.generators, plant.batteries, plant.jobs)
-        available_kw = np.repeat(plant.generators["max_kw"][:, None], steps, axis=1)
-        plant = plant._replace(available_kw=available_kw, n_rows=sum(map(len, devices)) + 1)
-    return plant._replace(
-        steps=_as_type(plant.steps, STEP),
-        generators=_as_type(plant.generators, GENERATOR),
-        batteries=_as_type(plant.batteries, BATTERY),
-        energy_limits=limits,
-    )
-
-
-def _as_type(records: Records, dtype: np.dtype[Any]) -> Records:
-    copy = np.zeros(records.shape, dtype)
-    for key in set(records.dtype.names or ()) & set(dtype.names or ()):
-        copy[key] = records[key]
-    return copy
 
 
 def records_of(dtype: np.dtype[Any], rows: Sequence[dict[str, Any]], shape: tuple[int, ...] = ()) -> Records:

@@ -25,6 +25,11 @@ def _to_time(value: Any) -> pd.Timestamp | None:
     return time
 
 
+def begins_a_day(time: pd.Timestamp) -> bool:
+    """Whether a time is the first of its date. Where clocks change at midnight, that may be 01:00."""
+    return bool((time - pd.Timedelta(microseconds=1)).date() < time.date())
+
+
 class Horizon(Part):
     """All that a device needs to know of its site."""
 

@@ -18,10 +18,10 @@ from mgproblems.model.devices.flexible_load import FlexibleLoadKind
 from mgproblems.model.devices.generator import Generator, held_steps
 from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.functions import UserFunction, functions_among, named, same_choice
-from mgproblems.model.horizon import MOST_STEPS, Horizon
+from mgproblems.model.horizon import DAY_H, MOST_STEPS, Horizon
 from mgproblems.model.losses import Losses, check_losses
 from mgproblems.model.objectives import OBJECTIVES
-from mgproblems.model.part import Number, Part, SeriesPath, explain
+from mgproblems.model.part import Clock, Number, Part, SeriesPath, explain
 from mgproblems.model.periods import period_numbers
 from mgproblems.model.rules import RULE_TABLES, DemandCharge, Limit, Reserve
 from mgproblems.model.series import Array
@@ -202,12 +202,23 @@ class Microgrid(Devices, Horizon, _Purpose):
                     remedy = suggest(name.removesuffix("_kw").removesuffix("_heat"), known)
                     raise ValueError(f"limit {limit.name!r}, sum: the case has no {name!r}; {remedy}")
 
-    def _note_dated_steps(self, minutes: set[float]) -> None:
-        for own in minutes:
-            if not math.isclose(own, self.step_minutes, rel_tol=1e-4):
+    def _note_clocks(self, clocks: list[Clock]) -> None:
+        start = self.start
+        for own_start, own_minutes in clocks:
+            if not math.isclose(own_minutes, self.step_minutes, rel_tol=1e-4):
                 raise InputError(
-                    f"A series has times {own:g} minutes apart, but step_minutes = {self.step_minutes:g}; "
+                    f"A series has times {own_minutes:g} minutes apart, but step_minutes = {self.step_minutes:g}; "
                     "give its step, resample it, or let Microgrid.from_frame read the times."
+                )
+            if own_start is None:
+                continue
+            start = own_start if start is None else start
+            # Another date may be meant, as for last year's sun. Another hour would put that sun in the night.
+            local = own_start.tz_convert(start.tz) if own_start.tz and start.tz else own_start
+            if local.time() != start.time() and self.step_h < DAY_H:
+                raise InputError(
+                    f"A series begins at {own_start}, but {'another' if self.start is None else 'the horizon'} at "
+                    f"{start}; cut them to one start, or give .to_numpy() to use the values in their order."
                 )
 
     def _check_size(self) -> None:
@@ -274,7 +285,7 @@ class Microgrid(Devices, Horizon, _Purpose):
 
         With functions of a user's own, their code counts too, and so does the date, which they may read.
         """
-        description = self._describe(_condense)
+        description = self._describe(_condense, values_only=True)
         for label in ("name", "start"):
             description.pop(label, None)
         # Where the days and months begin decides the front, though the date itself does not.
@@ -302,7 +313,7 @@ def _condense(path: SeriesPath, values: Array) -> float | str:
 def _spread(value: Any, steps: int) -> Any:
     """Return a copy in which every series has one value a step."""
     if isinstance(value, Part):
-        return value.model_copy(update={key: _spread(field, steps) for key, field in value})
+        return value._with_values({key: _spread(field, steps) for key, field in value})
     if isinstance(value, tuple):
         return tuple(_spread(item, steps) for item in value)
     return np.broadcast_to(value, steps) if isinstance(value, np.ndarray) else value

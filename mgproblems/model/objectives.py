@@ -14,7 +14,6 @@ _FIRST_BATTERY_TERMS = ("battery_upkeep", "battery_switching", "battery_cycling"
 PLANT_COST_TERMS = (*_FIRST_PLANT_TERMS, "demand_charge", "heating")
 BATTERY_COST_TERMS = (*_FIRST_BATTERY_TERMS, "stored_value")
 COST_TERMS = PLANT_COST_TERMS + BATTERY_COST_TERMS
-# A new term goes last, since pickled problems know each by its place.
 TERMS = (
     *(*_FIRST_PLANT_TERMS, *_FIRST_BATTERY_TERMS, "revenue", "emissions", "grid_import", "battery_wear"),
     *("demand_charge", "heating", "stored_value", "peak_import"),

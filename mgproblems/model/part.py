@@ -3,7 +3,7 @@
 import reprlib
 import typing
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,15 @@ PositiveShare: TypeAlias = Annotated[float, Field(strict=True, gt=0, le=1)]
 SeriesPath: TypeAlias = tuple[str, ...]
 """Where a series lies: ``("loads", "town", "power_kw")``, ``("grid", "buy_price_per_kwh")``."""
 
-_DATED_STEPS = "_dated_steps_minutes"
+_CLOCKS = "_clocks"
+
+
+class Clock(NamedTuple):
+    """When a dated pandas Series begins, and how far apart its times are."""
+
+    start: pd.Timestamp | None
+    step_minutes: float
+
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
@@ -40,8 +48,8 @@ class _PlainErrors(ModelMetaclass):
             part = super().__call__(**fields)
         except ValidationError as error:
             raise InputError(f"{cls.__name__}: {explain(error, cls, fields)}") from None
-        if minutes := set(_dated_steps_minutes(fields)):
-            part._note_dated_steps(minutes)
+        if clocks := list(_clocks_in(fields)):
+            part._note_clocks(clocks)
         return part
 
 
@@ -50,9 +58,13 @@ class Part(BaseModel, metaclass=_PlainErrors):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
+    _KEPT_IF_GIVEN: ClassVar[tuple[str, ...]] = ()
+    """Keys whose default means something else when it is given than when it is left out."""
+
     def replace(self, **changes: Any) -> Self:
         """Return a validated copy with some keys changed."""
-        return type(self)(**{**dict(self), **changes})
+        kept = {key: value for key, value in self if key not in self._KEPT_IF_GIVEN or self._was_given(key)}
+        return type(self)(**kept | changes)
 
     def series(self) -> dict[SeriesPath, Array]:
         """Return every value that may vary in time, by its path."""
@@ -62,9 +74,20 @@ class Part(BaseModel, metaclass=_PlainErrors):
         """Return a validated copy in which each series is ``change(path, values)``."""
         return type(self)(**self._describe(change))
 
-    def _note_dated_steps(self, minutes: set[float]) -> None:
-        """Keep the steps of the dated pandas Series that were given, for the microgrid to hold against its own."""
-        self.__dict__[_DATED_STEPS] = minutes
+    def _was_given(self, key: str) -> bool:
+        return key in self.model_fields_set
+
+    def _note_clocks(self, clocks: list[Clock]) -> None:
+        """Keep the clocks of the dated pandas Series that were given, for the microgrid to hold against its own."""
+        self.__dict__[_CLOCKS] = clocks
+
+    def _with_values(self, values: Mapping[str, Any]) -> Self:
+        """Return the copy that a microgrid keeps, which may be moved to another start."""
+        copy = self.model_copy()  # Its `update` would count every key as given.
+        copy.__dict__.update(values)
+        if clocks := self.__dict__.get(_CLOCKS):
+            copy.__dict__[_CLOCKS] = [clock._replace(start=None) for clock in clocks]
+        return copy
 
     def _walk_series(self, path: SeriesPath) -> Iterator[tuple[SeriesPath, Array]]:
         for key, value in self:
@@ -76,17 +99,20 @@ class Part(BaseModel, metaclass=_PlainErrors):
                 for part in value:
                     yield from part._walk_series((*path, key, part.name))
 
-    def _describe(self, change: Callable[[SeriesPath, Array], Any], path: SeriesPath = ()) -> dict[str, Any]:
-        """Return nested dictionaries of the keys that differ from their default."""
+    def _describe(
+        self, change: Callable[[SeriesPath, Array], Any], path: SeriesPath = (), *, values_only: bool = False
+    ) -> dict[str, Any]:
+        """Return nested dictionaries of the keys that differ from their default, or that matter for being given."""
         description: dict[str, Any] = {}
         for key, value in self:
             if isinstance(value, np.ndarray):
                 value = change((*path, key), value)
             elif isinstance(value, Part):
-                value = value._describe(change, (*path, key))
+                value = value._describe(change, (*path, key), values_only=values_only)
             elif _holds_parts(value):
-                value = [part._describe(change, (*path, key, part.name)) for part in value]
-            if not _is_default(value, type(self).model_fields[key].default):
+                value = [part._describe(change, (*path, key, part.name), values_only=values_only) for part in value]
+            is_kept = not values_only and key in self._KEPT_IF_GIVEN and self._was_given(key)
+            if is_kept or not _is_default(value, type(self).model_fields[key].default):
                 description[key] = value
         return description
 
@@ -107,14 +133,6 @@ class Part(BaseModel, metaclass=_PlainErrors):
     def __hash__(self) -> int:
         return hash((type(self), getattr(self, "name", None)))
 
-    def __setstate__(self, state: dict[Any, Any]) -> None:
-        super().__setstate__(state)
-        # A pickle of an earlier version lacks the keys that were added since.
-        fields, held = type(self).model_fields, dict(self.__dict__)
-        if not fields.keys() <= held.keys():
-            self.__dict__.clear()
-            self.__dict__.update({key: field.get_default() for key, field in fields.items()} | held)
-
 
 def require_order(part: Part, lower_key: str, upper_key: str) -> None:
     """Raise ``ValueError`` where one key, a number or a series, exceeds another."""
@@ -131,15 +149,15 @@ def require_order(part: Part, lower_key: str, upper_key: str) -> None:
         )
 
 
-def _dated_steps_minutes(value: Any) -> Iterator[float]:
+def _clocks_in(value: Any) -> Iterator[Clock]:
     if isinstance(value, Part):
-        yield from value.__dict__.get(_DATED_STEPS, ())
+        yield from value.__dict__.get(_CLOCKS, ())
     elif isinstance(value, pd.Series):
         if isinstance(value.index, pd.DatetimeIndex) and len(value) > 1:
-            yield float(np.median((value.index[1:] - value.index[:-1]).total_seconds())) / 60
+            yield Clock(value.index[0], float(np.median((value.index[1:] - value.index[:-1]).total_seconds())) / 60)
     elif isinstance(value, dict) or (isinstance(value, list | tuple) and value and isinstance(value[0], dict | Part)):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from _dated_steps_minutes(item)
+            yield from _clocks_in(item)
 
 
 def _brief(value: Any) -> str:

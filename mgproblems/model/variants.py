@@ -31,7 +31,10 @@ def without_functions(site: Microgrid) -> Microgrid:
     if not site.functions:
         return site
     own = functions_among(site.objectives)
-    return site.replace(objectives=[name for name in site.objectives if name not in own] or ["cost"], constraints=())
+    objectives = [name for name in site.objectives if name not in own] or ["cost"]
+    # A function may be all that prices shedding, which is free from here on.
+    loads = [load.replace(shed_cost_per_kwh=load.shed_cost_per_kwh) for load in site.loads]
+    return site.replace(objectives=objectives, constraints=(), loads=loads)
 
 
 def untimed_window(site: Microgrid, first_step: int, steps: int) -> Microgrid:

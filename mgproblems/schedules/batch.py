@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from mgproblems.model.devices import by_kind
-from mgproblems.model.errors import InputError, InputWarning, suggest
+from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.functions import Function, UserFunction
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.objectives import OBJECTIVES, TERMS
@@ -109,9 +109,9 @@ class Schedules:
     def __repr__(self) -> str:
         return f"<{len(self)} schedules of {self.microgrid.steps} steps: {', '.join(self.columns)}>"
 
-    def _last_alone(self) -> Self:
+    def _alone(self, row: int) -> Self:
         batch = copy.copy(self)
-        batch._power_kw, batch._terms = self._power_kw[-1:], self._terms[-1:]
+        batch._power_kw, batch._terms = self._power_kw[row : row + 1], self._terms[row : row + 1]
         return batch
 
     def _made_up(self, given: Mapping[str, Array]) -> Self:
@@ -210,18 +210,18 @@ def _check_finite(subject: str, values: Array, is_valid: Any) -> None:
         )
 
 
-def warn_if_rows_interact(name: UserFunction, schedules: Schedules, values: Array) -> None:
-    """Warn of a function whose ``values`` for a batch are not what it gives for the last schedule alone."""
-    alone = _numbers(f"The function {name}", name, schedules._last_alone()).astype(float).ravel()
-    within = np.ravel(values[-1])
-    size = np.abs(values[np.isfinite(values)]).max(initial=0)
-    if alone.shape != within.shape or not np.allclose(alone, within, rtol=1e-6, atol=1e-6 * size):
-        warnings.warn(
-            f"{name} gives a schedule another value alone than in a batch, so its results cannot be compared. "
-            "Look for a sum, mean or maximum without axis=1, or for random numbers.",
-            InputWarning,
-            stacklevel=2,
-        )
+def check_rows_are_apart(name: UserFunction, schedules: Schedules, values: Array) -> None:
+    """Refuse a function whose ``values`` for a batch are not what it gives its extreme schedules alone."""
+    finite = np.where(np.isfinite(values), values, 0).reshape(len(values), -1)
+    totals = finite.sum(axis=1)
+    for row in {int(totals.argmin()), int(totals.argmax())}:
+        alone = _numbers(f"The function {name}", name, schedules._alone(row)).astype(float).ravel()
+        within, size = np.ravel(values[row]), np.abs(finite).max(initial=0)
+        if alone.shape != within.shape or not np.allclose(alone, within, rtol=1e-6, atol=1e-6 * size):
+            raise InputError(
+                f"{name} gives a schedule another value alone than in a batch, so its results cannot be compared. "
+                "Look for a sum, mean or maximum without axis=1, or for random numbers, which must be drawn once."
+            )
 
 
 def inputs_of(name: UserFunction, microgrid: Microgrid) -> tuple[str, ...]:

@@ -14,6 +14,7 @@ from mgproblems.model.checks import check_count, check_time_limit
 from mgproblems.model.devices import by_kind
 from mgproblems.model.functions import Chosen
 from mgproblems.schedules.audit import audit
+from mgproblems.schedules.shedding import check_shedding_is_counted
 from mgproblems.solving.bounds import bounds_table, end_bounds_table
 from mgproblems.solving.cases import Case, case_microgrid
 from mgproblems.solving.result import DispatchResult, InfeasibleError
@@ -52,6 +53,7 @@ def solve_exact(
     from mgproblems.exact.search import plan_effort
 
     microgrid = case_microgrid(case, "the MILP", objectives)
+    check_shedding_is_counted(microgrid)
     parse_choice(choose, microgrid.objectives)
     started_s = time.perf_counter()
     settings: dict[str, Any] = {"points": n_points, "gap": gap, "time_limit_s": time_limit_s}

@@ -19,6 +19,7 @@ from mgproblems.model.checks import check_time_limit
 from mgproblems.model.functions import Chosen
 from mgproblems.model.objectives import objective_signs
 from mgproblems.schedules.audit import Audit
+from mgproblems.schedules.shedding import check_shedding_is_counted
 from mgproblems.solving import precompilation
 from mgproblems.solving.algorithm_factory import make_algorithm
 from mgproblems.solving.bounds import bounds_of_run
@@ -79,6 +80,7 @@ def solve(
     problem = dispatch_problem(case, encoding, objectives, constraints)
     if (is_overridden := overrides_evaluation(problem)) and "F" in changed_values(problem):
         raise _own_objectives_error(problem)
+    check_shedding_is_counted(problem.microgrid)
     parse_choice(choose, problem.objectives)
     check_time_limit(time_limit_s)
     if "seed" in (parameters or ()):

@@ -1,5 +1,6 @@
 """Solving a case on each of some days, and weighting the objectives by the days' probabilities."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -60,16 +61,20 @@ class SolvedDays:
 
     @property
     def expected(self) -> dict[str, float]:
-        """The probability-weighted objectives. If `covered` is below 1, they hold given that a day has a schedule."""
+        """The probability-weighted objectives. They are NaN if a day has no schedule, since the others are easier."""
+        means = self._means()
+        return means if self.table().notna().all(axis=None) else dict.fromkeys(means, math.nan)
+
+    def _means(self) -> dict[str, float]:
         solved = self.table().dropna()
         weights = solved["probability"] / solved["probability"].sum()
         return {name: float((solved[name] * weights).sum(min_count=1)) for name in self.microgrid.objectives}
 
     def summary(self) -> pd.DataFrame:
-        """Return `table`, and below it the row ``expected``."""
+        """Return `table`, and below it the row ``expected``; or ``mean``, of the days that have a schedule."""
         table = self.table()
-        status = "all days" if table.notna().all(axis=None) else "feasible days only"
-        last = pd.DataFrame({"probability": self.covered, "status": status, **self.expected}, ["expected"])
+        row, status = ("expected", "all days") if table.notna().all(axis=None) else ("mean", "feasible days only")
+        last = pd.DataFrame({"probability": self.covered, "status": status, **self._means()}, [row])
         return pd.concat([table, last]).rename_axis("day")
 
     def __repr__(self) -> str:
@@ -108,8 +113,8 @@ def solve_days(
     solved = SolvedDays(site, days, cases, results, failures, solver.describe() | {"use": used})
     if lacking := len(days) - len(solved.table().dropna()):
         warnings.warn(
-            f"{lacking} of {len(days)} days, with {1 - solved.covered:.1%} of the probability, have no schedule; "
-            "the expected objectives leave them out.",
+            f"{lacking} of {len(days)} days, with {1 - solved.covered:.1%} of the probability, have no schedule, "
+            "so there are no expected objectives; allow shedding at a price, or loosen the caps.",
             InputWarning,
             stacklevel=2,
         )

@@ -18,9 +18,10 @@ def test_a_command_gives_the_answer_worked_out_by_hand(folder, command, tmp_path
     expected, case = json.loads((folder / "expected.json").read_text()), folder / "case.toml"
     outcome = run(*command, case, "--out", tmp_path / "out")
     words = " ".join(outcome.output.split())
-    if "message_has" in expected:
-        assert outcome.exit_code
+    if "message_has" in expected and (command[0] == "solve" or "cost" not in expected):
         assert expected["message_has"] in words and expected["message_lacks"] not in words
+    if "cost" not in expected:
+        assert outcome.exit_code
         return
     assert outcome.exit_code == 0, words
     assert pd.read_csv(tmp_path / "out" / "front.csv")["cost"].min() == pytest.approx(expected["cost"], abs=1e-4)

@@ -99,11 +99,21 @@ def test_threads_copies_and_pymoo_all_give_the_same_values(encoding):
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
-@pytest.mark.parametrize("gene", [np.nan, np.inf, -np.inf, 1e30])
+@pytest.mark.parametrize("gene", [np.inf, -np.inf, 1e30])
 def test_genes_far_outside_their_bounds_still_give_numbers(encoding, gene):
     for name in ("resilient-6", "chp-4"):
         problem = get_problem(name, encoding=encoding)
         assert all(np.isfinite(part).all() for part in problem.evaluate_arrays(np.full((1, problem.n_var), gene)))
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_a_gene_that_is_nan_is_refused(encoding):
+    problem = get_problem("resilient-6", encoding=encoding)
+    X = np.tile((problem.xl + problem.xu) / 2, (3, 1))
+    X[2, 5] = np.nan
+    for call in (problem.evaluate, problem.evaluate_arrays, problem.schedules):
+        with pytest.raises(InputError, match="Gene 5 is NaN in row 2"):
+            call(X)
 
 
 @pytest.mark.parametrize(("miss_kw", "is_feasible"), [(0.49, True), (0.51, False)])

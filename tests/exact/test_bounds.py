@@ -9,7 +9,7 @@ from random_cases import random_microgrid
 from small_sites import two_hours
 
 from algorithms import DispatchSearch
-from mgproblems import DispatchProblem, InputError, get_problem, list_problems, solve
+from mgproblems import DispatchProblem, InputError, get_problem, list_problems, solve, solve_exact
 from mgproblems.exact import FrontBounds, exact_schedule, front_bounds
 from mgproblems.solving import feasible_front, proven_bounds
 from mgproblems.study import Study, load_results
@@ -82,6 +82,32 @@ def test_a_changed_problem_gets_neither_the_solver_nor_its_bounds():
             proven_bounds(result)
     with pytest.raises(InputError, match="Taxed computes objectives of its own"):
         solve(Taxed(two_hours()), evaluations=200)
+
+
+@pytest.mark.parametrize("evaluations", [1000, 2000, 3000, 5000])
+@pytest.mark.parametrize(("name", "widest"), [("storage", 0.01), ("chp-1", 0.1), ("resilient-3", 0.1)])
+def test_no_budget_costs_the_proof(name, widest, evaluations):
+    result = solve(name, evaluations=evaluations)
+    alone = front_bounds(result.microgrid).gaps(result.F)
+    assert result.bounds["gap"].median() <= min(np.median(alone) + 1e-3, widest)
+
+
+@pytest.mark.parametrize("algorithm", ["DispatchSearch", "NSGA2", "milp"])
+def test_every_objective_has_a_bound_with_its_own_sign(algorithm):
+    site = two_hours(objectives=["net_income", "grid_import", "emissions"], second_kw=150)
+    result = solve_exact(site, 4) if algorithm == "milp" else solve(site, algorithm, evaluations=2000)
+    # The diesel must give 50 kWh, and so must the grid.
+    by_hand = {"net_income": 250 * 0.5 - 200 * 0.1 - 50 * 0.3, "grid_import": 50, "emissions": 50 * 0.7}
+    assert result.end_bounds.to_dict() == pytest.approx(by_hand, rel=1e-3)
+    assert "the least grid import is " in result.proof
+
+
+def test_an_end_that_falls_short_of_its_bound_is_named():
+    job = {"name": "kiln", "profile_kw": [60], "earliest_h": 0, "latest_h": 2}
+    site = two_hours(objectives=["cost", "peak_import"], generators=[], flexible_loads=[job])
+    result = solve(site.replace(grid=site.grid.replace(max_import_kw=200)), "NSGA2", evaluations=200)
+    # The relaxation runs half of the kiln in each hour.
+    assert "the least peak import is 160 kW, but 130 kW is not ruled out" in result.proof
 
 
 def test_the_proof_in_words_never_understates():

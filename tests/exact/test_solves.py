@@ -2,6 +2,7 @@ import signal
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from mgproblems.exact import diagnose, exact_front, exact_schedule
@@ -22,6 +23,7 @@ BATTERY = {
     "charge_efficiency": 0.8,
     "discharge_efficiency": 0.8,
 }
+FREE_BATTERY = BATTERY | {"final_soc": "free"}
 UNIT = {"name": "unit", "min_kw": 0, "max_kw": 100, "fuel_cost_per_h": [0, 0.1, 0.002]}
 TURBINE = UNIT | {"efficiency": [0.25], "heat_recovery": 0.5, "min_kw": 20}
 
@@ -204,6 +206,22 @@ PV = {"name": "pv", "power_kw": [0, 30], "curtailable": False}
         (
             site([0], batteries=[BATTERY | {"min_soc": 0.5, "final_soc": "free", "self_discharge_kw": 2}]),
             "step 0: battery is below its least charge by 2 kWh",
+        ),
+        (
+            site([50], batteries=[FREE_BATTERY], step_minutes=120),
+            "step 0: the stored energy falls short by 60 kWh",
+        ),
+        (
+            site([60], batteries=[FREE_BATTERY]),
+            "step 0: demand exceeds all supply by 10 kW, and the stored energy falls short by 10 kWh",
+        ),
+        (
+            site([60], batteries=[FREE_BATTERY | {"initial_soc": 1.0}]),
+            "step 0: demand exceeds all supply by 10 kW",
+        ),
+        (
+            site([1, 1, 9], grid=tie(max_import_kw=5), start=pd.Timestamp("2024-09-07 21:00", tz="America/Santiago")),
+            "23:00 to 24:00: demand exceeds all supply by 4 kW",
         ),
         (
             site([100], generators=[TURBINE], heat={"demand_kw": 160}),

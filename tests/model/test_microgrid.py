@@ -181,6 +181,22 @@ def test_a_dated_series_is_never_read_at_another_step(as_device):
     assert right.fingerprint() == plain.fingerprint()
 
 
+def test_a_dated_series_must_begin_at_the_horizons_time_of_day():
+    def dated(start, zone=None):
+        return pd.Series([1.0, 2.0, 3.0], pd.date_range(start, periods=3, freq="h", tz=zone))
+
+    def built(sun, **keys):
+        town = Load(name="town", power_kw=dated("2024-01-10", "Europe/Berlin"))
+        return Microgrid(loads=[town], renewables=[{"name": "pv", "power_kw": sun}], **keys)
+
+    with pytest.raises(InputError, match=r"begins at 2024-01-10 00:00:00\+00:00, but another at .*to_numpy"):
+        built(dated("2024-01-10", "UTC"))
+    with pytest.raises(InputError, match="but the horizon at 2024-01-10 06:00"):
+        built(dated("2024-01-10"), start="2024-01-10 06:00")
+    for sun in (dated("2024-01-09 23:00", "UTC"), dated("2016-07-01"), dated("2016-07-01 05:00").to_numpy()):
+        assert built(sun).replace(start="2024-01-10 06:00").renewables[0].power_kw.tolist() == [1, 2, 3]
+
+
 def test_a_plant_given_by_weather_differs_from_one_given_by_power():
     by_weather = site(renewables=[{"name": "pv", "pv": {"rated_kw": 5, "irradiance_w_per_m2": 500}}])
     by_power = site(renewables=[{"name": "pv", "power_kw": 2}])

@@ -12,7 +12,7 @@ from own_rules import made_here, peak, weak_tie
 from random_cases import random_microgrid
 from small_sites import two_hours, write_two_hours
 
-from mgproblems import DispatchProblem, InputError, InputWarning, get_problem, load_case, objective, save_case
+from mgproblems import DispatchProblem, InputError, get_problem, load_case, objective, save_case
 from mgproblems.evaluation import ENCODINGS, user_functions
 
 
@@ -102,10 +102,31 @@ def test_a_faulty_function_is_named(role, body, words):
         problem.evaluate(genes(problem))
 
 
-def test_a_function_that_mixes_the_rows_is_warned_of():
-    problem = get_problem(two_hours(), objectives=[lambda batch: batch["cost"] - batch["cost"].mean()])
-    with pytest.warns(InputWarning, match="objective_1 gives a schedule another value alone"):
-        problem.evaluate(genes(problem))
+MIXING = {
+    "mean": lambda cost: cost - cost.mean(),
+    "most": lambda cost: cost / cost.max(),
+    "least": lambda cost: cost - cost.min(),
+    "rank": lambda cost: cost.argsort().argsort(),
+    "noise": lambda cost: cost + np.random.default_rng(len(cost)).random(len(cost)),
+}
+
+
+@pytest.mark.parametrize("role", ["objectives", "constraints"])
+@pytest.mark.parametrize("name", MIXING)
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_function_that_mixes_the_rows_is_refused_every_time(role, name, order):
+    problem = get_problem(two_hours(), **{role: [lambda batch: MIXING[name](batch["cost"])]})
+    X = np.linspace(problem.xl, problem.xu, 5)[::order]
+    for _ in range(2):
+        with pytest.raises(InputError, match="_1 gives a schedule another value alone"):
+            problem.evaluate(X)
+
+
+def test_a_batch_of_equal_rows_does_not_clear_a_function():
+    problem = get_problem(two_hours(), objectives=[lambda batch: MIXING["most"](batch["cost"])])
+    problem.evaluate(np.tile(problem.xl, (4, 1)))
+    with pytest.raises(InputError, match="another value alone"):
+        problem.evaluate(np.linspace(problem.xl, problem.xu, 5))
 
 
 def test_a_function_cannot_change_what_the_next_one_reads():

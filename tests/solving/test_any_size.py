@@ -39,15 +39,16 @@ def test_with_no_time_left_there_is_a_front_and_word_that_nothing_is_proven():
 
 
 @pytest.mark.parametrize(
-    ("algorithm", "expected"),
+    ("algorithm", "evaluations", "expected"),
     [
-        ("DispatchSearch", ["searching", "solving LPs and small MILPs", "searching", "auditing"]),
-        ("NSGA2MC", ["searching", "auditing", "proving"]),
+        ("DispatchSearch", 30_000, ["searching", "solving LPs and small MILPs", "searching", "auditing"]),
+        ("DispatchSearch", 3000, ["searching", "solving LPs and small MILPs", "searching", "auditing", "proving"]),
+        ("NSGA2MC", 3000, ["searching", "auditing", "proving"]),
     ],
 )
-def test_every_phase_is_reported(algorithm, expected):
+def test_every_phase_is_reported(algorithm, evaluations, expected):
     told = []
-    solve("chp-1", algorithm, evaluations=3000, phases=lambda *report: told.append(report))
+    solve("storage", algorithm, evaluations=evaluations, phases=lambda *report: told.append(report))
     assert [phase for phase, _ in itertools.groupby(phase for phase, _ in told) if phase != "compiling"] == expected
     assert all(0 <= share <= 1 for _, share in told)
 
@@ -62,6 +63,7 @@ def test_the_proof_reaches_the_summary_the_record_and_the_page(tmp_path):
     record = json.loads((tmp_path / "out" / "run.json").read_text(encoding="utf-8"))
     assert (record["command"], record["settings"]["time_limit_s"]) == ("solve", 600)
     assert 0 <= record["proof"]["median_gap"] < 1e-3
+    assert record["proof"]["end_bounds"] == pytest.approx({"cost": 20, "grid_import": 0}, abs=1e-2)
     assert record["proof"]["statement"] in outcome.output
     assert record["proof"]["statement"] in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     front, bounds = (pd.read_csv(tmp_path / "out" / f"{name}.csv") for name in ("front", "bounds"))

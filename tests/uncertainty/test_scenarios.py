@@ -76,13 +76,14 @@ def test_objectives_are_weighted_by_probability():
     assert solved.expected == {"cost": pytest.approx(0.75 * 10 + 0.25 * 50, abs=1e-3)}
 
 
-def test_a_day_without_a_schedule_is_named_and_left_out():
+def test_a_day_without_a_schedule_is_named_and_leaves_no_expected_value():
     days = steady("town_kw", [500, 50, 150, 80], [2, 3, 4, 1])
     with pytest.warns(InputWarning, match="2 of 4 days, with 60.0%"), pytest.warns(InputWarning, match="cost"):
         solved = solve_days(two_hours(), days, choose="best:cost,cost<=20", **QUICK)
     assert solved.table()["status"].tolist() == ["proven infeasible", "feasible", "beyond the caps", "feasible"]
     assert solved.covered == pytest.approx(0.4)
-    assert solved.expected == {"cost": pytest.approx(0.75 * 10 + 0.25 * 16, abs=1e-3)}
+    assert np.isnan(solved.expected["cost"])
+    assert solved.summary().loc["mean", "cost"] == pytest.approx(0.75 * 10 + 0.25 * 16, abs=1e-3)
 
 
 @pytest.fixture
@@ -117,7 +118,8 @@ def test_a_column_that_the_case_ignores_is_pointed_out(tmp_path, history):
 def test_the_days_are_kept_when_none_is_feasible(tmp_path, history):
     solving = ("--case", write_two_hours(tmp_path), "--use", "town=town_kw*10", "--evaluations", 200)
     assert run("scenarios", history, "--days", 2, *solving, "--out", tmp_path / "out").exit_code == 3
-    assert json.loads((tmp_path / "out" / "run.json").read_text())["covered"] == 0
+    record = json.loads((tmp_path / "out" / "run.json").read_text())
+    assert (record["covered"], record["expected"]["cost"]) == (0, None)
 
 
 def test_the_history_is_never_overwritten(tmp_path, history):

@@ -12,6 +12,7 @@ from mgproblems.io.files.text import fold
 from mgproblems.io.files.toml import toml_lines
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.checks import check_microgrid
+from mgproblems.model.horizon import begins_a_day
 from mgproblems.model.part import SeriesPath
 from mgproblems.model.series import Array
 from mgproblems.model.series_keys import LISTED_TABLES
@@ -74,7 +75,7 @@ def _horizon(microgrid: Microgrid, series: str | None) -> dict[str, Any]:
     if start is not None:
         if not series:
             horizon["start"] = start.isoformat(" ")
-        elif start != start.normalize():
+        elif not begins_a_day(start):
             horizon["time_label"] = "start"
         if zone_name := getattr(start.tz, "key", None) or getattr(start.tz, "zone", None):
             horizon["timezone"] = zone_name

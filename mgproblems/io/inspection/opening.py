@@ -27,6 +27,7 @@ from mgproblems.io.tables.table import Table
 from mgproblems.io.tables.times.timestamps import DAY_MS
 from mgproblems.io.tables.values.stacked import each_series
 from mgproblems.model.errors import InputError, InputWarning
+from mgproblems.model.horizon import begins_a_day
 
 MOST_SERIES = 20
 # One zone for each set of days and hours at which clocks change.
@@ -128,7 +129,7 @@ def _with_ends(opened: Opened, given: TableOptions) -> Opened:
     clocks = [edges]
     if found.stated_zone and found.start.tz:
         clocks.append([edge.tz_convert(found.stated_zone) for edge in edges])
-    if step >= pd.Timedelta(days=1) or not any(all(edge == edge.normalize() for edge in each) for each in clocks):
+    if step >= pd.Timedelta(days=1) or not any(all(map(begins_a_day, each)) for each in clocks):
         return opened
     words = "each time is the end of its step, since they run from one step after midnight to midnight"
     return _with_guess(opened, opened.options.replace(timezone=given.timezone), "time_label", "end", words)

@@ -13,6 +13,7 @@ from mgproblems.model.series import Array, NonNegativeSeries, Series, SeriesKey,
 class Load(Device):
     """A demand of which up to the share ``max_shed`` may go unserved, at ``shed_cost_per_kwh``.
 
+    A load that may be shed needs that price, even if it is 0, unless an objective counts its loss in another way.
     ``tariff_per_kwh`` is what its served energy earns; only the objective ``net_income`` counts that.
     """
 
@@ -20,6 +21,8 @@ class Load(Device):
     max_shed: Share = 0.0
     shed_cost_per_kwh: NonNegativeSeries = constant(0)
     tariff_per_kwh: Series = constant(0)
+
+    _KEPT_IF_GIVEN = ("shed_cost_per_kwh", "tariff_per_kwh")
 
 
 class LoadKind(Kind[Load]):

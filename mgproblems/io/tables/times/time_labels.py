@@ -16,6 +16,7 @@ from mgproblems.io.tables.times.time_columns import TimeColumns
 from mgproblems.io.tables.times.time_zones import to_index
 from mgproblems.io.tables.times.timestamps import DAY_MS, HOUR_MS, MINUTE_MS
 from mgproblems.model.errors import InputError
+from mgproblems.model.horizon import begins_a_day
 from mgproblems.model.series import Array
 
 # What goes on with a date, as in "End of period: 31 May", is the end of the export.
@@ -104,7 +105,7 @@ def _start_or_end(
     first_ms, last_ms = np.nanmin(wall_ms), np.nanmax(wall_ms)
     if known_start is not None and times.kind == "dated":
         is_late = to_index([first_ms - step_ms], None)[0] == known_start.tz_localize(None)
-        return "end" if is_late and last_ms % DAY_MS == 0 and known_start == known_start.normalize() else "start"
+        return "end" if is_late and last_ms % DAY_MS == 0 and begins_a_day(known_start) else "start"
     if 0 < step_ms < DAY_MS and first_ms % DAY_MS == step_ms:
         if times.counts_hours and step_ms == HOUR_MS and not (clock_ms == 0).any():
             raise InputError(
