@@ -3,23 +3,25 @@
 numba's own cache watches only the file that defines a function, so it would keep running a stale copy of a
 callee from another file. Here the key is the text of the module and of all the project's modules that it
 imports. The cache lies in the user's cache folder, so a read-only install has one too.
+
+This and `inner_compiler` use numba's private names, so ``pyproject.toml`` allows only the versions that were tested.
 """
 
 import functools
-import glob
 import hashlib
 import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching
+from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
 
 from mgproblems.runtime.cache_folder import cache_folder
-from mgproblems.runtime.inner_compiler import inner_compiler
+from mgproblems.runtime.inner_compiler import InnerCompiler
 from mgproblems.runtime.kernel_cache import KernelFiles
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,7 +29,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _IMPORT = re.compile(rb"^(?:from|import) ([\w.]+)(?: import (\w+(?:, \w+)*))?", re.MULTILINE)
 _PACKAGES = ("mgproblems", "algorithms", "operators")
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER_OPTIONS = {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": inner_compiler()}
+_INNER_OPTIONS = {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
 
 
 def kernel(function: Function) -> Function:
@@ -58,11 +60,10 @@ def called_kernel(function: Function) -> Function:
 
 
 def is_compiled(function: Any) -> bool:
-    """Whether a kernel will run without compiling, as far as memory and the names of the cache's files tell."""
+    """Whether a kernel will run without compiling, since memory or the cache holds its code for this machine."""
     if numba.config.DISABLE_JIT or function.signatures:
         return True
-    folder = _module_cache_folder(function.__module__)
-    return folder is not None and bool(glob.glob(f"*.{function.__name__}-*.nbc", root_dir=folder))  # noqa: PTH207
+    return isinstance(function._cache, _Cache) and function._cache.files.has_any()
 
 
 def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
@@ -77,18 +78,20 @@ def _compile(function: Function, **options: bool) -> Function:
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)  # Compiled code wraps and divides by zero without a warning.
     dispatcher = _dispatcher(function, **options)
-    if _module_cache_folder(function.__module__):
-        dispatcher._cache = _Cache(function)
+    # A closure's values are compiled in, and no text shows them.
+    if not function.__closure__ and (folder := _module_cache_folder(function.__module__)):
+        dispatcher._cache = _Cache(folder, function)
     return cast(Function, dispatcher)
 
 
 @functools.cache
 def _module_cache_folder(module: str) -> Path | None:
-    """Return the folder for this text of the module. With no text to read, each process compiles afresh."""
+    """Return the folder for this text of the module on this machine. With no text, each process compiles afresh."""
     sources: dict[str, bytes] = {}
     collect_sources(module, {*_PACKAGES, module.partition(".")[0]}, sources)
-    # numba's own key leaves bounds checks out, so it would load code that has none.
-    build = f"{numba.__version__} {np.__version__} {bool(numba.config.BOUNDSCHECK)}"
+    versions = sys.implementation.cache_tag, getattr(sys, "abiflags", ""), numba.__version__, np.__version__
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    build = repr((versions, processor, bool(numba.config.BOUNDSCHECK)))
     text = b"".join(sources[name] for name in sorted(sources)) + build.encode()
     folder = cache_folder().absolute() / f"{module}-{hashlib.sha256(text).hexdigest()[:16]}"
     return folder if module in sources else None
@@ -106,36 +109,21 @@ def collect_sources(module: str, packages: set[str], sources: dict[str, bytes]) 
             collect_sources(f"{parent.decode()}.{name}", packages, sources)
 
 
-class _Locator(caching._CacheLocator):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._py_file = function.__code__.co_filename
-        self._line = function.__code__.co_firstlineno
-        self._folder = str(_module_cache_folder(function.__module__))
+class _Cache:
+    """Stands in for numba's cache of one function. None of numba's settings can move it to a folder with stale code."""
 
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], file: str) -> "_Locator":
-        return cls(function)
+    def __init__(self, folder: Path, function: Callable[..., Any]) -> None:
+        self.cache_path = str(folder)
+        self.files = KernelFiles(folder, f"{function.__name__}-{function.__code__.co_firstlineno}")
 
-    def ensure_cache_path(self) -> None:
-        """Do nothing: `KernelFiles` makes the folder, and goes on without it if it cannot."""
+    def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
+        context.refresh()
+        stored = self.files.load(signature)
+        return None if stored is None else CompileResult._rebuild(context, *stored)
 
-    def get_cache_path(self) -> str:
-        return self._folder
+    def save_overload(self, signature: Any, compiled: CompileResult) -> None:
+        if not compiled.library.has_dynamic_globals:  # Their addresses hold only in this process.
+            self.files.save(signature, compiled._reduce())
 
-    def get_source_stamp(self) -> int:
-        return 0  # The folder's name already says which source this is.
-
-    def get_disambiguator(self) -> str:
-        return str(self._line)
-
-
-class _CacheImpl(caching.CompileResultCacheImpl):
-    _locator_classes: ClassVar = [_Locator]
-
-
-class _Cache(caching.FunctionCache):
-    _impl_class = _CacheImpl
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file = KernelFiles(Path(self.cache_path), self._impl.filename_base)
+    def flush(self) -> None:
+        self.files.flush()

@@ -7,12 +7,8 @@ source in and do both again, so a chain of five calls is compiled five times. An
 from typing import Any
 
 import llvmlite.binding as llvm
-import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-
-# This leans on numba's private methods. Any other version compiles in numba's own way, which only takes longer.
-_TRIED_VERSIONS = (0, 61), (0, 68)
 
 
 class _LibraryForLinking(JITCodeLibrary):
@@ -28,13 +24,9 @@ class _LibraryForLinking(JITCodeLibrary):
         super()._finalize_final_module()
 
 
-class _InnerCompiler(Compiler):
+class InnerCompiler(Compiler):
+    """numba's ``pipeline_class`` for inner kernels."""
+
     def __init__(self, typing_context: Any, target_context: Any, library: Any, *others: Any) -> None:
         library = library or _LibraryForLinking(target_context.codegen(), "inner_kernel")
         super().__init__(typing_context, target_context, library, *others)
-
-
-def inner_compiler() -> type[Compiler]:
-    """Return numba's ``pipeline_class`` for inner kernels."""
-    oldest, newest = _TRIED_VERSIONS
-    return _InnerCompiler if oldest <= numba.version_info.short <= newest else Compiler

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import glob
 import hashlib
 import logging
 import os
@@ -34,12 +35,7 @@ class KernelFiles:
 
     def load(self, key: Any) -> Any:
         """Return what was saved under ``key``, or None if it is missing or damaged."""
-        try:
-            content = self._path(key).read_bytes()
-        except OSError:
-            return None
-        digest, payload = content[:_DIGEST_SIZE], content[_DIGEST_SIZE:]
-        if hashlib.sha256(payload).digest() != digest:
+        if (payload := _read(self._path(key))) is None:
             return None
         with contextlib.suppress(OSError):
             os.utime(self._folder)  # This tells `prune` that the folder is in use.
@@ -61,14 +57,31 @@ class KernelFiles:
             with contextlib.suppress(OSError):
                 temporary.unlink()
 
+    def has_any(self) -> bool:
+        """Whether the code of some signature is there and undamaged."""
+        return any(map(_read, self._paths()))
+
     def flush(self) -> None:
         """Forget every signature."""
-        for path in self._folder.glob(f"{self._stem}.*.nbc"):
+        for path in self._paths():
             with contextlib.suppress(OSError):
                 path.unlink()
 
+    def _paths(self) -> list[Path]:
+        names = glob.glob(f"{self._stem}.*.nbc", root_dir=self._folder)  # noqa: PTH207 (Path.glob may raise)
+        return [self._folder / name for name in names]
+
     def _path(self, key: Any) -> Path:
         return self._folder / f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:12]}.nbc"
+
+
+def _read(path: Path) -> bytes | None:
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    digest, payload = content[:_DIGEST_SIZE], content[_DIGEST_SIZE:]
+    return payload if hashlib.sha256(payload).digest() == digest else None
 
 
 def prune(root: Path) -> None:

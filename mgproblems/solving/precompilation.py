@@ -21,10 +21,10 @@ from mgproblems.model.functions import Chosen
 from mgproblems.runtime.compilation import is_compiled
 from mgproblems.runtime.second_process import compiling_aside
 from mgproblems.solving.runner import run_algorithm
-from mgproblems.suite import get_problem
+from mgproblems.suite import ResilientDispatch
 from operators.crossover import HybridCrossover
 from operators.genes import genes_of
-from operators.hypervolume import HypervolumeSurvival
+from operators.hypervolume import HypervolumeSurvival, removal_order
 from operators.mutation import HybridMutation
 
 # What a solve and its pictures go on to import. The process that has to wait can do so meanwhile.
@@ -32,9 +32,9 @@ _NEEDED_NEXT = ("mgproblems.exact.front_solver", "highspy", "matplotlib.figure",
 
 
 def needs_compiling(problem: DispatchProblem) -> bool:
-    """Whether any kernel that polishes a problem's rows is neither in memory nor on disk."""
+    """Whether either half of `compile_search` is missing, as on a new machine or after an interrupted first run."""
     moves = problem.local_search()
-    return isinstance(moves, DispatchMoves) and not all(map(is_compiled, moves.polishing_kernels()))
+    return isinstance(moves, DispatchMoves) and not all(map(is_compiled, [*moves.polishing_kernels(), removal_order]))
 
 
 def compile_search(problem: DispatchProblem) -> None:
@@ -53,7 +53,7 @@ def compile_search(problem: DispatchProblem) -> None:
 
 
 def _small_problem(constraints: Chosen = (), objectives: Chosen | None = None) -> DispatchProblem:
-    problem = get_problem("resilient-3", objectives=objectives, constraints=constraints)
+    problem = ResilientDispatch(3, objectives=objectives, constraints=constraints)
     problem.n_threads = 1
     return problem
 
@@ -70,8 +70,8 @@ def _compile_breeding() -> None:
     moves = _small_problem().local_search()
     assert moves is not None
     moves.construct(1, np.random.default_rng(0))
-    run_algorithm(BNH(), GeneticAlgorithm(crossover=SBX(), mutation=PM(), survival=HypervolumeSurvival()), 300, 1)
     HybridCrossover().cross(genes_of(BNH()), np.ones((2, 2)), np.array([[0, 1]]), np.random.default_rng(0))
+    run_algorithm(BNH(), GeneticAlgorithm(crossover=SBX(), mutation=PM(), survival=HypervolumeSurvival()), 300, 1)
     _compile_mutation()
 
 

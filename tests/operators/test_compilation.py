@@ -2,9 +2,13 @@ import json
 import os
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
+import numba
 import numpy as np
+import pytest
+from packaging.requirements import Requirement
 from toy_problems import FencedBowls, MixedGenes
 
 from mgproblems.solving import list_algorithms, make_algorithm, run_algorithm
@@ -45,7 +49,8 @@ def run(script, folder, **variables):
     return done
 
 
-def test_the_cache_is_used_and_notices_a_changed_callee_in_another_file(tmp_path):
+@pytest.mark.parametrize("locator", ["", "InTreeCacheLocator", "UserProvidedCacheLocator", "IPythonCacheLocator"])
+def test_the_cache_is_used_and_notices_a_changed_callee_in_another_file(locator, tmp_path):
     package = tmp_path / "toy"
     package.mkdir()
     (package / "caller.py").write_text(CALLER)
@@ -53,12 +58,35 @@ def test_the_cache_is_used_and_notices_a_changed_callee_in_another_file(tmp_path
     def run_with(value):
         (package / "callee.py").write_text(CALLEE.format(value))
         script = "from toy.caller import twice; print(twice(), len(twice.stats.cache_hits))"
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_CACHE_LOCATOR_CLASSES": locator}
         return subprocess.check_output(
             [sys.executable, "-Bc", script], cwd=tmp_path, env=environment, text=True
         ).split()
 
     assert [run_with(1), run_with(1), run_with(5)] == [["2", "0"], ["2", "1"], ["10", "0"]]
+
+
+def test_a_kernel_counts_as_compiled_only_if_its_code_will_load(tmp_path):
+    (tmp_path / "toy.py").write_text(CALLEE.format(7))
+    script = "from mgproblems.runtime.compilation import is_compiled; from toy import value\n"
+    script += "print(is_compiled(value), value() and bool(value.stats.cache_hits))"
+
+    def promised_and_loaded(**processor):
+        return run(script, tmp_path, **processor).stdout.strip()
+
+    assert promised_and_loaded(NUMBA_CPU_NAME="generic") == "False False"
+    assert promised_and_loaded(NUMBA_CPU_FEATURES="") == "False False"
+    assert [promised_and_loaded(), promised_and_loaded()] == ["False False", "True True"]
+    for file in (tmp_path / "cache").rglob("*.nbc"):
+        file.write_bytes(file.read_bytes()[:-100])
+    assert promised_and_loaded() == "False False"
+
+
+def test_a_numba_whose_private_names_may_differ_cannot_be_installed():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    (allowed,) = [each.specifier for each in map(Requirement, project["dependencies"]) if each.name == "numba"]
+    assert numba.__version__ in allowed
+    assert "0.999" not in allowed
 
 
 def test_a_build_with_bounds_checks_has_its_own_cache_and_catches_a_stray_index(tmp_path):

@@ -1,5 +1,7 @@
 """The process that compiles beside the first run."""
 
+import shutil
+import subprocess
 import sys
 
 import pytest
@@ -51,3 +53,16 @@ def test_only_the_first_default_search_gets_a_head_start(tmp_path):
     (tmp_path / "cache" / "kernels" / "mgproblems.local_search.moves-0123456789abcdef").mkdir(parents=True)
     solve(algorithm=None, encoding="decoded")
     assert running == [["mgproblems.solving.precompilation"], [], [], []]
+
+
+@pytest.mark.slow
+def test_what_an_interrupted_first_run_left_out_is_compiled_before_the_clock_starts(tmp_path):
+    script = "from mgproblems import solve\nsolve('storage', evaluations=200, phases=lambda phase, _: print(phase))"
+
+    def compiles_first():
+        return subprocess.check_output([sys.executable, "-c", script]).startswith(b"compiling")
+
+    assert [compiles_first(), compiles_first()] == [True, False]
+    for folder in (tmp_path / "cache" / "kernels").glob("operators.*"):
+        shutil.rmtree(folder)
+    assert compiles_first()
