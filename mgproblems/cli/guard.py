@@ -7,6 +7,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from typing import Any, NoReturn
 
 import typer
@@ -14,6 +15,9 @@ import typer
 from mgproblems.cli.terminal import note
 
 BAD_INPUT, INFEASIBLE, INTERRUPTED = 2, 3, 130
+
+command_stack: ContextVar[contextlib.ExitStack] = ContextVar("command_stack")
+"""Holds what must last until the running command ends, such as the lock on its folder."""
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
@@ -25,7 +29,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")  # A name in another script must not end the run.
         try:
-            with _exit_codes(), _plain_warnings(), _compile_notice():
+            with _exit_codes(), _plain_warnings(), _compile_notice(), contextlib.ExitStack() as stack:
+                command_stack.set(stack)
                 command(**arguments)
         except KeyboardInterrupt:
             _leave("Interrupted. Earlier results are as they were.", INTERRUPTED)

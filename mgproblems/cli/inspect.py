@@ -39,7 +39,7 @@ def inspect(
     if picture and inspection.columns["mean"].notna().any():
         from mgproblems.report.table_plot import PICTURE_FILE, TABLE_FILES, save_table
 
-        folder = options.checked_folder(out, file.stem, "inspect", TABLE_FILES, [file])
+        folder = options.checked_folder(out, file.stem, "inspect", TABLE_FILES, [file], file)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # Each panel also has its column's position.
             save_table(inspection, folder, flags | keys)

@@ -66,7 +66,7 @@ def interval(
         arguments["schedule"] = read_schedule(schedule, site)
         inputs.append(schedule)
     name = Path(case).stem if from_file else site.name
-    folder = options.checked_folder(out, name, "interval", INTERVAL_FILES, inputs)
+    folder = options.checked_folder(out, name, "interval", INTERVAL_FILES, inputs, case)
     options.warn_of_slips(site)
     with show_progress(f"Solving {site.name} at the ends of its ranges") as progress:
         intervals = solve_intervals(**arguments, progress=progress)

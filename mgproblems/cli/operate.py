@@ -108,7 +108,8 @@ def operate(
         arguments = {"case": case, "policies": make_policies(names, **of_policies)} | of_run
     site = dispatch_problem(arguments["case"], None, None).microgrid
     inputs = [*options.case_inputs(arguments["case"]), Path(case), Path(str(arguments.get("forecast")))]
-    folder = options.checked_folder(out, Path(case).stem if is_file else site.name, "operate", OPERATION_FILES, inputs)
+    name = Path(case).stem if is_file else site.name
+    folder = options.checked_folder(out, name, "operate", OPERATION_FILES, inputs, case)
     options.warn_of_slips(site)
     arguments.setdefault("savings", True)
     checkpoints = Checkpoints(folder / _CHECKPOINT_FOLDER)

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from mgproblems.cli.guard import command_stack
+
 if TYPE_CHECKING:
     from mgproblems.model import Microgrid
 
@@ -109,18 +111,19 @@ def case_inputs(case: str) -> list[Path]:
         return list(case_files(case_path(case)))
 
 
-def output_folder(out: Path | None, name: str, command: str) -> Path:
-    """Return ``--out``, or the default folder for this command on the case or file called ``name``."""
-    from mgproblems.io.files.output import safe_name
+def checked_folder(
+    out: Path | None, name: str, command: str, files: Iterable[str], inputs: Iterable[Path], *sources: Path | str
+) -> Path:
+    """Return the `output_folder`, locked until the command ends, if ``files`` there would replace none of ``inputs``.
 
-    return Path("results", f"{safe_name(name)}-{command}") if out is None else out
+    ``sources`` are the command's file, or its ``CASE`` as text. They tell apart the default folders of one ``name``.
+    """
+    from mgproblems.cli.output_folder import output_folder
+    from mgproblems.io.files.output import check_outputs, safe_name
+    from mgproblems.suite.catalogue import case_path
 
-
-def checked_folder(out: Path | None, name: str, command: str, files: Iterable[str], inputs: Iterable[Path]) -> Path:
-    """Return the `output_folder`, once it is known that ``files`` can go there and replace none of ``inputs``."""
-    from mgproblems.io.files.output import check_outputs
-
-    folder = output_folder(out, name, command)
+    paths = [case_path(source) if isinstance(source, str) else source for source in sources]
+    folder = command_stack.get().enter_context(output_folder(out, f"{safe_name(name)}-{command}", paths))
     check_outputs(folder, files, inputs)
     return folder
 

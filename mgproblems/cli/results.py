@@ -23,7 +23,7 @@ class ResultFolder:
         from mgproblems.report.files import RESULT_FILES
 
         self.command, self.microgrid, self.inputs = command, microgrid, case_inputs(case)
-        self.path = checked_folder(out, microgrid.name, command, RESULT_FILES, self.inputs)
+        self.path = checked_folder(out, microgrid.name, command, RESULT_FILES, self.inputs, case)
         warn_of_slips(microgrid)
 
     @contextlib.contextmanager

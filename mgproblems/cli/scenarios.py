@@ -61,9 +61,10 @@ def scenarios(
     reading = options.read_pairs("--read", read)
     check_keys(reading, [*TableOptions.model_fields, "start", "steps"])
     history = uncertainty.read_days(series, names or None, **reading)
-    folder = options.output_folder(out, Path(series).stem, "scenarios")
-    inputs = [series_path(series), *(options.case_inputs(case) if case else ())]
-    check_outputs(folder, [*scenario_files(folder), GAN_FILE], inputs)
+    table = Path(series_path(series))
+    inputs = [table, *(options.case_inputs(case) if case else ())]
+    folder = options.checked_folder(out, table.stem, "scenarios", [GAN_FILE], inputs, table, *filter(None, [case]))
+    check_outputs(folder, scenario_files(folder), inputs)
     if case:
         options.warn_of_slips(check_solvable(case, history, **solving))
     sizes = options.given(iterations=iterations, samples=samples)

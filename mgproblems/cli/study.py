@@ -39,7 +39,7 @@ def study(
     from mgproblems.study.scoring import INDICATORS
 
     plan = load_study(file, quick=quick, runs=runs)
-    folder = options.checked_folder(out, file.stem, "study-quick" if quick else "study", REPORT_FILES, [file])
+    folder = options.checked_folder(out, file.stem, "study-quick" if quick else "study", REPORT_FILES, [file], file)
     counts: list[float] = []
     with show_progress(f"Running {plan.name} (Ctrl-C keeps the finished runs)") as show:
 

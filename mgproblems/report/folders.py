@@ -3,10 +3,12 @@
 import contextlib
 import itertools
 import json
+import shutil
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from mgproblems.io.files.lock import lock_folder
 from mgproblems.io.files.output import PathLike, publish
 from mgproblems.io.files.scratch import clear_abandoned
 from mgproblems.io.files.text import notify
@@ -34,19 +36,33 @@ def publish_results(
     lists, is the user's: it moves to ``previous-files/``.
     """
     folder, names, inputs = Path(folder), list(names), list(inputs)
-    own, earlier = set(own_files(folder, command)), _results_in(folder)
-    own |= {f"{PREVIOUS_FOLDER}/{name}" for name in own_files(folder / PREVIOUS_FOLDER, command)}
-    sources = [source for source in map(Path, inputs) if source.exists()]
-    others = [name for name in earlier.files if name not in own and not any(map((folder / name).samefile, sources))]
-    unknown = [name for name in names if name not in {*own, *earlier.files} and (folder / name).is_file()]
-    of_others, of_unknown = _free_name(folder, earlier.command), _free_name(folder, "files")
-    moves = {name: f"{of_others}/{name}" for name in others} | {name: f"{of_unknown}/{name}" for name in unknown}
-    with publish(folder, inputs=inputs, replaces=names, moves=moves) as draft:
-        yield draft
+    with lock_folder(folder):
+        own, earlier = set(own_files(folder, command)), _results_in(folder)
+        own |= {f"{PREVIOUS_FOLDER}/{name}" for name in own_files(folder / PREVIOUS_FOLDER, command)}
+        sources = [source for source in map(Path, inputs) if source.exists()]
+        others = [name for name in earlier.files if name not in own and not any(map((folder / name).samefile, sources))]
+        unknown = [name for name in names if name not in {*own, *earlier.files} and (folder / name).is_file()]
+        of_others, of_unknown = _free_name(folder, earlier.command), _free_name(folder, "files")
+        moves = {name: f"{of_others}/{name}" for name in others} | {name: f"{of_unknown}/{name}" for name in unknown}
+        with publish(folder, inputs=inputs, replaces=names, moves=moves) as draft:
+            yield draft
     if others:
         notify(f"The results of {earlier.command} that were in this folder are now in {folder / of_others}.")
     if unknown:
         notify(f"No run had written {', '.join(unknown)} in this folder; find that now in {folder / of_unknown}.")
+
+
+def copy_results_aside(folder: Path) -> Path | None:
+    """Copy any results in a locked folder to ``previous-<command>/``, and return that."""
+    command, files = _results_in(folder)
+    if not files:
+        return None
+    aside = folder / _free_name(folder, command)
+    with publish(aside) as draft:
+        for name in [*files, *[_STUDY_PLAN] * (command == "study")]:
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(folder / name, draft / name)
+    return aside
 
 
 def own_files(folder: Path, command: str) -> list[str]:

@@ -1,11 +1,17 @@
 """A hash of all that decides what an object does: its state, and its code."""
 
+import dis
 import functools
+import glob
 import hashlib
+import importlib
 import inspect
 import sys
 import types
 from collections.abc import Iterator
+from importlib.machinery import SourceFileLoader
+from importlib.util import find_spec, module_from_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -82,9 +88,38 @@ class Identity:
             self.user_modules.add(module)
         if isinstance(value, types.FunctionType):
             used = [(key, value.__globals__[key]) for key in _names(value.__code__) if key in value.__globals__]
-            return [value.__code__, value.__defaults__, value.__kwdefaults__, *closure, *used]
+            imported = _imported_sources(value.__code__, {"", "__main__"})
+            return [value.__code__, value.__defaults__, value.__kwdefaults__, *closure, *used, *imported]
         members = [item for item in vars(value).items() if not item[0].startswith("__") or inspect.isfunction(item[1])]
         return [name, *getattr(value, "__bases__", ()), *members]
+
+
+@functools.cache
+def source_hash() -> str:
+    """Return a hash of all this project's source, which tells apart two copies of one version."""
+    folders = [folder for name in OWN_PACKAGES for folder in importlib.import_module(name).__path__]
+    return hashlib.sha256(b"".join(sorted(text for folder in folders for text in _sources(folder)))).hexdigest()[:12]
+
+
+def _sources(package: str) -> list[bytes]:
+    """Return the text of each module in a package's folder. Editors keep their copies under hidden names."""
+    names = glob.glob("**/*.py", root_dir=package, recursive=True)  # noqa: PTH207 (Path.glob takes hidden files)
+    return sorted(Path(package, name).read_bytes().replace(b"\r", b"") for name in names)
+
+
+def _imported_sources(code: types.CodeType, seen: set[str]) -> Iterator[bytes]:
+    """Yield the text of the user's modules that code imports only when it runs, and of those that they import."""
+    for step in dis.get_instructions(code):
+        if isinstance(step.argval, types.CodeType):
+            yield from _imported_sources(step.argval, seen)
+        elif step.opname == "IMPORT_NAME" and (name := step.argval.partition(".")[0]) not in seen:
+            seen.add(name)
+            # find_spec raises for a loaded module that was made without a spec.
+            spec = getattr(sys.modules[name], "__spec__", None) if name in sys.modules else find_spec(name)
+            if spec and isinstance(spec.loader, SourceFileLoader) and is_users(module_from_spec(spec)):
+                yield from (text for folder in spec.submodule_search_locations or () for text in _sources(folder))
+                yield (text := Path(spec.loader.path).read_bytes().replace(b"\r", b""))
+                yield from _imported_sources(compile(text, spec.loader.path, "exec"), seen)
 
 
 def _edition(module: types.ModuleType) -> str:

@@ -67,7 +67,7 @@ def user_code(root: Path) -> Iterator[None]:
         yield
     finally:
         sys.dont_write_bytecode = writes_no_bytecode
-        sys.path.remove(str(root))
+        del sys.path[~sys.path[::-1].index(str(root))]  # The last: the user may have put this folder first.
         for name in sys.modules.keys() - known:
             if sys.modules[name] is not None and name != "__mp_main__" and is_users(sys.modules[name]):
                 del sys.modules[name]

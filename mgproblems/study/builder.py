@@ -28,13 +28,12 @@ from mgproblems.model.variants import has_aims
 from mgproblems.runtime.user_code import import_user_module
 from mgproblems.solving import make_algorithm
 from mgproblems.solving.runner import front_rows
-from mgproblems.study.entries import AlgorithmEntry, FamilyMember, ProblemEntry
+from mgproblems.study.entries import AlgorithmEntry, ProblemEntry
 from mgproblems.study.identity import Identity
 from mgproblems.study.run import Cell, Job, versions
 from mgproblems.suite import case_path, get_problem, list_problems
-from mgproblems.suite.catalogue import EXAMPLES, FAMILIES, case_beside
+from mgproblems.suite.catalogue import FAMILIES, built_in_name
 from mgproblems.suite.fronts import BEST_KNOWN, kind_of
-from mgproblems.suite.papers import CASES
 from operators import GroupedSampling
 
 _KNEE_PROBLEMS = ("do2dk", "deb2dk", "deb3dk")
@@ -164,11 +163,10 @@ class _Builder:
         """Return a path for a case file, what an import path names, a name in small letters, or else ``name``."""
         if not isinstance(name, str | os.PathLike):
             return name
-        if isinstance(name, str) and name.casefold() in (*FAMILIES["papers"], *_KNEE_PROBLEMS):
-            return name.casefold()
-        path = CASES / f"{name}.toml" if isinstance(name, FamilyMember) else self._path(name)
-        if isinstance(name, str) and name.casefold() in (*EXAMPLES, *list_problems()) and not path.is_file():
-            path = Path(case_beside(path.parent, name))
+        built_in = built_in_name(name, self.root)
+        if built_in in (*FAMILIES["papers"], *_KNEE_PROBLEMS):
+            return built_in
+        path = case_path(built_in) if built_in else self._path(name)
         if not path.is_file() and isinstance(name, str) and _IMPORT_PATH.fullmatch(name):
             return self._imported(name)
         if path.is_file() or (path / "case.toml").is_file() or path.suffix or path.name != name:

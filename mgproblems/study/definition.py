@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from mgproblems.io.files.lock import lock_folder
 from mgproblems.io.files.output import PathLike
 from mgproblems.io.files.toml import read_toml
 from mgproblems.model.checks import whole_number
@@ -129,7 +130,7 @@ class Study:
         Parameters
         ----------
         folder
-            Default: a temporary one, which lasts as long as the results do.
+            Default: a temporary one, which lasts as long as the results do. One that another run is using is refused.
         workers
             How many processes to use. Default: one a core. With 1, the runs happen in this process.
         scheduler
@@ -139,7 +140,7 @@ class Study:
         progress
             Is told the number of finished runs, and their total.
         """
-        back_end = choose_back_end(workers, scheduler)
+        back_end = choose_back_end(workers, scheduler, self.root)
         with user_code(self.root):
             try:
                 cells, problems, inputs = build_cells(
@@ -149,9 +150,11 @@ class Study:
                 raise InputError(f"{self._file}: {error}" if self._file else str(error)) from error.__cause__
             settings = {key: getattr(self, key) for key in ("name", "evaluations", "baseline", "indicators", "choose")}
             store = Store(folder)
-            store.write_plan(settings | {"problems": problems, "cells": [cell.describe() for cell in cells]})
-            complete(cells, store, back_end, retry_errors, progress)
-        return StudyResults(store, inputs=[*inputs, *filter(None, [self._file])])
+            with lock_folder(store.folder):
+                store.write_plan(settings | {"problems": problems, "cells": [cell.describe() for cell in cells]})
+                results = StudyResults(store, inputs=[*inputs, *filter(None, [self._file])])
+                complete(cells, store, back_end, retry_errors, progress)
+        return results
 
     def _filled_problems(self) -> list[ProblemEntry]:
         aims: dict[str, Any] = {"objectives": self.objectives, "constraints": self.constraints}

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from mgproblems.model.checks import whole_number
 from mgproblems.model.errors import InputError, suggest
-from mgproblems.suite.catalogue import FAMILIES, list_problems
+from mgproblems.suite.catalogue import FAMILIES, BuiltInName, list_problems
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,6 @@ class AlgorithmEntry:
 
 
 Entry = TypeVar("Entry", ProblemEntry, AlgorithmEntry)
-
-
-class FamilyMember(str):
-    """The name of a built-in case, which no file of that name stands in for."""
-
-    __slots__ = ()
 
 
 def read_entries(key: str, given: Any, kind: type[Entry], root: Path = Path()) -> tuple[Entry, ...]:
@@ -117,7 +111,7 @@ def _members(place: str, item: Any, root: Path) -> list[Any]:
         names = list_problems(table.pop("family") or "")
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
-    return [table | {"name": FamilyMember(name), "label": f"{name} {label or ''}"} for name in names]
+    return [table | {"name": BuiltInName(name), "label": f"{name} {label or ''}"} for name in names]
 
 
 def _read_entry(place: str, item: Any, kind: type[Entry]) -> Entry:

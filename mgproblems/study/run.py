@@ -5,15 +5,17 @@ import copy
 import functools
 import platform
 import random
+import threading
 import time
 import traceback
 import types
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from importlib.metadata import version
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import cloudpickle
+import numba
 import numpy as np
 from numba.core import event
 from pymoo.core.algorithm import Algorithm
@@ -29,6 +31,8 @@ Record = dict[str, Any]
 CHECKPOINTS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 """The shares of the budget at which the history notes the front."""
 _MOST_HISTORY_POINTS = 100
+_ONE_RUN_AT_A_TIME = threading.RLock()
+"""The threads of a process share the global generators, the CPU clock and numba's limit on threads."""
 
 
 class Job(NamedTuple):
@@ -78,16 +82,22 @@ class Cell:
                 cloudpickle.unregister_pickle_by_value(module)
 
 
-def perform(job: Job | bytes, seed: int) -> Record:
+Run: TypeAlias = tuple[Cell, int]
+Attempt: TypeAlias = Generator[tuple[Run, Record], None, list[Run]]
+"""Yields each record as soon as there is one, and returns the runs that were lost with a worker."""
+
+
+def perform(job: Job | bytes, seed: int, n_threads: int | None = None) -> Record:
     """Return the record of a run. An error ends the run and goes into its record."""
-    watch = _Stopwatch()
-    try:
-        own_job = cloudpickle.loads(job) if isinstance(job, bytes) else copy.deepcopy(job)
-        with plain_interrupts(), _global_seed(seed), event.install_listener("numba:compiler_lock", watch):
-            record = _search(own_job, seed, watch)
-    except (Exception, SystemExit) as error:
-        record = error_record(f"{type(error).__name__}: {error}") | {"traceback": traceback.format_exc()}
-    return record | watch.read() | {"versions": versions()}
+    with _ONE_RUN_AT_A_TIME, _thread_limit(n_threads):
+        watch = _Stopwatch()
+        try:
+            own_job = cloudpickle.loads(job) if isinstance(job, bytes) else copy.deepcopy(job)
+            with plain_interrupts(), _global_seed(seed), event.install_listener("numba:compiler_lock", watch):
+                record = _search(own_job, seed, watch)
+        except (Exception, SystemExit) as error:
+            record = error_record(f"{type(error).__name__}: {error}") | {"traceback": traceback.format_exc()}
+        return record | watch.read() | {"versions": versions()}
 
 
 def error_record(message: str) -> Record:
@@ -98,7 +108,7 @@ def error_record(message: str) -> Record:
 @functools.cache
 def versions() -> dict[str, str]:
     """Return the versions of what computes a run."""
-    libraries = ("mgproblems", "pymoo", "numpy", "numba", "scipy")
+    libraries = ("mgproblems", "pymoo", "numpy", "numba", "scipy", "highspy")
     return {"python": platform.python_version()} | {name: version(name) for name in libraries}
 
 
@@ -144,6 +154,17 @@ def _global_seed(seed: int) -> Iterator[None]:
     finally:
         np.random.set_state(numpy_state)  # noqa: NPY002
         random.setstate(python_state)
+
+
+@contextlib.contextmanager
+def _thread_limit(n_threads: int | None) -> Iterator[None]:
+    """Do for a running process what ``NUMBA_NUM_THREADS`` does for a new one."""
+    before = numba.config.NUMBA_NUM_THREADS
+    numba.config.NUMBA_NUM_THREADS = n_threads or before
+    try:
+        yield
+    finally:
+        numba.config.NUMBA_NUM_THREADS = before
 
 
 class _Stopwatch(event.Listener):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mgproblems.io import case_files, load_case
+from mgproblems.io.files.lock import lock_folder
 from mgproblems.io.files.output import PathLike, publish, write_bytes
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.errors import suggest
@@ -49,6 +50,12 @@ EXAMPLES = {
 """Sites to copy and edit. They come from no paper, and have no stored front."""
 
 
+class BuiltInName(str):
+    """The name of a built-in case, which no file of that name stands in for."""
+
+    __slots__ = ()
+
+
 def list_problems(family: str | None = None) -> list[str]:
     """Return the names of the built-in dispatch problems.
 
@@ -80,8 +87,8 @@ def get_problem(
     case
         A name from `list_problems`; ``"do2dk"``, ``"deb2dk"`` or ``"deb3dk"``; the path of a case file, or of a
         folder with a ``case.toml``; or a `Microgrid`. ``"home"``, ``"factory"`` and ``"minigrid"`` are the example
-        sites. A name of the family ``"papers"`` comes before a file of that name: write ``./island``. Any other name
-        gives way to a case of that name in the current folder.
+        sites. A case in the current folder comes before a built-in one of its name. If that is a paper's or a test
+        function, the name is refused as ambiguous: write ``./island``.
     encoding
         ``"decoded"``, ``"paper"`` or ``"full"``.
     objectives
@@ -94,7 +101,7 @@ def get_problem(
     options |= {} if constraints is None else {"constraints": constraints}
     if isinstance(case, Microgrid):
         return CaseProblem(case, encoding, objectives, **options)
-    name = _as_name(case)
+    name = built_in_name(case)
     if name in _PAPERS:
         return _PAPERS[name](encoding=encoding, objectives=objectives, **options)
     if name in _KNEE_PROBLEMS:
@@ -106,25 +113,28 @@ def get_problem(
 
 def case_path(case: PathLike) -> Path:
     """Return the case file behind a built-in name, a path, or a folder with a ``case.toml``."""
-    name = _as_name(case)
-    if name in _KNEE_PROBLEMS:
+    if built_in_name(case) in _KNEE_PROBLEMS:
         raise InputError(f"{case} is a test function, not a microgrid; use one of {', '.join(_BUILT_IN)}.")
-    return CASES / f"{name}.toml" if name in _PAPERS else _find_file(case, _BUILT_IN)
+    return _find_file(case, _BUILT_IN)
 
 
 def case_beside(folder: Path, case: str) -> str:
-    """Return the case that a file in a folder names: a paper's, one of the user's, or else another of ours."""
-    path = folder / case
-    if _is_ours(case, path):
-        return str(CASES / f"{_as_name(case)}.toml")
-    return case if _as_name(case) in _PAPERS else str(path)
+    """Return the case that a file in a folder names: a built-in one, or the path of the user's."""
+    return built_in_name(case, folder) or str(folder / case)
 
 
-def _is_ours(case: PathLike, path: Path) -> bool:
-    """Whether a name that gives way to a user's case has no need to. A copy is often edited under the same name."""
-    name = _as_name(case)
-    gives_way = name in EXAMPLES or (name in _BUILT_IN and name not in _PAPERS)
-    return gives_way and not any(map(os.path.isfile, (path, path / "case.toml")))
+def built_in_name(case: PathLike, folder: Path = Path()) -> BuiltInName | None:
+    """Return the built-in problem that ``case`` names, unless the user has a case of that name in ``folder``."""
+    if (name := _as_name(case)) not in (*_BUILT_IN, *EXAMPLES, *_KNEE_PROBLEMS):
+        return None
+    if isinstance(case, BuiltInName) or not any(map(os.path.isfile, (folder / case, folder / case / "case.toml"))):
+        return BuiltInName(name)
+    if name in _PAPERS or name in _KNEE_PROBLEMS:  # These have classes, with options and genes that a copy lacks.
+        raise InputError(
+            f"{case!r} is both a built-in problem and your own {(folder / case).absolute()}; "
+            f"write ./{case} for yours, or rename yours to get the built-in one."
+        )
+    return None
 
 
 def copy_case(name: str, folder: PathLike) -> Path:
@@ -136,7 +146,7 @@ def copy_case(name: str, folder: PathLike) -> Path:
         raise InputError(f"{str(name)!r} is no built-in case; {suggest(str(name), known)}")
     source, *series = case_files(CASES / f"{_as_name(name)}.toml")
     contents = {"case.toml": source.read_bytes()} | {table.name: table.read_bytes() for table in series}
-    with publish(folder) as draft:
+    with lock_folder(folder), publish(folder) as draft:
         for file_name, content in contents.items():
             target = Path(folder, file_name)
             if target.is_file() and target.read_bytes() != content:
@@ -152,9 +162,9 @@ def _as_name(case: object) -> str:
 
 
 def _find_file(case: PathLike, names: Iterable[str]) -> Path:
+    if name := built_in_name(case):
+        return CASES / f"{name}.toml"
     path = Path(os.path.expanduser(case))  # noqa: PTH111 (Path.expanduser raises for an unknown user)
-    if _is_ours(case, path):
-        return CASES / f"{_as_name(case)}.toml"
     # Unlike Path's, these checks answer False for a name that is too long or cannot be searched.
     if case and os.path.isdir(path):  # noqa: PTH112
         return path / "case.toml"

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from mgproblems.evaluation import DispatchProblem
-from mgproblems.evaluation.subclasses import changed_values, overrides_evaluation
+from mgproblems.evaluation.subclasses import overrides_evaluation
 from mgproblems.io import load_case
 from mgproblems.model import InputError, InputWarning, Microgrid, Wear
 from mgproblems.model.functions import Chosen
@@ -25,14 +25,13 @@ class CaseProblem(DispatchProblem):
 
         front = stored_front(self.microgrid)
         if front is not None and overrides_evaluation(self):
-            is_changed = bool(changed_values(self))
-            outcome = "so it has none" if is_changed else "and knows nothing of that"
             warnings.warn(
-                f"{type(self).__name__} overrides evaluation. The stored front is the plain case's, {outcome}.",
+                f"{type(self).__name__} overrides evaluation. The stored front is the plain case's, so it has none. "
+                "If its values are the same, use get_problem(problem.microgrid).pareto_front().",
                 InputWarning,
                 stacklevel=2,
             )
-            return None if is_changed else front
+            return None
         return front
 
 

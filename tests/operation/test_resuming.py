@@ -181,7 +181,7 @@ def test_a_killed_command_goes_on_to_the_same_files(policies, stall_at, tmp_path
         while calls.stat().st_size < stall_at and process.poll() is None:
             time.sleep(0.05)
         process.kill()
-    assert [entry.name for entry in (tmp_path / "killed").iterdir()] == ["checkpoint"]
+    assert {entry.name for entry in (tmp_path / "killed").iterdir()} == {"checkpoint", ".mgproblems.lock"}
     assert count_calls("killed") <= whole - (stall_at - 2)
     files = [sorted((tmp_path / out).iterdir()) for out in ("killed", "unbroken")]
     for resumed, unbroken in zip(*files, strict=True):

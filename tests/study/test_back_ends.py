@@ -8,14 +8,17 @@ import sys
 import time
 
 import cloudpickle
+import numba
 import numpy as np
 import pytest
 from pymoo.problems import get_problem
-from study_parts import untimed, write_study
+from pymoo.problems.functional import FunctionalProblem
+from study_parts import OWN_CODE, untimed, write_study
 
 from mgproblems import InputError
+from mgproblems.runtime.threads import default_threads
 from mgproblems.solving import list_algorithms, make_algorithm
-from mgproblems.study import load_results, load_study
+from mgproblems.study import Study, load_results, load_study
 from mgproblems.study.run import Job, perform
 from mgproblems.suite import copy_case
 
@@ -169,7 +172,7 @@ def test_a_dask_worker_on_another_minor_python_gets_no_run(change, is_refused, j
     ):
         client.run(pretend)
         if joins_late:
-            monkeypatch.setattr("mgproblems.study.scheduling._check_workers", lambda *args: None)
+            monkeypatch.setattr("mgproblems.study.cluster._check_workers", lambda *args: None)
         if not is_refused:
             assert set(study.run(scheduler=cluster.scheduler_address).runs["status"]) == {"feasible"}
             return
@@ -200,3 +203,59 @@ def test_a_study_reaches_its_cluster_after_one_that_had_a_wrong_address(tmp_path
             assert set(study.run(scheduler=cluster.scheduler_address).runs["status"]) == {"feasible"}
         finally:
             gc.enable()
+
+
+@contextlib.contextmanager
+def one_worker(folder, n_threads):
+    """Give a client of a local cluster."""
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(folder / "dask")}
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=n_threads, **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_a_dask_worker_with_many_threads_gives_the_same(tmp_path):
+    text = "problems = 'own.py:Bowls'\nalgorithms = 'own.py:Flawed'\nevaluations = 200\nruns = 6\n"
+    code = OWN_CODE.replace("        children = super()", "        time.sleep(0.002)\n        children = super()")
+    study = load_study(write_study(tmp_path, text + "parameters = { pop_size = 10, flaw = 'global' }", code))
+    with one_worker(tmp_path, 4) as client:
+        assert untimed(study.run(scheduler=client.scheduler.address).runs).equals(untimed(study.run(workers=1).runs))
+
+
+def test_a_run_on_a_dask_worker_gets_one_thread(tmp_path):
+    problem = FunctionalProblem(1, [lambda x: default_threads()], xl=0, xu=1)
+    with one_worker(tmp_path, 1) as client:
+        client.run(lambda: setattr(numba.config, "NUMBA_NUM_THREADS", 16))
+        results = Study({"count": problem}, "GA", 10, 1).run(scheduler=client.scheduler.address)
+        assert list(client.run(default_threads).values()) == [16]
+    assert results.fronts("count", "GA")[1].tolist() == [[1]]
+
+
+@pytest.mark.parametrize("change", ["highspy", "source"])
+def test_a_dask_worker_with_another_highs_or_other_source_is_refused(change, tmp_path):
+    def pretend():
+        import algorithms
+        from mgproblems.study import run
+
+        if change == "highspy":
+            installed = run.version
+            run.version = lambda name: "1.0" if name == "highspy" else installed(name)
+        else:
+            algorithms.__path__.append(str(write_study(tmp_path, "").parent))
+
+    with one_worker(tmp_path, 1) as client:
+        client.run(pretend)
+        with pytest.raises(InputError, match=f"The worker at .*install .*{change}"):
+            Study("zdt1", "NSGA2", 100, 1).run(scheduler=client.scheduler.address)
+
+
+def test_a_run_that_kills_its_dask_worker_is_the_only_one_lost(tmp_path):
+    configuration = pytest.importorskip("dask.config")
+    text = "problems = 'own.py:Bowls'\nalgorithms = 'own.py:Flawed'\nevaluations = 30\nruns = 4\n"
+    study = load_study(write_study(tmp_path, text + "parameters = { pop_size = 10, flaw = 'exits', bad_seed = 1 }"))
+    with configuration.set({"distributed.scheduler.allowed-failures": 0}), one_worker(tmp_path, 4) as client:
+        runs = study.run(scheduler=client.scheduler.address).runs
+    assert list(runs["status"]) == ["error", "feasible", "feasible", "feasible"]

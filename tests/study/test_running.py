@@ -112,6 +112,26 @@ def test_using_a_problem_does_not_change_it_but_its_data_does(tmp_path):
     assert new_runs(study, tmp_path) == 1
 
 
+@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_an_edit_counts_in_a_module_that_is_imported_only_while_evaluating(workers, tmp_path):
+    code = OWN_CODE.replace('out["G"] =', 'import tariff; out["F"] += tariff.FEE; out["G"] =')
+    study = load_study(write_study(tmp_path, OWN_STUDY, code), runs=4)
+    (tmp_path / "tariff.py").write_text("from fees import FEE\n")
+
+    def fronts(fee):
+        (tmp_path / "fees.py").write_text(f"FEE = {fee}\n")
+        results = study.run(tmp_path / "out", workers=workers)
+        return np.vstack(list(results.fronts(*results.problems, *results.algorithms).values()))
+
+    assert fronts(100).max() < 200 <= fronts(200).min()
+
+
+def test_a_study_keeps_the_order_in_which_modules_are_found(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    Study("zdt1", NSGA2(pop_size=4), 4, 1, root=tmp_path).run(workers=1)
+    assert sys.path[0] == str(tmp_path)
+
+
 def test_a_moved_study_resumes_in_a_new_process(tmp_path):
     file = write_study(tmp_path / "here", OWN_STUDY.replace("problems = [", 'problems = ["storage", '))
     load_study(file).run(tmp_path / "here" / "out", workers=1)

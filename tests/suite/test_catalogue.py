@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mgproblems.io import load_case, read_table
-from mgproblems.model import InputError
+from mgproblems.model import InputError, InputWarning
 from mgproblems.suite import (
     DEB3DK,
     YEAR_SERIES,
@@ -18,6 +18,7 @@ from mgproblems.suite import (
     copy_case,
     get_problem,
     list_problems,
+    stored_reference,
 )
 
 OBJECTIVES = {
@@ -133,11 +134,29 @@ def test_an_edited_case_has_no_stored_front():
     assert get_problem(site.replace(batteries=[])).pareto_front() is None
 
 
-def test_a_name_comes_before_a_folder_of_that_name(tmp_path, monkeypatch):
+@pytest.mark.parametrize("name", ["island", "Island", "do2dk"])
+def test_a_papers_name_never_hides_a_users_case(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    copy_case("storage", "island")
-    assert get_problem("island").microgrid.name == "island"
-    assert get_problem("./island").microgrid.name == "storage"
+    (tmp_path / name).mkdir()
+    assert get_problem(name).n_obj > 1
+    copy_case("storage", name)
+    for call in (get_problem, case_path, stored_reference):
+        with pytest.raises(InputError, match=f"both a built-in problem and your own .*write ./{name} for yours"):
+            call(name)
+    assert get_problem(f"./{name}").microgrid.name == "storage"
+
+
+def test_a_subclass_never_gets_the_plain_cases_front():
+    class Tabu(ResilientDispatch):
+        """Differs only where few random genes fall, as at the cheap end of the front."""
+
+        def _evaluate(self, X, out, *args, **kwargs):
+            super()._evaluate(X, out, *args, **kwargs)
+            out["F"][:, 0] = np.maximum(out["F"][:, 0], cheapest + 1)
+
+    cheapest = ResilientDispatch().pareto_front()[:, 0].min()
+    with pytest.warns(InputWarning, match="so it has none"):
+        assert Tabu().pareto_front() is None
 
 
 @pytest.mark.parametrize(

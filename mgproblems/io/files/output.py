@@ -32,7 +32,7 @@ def write_bytes(path: PathLike, content: bytes) -> None:
     """Write a file whole or not at all, making its folder if needed."""
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{os.urandom(6).hex()}.part")
-    with _plain_errors(path):
+    with plain_errors(path):
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("xb") as file:
@@ -93,7 +93,7 @@ def safe_name(name: str) -> str:
 
 def check_outputs(folder: PathLike, names: Iterable[str] = (), inputs: Iterable[PathLike] = ()) -> None:
     """Refuse a folder that cannot be written, or in which one of ``names`` is an input. Call it before long work."""
-    with _plain_errors(folder):
+    with plain_errors(folder):
         nearest = next(place for place in (Path(folder), *Path(folder).absolute().parents) if place.exists())
         if not nearest.is_dir() or not os.access(nearest, os.W_OK):
             raise InputError(f"Cannot write to {folder}: {nearest} is not a writable folder; choose another place.")
@@ -127,7 +127,7 @@ def publish(
     folder, inputs, replaces = Path(folder), list(inputs), list(replaces)
     check_outputs(folder, replaces, inputs)
     with contextlib.ExitStack() as stack:
-        with _plain_errors(folder):
+        with plain_errors(folder):
             folder.mkdir(parents=True, exist_ok=True)
             clear_abandoned(folder)
             scratch = stack.enter_context(scratch_folder(folder))
@@ -141,7 +141,7 @@ def publish(
         written = [file.relative_to(drafts).as_posix() for file in drafts.rglob("*") if file.is_file()]
         names = sorted({*written, *replaces})
         check_outputs(folder, names, inputs)
-        with _plain_errors(folder):
+        with plain_errors(folder):
             _swap(names, scratch, folder, moves or {})
 
 
@@ -179,7 +179,8 @@ def _cannot_write(path: PathLike, error: OSError) -> InputError:
 
 
 @contextlib.contextmanager
-def _plain_errors(path: PathLike) -> Iterator[None]:
+def plain_errors(path: PathLike) -> Iterator[None]:
+    """Turn a failure to write ``path`` into an `InputError` that names the remedy."""
     try:
         yield
     except OSError as error:
