@@ -75,7 +75,7 @@ def test_a_kernel_counts_as_compiled_only_if_its_code_will_load(tmp_path):
         return run(script, tmp_path, **processor).stdout.strip()
 
     assert promised_and_loaded(NUMBA_CPU_NAME="generic") == "False False"
-    assert promised_and_loaded(NUMBA_CPU_FEATURES="") == "False False"
+    assert promised_and_loaded(NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="+sse2") == "False False"
     assert [promised_and_loaded(), promised_and_loaded()] == ["False False", "True True"]
     for file in (tmp_path / "cache").rglob("*.nbc"):
         file.write_bytes(file.read_bytes()[:-100])
