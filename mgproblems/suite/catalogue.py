@@ -119,8 +119,10 @@ def case_path(case: PathLike) -> Path:
 
 
 def case_beside(folder: Path, case: str) -> str:
-    """Return the case that a file in a folder names: a built-in one, or the path of the user's."""
-    return built_in_name(case, folder) or str(folder / case)
+    """Return the case that a file in a folder names: a paper's by its name, and any other by its path."""
+    if not (name := built_in_name(case, folder)):
+        return str(folder / case)
+    return name if name in _PAPERS else str(case_path(name))
 
 
 def built_in_name(case: PathLike, folder: Path = Path()) -> BuiltInName | None:
