@@ -44,8 +44,6 @@ class DispatchSearch(GeneticAlgorithm):
         Those of `GeneticAlgorithm`, such as ``sampling``, ``repair``, ``survival`` or ``seed``.
     """
 
-    # As class attributes, these also serve a run that was pickled before there was a solver.
-    solver = False
     front_solver: FrontSolver | None = None
     on_solver_progress: Callable[[float], None] | None = None
     _has_solved = False

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 import moocore
 import numpy as np
+from numba.core import event
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 from pymoo.core.result import Result
@@ -46,7 +47,7 @@ def run_algorithm(
 
     ``progress`` gets the evaluations spent and the budget. Unlike a callback, it does not make the array-based
     algorithms build a ``Population`` in each generation. ``time_limit_s`` also ends the run, before the first
-    generation that would overrun it. ``phases`` also hears of the work of `DispatchSearch`'s solver.
+    generation that would overrun it; compiling is not counted. ``phases`` also hears of `DispatchSearch`'s solver.
     """
     evaluations = whole_number("evaluations", evaluations, 1)
     check_seed(seed)
@@ -62,7 +63,8 @@ def run_algorithm(
     algorithm.setup(problem, termination=termination, seed=seed, **options)
     if phases and isinstance(algorithm, DispatchSearch):
         algorithm.on_solver_progress = functools.partial(phases, "solving LPs and small MILPs")
-    with plain_interrupts():
+    clock = contextlib.nullcontext() if time_limit_s is None else _without_compiling(algorithm)
+    with plain_interrupts(), clock:
         while algorithm.has_next():
             with same_warning_filters():
                 algorithm.next()
@@ -87,6 +89,22 @@ class _Deadline(TimeBasedTermination):
         spent_s = time.time() - algorithm.start_time
         self._spent_s, self._generation_s = spent_s, min(self._generation_s, spent_s - self._spent_s)
         return float((spent_s + self._generation_s) / self.max_time)
+
+
+def _without_compiling(algorithm: Algorithm) -> contextlib.AbstractContextManager[Any]:
+    """Move a run's start by the time that numba compiles, since every share of a time limit counts from there."""
+
+    class Listener(event.TimingListener):
+        counted_s = 0.0
+
+        def on_end(self, ended: event.Event) -> None:
+            super().on_end(ended)
+            if self.done and algorithm.start_time is not None:
+                algorithm.start_time += self.duration - self.counted_s
+                self.counted_s = self.duration
+
+    listening: contextlib.AbstractContextManager[Any] = event.install_listener("numba:compile", Listener())
+    return listening
 
 
 @contextlib.contextmanager

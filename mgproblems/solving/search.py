@@ -65,7 +65,7 @@ def solve(
     progress
         Is called with the evaluations spent and the budget.
     time_limit_s
-        Also ends the search and the proof. The first generation and the audits are never cut short, and the first
+        Also ends the search and the proof. The first generation and the audits are never cut short, and
         compiling is not counted. A run with a limit need not be repeatable.
     prove
         Whether to prove how far the front can be from the optimum, for the result's ``bounds``.
@@ -96,7 +96,6 @@ def solve(
         report("compiling", 0.0)
         precompilation.compile_search(problem)
     started_s = time.perf_counter()
-    deadline = time.monotonic() + (time_limit_s or np.inf)
     # DispatchSearch's solver proves as it goes, unless it anneals a fleet. Otherwise the proof needs time of its own.
     proves_itself = getattr(algorithm, "solver", False) and not isinstance(problem.local_search(), FleetMoves)
     share = _SEARCH_SHARE_OF_TIME if prove and not proves_itself else _SHARE_BEFORE_AUDITS
@@ -110,6 +109,7 @@ def solve(
             raise
         # pymoo checks few of its parameters, so a bad one shows only now.
         raise InputError(f"{name} failed with {dict(parameters)} ({error!r}); check these parameters.") from error
+    deadline = time.monotonic() + (time_limit_s or np.inf) - (time.time() - found.algorithm.start_time)
     settings = {
         "algorithm": name if ":" in name or "." in name else type(algorithm).__name__,
         "parameters": dict(parameters or {}),

@@ -3,6 +3,7 @@
 import itertools
 import json
 import pickle
+import time
 import types
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 import pytest
 from command_line import run
 from matplotlib.figure import Figure
+from numba.core import event
 from operated_sites import battery, diesel, site, tie
 from small_sites import two_hours, write_two_hours
 
@@ -27,6 +29,23 @@ def test_a_run_ends_before_the_generation_that_would_overrun(monkeypatch):
         monkeypatch.setattr(runner, "time", types.SimpleNamespace(time=lambda now_s=now_s: now_s))
         shares.append(deadline.update(types.SimpleNamespace(start_time=0)))
     assert [share >= 1 for share in shares] == [False, False, True]
+
+
+@pytest.mark.parametrize("algorithm", ["NSGA2", "NSGA2MC"])
+def test_compiling_is_not_counted_against_a_time_limit(algorithm, monkeypatch):
+    skipped_s, real_time = [], time.time
+    monkeypatch.setattr(time, "time", lambda: real_time() + sum(skipped_s))
+    monkeypatch.setattr(event, "timer", time.time)
+
+    def compiling_for_a_day(schedules):
+        if len(schedules) > 10 and not skipped_s:
+            with event.trigger_event("numba:compile"):
+                skipped_s.append(86_400)
+        return -schedules["cost"]
+
+    result = solve(two_hours(), algorithm, constraints=[compiling_for_a_day], evaluations=500, time_limit_s=3600)
+    assert (skipped_s, result.settings["evaluations_used"]) == ([86_400], 500)
+    assert result.bounds is not None
 
 
 def test_with_no_time_left_there_is_a_front_and_word_that_nothing_is_proven():
