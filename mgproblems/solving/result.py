@@ -177,7 +177,7 @@ class DispatchResult:
         name, bound = end
         objective = objective_of(name)
         best = objective.sign * self.F[:, self.objectives.index(name)].min()
-        words = f"the {'most' if objective.is_maximised else 'least'} {objective.in_words} is {_amount(best, name)}"
+        words = f"{'most' if objective.is_maximised else 'least'} {objective.in_words} {_amount(best, name)}"
         if not np.isfinite(bound):
             return f"{words}, with no bound"
         gap = abs(best - bound) / (abs(best) or np.inf)

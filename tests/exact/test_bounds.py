@@ -99,7 +99,7 @@ def test_every_objective_has_a_bound_with_its_own_sign(algorithm):
     # The diesel must give 50 kWh, and so must the grid.
     by_hand = {"net_income": 250 * 0.5 - 200 * 0.1 - 50 * 0.3, "grid_import": 50, "emissions": 50 * 0.7}
     assert result.end_bounds.to_dict() == pytest.approx(by_hand, rel=1e-3)
-    assert "the least grid import is " in result.proof
+    assert "least grid import " in result.proof
 
 
 def test_an_end_that_falls_short_of_its_bound_is_named():
@@ -107,7 +107,7 @@ def test_an_end_that_falls_short_of_its_bound_is_named():
     site = two_hours(objectives=["cost", "peak_import"], generators=[], flexible_loads=[job])
     result = solve(site.replace(grid=site.grid.replace(max_import_kw=200)), "NSGA2", evaluations=200)
     # The relaxation runs half of the kiln in each hour.
-    assert "the least peak import is 160 kW, but 130 kW is not ruled out" in result.proof
+    assert "least peak import 160 kW, but 130 kW is not ruled out" in result.proof
 
 
 def test_the_proof_in_words_never_understates():
