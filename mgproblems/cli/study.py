@@ -36,7 +36,6 @@ def study(
     from mgproblems.report.study_files import REPORT_FILES, save_study
     from mgproblems.report.study_tables import describe_study, has_problems_as_rows
     from mgproblems.study import load_study
-    from mgproblems.study.scoring import INDICATORS
 
     plan = load_study(file, quick=quick, runs=runs)
     folder = options.checked_folder(out, file.stem, "study-quick" if quick else "study", REPORT_FILES, [file], file)
@@ -52,7 +51,8 @@ def study(
     say(f"{results.name}: {describe_study(results)}")
     say(f"Of {counts[1]} runs, {counts[0]} were stored already and {counts[1] - counts[0]} are new.")
     for indicator in results.indicators:
-        say(f"\n{INDICATORS[indicator].title}: mean (deviation), and + better or − worse than {results.baseline}")
+        title = results.measures[indicator].title
+        say(f"\n{title}: mean (deviation), and + better or − worse than {results.baseline}")
         table = results.table(indicator)
         print_table(table.T.rename_axis("problem") if has_problems_as_rows(results) else table)
     say()

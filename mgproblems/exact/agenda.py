@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mgproblems.exact.archive import Archive, depth
 from mgproblems.exact.neighbourhoods import Move
 from mgproblems.exact.sweep import LEAST_SHARE, Vertex, neighbours, shares_of
-from mgproblems.indicators import spread
+from mgproblems.indicators import spread_rows
 from mgproblems.model.series import Array
 
 CLOSE_ENOUGH = 1e-3
@@ -158,7 +158,7 @@ class Agenda:
                 yield from self._offer("probe", rows, spans, width / 5) if may_probe else ()
                 yield from self._offer("bridge", rows, spans, width / 5) if hole < _LARGE_HOLE else ()
         # Where the front is straight or sags, no weighted sum leads into its holes.
-        for rows in self._pairs(np.array(spread(front / span, _LANDMARKS))):
+        for rows in self._pairs(np.array(spread_rows(front / span, _LANDMARKS))):
             middle = front[rows].mean(axis=0)
             hole, apart = float(depth(middle[None], front, span)[0]), (np.abs(front - middle) / span).max(axis=1).min()
             if apart > _NOTABLE_BREAK and 0 < hole < _LARGE_HOLE and (apart * span > _OPEN_END * self._size).any():

@@ -14,7 +14,7 @@ from mgproblems.exact.formulation import Formulation
 from mgproblems.exact.highs import Effort
 from mgproblems.exact.polishing import REACH_FROM_RELAXATION, polish
 from mgproblems.exact.sweep import Vertex, neighbours, shares_of
-from mgproblems.indicators import spread
+from mgproblems.indicators import spread_rows
 from mgproblems.model.series import Array
 
 _MOST_RIPPLES = 1000  # Steps of units with valve points. Beyond it, polishing each vertex takes too long.
@@ -120,7 +120,7 @@ class Archive:
         is_kept = _undominated(F, self._given_F)
         is_kept[is_audited] = _undominated(F[is_audited], self._given_F)
         rows = np.flatnonzero(is_kept)
-        for row in rows[spread(F[rows] / self._span, count)]:
+        for row in rows[spread_rows(F[rows] / self._span, count)]:
             shares = blends[row].mix(lambda each: shares_of(each.weights, self._span))
             yield blends[row].mix(lambda each: each.power_kw), shares / self._span
 

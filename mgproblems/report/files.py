@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mgproblems.decision.scores import normalise
-from mgproblems.indicators import spread
+from mgproblems.indicators import spread_rows
 from mgproblems.io.files.output import PathLike, write_csv, write_text
 from mgproblems.model import InputError, Microgrid
 from mgproblems.report.folders import PREVIOUS_FOLDER, own_files, publish_results
@@ -104,7 +104,7 @@ def schedules_to_save(result: DispatchResult) -> list[int]:
     room = max(int(_MOST_SCHEDULE_BYTES / (len(sample.to_csv()) * steps / len(sample))), 1)
     if room >= len(F):
         return list(range(len(F)))
-    wanted = [result.chosen, *spread(normalise(F), room)]
+    wanted = [result.chosen, *spread_rows(normalise(F), room)]
     return sorted([row for row in dict.fromkeys(wanted) if row is not None][:room])
 
 

@@ -23,12 +23,16 @@ def save_study(results: StudyResults, folder: PathLike) -> Path:
     points = {problem: results.points(problem) for problem in results.problems}
     found = [frame.assign(problem=problem) for problem, frame in points.items() if len(frame)]
     every_point = pd.concat(found) if found else pd.DataFrame(columns=["problem", "algorithm", "seed", "point"])
+    mean_ranks = pd.DataFrame(ranks)
+    if "uses" in summary:
+        mean_ranks["uses"] = [results.uses(algorithm) or "F and G" for algorithm in results.algorithms]
+        every_point = every_point.join(summary["uses"], on=["problem", "algorithm"])
     with publish_results(folder, "study", REPORT_FILES, results.inputs) as draft:
         write_text(draft / "report.html", study_page(results, overview, details))
         write_text(draft / "report.md", to_markdown(results, tables))
         write_text(draft / "report.tex", to_latex(results, tables))
         write_csv(draft / "summary.csv", summary, index=True)
         write_csv(draft / "runs.csv", results.runs)
-        write_csv(draft / "ranks.csv", pd.DataFrame(ranks), index=True)
+        write_csv(draft / "ranks.csv", mean_ranks, index=True)
         write_csv(draft / "points.csv", every_point.set_index("problem"), index=True)
     return Path(folder, "report.html")

@@ -43,6 +43,7 @@ _ESCAPES = {
     "]": "{]}",
     "*": "{*}",
     "−": "$-$",
+    "†": r"\dag{}",
 }
 _MOST_WAITING_FLOATS = 18  # LaTeX stops with an error when too many tables wait for a place.
 _LIGATURE = re.compile(r"([-',])(?=\1)")
@@ -54,8 +55,10 @@ _FIT = (
 
 
 def to_latex(results: StudyResults, tables: list[Table]) -> str:
-    """Return ``table`` environments for ``\\input``. They need the booktabs and graphicx packages."""
+    """Return the methods and ``table`` environments for ``\\input``. They need the booktabs and graphicx packages."""
     lines = [r"% Needs \usepackage{booktabs,graphicx}.", *(f"% {_escaped(note)}" for note in results.notes())]
+    # The parameters make long words, which the paragraph must be free to set loosely.
+    lines += ["", r"\begin{sloppypar}", rf"\paragraph{{Methods}} {_escaped(results.methods())}", r"\end{sloppypar}"]
     for number, table in enumerate(tables):
         if number and number % _MOST_WAITING_FLOATS == 0:
             lines += ["", r"\clearpage"]

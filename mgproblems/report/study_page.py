@@ -13,7 +13,6 @@ from mgproblems.report.study_tables import Table, describe_study, marked_up
 from mgproblems.report.style import FAINT, INK
 from mgproblems.report.text import plain_legend
 from mgproblems.study import StudyResults
-from mgproblems.study.scoring import INDICATORS
 
 _STYLE = f"""
 body {{ margin: 0 auto; padding: 16px 24px; max-width: 1500px; font: 14px/1.45 system-ui, sans-serif; color: {INK};
@@ -51,6 +50,7 @@ def study_page(results: StudyResults, overview: list[Table], details: dict[str, 
         f"<nav>{' '.join(links)}</nav>",
         *map(_table, overview[:n_indicators]),
         _side_by_side(overview[n_indicators:]),
+        f"<h3>Methods</h3><p>{escape(results.methods())}</p>",
     ]
     for number, (problem, tables) in enumerate(details.items()):
         parts += [f'<h2 id="problem-{number}">{escape(problem)}</h2>', _pictures(results, problem)]
@@ -76,7 +76,7 @@ def _table(table: Table) -> str:
 
 def _pictures(results: StudyResults, problem: str) -> str:
     indicator = results.indicators[0]
-    title = INDICATORS[indicator].title
+    title = results.measures[indicator].title
     pictures: dict[str, Callable[[StudyResults, str, str, Axes], None]] = {
         f"{title} during the search: the median run and the quartiles.": draw_convergence,
         f"{title} at the end: each run, the quartiles and the median.": draw_boxes,

@@ -8,15 +8,14 @@ from mgproblems.report.front_plot import name_as_best_known, plot_front
 from mgproblems.report.style import INK, series_style, styled_axes
 from mgproblems.report.text import plain_text
 from mgproblems.study import StudyResults
-from mgproblems.study.scoring import INDICATORS
 from mgproblems.suite.fronts import BEST_KNOWN
 
 _MOST_REFERENCE_POINTS = 400
 
 
 def _title(results: StudyResults, problem: str, indicator: str) -> str:
-    is_relative = INDICATORS[indicator].function is not None and results.reference_kind(problem) == BEST_KNOWN
-    return INDICATORS[indicator].title + ", to the best-known front" * is_relative
+    is_relative = results.measures[indicator].needs_reference and results.reference_kind(problem) == BEST_KNOWN
+    return results.measures[indicator].title + ", to the best-known front" * is_relative
 
 
 def draw_convergence(results: StudyResults, problem: str, indicator: str, ax: Axes) -> None:
@@ -24,7 +23,7 @@ def draw_convergence(results: StudyResults, problem: str, indicator: str, ax: Ax
     for algorithm in results.algorithms:
         curves = results.convergence(problem, algorithm, indicator)
         plot_convergence(curves.columns, curves, label=algorithm, indicator=_title(results, problem, indicator), ax=ax)
-    ax.set_xlim(0, 1.02 * results.evaluations)
+    ax.set_xlim(0, 1.02 * results.budget(problem))
 
 
 def draw_boxes(results: StudyResults, problem: str, indicator: str, ax: Axes) -> None:
@@ -56,7 +55,7 @@ def draw_fronts(results: StudyResults, problem: str, indicator: str, ax: Axes) -
     for algorithm in results.algorithms:
         runs = results.runs[(results.runs["problem"] == problem) & (results.runs["algorithm"] == algorithm)]
         best_first = runs.assign(has_failed=runs["status"] != "feasible").sort_values(
-            ["has_failed", indicator], ascending=[True, not INDICATORS[indicator].higher_is_better], kind="stable"
+            ["has_failed", indicator], ascending=[True, not results.measures[indicator].higher_is_better], kind="stable"
         )
         F = results.fronts(problem, algorithm)[best_first["seed"].iloc[(len(runs) - 1) // 2]]
         label = algorithm if len(F) else f"{algorithm} (failed)"

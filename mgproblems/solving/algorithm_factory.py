@@ -107,8 +107,18 @@ def make_algorithm(name: str, problem: Problem, **parameters: Any) -> Algorithm:
         raise InputError(f"{name} does not accept these parameters: {error}") from error
     if not isinstance(algorithm, Algorithm):
         raise InputError(f"{name} gives a {type(algorithm).__name__}; name a subclass of pymoo's Algorithm.")
-    # pymoo's default operators are shared between instances, and some of them keep state.
-    return copy.deepcopy(algorithm)
+    # pymoo's default operators are shared between instances, and some of them keep state. Its samplings keep none,
+    # and a study knows by their identity that nobody chose them.
+    return copy.deepcopy(
+        algorithm,
+        {id(each): each for each in default_samplings(type(algorithm)) if type(each).__module__.startswith("pymoo.")},
+    )
+
+
+def default_samplings(kind: type) -> list[Any]:
+    """Return the default of ``sampling`` in each constructor of a class and of its bases."""
+    signatures = map(inspect.signature, _constructors(kind))
+    return [each.parameters["sampling"].default for each in signatures if "sampling" in each.parameters]
 
 
 def _exports(package: str) -> dict[str, type]:

@@ -8,7 +8,7 @@ from typing import Any
 from algorithms.dispatch_search import DispatchSearch
 from mgproblems.decision import parse_choice
 from mgproblems.decision.scores import normalise
-from mgproblems.indicators import spread
+from mgproblems.indicators import spread_rows
 from mgproblems.model import Microgrid
 from mgproblems.model.checks import check_count, check_time_limit
 from mgproblems.model.devices import by_kind
@@ -98,7 +98,7 @@ def _searched(
     """Return so many points of a short search's front, evenly spread."""
     search = DispatchSearch(min(max(n_points, _LEAST_POPULATION), _MOST_POPULATION))
     found = solve(microgrid, search, evaluations=_EVALUATIONS, time_limit_s=time_limit_s, progress=progress)
-    rows = sorted(spread(normalise(found.F), n_points))
+    rows = sorted(spread_rows(normalise(found.F), n_points))
     return DispatchResult(
         microgrid,
         tuple(found.schedules[row] for row in rows),

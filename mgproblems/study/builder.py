@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,71 +20,99 @@ from mgproblems.evaluation.subclasses import changed_values, overrides_evaluatio
 from mgproblems.exact import front_bounds
 from mgproblems.io import case_files, read_table
 from mgproblems.model import Microgrid
+from mgproblems.model.checks import is_whole
 from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.functions import check_free_names, loaded
 from mgproblems.model.objectives import describe_own, objective_signs
 from mgproblems.model.series import Array
-from mgproblems.model.variants import has_aims
+from mgproblems.model.variants import has_aims, without_functions
 from mgproblems.runtime.user_code import import_user_module
 from mgproblems.solving import make_algorithm
 from mgproblems.solving.runner import front_rows
 from mgproblems.study.entries import AlgorithmEntry, ProblemEntry
 from mgproblems.study.identity import Identity
+from mgproblems.study.parameters import parameters_of
+from mgproblems.study.probing import known_front, probed_values
 from mgproblems.study.run import Cell, Job, versions
+from mgproblems.study.starts import has_default_start, start_alike
+from mgproblems.study.traces import Trace
 from mgproblems.suite import case_path, get_problem, list_problems
 from mgproblems.suite.catalogue import FAMILIES, built_in_name
 from mgproblems.suite.fronts import BEST_KNOWN, kind_of
-from operators import GroupedSampling
 
 _KNEE_PROBLEMS = ("do2dk", "deb2dk", "deb3dk")
 _IMPORT_PATH = re.compile(r"(.+):([^\W\d]\w*)|([\w.]+)\.(?!toml$)([^\W\d]\w*)")
-_DOWNLOADERS = {"Remote", "load_pareto_front_from_file"}
+_USUAL_POP_SIZE, _LEAST_STORED_POINTS = 100, 500
+
+
+class Rules(NamedTuple):
+    """The study's keys that decide its runs."""
+
+    first_seed: int
+    encoding: str | None
+    parameters: Mapping[str, Any]
+    choose: str | None
+    keep_genes: bool
+    starts: str
+    score: str
+    max_points: int | None
+    traces: Mapping[str, Trace]
+    proves: bool
+
+
+class Built(NamedTuple):
+    """Each pair of a problem and an algorithm, a description of each problem, and the files that were read."""
+
+    cells: list[Cell]
+    problems: list[dict[str, Any]]
+    inputs: list[Path]
+    max_points: int
 
 
 def build_cells(
-    problems: Sequence[ProblemEntry],
-    algorithms: Sequence[AlgorithmEntry],
-    *,
-    evaluations: int,
-    first_seed: int,
-    encoding: str | None,
-    parameters: Mapping[str, Any],
-    choose: str | None,
-    keep_genes: bool,
-    root: Path,
-    proves: bool = False,
-) -> tuple[list[Cell], list[dict[str, Any]], list[Path]]:
-    """Return each pair of a problem and an algorithm, a description of each problem, and the files that were read."""
-    cells, descriptions = [], []
-    builder = _Builder(root)
+    problems: Sequence[ProblemEntry], algorithms: Sequence[AlgorithmEntry], rules: Rules, root: Path
+) -> Built:
+    """Build every problem and algorithm."""
+    builder, pairs, descriptions = _Builder(root), [], []
     for entry in problems:
-        by_encoding: dict[str | None, Problem] = {}
+        by_encoding: dict[str | None, tuple[Problem, list[str]]] = {}
         for rival in algorithms:
-            wanted = rival.encoding or entry.encoding or encoding
+            wanted = rival.encoding or entry.encoding or rules.encoding
             if wanted not in by_encoding:
                 with _blame(f"Problem {entry.label!r}"):
-                    by_encoding[wanted] = builder.problem(entry, wanted)
-                    _try_functions(by_encoding[wanted])
-            problem, given = by_encoding[wanted], {**parameters, **rival.parameters}
+                    problem = builder.problem(entry, wanted)
+                    by_encoding[wanted] = problem, probed_values(problem)
+            problem, probed = by_encoding[wanted]
             with _blame(f"Algorithm {rival.label!r} on {entry.label!r}"):
-                job = Job(problem, builder.algorithm(rival, problem, given), evaluations, keep_genes)
-                identity = Identity()
-                key = identity.of([versions()["mgproblems"], *job])[:20]
-            settings = {
-                "problem": _settings(entry.name, entry.parameters) | _case_settings(problem),
-                "algorithm": _settings(rival.name, rival.parameters if isinstance(rival.name, Algorithm) else given),
-                "evaluations": evaluations,
-                "starting_points": _uses_starting_points(job),
-            }
-            seeds = range(first_seed, first_seed + (rival.runs or 1))
-            cells.append(Cell(entry.label, rival.label, key, seeds, settings, job, identity.user_modules))
+                pairs.append((entry, rival, problem, probed, *builder.algorithm(rival, problem, rules)))
         with _blame(f"Problem {entry.label!r}"):
             descriptions.append(builder.describe(entry, problem))
-            if proves:
+            if rules.proves:
                 descriptions[-1]["bounds"] = _bounds(problem)
-            if choose is not None:
-                parse_choice(choose, descriptions[-1]["objectives"])
-    return cells, descriptions, builder.inputs
+            if rules.choose is not None:
+                parse_choice(rules.choose, descriptions[-1]["objectives"])
+    max_points = rules.max_points or max(filter(None, (_pop_size(pair[4]) for pair in pairs)), default=_USUAL_POP_SIZE)
+    # With points to spare, another max_points or a larger rival repeats no run.
+    stored_points = max_points if rules.keep_genes else max(max_points, _LEAST_STORED_POINTS)
+    cells = []
+    for entry, rival, problem, probed, algorithm, starts_alike in pairs:
+        assert entry.evaluations and rival.runs
+        job = Job(problem, algorithm, entry.evaluations, rules.keep_genes, rules.score, stored_points, rules.traces)
+        given = rival.parameters if isinstance(rival.name, Algorithm) else {**rules.parameters, **rival.parameters}
+        with _blame(f"Algorithm {rival.label!r} on {entry.label!r}"):
+            identity = Identity()
+            key = identity.of([versions()["mgproblems"], probed, *job])[:20]
+            settings = {
+                "problem": _settings(entry.name, entry.parameters) | _case_settings(problem),
+                "algorithm": _settings(rival.name, given) | {"class": type(algorithm).__name__},
+                "all_parameters": parameters_of(algorithm),
+                "grid": dict(rival.grid),
+                "evaluations": entry.evaluations,
+                "starts_alike": starts_alike,
+            }
+        seeds = range(rules.first_seed, rules.first_seed + rival.runs)
+        cells.append(Cell(entry.label, rival.label, key, seeds, settings, job, identity.user_modules))
+    return Built(cells, descriptions, builder.inputs, max_points)
 
 
 class _Builder:
@@ -124,20 +152,26 @@ class _Builder:
         self.inputs += map(self._path, files)
         return None if given is None else loaded(given, self.root)
 
-    def algorithm(self, entry: AlgorithmEntry, problem: Problem, parameters: Mapping[str, Any]) -> Algorithm:
-        source = entry.name
+    def algorithm(self, entry: AlgorithmEntry, problem: Problem, rules: Rules) -> tuple[Algorithm, bool]:
+        """Return a new algorithm, and whether it begins as the others do."""
+        source, parameters = entry.name, {**rules.parameters, **entry.parameters}
+        is_class = isinstance(source, type)
         if isinstance(source, str):
-            if path := _IMPORT_PATH.fullmatch(source):
-                source = f"{self._place(path[1] or path[3])}:{path[2] or path[4]}"
-            return make_algorithm(source, problem, **self._with_objects(parameters))
-        if isinstance(source, Algorithm) and entry.parameters:
+            is_class = not (path := _IMPORT_PATH.fullmatch(source))
+            source = f"{self._place(path[1] or path[3])}:{path[2] or path[4]}" if path else source
+            algorithm = make_algorithm(source, problem, **self._with_objects(parameters))
+            is_class = is_class or isinstance(self._imported(entry.name), type)
+        elif isinstance(source, Algorithm) and entry.parameters:
             raise InputError("it is built already, so it takes no parameters; name its class instead.")
-        algorithm = source(**self._with_objects(parameters)) if callable(source) else source
+        else:
+            algorithm = source(**self._with_objects(parameters)) if callable(source) else source
         if not isinstance(algorithm, Algorithm):
             raise InputError(f"it is a {type(algorithm).__name__}; give a name, or a pymoo Algorithm.")
         if algorithm.problem is not None:
             raise InputError("it is set up already, so it would ignore the problem and the seed; make a new one.")
-        return copy.deepcopy(algorithm)
+        is_free = rules.starts == "equal" and has_default_start(algorithm, parameters if is_class else None)
+        algorithm = copy.deepcopy(algorithm)
+        return algorithm, is_free and start_alike(algorithm, problem)
 
     def describe(self, entry: ProblemEntry, problem: Problem) -> dict[str, Any]:
         is_dispatch = isinstance(problem, DispatchProblem)
@@ -145,13 +179,15 @@ class _Builder:
         check_free_names(names, ("algorithm", "seed", "point"))
         signs = objective_signs(names)
         if entry.front is None:
-            front, source = _known_front(problem), "exact" if is_dispatch else "known"
+            front, source = known_front(problem), "exact" if is_dispatch else "known"
             if is_dispatch and kind_of(front, problem.microgrid) == BEST_KNOWN:
                 source = BEST_KNOWN
         else:
             front, source = self._given_front(entry.front, names, signs), "given"
         return {
             "label": entry.label,
+            "group": entry.group or _group(entry, problem),
+            "evaluations": entry.evaluations,
             "objectives": names,
             "signs": signs,
             **({"own_objectives": own} if (own := describe_own(names)) else {}),
@@ -220,10 +256,20 @@ def _objective_names(problem: Problem) -> list[str]:
     return [f"f{number + 1}" for number in range(problem.n_obj)]
 
 
-def _try_functions(problem: Problem) -> None:
-    """Let a fault in a user's function show now, and not in every run."""
-    if isinstance(problem, DispatchProblem) and problem.microgrid.functions:
-        problem.evaluate(np.linspace(problem.xl, problem.xu, 3))
+def _pop_size(algorithm: Algorithm) -> int:
+    """MOEA/D takes its size from its directions, once it is set up."""
+    size, directions = getattr(algorithm, "pop_size", 0), getattr(algorithm, "ref_dirs", None)
+    return int(size) if is_whole(size) and size else 0 if directions is None else len(directions)
+
+
+def _group(entry: ProblemEntry, problem: Problem) -> str:
+    """Return what near copies share: a built-in case's stem, a user's site, or a test function's name."""
+    if not isinstance(problem, DispatchProblem):
+        return entry.name.casefold() if isinstance(entry.name, str) else entry.label
+    site = problem.microgrid
+    if site.name in list_problems():
+        return site.name.partition("-")[0]
+    return without_functions(site).replace(objectives=["cost"]).fingerprint()
 
 
 def _bounds(problem: Problem) -> dict[str, Array]:
@@ -251,24 +297,6 @@ def _test_function(name: str, parameters: dict[str, Any]) -> Problem:
     return problem
 
 
-def _known_front(problem: Problem) -> Array | None:
-    """Return the problem's own front, unless that must be downloaded or cannot be had without arguments."""
-    methods: list[Any] = [vars(base).get("_calc_pareto_front") for base in type(problem).__mro__]
-    if any(_DOWNLOADERS & set(method.__code__.co_names) for method in methods if hasattr(method, "__code__")):
-        return None
-    try:
-        front = problem.pareto_front(use_cache=False, set_cache=False)
-    except InputError:
-        raise
-    except Exception:  # pymoo's problems raise the base class when they need directions or know no front.
-        return None
-    if front is None:
-        return None
-    points = np.asarray(front, dtype=float).reshape(-1, problem.n_obj)
-    points = points[np.isfinite(points).all(axis=1)]
-    return points if len(points) else None
-
-
 def _settings(name: Any, parameters: Mapping[str, Any]) -> dict[str, Any]:
     def plain(value: Any) -> Any:
         if isinstance(value, Mapping):
@@ -286,13 +314,6 @@ def _case_settings(problem: Problem) -> dict[str, Any]:
     site = problem.microgrid
     own = {"constraints": site.constraints} if site.constraints else {}
     return {"encoding": problem.encoding, "objectives": problem.objectives, **own, "hash": site.fingerprint()}
-
-
-def _uses_starting_points(job: Job) -> bool:
-    """Tell whether the first population includes the problem's own guesses, as pymoo's random one does not."""
-    sampling = getattr(getattr(job.algorithm, "initialization", job.algorithm), "sampling", None)
-    is_decoded = isinstance(job.problem, DispatchProblem) and job.problem.encoding == "decoded"
-    return is_decoded and isinstance(sampling, GroupedSampling) and bool(sampling.starting_points)
 
 
 @contextlib.contextmanager

@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,27 +12,31 @@ from mgproblems.io.files.output import PathLike
 from mgproblems.io.files.toml import read_toml
 from mgproblems.model.checks import whole_number
 from mgproblems.model.errors import InputError, suggest
-from mgproblems.model.functions import Chosen
+from mgproblems.model.functions import Chosen, loaded
 from mgproblems.runtime.user_code import user_code
 from mgproblems.solving.runner import Progress
-from mgproblems.study.builder import build_cells
+from mgproblems.study.builder import Rules, build_cells
 from mgproblems.study.entries import (
     AlgorithmEntry,
     ProblemEntry,
     check_keys,
     check_type,
+    count_of_evaluations,
     count_of_runs,
     read_aims,
     read_entries,
 )
-from mgproblems.study.results import StudyResults
+from mgproblems.study.results import RUN_COLUMNS, StudyResults
 from mgproblems.study.scheduling import choose_back_end, complete
-from mgproblems.study.scoring import INDICATORS
+from mgproblems.study.scoring import INDICATORS, Indicator
 from mgproblems.study.store import Store
+from mgproblems.study.traces import COLUMNS as TRACE_COLUMNS
+from mgproblems.study.traces import Trace
 
 FORMAT = 1
 _QUICK = {"evaluations": 2_000, "runs": 3}
 _PYTHON_ONLY = ("self", "root")
+_MOST_POINTS = 100_000
 
 
 class Study:
@@ -43,13 +47,14 @@ class Study:
     problems
         A list, or a mapping from labels. Each is a built-in name, a case file, a pymoo problem's name, an import
         path (``"file.py:Name"`` or ``"module:Name"``), a `Microgrid` or a pymoo ``Problem``; or a dict with that as
-        ``name`` and any of ``label``, ``parameters``, ``encoding``, ``objectives``, ``constraints`` and
-        ``front``. A family of `list_problems`, by its name or as ``{"family": "standard"}``, stands for its cases.
+        ``name`` and any of ``label``, ``parameters``, ``encoding``, ``objectives``, ``constraints``, ``front``,
+        ``evaluations`` and ``group``. A family of `list_problems`, by its name or as
+        ``{"family": "standard"}``, stands for its cases.
     algorithms
         Likewise. Each is a name that `make_algorithm` knows, an import path, a class or a pymoo ``Algorithm``; or
-        a dict with that as ``name`` and any of ``label``, ``parameters``, ``encoding`` and ``runs``.
+        a dict with that as ``name`` and any of ``label``, ``parameters``, ``encoding``, ``runs`` and ``grid``.
     evaluations
-        The budget of every run.
+        The budget of every run, unless its problem has its own.
     runs, first_seed
         The seeds are ``first_seed``, ``first_seed + 1`` and so on.
     name
@@ -63,13 +68,24 @@ class Study:
     baseline
         The label of the algorithm that the others are tested against. Default: the last.
     indicators
-        Names from `mgproblems.indicators` to report.
+        Names from `mgproblems.indicators`, or functions ``f(F, reference)``, also as ``"file.py:name"``. Lower is
+        better, unless the function has the attribute ``higher_is_better = True``.
     choose
         A decision method, such as ``"knee"``. The report then also shows the point that it picks in each run.
     keep_genes
         Whether to store ``X`` beside ``F`` for each run's front.
     root
         The folder that paths are relative to. Default: the current one.
+    starts
+        ``"equal"``: every algorithm whose sampling was not chosen begins with `operators.GroupedSampling`.
+        ``"own"`` leaves each its own.
+    score
+        ``"evaluated"``: a run is scored by the feasible, non-dominated points among all that it evaluated within the
+        budget. ``"result"``: by what the algorithm returns.
+    max_points
+        A larger front is thinned to this. Default: the largest population.
+    traces
+        Functions ``f(algorithm)`` that give a number after each generation, for `StudyResults.traces`.
     """
 
     def __init__(
@@ -84,12 +100,16 @@ class Study:
         encoding: str | None = None,
         parameters: Mapping[str, Any] | None = None,
         baseline: str | None = None,
-        indicators: Sequence[str] = ("hypervolume_ratio", "igd_plus"),
+        indicators: Sequence[str | Callable[..., float]] = ("hypervolume_ratio", "igd_plus"),
         choose: str | None = None,
         keep_genes: bool = False,
         root: PathLike = ".",
         objectives: Chosen | None = None,
         constraints: Chosen | None = None,
+        starts: str = "equal",
+        score: str = "evaluated",
+        max_points: int | None = None,
+        traces: Sequence[str | Trace] | Mapping[str, str | Trace] = (),
     ) -> None:
         for key, text in {"name": name, "encoding": encoding, "baseline": baseline, "choose": choose}.items():
             check_type(key, text, str, "text in quotes")
@@ -97,7 +117,7 @@ class Study:
         check_type("keep_genes", keep_genes, bool, "true or false")
         self.problems = read_entries("problems", problems, ProblemEntry, Path(root))
         self.algorithms = read_entries("algorithms", algorithms, AlgorithmEntry)
-        self.evaluations = whole_number("evaluations", evaluations, 1, 10**12)
+        self.evaluations = count_of_evaluations("evaluations", evaluations)
         self.runs = count_of_runs("runs", runs)
         self.first_seed = whole_number("first_seed", first_seed, 0, 2**31)
         self.name, self.encoding, self.parameters = name, encoding, dict(parameters or {})
@@ -107,7 +127,14 @@ class Study:
         self.baseline = labels[-1] if baseline is None else baseline
         if self.baseline not in labels:
             raise InputError(f"baseline = {baseline!r} is none of the algorithms; {suggest(self.baseline, labels)}")
-        self.indicators = _read_indicators(indicators)
+        self.starts = _one_of("starts", starts, ("equal", "own"))
+        self.score = _one_of("score", score, ("evaluated", "result"))
+        self.max_points = None if max_points is None else whole_number("max_points", max_points, 1, _MOST_POINTS)
+        self._indicators = _by_name("indicators", indicators, RUN_COLUMNS, INDICATORS)
+        self._traces = _by_name("traces", traces or (), ("seed", *TRACE_COLUMNS))
+        if not self._indicators:
+            raise InputError(f"indicators is empty; list at least one of {', '.join(INDICATORS)}.")
+        self.indicators = tuple(self._indicators)
         self._file: Path | None = None
 
     def __repr__(self) -> str:
@@ -143,31 +170,50 @@ class Study:
         back_end = choose_back_end(workers, scheduler, self.root)
         with user_code(self.root):
             try:
-                cells, problems, inputs = build_cells(
-                    self._filled_problems(), self._filled_algorithms(), **self._settings()
-                )
+                own = self._own_indicators()
+                built = build_cells(self._filled_problems(), self._filled_algorithms(), self._rules(), self.root)
             except InputError as error:
                 raise InputError(f"{self._file}: {error}" if self._file else str(error)) from error.__cause__
-            settings = {key: getattr(self, key) for key in ("name", "evaluations", "baseline", "indicators", "choose")}
+            plan = {key: getattr(self, key) for key in ("name", "evaluations", "baseline", "choose", "starts", "score")}
+            plan |= {"max_points": built.max_points, "problems": built.problems}
+            plan["cells"] = [cell.describe() for cell in built.cells]
             store = Store(folder)
             with lock_folder(store.folder):
-                store.write_plan(settings | {"problems": problems, "cells": [cell.describe() for cell in cells]})
-                results = StudyResults(store, inputs=[*inputs, *filter(None, [self._file])])
-                complete(cells, store, back_end, retry_errors, progress)
-        return results
+                # A user's indicators join the plan with their scores, once the runs and a pooled front are there.
+                built_in = [name for name in self.indicators if name not in own] or ["hypervolume_ratio"]
+                store.write_plan(plan | {"indicators": built_in})
+                complete(built.cells, store, back_end, retry_errors, progress)
+                if own:
+                    unscored = StudyResults(store)
+                    scores = {name: unscored._own_scores(indicator) for name, indicator in own.items()}
+                    store.write_plan(plan | {"indicators": self.indicators, "own_indicators": scores})
+                return StudyResults(store, inputs=[*built.inputs, *filter(None, [self._file])])
 
     def _filled_problems(self) -> list[ProblemEntry]:
-        aims: dict[str, Any] = {"objectives": self.objectives, "constraints": self.constraints}
+        shared = {key: getattr(self, key) for key in ("objectives", "constraints", "evaluations")}
         return [
-            replace(each, **{key: aims[key] for key in aims if getattr(each, key) is None}) for each in self.problems
+            replace(each, **{key: shared[key] for key in shared if getattr(each, key) is None})
+            for each in self.problems
         ]
 
     def _filled_algorithms(self) -> list[AlgorithmEntry]:
         return [replace(entry, runs=entry.runs or self.runs) for entry in self.algorithms]
 
-    def _settings(self) -> dict[str, Any]:
-        keys = ("evaluations", "first_seed", "encoding", "parameters", "choose", "keep_genes", "root")
-        return {key: getattr(self, key) for key in keys} | {"proves": "proven_gap" in self.indicators}
+    def _rules(self) -> Rules:
+        given = {key: getattr(self, key) for key in Rules._fields if key not in ("traces", "proves")}
+        return Rules(
+            **given, traces=self._loaded(self._traces), proves=self._indicators.get("proven_gap") == "proven_gap"
+        )
+
+    def _own_indicators(self) -> dict[str, Indicator]:
+        functions = self._loaded({name: each for name, each in self._indicators.items() if each != name})
+        return {
+            name: Indicator(name, function, bool(getattr(function, "higher_is_better", False)), is_own=True)
+            for name, function in functions.items()
+        }
+
+    def _loaded(self, functions: Mapping[str, Any]) -> dict[str, Any]:
+        return dict(zip(functions, loaded(list(functions.values()), self.root), strict=True))
 
 
 def load_study(path: PathLike, *, quick: bool = False, runs: int | None = None) -> Study:
@@ -189,6 +235,10 @@ def load_study(path: PathLike, *, quick: bool = False, runs: int | None = None) 
         raise InputError(f"{path}: {error}") from None
     if quick:
         study.name, study.evaluations = f"{study.name} (quick)", quick_settings["evaluations"]
+        study.problems = tuple(
+            replace(entry, evaluations=entry.evaluations and min(entry.evaluations, study.evaluations))
+            for entry in study.problems
+        )
         runs = runs or quick_settings["runs"]
     if runs:
         study.runs, study.algorithms = runs, tuple(replace(entry, runs=None) for entry in study.algorithms)
@@ -210,13 +260,27 @@ def _from_content(content: dict[str, Any], path: Path) -> tuple[Study, dict[str,
     content.setdefault("name", path.stem)
     study = Study(**content, root=path.parent)
     quick = {key: min(value, getattr(study, key)) for key, value in _QUICK.items()} | quick
-    evaluations = whole_number("[quick] evaluations", quick["evaluations"], 1, 10**12)
+    evaluations = count_of_evaluations("[quick] evaluations", quick["evaluations"])
     return study, {"evaluations": evaluations, "runs": count_of_runs("[quick] runs", quick["runs"])}
 
 
-def _read_indicators(given: Any) -> tuple[str, ...]:
-    names = list(given) if isinstance(given, list | tuple) else [given]
-    for name in names or [""]:
-        if not isinstance(name, str) or name not in INDICATORS:
-            raise InputError(f"indicators: {name!r} is no indicator; {suggest(name, INDICATORS)}")
-    return tuple(dict.fromkeys(names))
+def _one_of(key: str, value: Any, choices: Sequence[str]) -> str:
+    if not isinstance(value, str) or value.casefold() not in choices:
+        raise InputError(f"{key} = {value!r} is unknown; {suggest(value, choices)}")
+    return value.casefold()
+
+
+def _by_name(key: str, given: Any, taken: Collection[str], built_in: Collection[str] = ()) -> dict[str, Any]:
+    """Return indicators or traces by the names of their columns. Each is a built-in name, a function or its path."""
+    kind, found = key.removesuffix("s"), dict[str, Any]()
+    items = given if isinstance(given, list | tuple | Mapping) else [given]
+    for number, entry in enumerate(items, 1):
+        item = items[entry] if isinstance(items, Mapping) else entry
+        if not (callable(item) or (isinstance(item, str) and (":" in item or (item in built_in and item == entry)))):
+            remedy = suggest(item, built_in) if built_in else 'give a function, or "file.py:name".'
+            raise InputError(f"{key}: {item!r} is no {kind}; {remedy}")
+        name = entry.rpartition(":")[2] if isinstance(entry, str) else getattr(item, "__name__", "")
+        name = name if name.isidentifier() or isinstance(items, Mapping) else f"{kind}_{number}"
+        if name in taken or found.setdefault(name, item) != item:
+            raise InputError(f"{key}: there is a column {name!r} already; give that {kind} another name.")
+    return found

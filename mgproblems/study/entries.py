@@ -1,15 +1,22 @@
 """The entries of a study's two lists, checked and in one form however they were written."""
 
+import itertools
+import math
 import os
 import reprlib
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any, TypeVar
+
+import numpy as np
 
 from mgproblems.model.checks import whole_number
 from mgproblems.model.errors import InputError, suggest
 from mgproblems.suite.catalogue import FAMILIES, BuiltInName, list_problems
+
+_MOST_COMBINATIONS = 1000
 
 
 @dataclass(frozen=True)
@@ -23,6 +30,8 @@ class ProblemEntry:
     objectives: Sequence[Any] | None = None
     front: Any = None
     constraints: Sequence[Any] | None = None
+    evaluations: int | None = None
+    group: str | None = None
 
 
 @dataclass(frozen=True)
@@ -34,13 +43,15 @@ class AlgorithmEntry:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     encoding: str | None = None
     runs: int | None = None
+    grid: Mapping[str, Any] = field(default_factory=dict)
+    """Its own value of each parameter that a grid varies."""
 
 
 Entry = TypeVar("Entry", ProblemEntry, AlgorithmEntry)
 
 
 def read_entries(key: str, given: Any, kind: type[Entry], root: Path = Path()) -> tuple[Entry, ...]:
-    """Return the entries of a list, or of a mapping from labels to entries. A family gives one for each case."""
+    """Return the entries of a list, or of a mapping from labels to entries. A family or a grid gives several."""
     if isinstance(given, Mapping) and "name" not in given and not _is_family(given.get("family")):
         given = [{**_as_table(item), "label": label} for label, item in given.items()]
     elif not isinstance(given, list | tuple):
@@ -51,11 +62,10 @@ def read_entries(key: str, given: Any, kind: type[Entry], root: Path = Path()) -
     entries = tuple(
         _read_entry(place, each, kind)
         for place, item in places.items()
-        for each in (_members(place, item, root) if kind is ProblemEntry else [item])
+        for each in (_members(place, item, root) if kind is ProblemEntry else _combinations(place, item))
     )
-    labels = [entry.label for entry in entries]
-    for label in labels:
-        if labels.count(label) > 1:
+    for label, count in Counter(entry.label for entry in entries).items():
+        if count > 1:
             raise InputError(f"Two {key} are called {label!r}; give each a label of its own.")
     return entries
 
@@ -86,6 +96,55 @@ def read_aims(place: str, given: Any) -> list[Any] | None:
 def count_of_runs(place: str, value: Any) -> int:
     """Return a number of runs."""
     return whole_number(place, value, 1, 100_000)
+
+
+def count_of_evaluations(place: str, value: Any) -> int:
+    """Return a budget."""
+    return whole_number(place, value, 1, 10**12)
+
+
+def in_brief(value: Any) -> Any:
+    """Return a parameter's value if it is a number or a word, and otherwise a short text for it."""
+    if isinstance(value, Mapping):
+        inner = ", ".join(f"{key}={in_brief(each)}" for key, each in value.items() if key != "call")
+        return f"{_label_of(value['call'], AlgorithmEntry)}({inner})" if "call" in value else inner
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, str | int | float | None):
+        return value
+    return str(value) if isinstance(value, list | tuple) else getattr(value, "__name__", type(value).__name__)
+
+
+def _combinations(place: str, item: Any) -> list[Any]:
+    """Return an entry for each combination of the values in an item's grid, or else the item."""
+    table = dict(_as_table(item))
+    check_type(f"{place}: grid", grid := table.pop("grid", None), Mapping, "a table, as in { radius = [0.05, 0.1] }")
+    if not grid:
+        return [item]
+    entry = _read_entry(place, table, AlgorithmEntry)
+    for key, values in grid.items():
+        if not isinstance(values, list | tuple | range | np.ndarray) or not len(values):
+            raise InputError(f"{place}: grid.{key} = {reprlib.repr(values)}: give a list of values, as in [1, 2].")
+        if key in entry.parameters:
+            raise InputError(f"{place}: {key} is in both parameters and grid; remove one.")
+    if (count := math.prod(map(len, grid.values()))) > _MOST_COMBINATIONS:
+        raise InputError(f"{place}: the grid has {count:,} combinations; list at most {_MOST_COMBINATIONS:,}.")
+    choices = [list(zip(values, _told_apart(values), strict=True)) for values in grid.values()]
+    entries = []
+    for combination in itertools.product(*choices):
+        values, shown = (dict(zip(grid, each, strict=True)) for each in zip(*combination, strict=True))
+        label = f"{entry.label} {', '.join(f'{key}={value}' for key, value in shown.items())}"
+        entries.append(replace(entry, label=label, parameters={**entry.parameters, **values}, grid=shown))
+    return entries
+
+
+def _told_apart(values: Sequence[Any]) -> list[Any]:
+    """Return the values in brief. Objects of one class get their place in the list."""
+    brief = list(map(in_brief, values))
+    return [
+        f"{text} {number}" if brief.count(text) > 1 and text == type(value).__name__ else text
+        for number, (value, text) in enumerate(zip(values, brief, strict=True), 1)
+    ]
 
 
 def _as_table(item: Any) -> Mapping[str, Any]:
@@ -126,12 +185,14 @@ def _read_entry(place: str, item: Any, kind: type[Entry]) -> Entry:
     name = table.get("name")
     if name is None or isinstance(name, int | float | list) or (isinstance(name, str) and not name.strip()):
         raise InputError(f'{place} needs a name, as in name = "{"NSGA2" if kind is AlgorithmEntry else "island"}".')
-    for key in ("label", "encoding"):
+    for key in ("label", "encoding", "group"):
         check_type(f"{place}: {key}", table.get(key), str, "text in quotes")
     check_type(f"{place}: parameters", table.get("parameters"), Mapping, "a table, as in { pop_size = 50 }")
     table |= {key: read_aims(f"{place}: {key}", table.get(key)) for key in ("objectives", "constraints")}
     if table.get("runs") is not None:
         table["runs"] = count_of_runs(f"{place}: runs", table["runs"])
+    if table.get("evaluations") is not None:
+        table["evaluations"] = count_of_evaluations(f"{place}: evaluations", table["evaluations"])
     table["label"] = (table.get("label") or "").strip() or _label_of(name, kind)
     return kind(**{key: value for key, value in table.items() if value is not None})
 

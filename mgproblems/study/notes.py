@@ -1,21 +1,21 @@
 """The words and numbers in a study's tables."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from mgproblems.indicators import HYPERVOLUME_SAMPLES, MOST_EXACT_OBJECTIVES
 from mgproblems.model.series import Array
-from mgproblems.study.scoring import INDICATORS
 from mgproblems.study.statistics import can_be_significant
-from mgproblems.suite.fronts import BEST_KNOWN
+from mgproblems.suite.fronts import BEST_KNOWN, PROVEN
 
 if TYPE_CHECKING:
     from mgproblems.study.results import StudyResults
 
 _FRONT_NOTES = {
-    "exact": "Scored against the stored exact front: {}.",
+    PROVEN: "Scored against the stored exact front: {}.",
     BEST_KNOWN: "Scored against a best-known front, which is not proven optimal and can be beaten: {}.",
     "known": "Scored against the problem's own front: {}.",
     "given": "Scored against the front that the study names: {}.",
@@ -30,7 +30,8 @@ def mean_and_deviation(values: Array) -> str:
     """Return "mean (deviation)". A failed run makes a distance's mean infinite, so that of the others follows it."""
     finite = values[np.isfinite(values)]
     if len(finite) < len(values):
-        return f"∞ ({len(finite)} of {len(values)}: {finite.mean():.4g})" if len(finite) else "∞"
+        worst = "−∞" if values.min() == -np.inf else "∞"
+        return f"{worst} ({len(finite)} of {len(values)}: {finite.mean():.4g})" if len(finite) else worst
     return f"{values.mean():#.4g}".rstrip(".") + (f" ({values.std(ddof=1):.2g})" if len(values) > 1 else "")
 
 
@@ -39,49 +40,103 @@ def tally(marks: pd.Series) -> str:
     return "/".join(str((marks == mark).sum()) for mark in "+−=") if any(marks) else "baseline"
 
 
-def front_notes(sources: Mapping[str, str]) -> Iterator[str]:
-    """Say where each problem's reference front comes from."""
-    for source, text in _FRONT_NOTES.items():
-        if labels := [label for label in sources if sources[label] == source]:
-            yield text.format(", ".join(labels))
+def seconds(value: float) -> str:
+    """Return a time to two digits, or in whole seconds."""
+    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
+
+
+def listed(names: Iterable[str]) -> str:
+    """Return "a, b and c"."""
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def best_known_note(results: "StudyResults", indicator: str) -> str:
     """Return what must stand beside an indicator that was measured against best-known fronts, or nothing."""
     labels = [label for label in results.problems if results.reference_kind(label) == BEST_KNOWN]
-    return _FRONT_NOTES[BEST_KNOWN].format(", ".join(labels)) if labels and INDICATORS[indicator].function else ""
+    is_relative = labels and results.measures[indicator].needs_reference
+    return _FRONT_NOTES[BEST_KNOWN].format(", ".join(labels)) if is_relative else ""
 
 
-def start_notes(cells: Sequence[Mapping[str, Any]]) -> Iterator[str]:
-    """Say who starts from random genes where a rival on the same encoding starts from the problem's guesses."""
-    helped = {cell["problem"] for cell in cells if cell["settings"]["starting_points"]}
-    unhelped = dict.fromkeys(
-        cell["algorithm"]
-        for cell in cells
-        if cell["problem"] in helped
-        and cell["settings"]["problem"]["encoding"] == "decoded"
-        and not cell["settings"]["starting_points"]
-    )
-    if unhelped:
+def study_notes(results: "StudyResults") -> Iterator[str]:
+    """Say all that can move a ranking and that the tables do not show."""
+    for kind, text in _FRONT_NOTES.items():
+        if labels := [label for label in results.problems if results.reference_kind(label) == kind]:
+            yield text.format(", ".join(labels))
+    for notes in (_scoring_notes, _advantage_notes, _run_notes):
+        yield from notes(results)
+
+
+def _scoring_notes(results: "StudyResults") -> Iterator[str]:
+    many = [label for label in results.problems if len(results.objectives(label)) > MOST_EXACT_OBJECTIVES]
+    if many and results.score and any(each.is_hypervolume for each in results.measures.values()):
         yield (
-            f"The starts differ: all but {', '.join(unhelped)} begin with the problem's starting points. For equal "
-            'starts, put sampling = { call = "operators:GroupedSampling" } under [parameters].'
+            f"The hypervolume is approximated on {listed(many)}: moocore's estimate along the same "
+            f"{HYPERVOLUME_SAMPLES:,} directions for every run."
+        )
+    if groups := [listed(group) for group in results.groups() if len(group) > 1]:
+        yield f"Near copies count once in Friedman's test and in the critical difference: {'; '.join(groups)}."
+    if not results.score:
+        yield (
+            "These runs are scored by what each algorithm returned, and each point of a curve by the first generation "
+            "to reach it. Run the study again for equal starts and one rule of scoring."
         )
 
 
-def run_notes(runs: pd.DataFrame, planned: int, budget: int, baseline: str) -> Iterator[str]:
+def _advantage_notes(results: "StudyResults") -> Iterator[str]:
+    encodings = {cell: plan["settings"]["problem"].get("encoding") for cell, plan in results.cells.items()}
+    helped = {cell for cell in results.cells if results.has_starting_points(*cell)}
+    rivalled = {(problem, encodings[problem, algorithm]) for problem, algorithm in helped}
+    unhelped = [cell for cell in results.cells if cell not in helped and (cell[0], encodings[cell]) in rivalled]
+    has_run = [cell for cell in unhelped if any(facts["status"] != "error" for facts in results.facts(*cell))]
+    alike = [cell for cell, plan in results.cells.items() if plan["settings"].get("starts_alike")]
+    if names := dict.fromkeys(algorithm for _, algorithm in has_run):
+        yield (
+            f"The starts differ: all but {', '.join(names)} begin with the problem's starting points. "
+            'With starts = "equal", so does any algorithm whose sampling was not chosen.'
+        )
+    elif alike and (names := dict.fromkeys(cell[1] for cell in results.cells if cell not in alike)):
+        yield f"The starts differ: the first population of {listed(names)} is its own."
+    archives = [
+        algorithm
+        for algorithm in results.algorithms
+        if any(facts.get("returns_archive") for each in results.problems for facts in results.facts(each, algorithm))
+    ]
+    if archives:
+        yield f"Scored by an archive of the best points seen, and not by a last population: {listed(archives)}."
+    for algorithm in results.algorithms:
+        if uses := results.uses(algorithm):
+            yield (
+                f"{results.marked_name(algorithm)} uses more than F and G: the problem's {listed(uses.split(', '))}. "
+                "That work is not counted as evaluations, so compare its CPU time too."
+            )
+
+
+def _run_notes(results: "StudyResults") -> Iterator[str]:
     """Say what is missing, what went wrong, and where the comparison is weak."""
+    runs, planned = results.runs, sum(len(cell["seeds"]) for cell in results.cells.values())
     if len(runs) < planned:
         yield f"Only {len(runs)} of {planned} runs are finished; run the study again to complete it."
     for (problem, algorithm), failed in runs[runs["status"] == "error"].groupby(["problem", "algorithm"], sort=False):
         seeds = ", ".join(map(str, failed["seed"]))
         yield f"{algorithm} on {problem} ended in an error (seed {seeds}): {failed['error'].iloc[0][:300]}"
-    for algorithm, spent in runs.dropna(subset="evaluations").groupby("algorithm", sort=False)["evaluations"]:
-        furthest = spent.iloc[(spent - budget).abs().argmax()]
-        if abs(furthest - budget) > _NOTEWORTHY_BUDGET_MISS * budget:
-            cause = "its last generation went past the budget" if furthest > budget else "it stopped by itself"
-            yield f"A run of {algorithm} spent {furthest:,.0f} evaluations, not {budget:,}: {cause}."
+    faults: dict[str, dict[str, str]] = {}
+    for problem, algorithm in results.cells:
+        for facts in results.facts(problem, algorithm):
+            for name, error in facts.get("trace_errors", {}).items():
+                faults.setdefault(name, {}).setdefault(algorithm, error)
+    for name, errors in faults.items():
+        yield f"The trace {name} has gaps for {listed(errors)}. The first error was {next(iter(errors.values()))[:300]}"
+    misses = runs["evaluations"] / runs["problem"].map(results.budget) - 1
+    # What lies beyond the budget is not among the evaluated points that count.
+    misses = (misses.clip(upper=0) if results.score == "evaluated" else misses).dropna().abs()
+    for algorithm, own in misses.groupby(runs["algorithm"], sort=False):
+        if own.max() > _NOTEWORTHY_BUDGET_MISS:
+            run = runs.loc[own.idxmax()]
+            spent, budget = run["evaluations"], results.budget(run["problem"])
+            cause = "its last generation went past the budget" if spent > budget else "it stopped by itself"
+            yield f"A run of {algorithm} spent {spent:,.0f} evaluations, not {budget:,}: {cause}."
     counts = runs.groupby(["algorithm", "problem"], sort=False).size().groupby("algorithm", sort=False).min()
-    rivals = counts.drop(baseline)
-    if not all(can_be_significant(count, counts[baseline], len(rivals)) for count in rivals):
+    rivals = counts.drop(results.baseline)
+    if not all(can_be_significant(count, counts[results.baseline], len(rivals)) for count in rivals):
         yield "There are too few runs for the corrected test to show even a clear difference, so = says little here."

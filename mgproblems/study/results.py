@@ -1,41 +1,41 @@
 """The tables of a study, computed from its stored fronts when they are asked for."""
 
-import contextlib
 import functools
 import html
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mgproblems import decision
-from mgproblems.exact import FrontBounds
 from mgproblems.io.files.output import PathLike
-from mgproblems.model.errors import InputError, suggest
-from mgproblems.model.objectives import described_table, with_descriptions
 from mgproblems.model.series import Array
 from mgproblems.study import notes, statistics
-from mgproblems.study.run import CHECKPOINTS, Record
-from mgproblems.study.scoring import INDICATORS, measure, pooled_front
+from mgproblems.study.methods import methods_paragraph
 from mgproblems.study.store import Store
-from mgproblems.suite.fronts import BEST_KNOWN, PROVEN
+from mgproblems.study.stored import StoredStudy
+from mgproblems.suite.fronts import BEST_KNOWN
 
 _CELL = ["problem", "algorithm"]
 _FACTS = ("evaluations", "feasible_share", "least_violation", "seconds", "cpu_seconds")
+RUN_COLUMNS = (*_CELL, "seed", "status", "points", *_FACTS, "error", "reference", "uses")
+_STATUSES = ("feasible", "infeasible", "error")
+MARK = "†"
+USES_COLUMN = "Beyond F and G"
 
 
-class StudyResults:
+class StudyResults(StoredStudy):
     """The stored runs of a study. `Study.run` and `load_results` give one.
 
-    A run has failed if it found nothing feasible or ended in an error. It then has the worst score and the last
-    rank, and it counts in every mean and test.
+    A run has failed if it found nothing feasible or ended in an error. It then has the worst score, and it
+    counts in every mean and test. It ranks behind every feasible run, by its least violation.
 
     Attributes
     ----------
-    name, evaluations, baseline, indicators
+    name, evaluations, baseline, indicators, score, max_points
         The study's.
+    measures
+        For each indicator, its ``title``, ``higher_is_better`` and ``worst``.
     problems, algorithms
         The labels, in the study's order.
     folder
@@ -44,78 +44,84 @@ class StudyResults:
         The files that the study read, if it has just run. No report replaces one.
     """
 
-    def __init__(self, store: Store, inputs: Sequence[Path] = ()) -> None:
-        plan = store.read_plan()
-        self._store, self.folder, self.inputs = store, store.folder, tuple(inputs)
-        self.name: str = plan["name"]
-        self.evaluations: int = plan["evaluations"]
-        self.baseline: str = plan["baseline"]
-        self.indicators: tuple[str, ...] = tuple(plan["indicators"])
-        self._choose = plan["choose"]
-        self._problems = {problem["label"]: problem for problem in plan["problems"]}
-        self._cells = {(cell["problem"], cell["algorithm"]): cell for cell in plan["cells"]}
-        self._references: dict[str, Array] = {}
-        self.problems = tuple(self._problems)
-        self.algorithms = tuple(dict.fromkeys(algorithm for _, algorithm in self._cells))
-
     def __repr__(self) -> str:
-        note = notes.best_known_note(self, self.indicators[0])
-        return f"{self.name}: {INDICATORS[self.indicators[0]].title}\n{self.table().to_string()}" + f"\n{note}" * bool(
-            note
+        heading = f"{self.name}: {self.measures[self.indicators[0]].title}"
+        return "\n".join(
+            filter(None, [heading, self.table().to_string(), notes.best_known_note(self, self.indicators[0])])
         )
 
     def _repr_html_(self) -> str:
         note = html.escape(notes.best_known_note(self, self.indicators[0]))
-        table = self.table().rename_axis(columns=INDICATORS[self.indicators[0]].title)
+        table = self.table().rename_axis(columns=self.measures[self.indicators[0]].title)
         return str(table.to_html()) + f"<p>{note}</p>" * bool(note)
 
     @functools.cached_property
     def runs(self) -> pd.DataFrame:
-        """One row a run: its status, the study's indicators, the evaluations and seconds it took, and any error."""
-        rows = [
-            {"problem": problem, "algorithm": algorithm, "seed": record["seed"], "status": record["status"]}
-            | {"points": len(record["F"])}
-            | {name: self._score(name, problem, record["F"]) for name in self.indicators}
-            | {key: np.nan if record.get(key) is None else record[key] for key in _FACTS}
-            | {"error": record.get("error", "")}
-            for problem, algorithm in self._cells
-            for record in self._records(problem, algorithm)
-        ]
-        return self._with_kinds(pd.DataFrame(rows), [row["problem"] for row in rows])
+        """One row a run: its status, the study's indicators, the evaluations and seconds it took, and any error.
+
+        Each parameter of a grid has a column. If a run used more of its problem than F and G, ``uses`` says what.
+        """
+        rows, taken = [], {*RUN_COLUMNS, *self.indicators}
+        for (problem, algorithm), cell in self.cells.items():
+            grid = {
+                key + "_parameter" * (key in taken): value for key, value in cell["settings"].get("grid", {}).items()
+            }
+            rows += [
+                {"problem": problem, "algorithm": algorithm, "seed": record["seed"], "status": record["status"]}
+                | {"points": len(self._front(problem, record["F"]))}
+                | {name: self._scores(name, problem, algorithm, record, first=-1)[0] for name in self.indicators}
+                | {key: np.nan if record.get(key) is None else record[key] for key in _FACTS}
+                | {"error": record.get("error", "")}
+                | grid
+                for record in self._records(problem, algorithm)
+            ]
+        table = pd.DataFrame(rows)
+        return self._with_remarks(table, table[_CELL].itertuples(index=False))
 
     def summary(self) -> pd.DataFrame:
         """Return one row for each problem and algorithm, with the means over its runs.
 
         Each indicator has ``_mean``, ``_std`` and ``_median``; and against the baseline the rank-sum test's ``_p``,
         ``_p_holm`` after Holm's correction within the problem, ``_effect`` (Vargha and Delaney's A, above 0.5 if
-        better) and ``_mark`` (+ for better, − for worse, = for no significant difference).
+        better) and ``_mark`` (+ for better, − for worse, = for no significant difference). ``least_violation`` is
+        the median over the runs that found nothing feasible.
         """
         runs = self.runs.assign(feasible=self.runs["status"] == "feasible", errors=self.runs["status"] == "error")
         cells = runs.groupby(_CELL, sort=False)
         counts = cells.agg(runs=("seed", "size"), errors=("errors", "sum"), feasibility_rate=("feasible", "mean"))
         means = cells[["feasible_share", "evaluations", "seconds", "cpu_seconds"]].mean()
-        table = pd.concat([counts, *map(self._compare, self.indicators), means], axis=1)
-        return self._with_kinds(table, table.index.get_level_values("problem").tolist())
+        table = pd.concat([counts, *map(self._compare, self.indicators), means, self._violations()], axis=1)
+        return self._with_remarks(table, table.index)
 
     def table(self, indicator: str | None = None) -> pd.DataFrame:
         """Return "mean (deviation) mark" as text, one row an algorithm, with its tally of marks and Friedman rank.
 
-        The default indicator is the study's first.
+        Where no run was feasible, their median least violation follows the mean. The default indicator is the study's
+        first.
         """
         name = self._indicator(indicator)
-        comparison = self._compare(name)
+        comparison, violations = self._compare(name), self._violations()
         texts = {
-            cell: notes.mean_and_deviation(runs[name].to_numpy()) + f" {comparison.loc[cell, f'{name}_mark']}".rstrip()
+            cell: notes.mean_and_deviation(runs[name].to_numpy())
+            + f", violation {violations[cell]:.3g}"
+            * bool(violations[cell] > 0 and "feasible" not in set(runs["status"]))
+            + f" {comparison.loc[cell, f'{name}_mark']}".rstrip()
             for cell, runs in self.runs.groupby(_CELL, sort=False)
         }
-        marks, ranks = self._by_algorithm(comparison[f"{name}_mark"]), self.ranks(name).mean(axis=1)
-        extras = pd.DataFrame({"+/−/=": marks.apply(notes.tally, axis=1), "Friedman rank": ranks.map("{:.2f}".format)})
-        return pd.concat([self._by_algorithm(texts), extras], axis=1).rename_axis("algorithm")
+        extras = {"+/−/=": self._by_algorithm(comparison[f"{name}_mark"]).apply(notes.tally, axis=1)}
+        extras["Friedman rank"] = self.ranks(name).mean(axis=1).map("{:.2f}".format)
+        if 1 < len(self.groups()) < len(self.problems):
+            extras["By group"] = self.mean_ranks(name).map("{:.2f}".format)
+        if any(map(self.uses, self.algorithms)):
+            uses = {each: self.uses(each) and f"{self.uses(each)} ({self._cpu(each)})" for each in self.algorithms}
+            extras[USES_COLUMN] = pd.Series(uses)
+        return pd.concat([self._by_algorithm(texts), pd.DataFrame(extras)], axis=1).rename_axis("algorithm")
 
     def ranks(self, indicator: str | None = None) -> pd.DataFrame:
         """Return each algorithm's rank on each problem, 1 for the best. A row's mean is its Friedman rank.
 
-        ``attrs["friedman_p"]`` is the p of Friedman's test, or NaN for under two problems or three algorithms.
+        ``attrs["friedman_p"]`` is the p of Friedman's test, in which each of the `groups` counts once. It is NaN for
+        under two groups or three algorithms. ``attrs["friedman_p_by_problem"]`` counts every problem.
         """
         losses = self._losses(self._indicator(indicator))
         columns = {
@@ -123,83 +129,79 @@ class StudyResults:
             for problem in self.problems
         }
         ranks = pd.DataFrame(columns, index=pd.Index(self.algorithms, name="algorithm"))
-        ranks.attrs["friedman_p"] = statistics.friedman(ranks.to_numpy().T)
+        p = by_problem = statistics.friedman(ranks.to_numpy().T)
+        if len(self.groups()) < len(self.problems):
+            p = statistics.friedman(self._by_group(ranks).to_numpy().T)
+        ranks.attrs = {"friedman_p": p, "friedman_p_by_problem": by_problem}
         return ranks
 
-    def points(self, problem: str, choose: str | None = None) -> pd.DataFrame:
-        """Return, for each feasible run, its best point in each objective and the one that ``choose`` picks.
+    def mean_ranks(self, indicator: str | None = None) -> pd.Series:
+        """Return each algorithm's mean rank over the `groups`.
 
-        The columns are ``algorithm``, ``seed``, ``point`` and the objectives, in their own sign. The default of
-        ``choose`` is the study's. A run with no point within the caps of ``choose`` has no such row.
+        ``attrs`` holds ``friedman_p``, and Nemenyi's ``critical_difference`` at 0.05, which is NaN for one group.
         """
-        names, signs, choose = self.objectives(problem), self._problems[problem]["signs"], choose or self._choose
-        options = decision.parse_choice(choose, names) if choose else None
-        rows = []
-        for algorithm in self.algorithms:
-            for seed, F in self.fronts(problem, algorithm).items():
-                picks = _named_points(F, names, choose, options)
-                rows += [(algorithm, seed, point, *F[row] * signs) for point, row in picks.items()]
-        return described_table(pd.DataFrame(rows, columns=["algorithm", "seed", "point", *names]), names)
+        ranks = self.ranks(indicator)
+        means = self._by_group(ranks).mean(axis=1).rename("mean rank")
+        difference = statistics.critical_difference(len(self.algorithms), len(self.groups()))
+        means.attrs = {"friedman_p": ranks.attrs["friedman_p"], "critical_difference": difference}
+        return means
 
-    def objectives(self, problem: str) -> list[str]:
-        """Return the names of a problem's objectives."""
-        described = self._problem(problem)
-        return with_descriptions(described["objectives"], described.get("own_objectives", {}))
+    def groups(self) -> list[list[str]]:
+        """Return the problems in groups of near copies, such as ``resilient-3`` to ``resilient-6``."""
+        members = defaultdict(list)
+        for label in self.problems:
+            members[self._problem(label).get("group", label)].append(label)
+        return list(members.values())
 
-    def reference_front(self, problem: str) -> Array:
-        """Return the front, as minimised, that a problem's runs are scored against. `notes` says where it is from."""
-        if problem not in self._references:
-            front = self._problem(problem)["front"]
-            if front is None:
-                records = (record for name in self.algorithms for record in self._records(problem, name))
-                fronts = (self._matrix(problem, record["F"]) for record in records)
-                front = pooled_front(fronts, len(self.objectives(problem)))
-            self._references[problem] = self._matrix(problem, front)
-        return self._references[problem]
+    def uses(self, algorithm: str, problem: str | None = None) -> str:
+        """Return what an algorithm used of a problem, or of any, beyond F and G, as in "moves, solver"; or nothing."""
+        problems = self.problems if problem is None else [problem]
+        runs = (facts for each in problems for facts in self.facts(each, algorithm))
+        return ", ".join(sorted({word for facts in runs for word in facts.get("knowledge", ())}))
 
-    def reference_kind(self, problem: str) -> str:
-        """Return ``"proven"`` or ``"best known"`` for a stored front; else ``"known"``, ``"given"`` or ``"pooled"``."""
-        source = self._problem(problem)["front_source"]
-        return PROVEN if source == "exact" else str(source)
+    def marked_name(self, algorithm: str, problem: str | None = None) -> str:
+        """Return the label for a table or a figure: with † and its CPU time if it `uses` more than F and G."""
+        return f"{algorithm}{MARK} ({self._cpu(algorithm, problem)})" if self.uses(algorithm, problem) else algorithm
 
-    def fronts(self, problem: str, algorithm: str) -> dict[int, Array]:
-        """Return each run's feasible, non-dominated ``F`` by its seed. A failed run's has no rows."""
-        return {record["seed"]: self._matrix(problem, record["F"]) for record in self._records(problem, algorithm)}
-
-    def genes(self, problem: str, algorithm: str, seed: int) -> Array:
-        """Return ``X`` for the rows of one run's front, if the study has ``keep_genes``."""
-        record = self._store.read_run(self._cell(problem, algorithm)["key"], seed)
-        if record is None or "X" not in record:
-            raise InputError(f"No genes are stored for seed {seed}; run that seed in a study with keep_genes = true.")
-        return np.array(record["X"])
-
-    def convergence(self, problem: str, algorithm: str, indicator: str | None = None) -> pd.DataFrame:
-        """Return an indicator by seed (rows) and evaluations (columns), from the first generation to reach each."""
-        name = self._indicator(indicator)
-        marks = sorted({max(1, round(share * self.evaluations)) for share in (*CHECKPOINTS, 1)})
-        rows = {}
-        for record in self._records(problem, algorithm):
-            states = [*record["history"], record]
-            spent = [state["evaluations"] for state in record["history"]]
-            scores = np.array([self._score(name, problem, state["F"]) for state in states])
-            rows[record["seed"]] = scores[np.searchsorted(spent, marks)]
-        frame = pd.DataFrame.from_dict(rows, orient="index", columns=marks)
-        return frame.rename_axis(index="seed", columns="evaluations")
+    def mark_note(self, problem: str | None = None) -> str:
+        """Return what † means, or nothing if no algorithm has it."""
+        marked = [each for each in self.algorithms if self.uses(each, problem)]
+        others = [self._cpu_seconds(each, problem) for each in self.algorithms if each not in marked]
+        times = " to ".join(dict.fromkeys(map(notes.seconds, sorted(others)[:: max(len(others) - 1, 1)])))
+        rivals = f"; the others take {times} s" * bool(others)
+        return (
+            f"{MARK} Uses more of the problem than F and G. In brackets is the mean CPU time of a run{rivals}."
+            * bool(marked)
+        )
 
     def notes(self) -> list[str]:
         """Return what a reader of the tables must know: the reference fronts, errors, and limits of the tests."""
-        sources = {label: problem["front_source"] for label, problem in self._problems.items()}
-        planned = sum(len(cell["seeds"]) for cell in self._cells.values())
-        return [
-            *notes.front_notes(sources),
-            *notes.start_notes(list(self._cells.values())),
-            *notes.run_notes(self.runs, planned, self.evaluations, self.baseline),
-        ]
+        return list(notes.study_notes(self))
 
-    def _with_kinds(self, table: pd.DataFrame, problems: list[Any]) -> pd.DataFrame:
-        """Add the column ``reference`` to a table with scores against a best-known front."""
-        kinds = list(map(self.reference_kind, problems))
-        return table.assign(reference=kinds) if BEST_KNOWN in kinds else table
+    def methods(self) -> str:
+        """Return the set-up as a paragraph for a paper: encoding, starts, scoring, every parameter, seeds, versions."""
+        return methods_paragraph(self)
+
+    def _cpu_seconds(self, algorithm: str, problem: str | None) -> float:
+        runs = self.runs[self.runs["algorithm"] == algorithm]
+        return float((runs if problem is None else runs[runs["problem"] == problem])["cpu_seconds"].mean())
+
+    def _cpu(self, algorithm: str, problem: str | None = None) -> str:
+        return f"{notes.seconds(self._cpu_seconds(algorithm, problem))} s CPU"
+
+    def _by_group(self, ranks: pd.DataFrame) -> pd.DataFrame:
+        return pd.concat([ranks[group].mean(axis=1).rank() for group in self.groups()], axis=1)
+
+    def _violations(self) -> pd.Series:
+        violations = self.runs["least_violation"].where(self.runs["status"] == "infeasible")
+        return violations.groupby([self.runs[key] for key in _CELL], sort=False).median()
+
+    def _with_remarks(self, table: pd.DataFrame, cells: Any) -> pd.DataFrame:
+        """Add the columns ``reference`` and ``uses`` where there is a best-known front, or more than F and G."""
+        cells, uses = list(map(tuple, cells)), {cell: self.uses(cell[1], cell[0]) for cell in self.cells}
+        kinds = [self.reference_kind(problem) for problem, _ in cells]
+        table = table.assign(reference=kinds) if BEST_KNOWN in kinds else table
+        return table.assign(uses=[uses[cell] or "F and G" for cell in cells]) if any(uses.values()) else table
 
     def _compare(self, name: str) -> pd.DataFrame:
         losses, rows = self._losses(name), {}
@@ -217,60 +219,18 @@ class StudyResults:
         return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=_CELL)).add_prefix(f"{name}_")
 
     def _losses(self, name: str) -> dict[tuple[str, str], Array]:
-        # Without the infinity, a failed run would tie with a feasible one whose hypervolume is 0.
-        sign = -1 if INDICATORS[name].higher_is_better else 1
-        losses = (sign * self.runs[name]).where(self.runs["status"] == "feasible", np.inf)
-        return {cell: losses[runs.index].to_numpy() for cell, runs in self.runs.groupby(_CELL, sort=False)}
+        """Return each run's place: by its score if it is feasible, then by its least violation, and errors last."""
+        runs, sign = self.runs, -1 if self.measures[name].higher_is_better else 1
+        values = (sign * runs[name]).where(runs["status"] == "feasible", runs["least_violation"]).fillna(np.inf)
+        keys = np.column_stack([runs["status"].map(_STATUSES.index), values])
+        places = np.unique(keys, axis=0, return_inverse=True)[1].ravel().astype(float)
+        return {cell: places[own.index] for cell, own in runs.groupby(_CELL, sort=False)}
 
     def _by_algorithm(self, values: Any) -> pd.DataFrame:
         columns = {problem: [values[problem, algorithm] for algorithm in self.algorithms] for problem in self.problems}
         return pd.DataFrame(columns, index=self.algorithms)
 
-    def _records(self, problem: str, algorithm: str) -> Iterator[Record]:
-        cell = self._cell(problem, algorithm)
-        records = filter(None, (self._store.read_run(cell["key"], seed) for seed in cell["seeds"]))
-        first = next(records, None)
-        if first is None:
-            raise InputError(f"{self.folder} has no run of {algorithm!r} on {problem!r} yet; run the study further.")
-        yield first
-        yield from records
-
-    def _score(self, name: str, problem: str, points: Any) -> float:
-        stored = self._problem(problem).get("bounds")
-        bounds = stored and FrontBounds(self._matrix(problem, stored["weights"]), np.array(stored["least"]))
-        return measure(name, self._matrix(problem, points), self.reference_front(problem), bounds)
-
-    def _matrix(self, problem: str, points: Any) -> Array:
-        return np.array(points, dtype=float).reshape(-1, len(self.objectives(problem)))
-
-    def _problem(self, label: str) -> dict[str, Any]:
-        if label not in self._problems:
-            raise InputError(f"{label!r} is none of the study's problems; {suggest(label, self.problems)}")
-        return self._problems[label]
-
-    def _cell(self, problem: str, algorithm: str) -> dict[str, Any]:
-        self._problem(problem)
-        if algorithm not in self.algorithms:
-            raise InputError(f"{algorithm!r} is none of the study's algorithms; {suggest(algorithm, self.algorithms)}")
-        return self._cells[problem, algorithm]
-
-    def _indicator(self, name: str | None) -> str:
-        if name is not None and name not in self.indicators:
-            remedy = "add it to them and run again, which repeats no run." if name in INDICATORS else None
-            raise InputError(f"{name!r} is none of the study's indicators; {remedy or suggest(name, self.indicators)}")
-        return name or self.indicators[0]
-
 
 def load_results(folder: PathLike) -> StudyResults:
     """Return the results stored in a study's folder. That needs none of its problems, algorithms or series."""
     return StudyResults(Store(folder))
-
-
-def _named_points(F: Array, names: list[str], choose: str | None, options: dict[str, Any] | None) -> dict[str, int]:
-    if not len(F):
-        return {}
-    rows = {f"best {name}": int(row) for name, row in zip(names, F.argmin(axis=0), strict=True)}
-    if choose and options:
-        with contextlib.suppress(InputError):  # No point keeps the caps.
-            rows[choose] = decision.choose(F, **options)
-    return rows

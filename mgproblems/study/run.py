@@ -4,12 +4,11 @@ import contextlib
 import copy
 import functools
 import platform
-import random
 import threading
 import time
 import traceback
 import types
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any, NamedTuple, TypeAlias
@@ -21,15 +20,23 @@ from numba.core import event
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 
+from algorithms.base import ArrayAlgorithm
 from mgproblems.model.errors import InputError
 from mgproblems.model.series import Array
 from mgproblems.solving import feasible_front
+from mgproblems.solving.pymoo_guards import same_warning_filters
 from mgproblems.solving.runner import plain_interrupts
+from mgproblems.study.evaluated import EvaluatedPoints, thinned_rows
+from mgproblems.study.observation import Observer
+from mgproblems.study.probing import global_seed
+from mgproblems.study.traces import Trace, Traces, violations_of
 
 Record = dict[str, Any]
 
-CHECKPOINTS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
-"""The shares of the budget at which the history notes the front."""
+_CHECKPOINTS = (
+    *(0.001, 0.002, 0.003, 0.005, 0.007, 0.01, 0.015, 0.02, 0.03, 0.05, 0.07),
+    *(0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1),
+)
 _MOST_HISTORY_POINTS = 100
 _ONE_RUN_AT_A_TIME = threading.RLock()
 """The threads of a process share the global generators, the CPU clock and numba's limit on threads."""
@@ -42,6 +49,9 @@ class Job(NamedTuple):
     algorithm: Algorithm
     evaluations: int
     keep_genes: bool
+    score: str = "evaluated"
+    stored_points: int | None = None
+    traces: Mapping[str, Trace] = {}
 
 
 @dataclass(eq=False)
@@ -93,7 +103,7 @@ def perform(job: Job | bytes, seed: int, n_threads: int | None = None) -> Record
         watch = _Stopwatch()
         try:
             own_job = cloudpickle.loads(job) if isinstance(job, bytes) else copy.deepcopy(job)
-            with plain_interrupts(), _global_seed(seed), event.install_listener("numba:compiler_lock", watch):
+            with plain_interrupts(), global_seed(seed), event.install_listener("numba:compiler_lock", watch):
                 record = _search(own_job, seed, watch)
         except (Exception, SystemExit) as error:
             record = error_record(f"{type(error).__name__}: {error}") | {"traceback": traceback.format_exc()}
@@ -112,48 +122,66 @@ def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in libraries}
 
 
+def checkpoints(budget: int, shares: Sequence[float] = _CHECKPOINTS) -> list[int]:
+    """Return the numbers of evaluations at which the history notes the front. The last is the budget."""
+    return sorted({max(1, round(share * budget)) for share in shares})
+
+
 def _search(job: Job, seed: int, watch: "_Stopwatch") -> Record:
-    problem, algorithm, budget, keep_genes = job
+    problem, algorithm, budget, marks = job.problem, job.algorithm, job.evaluations, checkpoints(job.evaluations)
+    by_result = job.score == "result"
+    points = EvaluatedPoints(problem.n_obj, [] if by_result else marks, _MOST_HISTORY_POINTS, keep_genes=job.keep_genes)
+    observer, traces, history = Observer(problem, points), Traces(job.traces), []
     watch.restart()
     algorithm.setup(problem, termination=("n_eval", budget), seed=seed)
-    due, history = [share * budget for share in CHECKPOINTS], []
-    while algorithm.has_next():
-        algorithm.next()
-        spent = algorithm.evaluator.n_eval
-        if due and due[0] <= spent < budget:
-            due = [mark for mark in due if mark > spent]
+    spent, generation, is_last = 0, algorithm.n_gen, False
+    while not is_last:
+        with same_warning_filters():
+            algorithm.next()
+        # What an operator evaluates is spent too, and the algorithm's stages must know of it.
+        algorithm.evaluator.n_eval = max(algorithm.evaluator.n_eval, points.count)
+        step, spent = algorithm.evaluator.n_eval - spent, algorithm.evaluator.n_eval
+        is_last = spent >= budget or not algorithm.has_next()
+        if is_last or algorithm.n_gen != generation:
+            generation = algorithm.n_gen
+            with observer.paused():
+                traces.note(algorithm, is_last=is_last)
+        if by_result and not is_last and any(spent <= mark < spent + step for mark in marks[:-1]):
             with watch.paused():
-                history.append({"evaluations": spent, "F": _light(feasible_front(algorithm)[1])})
-    with watch.paused():
-        X, F = feasible_front(algorithm)
-        violation = algorithm.pop.get("CV")[:, 0]
-    return {
-        "status": "feasible" if len(F) else "infeasible",
-        "evaluations": algorithm.evaluator.n_eval,
-        "feasible_share": float(np.mean(violation <= 0)),
-        "least_violation": 0.0 if len(F) else float(np.nan_to_num(violation, nan=np.inf, posinf=np.inf).min()),
-        "F": F,
-        **({"X": X} if keep_genes else {}),
-        "history": history,
-    }
+                F = feasible_front(algorithm)[1]
+                history.append((spent, F[thinned_rows(F, _MOST_HISTORY_POINTS)]))
+    with watch.paused(), observer.paused():
+        if not (by_result or points.count):
+            raise InputError('The problem saw no evaluation, as if they ran in another process; use score = "result".')
+        X, F = feasible_front(algorithm) if by_result else points.front()
+        rows, violation = thinned_rows(F, job.stored_points), violations_of(algorithm)
+        least = np.fmin.reduce(violation, initial=np.inf) if by_result else points.least_violation
+        history = history if by_result else [state for state in points.history if state[0] < budget]
+        return {
+            "status": "feasible" if len(F) else "infeasible",
+            "evaluations": spent,
+            "feasible_share": float(np.mean(violation <= 0)) if len(violation) else np.nan,
+            "least_violation": 0.0 if len(F) else float(least),
+            "starting_points": observer.has_starting_points,
+            "knowledge": sorted(observer.knowledge),
+            "returns_archive": by_result and _returns_archive(algorithm, F),
+            "F": F[rows],
+            **({"X": X[rows]} if job.keep_genes else {}),
+            "history": [{"evaluations": count, "F": _rounded(front)} for count, front in history],
+            "traces": traces.columns(),
+            "trace_errors": traces.errors,
+        }
 
 
-def _light(F: Array) -> list[list[float]]:
-    rows = np.unique(np.linspace(0, len(F) - 1, min(len(F), _MOST_HISTORY_POINTS)).round().astype(int))
-    return [[float(f"{value:.8g}") for value in point] for point in F[rows].tolist()]
+def _returns_archive(algorithm: Algorithm, F: Array) -> bool:
+    """Whether an algorithm keeps points beside its population, or has returned one from outside it."""
+    if isinstance(algorithm, ArrayAlgorithm):
+        return algorithm.remembers_best
+    return algorithm.archive is not None or not {*map(tuple, F)} <= {*map(tuple, algorithm.pop.get("F"))}
 
 
-@contextlib.contextmanager
-def _global_seed(seed: int) -> Iterator[None]:
-    """Seed the global generators, which code written for an earlier pymoo draws from, and put them back."""
-    numpy_state, python_state = np.random.get_state(), random.getstate()  # noqa: NPY002
-    np.random.seed(seed)  # noqa: NPY002
-    random.seed(seed)
-    try:
-        yield
-    finally:
-        np.random.set_state(numpy_state)  # noqa: NPY002
-        random.setstate(python_state)
+def _rounded(F: Array) -> list[list[float]]:
+    return [[float(f"{value:.8g}") for value in point] for point in F.tolist()]
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
-"""Rank tests on losses: lower is better, and a failed run's loss is infinite.
+"""Rank tests on losses: lower is better, and only their order counts.
 
-No p comes from a normal or a chi-squared curve: few runs, few problems and ties all make those wrong.
+No p comes from a normal or a chi-squared curve: few runs, few problems and ties all make those wrong. Only the
+critical difference is the field's usual approximation.
 """
 
 import itertools
@@ -91,6 +92,14 @@ def friedman(ranks: Array) -> float:
     for row in ranks[1:]:
         sums = (sums[:, None] + row[orders]).reshape(-1, algorithms)
     return float(np.mean(np.square(sums).sum(axis=1) >= seen))
+
+
+def critical_difference(n_algorithms: int, n_problems: int) -> float:
+    """Return by how much two mean ranks must differ in Nemenyi's test, or NaN for one algorithm or one problem."""
+    if min(n_algorithms, n_problems) < 2:
+        return np.nan
+    quantile = stats.studentized_range.ppf(1 - SIGNIFICANCE, n_algorithms, np.inf)
+    return float(quantile * math.sqrt(n_algorithms * (n_algorithms + 1) / (12 * n_problems)))
 
 
 def _shuffles(rows: Array) -> Iterator[Array]:

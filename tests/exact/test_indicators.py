@@ -2,7 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from pymoo.indicators.gd import GD
+from pymoo.indicators.hv import HV
+from pymoo.indicators.igd import IGD
 from pymoo.indicators.igd_plus import IGDPlus
+from pymoo.indicators.spacing import SpacingIndicator
 from pymoo.util.ref_dirs import get_reference_directions
 
 from mgproblems import indicators
@@ -43,11 +46,42 @@ def test_infeasible_and_dominated_points_do_not_count():
     assert indicators.score(F, FRONT, [True, False, True]) == indicators.score(F[:1], FRONT)
 
 
+def test_further_values_worked_out_by_hand():
+    # Scaled, the points are (0.1, 0.9), (0.4, 0.8) and (0.9, 0.2).
+    F, near, far = [[110, 36], [140, 32], [190, 8]], np.hypot(0.3, 0.1), np.hypot(0.5, 0.6)
+    ends = np.hypot(0.1, 0.1) + np.hypot(0.1, 0.2)
+    assert indicators.igd(F, FRONT) == pytest.approx((ends + near) / 3)
+    assert indicators.epsilon(F, FRONT) == pytest.approx(0.3)
+    assert indicators.spacing(F, FRONT) == pytest.approx(np.std([0.4, 0.4, 1.1]))
+    assert indicators.spread(F, FRONT) == pytest.approx((ends + 4 / 3 * (far - near)) / (ends + 2 * near + far))
+    assert indicators.knee_excess(F[1:], FRONT) == pytest.approx(0.1)
+    assert indicators.spread(FRONT, FRONT) == indicators.spacing(FRONT, FRONT) == 0
+
+
+@pytest.mark.parametrize("name", ["igd", "epsilon", "spacing", "spread", "knee_excess"])
+def test_further_indicators_take_an_empty_set_and_one_objective(name):
+    indicator = getattr(indicators, name)
+    assert indicator(None, FRONT) == np.inf
+    assert indicator([[5.0], [6.0]], [[4.0]]) == (np.inf if name in ("spacing", "spread") else 0.25)
+
+
+@pytest.mark.parametrize("n_objectives", [6, 8])
+def test_an_estimated_hypervolume_is_near_the_exact_one_and_repeats(n_objectives):
+    front = get_reference_directions("das-dennis", n_objectives, n_partitions=2)
+    F = 1.1 * np.random.default_rng(1).dirichlet(np.ones(n_objectives), 30)
+    exact = HV(ref_point=np.full(n_objectives, 1.1))
+    assert indicators.hypervolume_ratio(F, front, exact=True) == pytest.approx(exact(F) / exact(front))
+    assert indicators.hypervolume_ratio(F, front) == pytest.approx(exact(F) / exact(front), rel=0.01)
+    assert indicators.hypervolume_ratio(F, front) == indicators.hypervolume_ratio(F[::-1], front)
+
+
 def test_distances_agree_with_pymoo():
     front = get_reference_directions("das-dennis", 3, n_partitions=6)
     F = np.random.default_rng(1).dirichlet(np.ones(3), 20) * 1.2
     stretch = np.array([1000, 1, 20])
     assert indicators.igd_plus(F * stretch - 7, front * stretch - 7) == pytest.approx(IGDPlus(front)(F))
+    assert indicators.igd(F * stretch - 7, front * stretch - 7) == pytest.approx(IGD(front)(F))
+    assert indicators.spacing(F * stretch - 7, front * stretch - 7) == pytest.approx(SpacingIndicator()(F))
     assert indicators.gd(F * stretch - 7, front * stretch - 7) == pytest.approx(GD(front)(F))
 
 

@@ -31,7 +31,7 @@ runs = 2
 @pytest.mark.parametrize("algorithm", [NSGA2(pop_size=10), NSGA2MC(pop_size=10)], ids=["pymoo", "arrays"])
 def test_a_run_is_what_minimize_gives(algorithm):
     problem = pymoo_problem("zdt1", n_var=3)
-    results = Study(problem, {"mine": algorithm}, 100, 2, keep_genes=True).run(workers=1)
+    results = Study(problem, {"mine": algorithm}, 100, 2, keep_genes=True, score="result").run(workers=1)
     for seed, F in results.fronts("ZDT1", "mine").items():
         expected = np.unique(minimize(problem, algorithm, ("n_eval", 100), seed=seed).F, axis=0)
         assert np.array_equal(F, expected)
@@ -41,8 +41,12 @@ def test_a_run_is_what_minimize_gives(algorithm):
 
 def test_the_history_is_what_shorter_runs_give():
     problem = pymoo_problem("zdt1", n_var=3)
-    curve = Study(problem, NSGA2(pop_size=10), 200, 1).run(workers=1).convergence("ZDT1", "NSGA2").loc[1]
-    for evaluations in (2, 60, 200):
+    curve = (
+        Study(problem, NSGA2(pop_size=10), 200, 1, score="result").run(workers=1).convergence("ZDT1", "NSGA2").loc[1]
+    )
+    assert (curve[:9] == 0).all()
+    assert curve[14] == curve[10]
+    for evaluations in (10, 60, 200):
         F = minimize(problem, NSGA2(pop_size=10), ("n_eval", evaluations), seed=1).F
         assert curve[evaluations] == pytest.approx(hypervolume_ratio(F, problem.pareto_front()), abs=1e-6)
 
@@ -205,9 +209,13 @@ def test_a_front_that_pymoo_would_download_is_pooled_instead(monkeypatch):
 
 
 def test_unequal_starts_and_budgets_are_pointed_out():
-    notes = Study("storage", ["NSGA2", "NSGA2MC"], 10, 1, parameters={"pop_size": 6}).run(workers=1).notes()
-    assert any("all but NSGA2 begin" in note for note in notes)
-    assert any("spent 12 evaluations, not 10" in note for note in notes)
-    equal = {"pop_size": 5, "sampling": {"call": "operators:GroupedSampling"}}
-    notes = Study("storage", ["NSGA2", "NSGA2MC"], 10, 1, parameters=equal).run(workers=1).notes()
-    assert not any("starts differ" in note or "spent" in note for note in notes)
+    def notes(**keys):
+        return " ".join(
+            Study("storage", ["NSGA2", "NSGA2MC"], 10, 1, parameters={"pop_size": 6}, **keys).run(workers=1).notes()
+        )
+
+    as_the_papers = notes(starts="own", score="result")
+    assert "all but NSGA2 begin" in as_the_papers
+    assert "spent 12 evaluations, not 10" in as_the_papers
+    assert "not by a last population: NSGA2MC." in as_the_papers
+    assert not any(word in notes() for word in ("starts differ", "spent", "archive"))

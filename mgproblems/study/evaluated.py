@@ -1,0 +1,110 @@
+"""The best points among all that a run has evaluated, and the one rule by which any front is thinned."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import moocore
+import numpy as np
+
+from mgproblems.model.series import Array
+from mgproblems.runtime.compilation import kernel
+from operators.survival import Scores
+
+_LEAST_WAITING_ROWS = 4000
+
+
+class EvaluatedPoints:
+    """The feasible, non-dominated points among the first evaluations, up to the last of ``marks``.
+
+    Attributes
+    ----------
+    count
+        The evaluations so far, also beyond the last mark.
+    history
+        For each mark that was reached, its number of evaluations, and the front, thinned to ``history_points``.
+    least_violation
+        Of all that count.
+    """
+
+    def __init__(self, n_objectives: int, marks: Sequence[int], history_points: int, *, keep_genes: bool) -> None:
+        self.count, self.least_violation = 0, np.inf
+        self.history: list[tuple[int, Array]] = []
+        self._marks, self._history_points, self._keep_genes = list(marks), history_points, keep_genes
+        self._F = [np.empty((0, n_objectives))]
+        self._X: list[Any] = []
+        self._n_kept = self._n_waiting = 0
+
+    def add(self, X: Any, F: Array, G: Array, H: Array) -> None:
+        """Take in a batch, in the order of its rows."""
+        F, _, _, violation = Scores.of(F, G, H)
+        first, end = self.count, self.count + len(F)
+        while self._marks and self.count < end:
+            rows = slice(self.count - first, min(self._marks[0], end) - first)
+            self._keep(X[rows] if self._keep_genes else None, F[rows], violation[rows])
+            self.skip(rows.stop - rows.start)
+        self.count = end
+
+    def skip(self, count: int) -> None:
+        """Count evaluations that gave no whole point."""
+        self.count += count
+        while self._marks and self._marks[0] <= self.count:
+            F = self.front()[1]
+            self.history.append((self._marks.pop(0), F[thinned_rows(F, self._history_points)]))
+
+    def front(self) -> tuple[Any, Array]:
+        """Return ``X``, if that is kept, and ``F``. Of equal points the first stays."""
+        if self._n_waiting:
+            F = np.concatenate(self._F)
+            rows = [F.argmin()] if F.shape[1] == 1 else np.flatnonzero(moocore.is_nondominated(F))
+            self._F, self._X = [F[rows]], [np.concatenate(self._X)[rows]] if self._X else []
+            self._n_kept, self._n_waiting = len(rows), 0
+        return self._X[0] if self._X else np.empty((0, 0)), self._F[0]
+
+    def _keep(self, X: Any, F: Array, violation: Array) -> None:
+        if self.least_violation > 0:
+            self.least_violation = min(self.least_violation, float(violation.min()))
+        if len(rows := (violation <= 0).nonzero()[0]):
+            self._F.append(F.take(rows, axis=0))
+            self._X += [np.asarray(X)[rows]] if self._keep_genes else []
+            self._n_waiting += len(rows)
+            if self._n_waiting > max(self._n_kept, _LEAST_WAITING_ROWS):
+                self.front()
+
+
+def thinned_rows(F: Array, most: int | None) -> Any:
+    """Return at most so many rows of a front, sorted by the first objective.
+
+    The best in each objective come first. Then, with the objectives scaled to the front's own range, always the point
+    that is furthest from being dominated by one of those before, in the distance of IGD+. So an outlier that gains
+    next to nothing comes late, and the rule is the same for any number of objectives.
+    """
+    rows = np.lexsort(F.T[::-1])
+    if most is None or len(F) <= most:
+        return rows
+    span = np.ptp(F, axis=0)
+    scaled = np.ascontiguousarray(((F[rows] - F.min(axis=0)) / np.where(span > 0, span, 1)).T)
+    return rows[np.unique(_least_covered(scaled, scaled.argmin(axis=1), most))]
+
+
+@kernel
+def _least_covered(scaled: Array, ends: Any, count: int) -> Any:
+    """``scaled`` has a row for each objective, so that the inner loops run on vector instructions."""
+    n_objectives, n_points = scaled.shape
+    chosen, nearest, distance = np.empty(count, np.int64), np.empty(n_points), np.empty(n_points)
+    for point in range(n_points):
+        nearest[point] = np.inf
+    furthest = 0
+    for place in range(count):
+        chosen[place] = ends[place] if place < n_objectives else furthest
+        for point in range(n_points):
+            distance[point] = 0.0
+        for objective in range(n_objectives):
+            values, own = scaled[objective], scaled[objective, chosen[place]]
+            for point in range(n_points):
+                distance[point] += max(own - values[point], 0.0) ** 2
+        largest = -1.0
+        for point in range(n_points):
+            nearest[point] = min(nearest[point], distance[point])
+            if nearest[point] > largest:
+                largest, furthest = nearest[point], point
+    return chosen
