@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from mgproblems.model import InputError
+from mgproblems.model.series import Array
 from mgproblems.report.style import NumberFormatter, series_style, styled_axes
 from mgproblems.report.text import plain_legend, plain_text
 
@@ -37,10 +38,7 @@ def plot_convergence(
     ax = styled_axes(ax)
     curves = [line for line in ax.lines if line.get_gid() == _CURVE]
     style = series_style(len(curves))
-    # Interpolating next to the infinite score of a failed run is undefined, and rightly leaves a gap.
-    with np.errstate(invalid="ignore"):
-        low, high = np.quantile(runs, 0.25, axis=0, method="lower"), np.quantile(runs, 0.75, axis=0, method="higher")
-        middle = np.median(runs, axis=0)
+    low, middle, high = quartiles(runs)
     curves += ax.plot(spent, middle, label=label, gid=_CURVE, markersize=4, markevery=max(1, len(spent) // 8), **style)
     if len(runs) > 1:
         ax.fill_between(spent, low, high, color=style["color"], alpha=0.15, linewidth=0)
@@ -51,3 +49,11 @@ def plot_convergence(
     if label is not None:
         plain_legend(ax, [curve for curve in curves if not str(curve.get_label()).startswith("_child")], loc="best")
     return ax
+
+
+def quartiles(runs: Array) -> Array:
+    """Return the lower quartile, the median and the upper quartile of each column."""
+    # Interpolating next to the infinite score of a failed run is undefined, and rightly leaves a gap.
+    with np.errstate(invalid="ignore"):
+        low, high = np.quantile(runs, 0.25, axis=0, method="lower"), np.quantile(runs, 0.75, axis=0, method="higher")
+        return np.array([low, np.median(runs, axis=0), high])

@@ -1,17 +1,11 @@
 """A study as one HTML page, which loads nothing and runs no script."""
 
 import base64
-import io
-from collections.abc import Callable
 from html import escape
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-
-from mgproblems.report.study_plots import draw_boxes, draw_convergence, draw_fronts
+from mgproblems.report.study_figures import StudyFigure
 from mgproblems.report.study_tables import Table, describe_study, marked_up
 from mgproblems.report.style import FAINT, INK
-from mgproblems.report.text import plain_legend
 from mgproblems.study import StudyResults
 
 _STYLE = f"""
@@ -26,9 +20,9 @@ nav a {{ margin-right: 14px; }}
 .row section {{ max-width: 100%; }}
 .row p {{ max-width: 560px; }}
 .scroll {{ overflow-x: auto; }}
-.pictures {{ display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 400px), 1fr)); gap: 16px; }}
+.pictures {{ display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 560px), 1fr)); gap: 16px; }}
 figure {{ margin: 0; }}
-img {{ width: 100%; }}
+img {{ max-width: 100%; }}
 table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; }}
 th, td {{ padding: 3px 12px; border-bottom: 1px solid {FAINT}; text-align: right; white-space: nowrap; }}
 .label {{ text-align: left; }}
@@ -36,8 +30,10 @@ th, td {{ padding: 3px 12px; border-bottom: 1px solid {FAINT}; text-align: right
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def study_page(results: StudyResults, overview: list[Table], details: dict[str, list[Table]]) -> str:
-    """Return the page: the notes and ``overview``, then each problem's pictures and ``details``."""
+def study_page(
+    results: StudyResults, overview: list[Table], details: dict[str, list[Table]], pictures: dict[StudyFigure, bytes]
+) -> str:
+    """Return the page: the notes and ``overview``, then each problem's ``details``, with PNG ``pictures``."""
     links = [f'<a href="#problem-{number}">{escape(problem)}</a>' for number, problem in enumerate(details)]
     n_indicators = len(results.indicators)
     parts = [
@@ -50,10 +46,11 @@ def study_page(results: StudyResults, overview: list[Table], details: dict[str, 
         f"<nav>{' '.join(links)}</nav>",
         *map(_table, overview[:n_indicators]),
         _side_by_side(overview[n_indicators:]),
+        _pictures(pictures, None),
         f"<h3>Methods</h3><p>{escape(results.methods())}</p>",
     ]
     for number, (problem, tables) in enumerate(details.items()):
-        parts += [f'<h2 id="problem-{number}">{escape(problem)}</h2>', _pictures(results, problem)]
+        parts += [f'<h2 id="problem-{number}">{escape(problem)}</h2>', _pictures(pictures, problem)]
         parts.append(_side_by_side(tables))
     return "\n".join([*parts, "</body></html>\n"])
 
@@ -74,26 +71,11 @@ def _table(table: Table) -> str:
     )
 
 
-def _pictures(results: StudyResults, problem: str) -> str:
-    indicator = results.indicators[0]
-    title = results.measures[indicator].title
-    pictures: dict[str, Callable[[StudyResults, str, str, Axes], None]] = {
-        f"{title} during the search: the median run and the quartiles.": draw_convergence,
-        f"{title} at the end: each run, the quartiles and the median.": draw_boxes,
-        "The front of each algorithm's median run.": draw_fronts,
-    }
-    figures = []
-    for caption, draw in pictures.items():
-        figure = Figure(figsize=(5.4, 4.3 + 0.06 * len(results.algorithms)), layout="constrained")
-        is_space = draw is draw_fronts and len(results.objectives(problem)) == 3
-        ax = figure.add_subplot(projection="3d" if is_space else None)
-        draw(results, problem, indicator, ax)
-        if ax.get_legend():
-            handles = [each for each in (*ax.lines, *ax.collections) if each.get_gid()]
-            plain_legend(ax, handles, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, fontsize=8)
-        content = io.BytesIO()
-        figure.savefig(content, format="png", dpi=130, facecolor="white")
-        source = f"data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}"
-        text = escape(caption)
-        figures.append(f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>')
+def _pictures(pictures: dict[StudyFigure, bytes], problem: str | None) -> str:
+    figures = [
+        f'<figure><img src="data:image/png;base64,{base64.b64encode(png).decode()}" alt="{escape(each.caption)}">'
+        f"<figcaption>{escape(each.caption)} ({escape(each.file)})</figcaption></figure>"
+        for each, png in pictures.items()
+        if each.problem == problem
+    ]
     return f'<div class="pictures">{"".join(figures)}</div>'

@@ -1,64 +1,110 @@
-"""The pictures of a study: convergence, the spread of the final scores, and typical fronts."""
+"""An indicator on one problem of a study: its convergence, and its box plots."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
 
-from mgproblems.report.convergence_plot import plot_convergence
-from mgproblems.report.front_plot import name_as_best_known, plot_front
-from mgproblems.report.style import INK, series_style, styled_axes
-from mgproblems.report.text import plain_text
+from mgproblems.model.series import Array
+from mgproblems.report import layout
+from mgproblems.report.convergence_plot import quartiles
+from mgproblems.report.study_labels import (
+    algorithm_labels,
+    chosen_indicator,
+    indicator_title,
+    label_notes,
+    runs_by_algorithm,
+)
+from mgproblems.report.style import INK, curve_styles, shade
 from mgproblems.study import StudyResults
-from mgproblems.suite.fronts import BEST_KNOWN
 
-_MOST_REFERENCE_POINTS = 400
-
-
-def _title(results: StudyResults, problem: str, indicator: str) -> str:
-    is_relative = results.measures[indicator].needs_reference and results.reference_kind(problem) == BEST_KNOWN
-    return results.measures[indicator].title + ", to the best-known front" * is_relative
+_MOST_BANDS = 5
+_LEAST_RATIO_FOR_LOG = 20
 
 
-def draw_convergence(results: StudyResults, problem: str, indicator: str, ax: Axes) -> None:
-    """Draw each algorithm's median and quartiles against evaluations."""
-    for algorithm in results.algorithms:
-        curves = results.convergence(problem, algorithm, indicator)
-        plot_convergence(curves.columns, curves, label=algorithm, indicator=_title(results, problem, indicator), ax=ax)
-    ax.set_xlim(0, 1.02 * results.budget(problem))
+def plot_study_convergence(
+    results: StudyResults, problem: str, indicator: str | None = None, *, figure: Figure | None = None
+) -> Figure:
+    """Draw each algorithm's median of an indicator against evaluations; up to five also get their quartiles.
+
+    The default indicator is the study's first. A curve has a gap while its median is infinite.
+    """
+    indicator = chosen_indicator(results, indicator)
+    curves = [results.convergence(problem, algorithm, indicator) for algorithm in results.algorithms]
+    measure, spent, has_bands = results.measures[indicator], curves[0].columns.to_numpy(), len(curves) <= _MOST_BANDS
+    lows, medians, highs = np.stack([quartiles(runs.to_numpy()) for runs in curves], axis=1)
+    note = f"{problem}: the median of the runs{', and the band between their quartiles' * has_bands}."
+    labels, styles = algorithm_labels(results, problem), curve_styles(len(curves))
+    ax = layout.curve_axes(figure, labels, [note, *label_notes(results, problem)])
+    # Begin one checkpoint before the first score, as a large population leaves the early ones empty.
+    first = max(int((medians != measure.worst).any(axis=0).argmax()) - 1, 0)
+    for number, style in enumerate(styles):
+        ax.plot(spent[first:], medians[number, first:], markevery=(number % 3, 3), **style)
+        if has_bands:
+            band = lows[number, first:], highs[number, first:]
+            ax.fill_between(spent[first:], *band, color=style["color"], alpha=0.15, linewidth=0)
+    shown = np.concatenate([lows, medians]) if has_bands else medians
+    shown = shown[np.isfinite(shown)]
+    if not measure.higher_is_better and len(shown) and 0 < _LEAST_RATIO_FOR_LOG * shown.min() < shown.max():
+        ax.set_yscale("log")
+    evaluations_axis(ax, spent[first], spent[-1])
+    layout.title_axis(ax.yaxis, indicator_title(results, problem, indicator))
+    layout.label_curves(ax, labels, list(medians[:, -1]), styles)
+    say_if_empty(ax.yaxis, len(shown), "No finite median")
+    return ax.figure  # type: ignore[return-value]
 
 
-def draw_boxes(results: StudyResults, problem: str, indicator: str, ax: Axes) -> None:
-    """Draw a box and the single runs of each algorithm. Its label counts the failed runs, which no axis may hold."""
-    styled_axes(ax)
-    labels = []
-    for row, algorithm in enumerate(results.algorithms):
-        runs = results.runs[(results.runs["problem"] == problem) & (results.runs["algorithm"] == algorithm)]
-        values, style = runs[indicator][np.isfinite(runs[indicator])].to_numpy(), series_style(row)
-        if len(values):
-            low, first, median, third, high = np.quantile(values, [0, 0.25, 0.5, 0.75, 1])
-            ax.hlines(row, low, high, color=style["color"], linewidth=1)
-            ax.barh(row, third - first, 0.6, first, color=style["color"], alpha=0.25).patches[0].sticky_edges.x.clear()
-            ax.vlines(median, row - 0.3, row + 0.3, color=INK, linewidth=1.5, zorder=4)
-            rows = row + np.linspace(-0.18, 0.18, len(values) + 2)[1:-1]
-            ax.scatter(values, rows, s=12, color=style["color"], marker=style["marker"], linewidths=0, zorder=3)
-        failed = (runs["status"] != "feasible").sum()
-        labels.append(algorithm + (f" ({failed} failed)" if failed else ""))
-    ax.set_yticks(range(len(labels)), labels, parse_math=False)
-    ax.set_yticklabels([plain_text(text, 40).get_text() for text in ax.get_yticklabels()])
-    ax.set(ylim=(len(labels) - 0.5, -0.5), xlabel=_title(results, problem, indicator))
-    ax.grid(visible=False, axis="y")
+def evaluations_axis(ax: Axes, first: float, last: float) -> None:
+    """Lay the x axis out as evaluations on a log scale."""
+    ax.set_xlim(min(first, last / 2), last)
+    ax.set_xscale("log")
+    layout.title_axis(ax.xaxis, "Evaluations")
 
 
-def draw_fronts(results: StudyResults, problem: str, indicator: str, ax: Axes) -> None:
-    """Draw the front of each algorithm's median run, beside the reference front."""
-    front = results.reference_front(problem)
-    reference = front[:: 1 + len(front) // _MOST_REFERENCE_POINTS] if len(front) else None
-    for algorithm in results.algorithms:
-        runs = results.runs[(results.runs["problem"] == problem) & (results.runs["algorithm"] == algorithm)]
-        best_first = runs.assign(has_failed=runs["status"] != "feasible").sort_values(
-            ["has_failed", indicator], ascending=[True, not results.measures[indicator].higher_is_better], kind="stable"
-        )
-        F = results.fronts(problem, algorithm)[best_first["seed"].iloc[(len(runs) - 1) // 2]]
-        label = algorithm if len(F) else f"{algorithm} (failed)"
-        plot_front(F, results.objectives(problem), reference=reference, label=label, ax=ax)
-        if results.reference_kind(problem) == BEST_KNOWN:
-            name_as_best_known(ax)
+def say_if_empty(axis: Axis, count: int, text: str) -> None:
+    """Put ``text`` in place of an axis' numbers, if no value is drawn."""
+    if not count:
+        axis.set_ticks([])
+        layout.plain_lines(axis.axes.text(0.5, 0.5, text, ha="center", transform=axis.axes.transAxes))
+
+
+def plot_boxes(
+    results: StudyResults, problem: str, indicator: str | None = None, *, figure: Figure | None = None
+) -> Figure:
+    """Draw a box plot of each algorithm's final scores, with the single runs. The default indicator is the first."""
+    indicator = chosen_indicator(results, indicator)
+    title = indicator_title(results, problem, indicator)
+    scores = [runs[indicator].to_numpy() for runs in runs_by_algorithm(results, problem)]
+    return draw_boxes(results, problem, scores, title, figure).figure  # type: ignore[return-value]
+
+
+def draw_boxes(results: StudyResults, problem: str, scores: Sequence[Array], title: str, figure: Figure | None) -> Axes:
+    """Draw a row for each algorithm's ``scores``. Its label counts the failed runs, which no axis may hold."""
+    labels, finite = algorithm_labels(results, problem), [values[np.isfinite(values)] for values in scores]
+    notes = [f"{problem}: each run, with the median, the quartiles and the range."]
+    notes += ["They leave out runs with no finite value."] * (sum(map(len, finite)) < sum(map(len, scores)))
+    left = max(map(layout.text_width, labels)) + 0.2
+    height = len(labels) * max(0.4 if len(labels) < 8 else 0.24, max(map(layout.text_height, labels)) + 0.05)
+    sheet = layout.Sheet(figure, layout.BELOW_AXES + height + layout.EDGE, [*notes, *label_notes(results, problem)])
+    ax = sheet.axes(left, layout.BELOW_AXES, layout.WIDTH - left - 0.3, height)
+    rows = np.flatnonzero(list(map(len, finite)))
+    if len(rows):
+        low, first, median, third, high = np.transpose([np.quantile(finite[row], np.arange(5) / 4) for row in rows])
+        styles = curve_styles(len(labels))
+        colours = [styles[row]["color"] for row in rows]
+        corners = np.stack([[first, third, third, first], rows + np.array([[-0.3], [-0.3], [0.3], [0.3]])]).T
+        faces = [shade(colour, 0.7) for colour in colours]
+        ax.hlines(rows, low, high, color=INK, linewidth=0.7, zorder=1)
+        ax.add_collection(PolyCollection(list(corners), facecolors=faces, edgecolors=colours, linewidths=0.7))
+        ax.vlines(median, rows - 0.3, rows + 0.3, color=INK, linewidth=1.6, gid="medians")
+        places = [row + np.linspace(-0.25, 0.25, len(finite[row]) + 2)[1:-1] for row in rows]
+        ax.plot(np.concatenate(finite), np.concatenate(places), "o", color=INK, markersize=2.8, mfc="white", mew=0.6)
+    for row, label in enumerate(labels):
+        layout.plain_lines(ax.text(-0.015, row, label, ha="right", va="center", transform=ax.get_yaxis_transform()))
+    ax.set(yticks=[], ylim=(len(labels) - 0.5, -0.5))
+    layout.title_axis(ax.xaxis, title)
+    say_if_empty(ax.xaxis, len(rows), "No finite value")
+    return ax

@@ -1,13 +1,15 @@
 """The one palette and look of every picture."""
 
+import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from matplotlib import colors, dates, ticker
+from matplotlib import colors, dates, rc_context, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mgproblems.io.files.output import PathLike, write_bytes
 from mgproblems.model import Microgrid
 from mgproblems.model.objectives import objective_of
 from mgproblems.suite.fronts import BEST_KNOWN
@@ -42,6 +44,23 @@ def series_style(number: int) -> dict[str, Any]:
         "marker": _MARKERS[number % len(_MARKERS)],
         "linestyle": _DASHES[number // len(PALETTE) % len(_DASHES)],
     }
+
+
+def curve_styles(count: int) -> list[dict[str, Any]]:
+    """Return the look of each of many curves. Up to 16 differ in their marker alone, and up to 64 without colour."""
+    markers = (*_MARKERS, "<", ">")
+    return [
+        {
+            "color": PALETTE[number % len(PALETTE)],
+            "marker": markers[number % len(markers)],
+            "markerfacecolor": "white" if number // len(markers) % 2 else PALETTE[number % len(PALETTE)],
+            "linestyle": _DASHES[(number + number // (2 * len(markers))) % len(_DASHES)],
+            "markersize": 4.5,
+            "markeredgewidth": 0.8,
+            "linewidth": 1.1,
+        }
+        for number in range(count)
+    ]
 
 
 def shade(colour: "ColorType", lightness: float) -> str:
@@ -79,6 +98,14 @@ def panels(figure: Figure | None, shape: tuple[int, int], size: tuple[float, flo
 def save_figure(figure: Figure, path: Path) -> None:
     """Write a picture at the common resolution. A ``Figure()`` made without pyplot needs no screen and no closing."""
     figure.savefig(path, dpi=130, facecolor="white")
+
+
+def save_pdf(figure: Figure, path: PathLike) -> None:
+    """Write a figure as publishers ask, with TrueType fonts embedded. It has no date, so the same figure repeats."""
+    content = io.BytesIO()
+    with rc_context({"pdf.fonttype": 42, "pdf.use14corefonts": False}):
+        figure.savefig(content, format="pdf", facecolor="white", metadata={"CreationDate": None})
+    write_bytes(path, content.getvalue())
 
 
 class NumberFormatter(ticker.ScalarFormatter):
