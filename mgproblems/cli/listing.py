@@ -16,8 +16,9 @@ def list_cases(
         str | None, typer.Option(metavar="NAME", help="Only the cases of one: papers, standard or hard.")
     ] = None,
 ) -> None:
-    """List the built-in cases, the example sites, the objectives and the algorithms."""
+    """List the built-in cases with their encodings, the example sites, the objectives and the algorithms."""
     _list_built_in(family)
+    _list_encodings(family)
     if family is None:
         _list_the_rest()
 
@@ -44,6 +45,24 @@ def _list_built_in(family: str | None) -> None:
     print_table(pd.DataFrame(rows), index=False)
     say()
     say("gap: the most by which a point of the reference front could be beaten in the first objective.")
+
+
+def _list_encodings(family: str | None) -> None:
+    import pandas as pd
+
+    from mgproblems.suite import describe_encodings
+
+    table, columns = describe_encodings(family), {}
+    for encoding, cases in table.droplevel("encoding").groupby(table.index.get_level_values("encoding"), sort=False):
+        columns[f"{encoding}: genes"] = cases["genes"]
+        columns |= {f"{encoding} G": cases["inequalities"], f"{encoding} H": cases["equalities"]}
+        columns[f"{encoding} feasible"] = cases["feasible_share"].map("{:8.2%}".format)
+    titles = [key if key.endswith("genes") else key.partition(" ")[2] for key in columns]
+    say()
+    print_table(pd.DataFrame(columns).set_axis(titles, axis=1))
+    say()
+    say("G, H: the inequality and equality constraints in each encoding.")
+    say(f"feasible: the share of {table.attrs['rows']:,} rows with genes drawn uniformly between their bounds.")
 
 
 def _list_the_rest() -> None:

@@ -15,7 +15,7 @@ from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from mgproblems.model.series import Array
-from mgproblems.report.style import INK, NumberFormatter, styled_axes
+from mgproblems.report.style import GREY, INK, NumberFormatter, styled_axes
 from mgproblems.report.text import can_draw, plain_text
 
 WIDTH, EDGE, BELOW_AXES, LEFT_OF_AXES = 6.8, 0.08, 0.5, 0.8
@@ -94,7 +94,7 @@ class Sheet:
 def curve_axes(figure: Figure | None, labels: Sequence[str], notes: Sequence[str]) -> Axes:
     """Return axes with room on their right for `label_curves`."""
     height = max(3.0, sum(text_height(label) + 0.06 for label in labels))
-    width = WIDTH - LEFT_OF_AXES - 0.55 - max(map(text_width, labels))
+    width = WIDTH - LEFT_OF_AXES - 0.63 - max(map(text_width, labels))
     return Sheet(figure, BELOW_AXES + height + EDGE, notes).axes(LEFT_OF_AXES, BELOW_AXES, width, height)
 
 
@@ -109,9 +109,9 @@ def label_curves(ax: Axes, labels: Sequence[str], ends: Sequence[float], styles:
     places = to_share.inverted().transform([(1, share) for share in shares])[:, 1]
     beside: dict[str, Any] = {"transform": ax.get_yaxis_transform(), "clip_on": False, "scalex": False}
     for label, end, place, style in zip(labels, ends, places, styles, strict=True):
-        look = style | {"markevery": [2], "linewidth": 0.7}
-        ax.plot(1 + np.array([0, 0.26, 0.36]) / width, [end, place, place], **beside, **look)
-        plain_lines(ax.text(1 + 0.45 / width, place, label, va="center", transform=beside["transform"]))
+        ax.plot(1 + np.array([0, 0.24]) / width, [end, place], color=GREY, linewidth=0.4, **beside)
+        ax.plot(1 + np.array([0.24, 0.37, 0.5]) / width, [place] * 3, markevery=[1], **beside, **style)
+        plain_lines(ax.text(1 + 0.55 / width, place, label, va="center", transform=beside["transform"]))
 
 
 def _apart(wanted: Array, sizes: Array) -> Array:

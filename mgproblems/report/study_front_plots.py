@@ -1,7 +1,6 @@
 """A study in objective space: typical fronts and attainment surfaces, with a panel for each algorithm."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import moocore
@@ -9,21 +8,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from mgproblems.model.objectives import objective_signs
 from mgproblems.model.series import Array
 from mgproblems.report import layout
-from mgproblems.report.study_labels import algorithm_labels, chosen_indicator, label_notes, runs_by_algorithm
-from mgproblems.report.study_plots import draw_boxes, say_if_empty
+from mgproblems.report.panels import Panels, padded_limits
+from mgproblems.report.study_labels import chosen_indicator, runs_by_algorithm
+from mgproblems.report.study_plots import draw_boxes
 from mgproblems.report.style import (
     BLUE,
     COLOUR_MAP,
     GREY,
     INK,
-    NumberFormatter,
-    curve_styles,
     objective_label,
     reference_name,
     shade,
@@ -31,7 +27,6 @@ from mgproblems.report.style import (
 from mgproblems.study import StudyResults
 
 _MOST_REFERENCE_POINTS = 200
-_GAP = 0.14
 _REFERENCE: dict[str, Any] = {"color": GREY, "linestyle": "", "marker": "o", "markersize": 1.6, "markeredgewidth": 0}
 _POINTS: dict[str, Any] = {"color": BLUE, "linestyle": "", "marker": "o", "markersize": 3.5, "mfc": "none", "mew": 0.7}
 _SURFACES: dict[str, dict[str, Any]] = {
@@ -63,9 +58,12 @@ def plot_study_fronts(
         losses = runs[indicator].to_numpy() * (-1 if measure.higher_is_better else 1)
         median = np.lexsort([losses, runs["status"].to_numpy() != "feasible"])[(len(runs) - 1) // 2]
         fronts.append(results.fronts(problem, algorithm)[runs["seed"].iloc[median]] * signs)
-    panels = _Panels(
-        results, problem, f"{problem}: the front of the median run by {measure.title}.", len(names), figure
-    )
+    note = f"{problem}: the front of the median run by {measure.title}."
+    if len(names) > 3 and names != [f"f{number}" for number in range(1, len(names) + 1)]:
+        note += (
+            f" Objectives: {'; '.join(f'{number} {objective_label(name)}' for number, name in enumerate(names, 1))}."
+        )
+    panels = Panels(results, problem, note, len(names), figure)
     if len(names) > 3:
         _draw_parallel(panels, fronts, reference, kind)
     else:
@@ -88,9 +86,9 @@ def plot_attainment(results: StudyResults, problem: str, *, figure: Figure | Non
     surfaces = [_surfaces([F[:, :2] for F in results.fronts(problem, each).values()]) for each in results.algorithms]
     projected = f", projected on the first two of {len(names)} objectives" * (len(names) > 2)
     note = f"{problem}: what at least one run (best), half of the runs (median) and all (worst) attain{projected}."
-    panels = _Panels(results, problem, note, 2, figure)
+    panels = Panels(results, problem, note, 2, figure)
     every = np.vstack([reference, *(points for each in surfaces for points in each.values())])
-    corner = (panels.scale(every * signs, names) * signs).max(axis=0)
+    corner = (panels.scale(every * signs, *map(objective_label, names[:2])) * signs).max(axis=0)
     for ax, levels in zip(panels.axes, surfaces, strict=True):
         for depth, (level, points) in enumerate(levels.items()):
             x = np.repeat([*points[:, 0], corner[0]], 2)[:-1] * signs[0]
@@ -118,26 +116,22 @@ def _surfaces(fronts: list[Array]) -> dict[str, Array]:
 
 
 def _plot_attained_values(results: StudyResults, problem: str, figure: Figure | None) -> Figure:
-    (name,), labels = results.objectives(problem), algorithm_labels(results, problem)
-    (sign,), styles = objective_signs([name]), curve_styles(len(labels))
-    note = f"{problem}: the share of runs whose best value is at least as good."
-    ax = layout.curve_axes(figure, labels, [note, *label_notes(results, problem)])
+    (name,), reference = results.objectives(problem), _reference(results, problem)[:1, 0]
+    (sign,) = objective_signs([name])
+    panels = Panels(results, problem, f"{problem}: the share of runs whose best value is at least as good.", 1, figure)
     runs = [np.sort(values * sign) for values in _best_values(results, problem)]
-    every = np.concatenate(runs)
+    every = np.concatenate([reference, *runs])
     every = every[np.isfinite(every)]
-    (low,), (high,) = _limits(every[:, None])
-    ends = []
-    for values, style in zip(runs, styles, strict=True):
-        x = np.array([low, *values[np.isfinite(values)], high])
-        shares = np.searchsorted(values, x, "right") / len(values)
-        ax.plot(x * sign, shares, drawstyle="steps-post", markevery=slice(1, -1), **style)
-        ends.append(shares[-1])
-    ax.set(xlim=(low * sign, high * sign), ylim=(-0.02, 1.02))
-    layout.title_axis(ax.xaxis, objective_label(name), 4)
-    layout.title_axis(ax.yaxis, "Share of runs")
-    layout.label_curves(ax, labels, ends, styles)
-    say_if_empty(ax.xaxis, len(every), "Every run failed")
-    return ax.figure  # type: ignore[return-value]
+    corners = np.array([[value * sign, share] for value in every for share in (0, 1)]).reshape(-1, 2)
+    best, worst = np.sort(panels.scale(corners, objective_label(name), "Share of runs")[:, 0] * sign)
+    optimum: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 1}
+    for ax, values in zip(panels.axes, runs, strict=True):
+        x = np.array([best, *values[np.isfinite(values)], worst])
+        ax.step(x * sign, np.searchsorted(values, x, "right") / len(values), where="post", **_SURFACES["median"])
+        ax.plot(np.repeat(reference * sign, 2), [0, 1] * len(reference), **optimum)
+        _say_if_failed(ax, len(x) - 2, "Every run failed")
+    panels.legend({"runs": _SURFACES["median"], reference_name(results.reference_kind(problem)): optimum})
+    return panels.sheet.figure
 
 
 def _best_values(results: StudyResults, problem: str) -> list[Array]:
@@ -152,13 +146,6 @@ def _reference(results: StudyResults, problem: str) -> Array:
     return front[np.linspace(0, len(front) - 1, min(len(front), _MOST_REFERENCE_POINTS)).round().astype(int)]
 
 
-def _limits(points: Array) -> Array:
-    """Return the lower and the upper limit of each column's axis."""
-    low, high = (points.min(axis=0), points.max(axis=0)) if len(points) else np.zeros((2, points.shape[1]))
-    margin = 0.06 * np.where(high > low, high - low, np.maximum(np.abs(high), 1))
-    return np.array([low - margin, high + margin])
-
-
 def _say_if_failed(ax: Axes, count: int, text: str) -> None:
     if not count:
         box = {"facecolor": "white", "linewidth": 0, "pad": 1}
@@ -166,71 +153,10 @@ def _say_if_failed(ax: Axes, count: int, text: str) -> None:
         layout.plain_lines(artist, layout.SMALL_FONT_SIZE)
 
 
-class _Panels:
-    """A titled panel for each algorithm. All have the same limits, and only the outer ones have ticks."""
-
-    def __init__(
-        self, results: StudyResults, problem: str, note: str, n_objectives: int, figure: Figure | None
-    ) -> None:
-        count, size = len(results.algorithms), layout.SMALL_FONT_SIZE
-        self._columns = count if count < 4 else min(4, math.ceil(math.sqrt(count)))
-        self._left = 0.45 if n_objectives > 3 else layout.LEFT_OF_AXES
-        self._right = layout.WIDTH - (0.95 if n_objectives == 3 else 0.1)
-        pitch = (self._right - self._left) / self._columns
-        titles = algorithm_labels(results, problem, pitch - 0.05, size)
-        height, rows = min(0.8 * pitch, 2.4), math.ceil(count / self._columns)
-        rise = height + max(layout.text_height(title, size) for title in titles) + _GAP
-        self._top = layout.BELOW_AXES + rows * rise
-        self.sheet = layout.Sheet(figure, self._top + 0.25, [note, *label_notes(results, problem)])
-        self.axes = []
-        for number, title in enumerate(titles):
-            row, column = divmod(number, self._columns)
-            ax = self.sheet.axes(self._left + column * pitch, self._top - (row + 1) * rise, pitch - _GAP, height)
-            ax.grid(visible=False)
-            ax.tick_params(labelsize=size, pad=2)
-            ax.xaxis.set_visible(row == rows - 1 or (number + self._columns >= count and row == rows - 2))
-            ax.yaxis.set_visible(column == 0)
-            layout.plain_lines(ax.set_title(title, y=1, pad=3), size)
-            self.axes.append(ax)
-
-    def scale(self, points: Array, names: Sequence[str]) -> Array:
-        """Fit the panels to the first two columns of ``points``, title the axes, and return the limits."""
-        limits = _limits(points[:, :2])
-        digits = len(f"{np.abs(limits[:, 0]).max():,.0f}")
-        for ax in self.axes:
-            ax.set(xlim=limits[:, 0], ylim=limits[:, 1])
-            for axis, most in ((ax.xaxis, 2 if digits * self._columns > 20 else 3), (ax.yaxis, 4)):
-                axis.set_major_locator(MaxNLocator(most if len(points) else 1, steps=[1, 2, 2.5, 4, 5, 10]))
-                axis.set_major_formatter(NumberFormatter() if len(points) else "")
-        self.titles(objective_label(names[0]), objective_label(names[1]))
-        return limits
-
-    def titles(self, x: str, y: str) -> None:
-        """Title the axes of all panels at once."""
-        self.sheet.title((self._left + self._right) / 2, 0.14, layout.wrapped(x, self._right - self._left))
-        self.sheet.title(0.16, (self._top + 0.3) / 2, layout.wrapped(y, self._top - 0.3), rotation=90)
-
-    def legend(self, looks: dict[str, dict[str, Any]]) -> None:
-        """Name each kind of line, above the panels."""
-        handles = [Line2D([], [], **look) for look in looks.values()]
-        options = {"ncols": len(looks), "frameon": False, "fontsize": layout.FONT_SIZE, "borderaxespad": 0.2}
-        self.sheet.figure.legend(handles, list(looks), loc="upper center", numpoints=3, **options)
-
-    def colour_bar(self, points: Any, name: str) -> None:
-        """Show the scale of a third objective, right of the panels."""
-        height = min(2.4, self._top - layout.BELOW_AXES - _GAP)
-        ax = self.sheet.axes(self._right, layout.BELOW_AXES, 0.1, height)
-        bar = self.sheet.figure.colorbar(points, cax=ax, format=NumberFormatter())
-        bar.solids.set(rasterized=False, edgecolor="face")  # type: ignore[union-attr]
-        ax.tick_params(labelsize=layout.SMALL_FONT_SIZE)
-        title = layout.wrapped(objective_label(name), height + 0.4)
-        self.sheet.title(layout.WIDTH - 0.16, layout.BELOW_AXES + height / 2, title, rotation=90)
-
-
-def _draw_points(panels: _Panels, fronts: list[Array], reference: Array, kind: str, names: list[str]) -> None:
+def _draw_points(panels: Panels, fronts: list[Array], reference: Array, kind: str, names: list[str]) -> None:
     every = np.vstack([reference, *fronts])
-    panels.scale(every, names)
-    colours: dict[str, Any] = {"cmap": COLOUR_MAP, "norm": Normalize(*_limits(every)[:, -1])}
+    panels.scale(every, *map(objective_label, names[:2]))
+    colours: dict[str, Any] = {"cmap": COLOUR_MAP, "norm": Normalize(*padded_limits(every)[:, -1])}
     for ax, F in zip(panels.axes, fronts, strict=True):
         ax.plot(*reference.T[:2], zorder=1, **_REFERENCE)
         if len(names) == 2:
@@ -242,8 +168,8 @@ def _draw_points(panels: _Panels, fronts: list[Array], reference: Array, kind: s
     panels.legend({"median run": _POINTS | {"color": BLUE if len(names) == 2 else INK}, kind: _REFERENCE})
 
 
-def _draw_parallel(panels: _Panels, fronts: list[Array], reference: Array, kind: str) -> None:
-    (low, high), count = _limits(np.vstack([reference, *fronts])), reference.shape[1]
+def _draw_parallel(panels: Panels, fronts: list[Array], reference: Array, kind: str) -> None:
+    (low, high), count = padded_limits(np.vstack([reference, *fronts])), reference.shape[1]
     looks: dict[str, dict[str, Any]] = {
         kind: {"color": shade(GREY, 0.6), "linewidth": 0.5},
         "median run": {"color": shade(BLUE, -0.3), "linewidth": 0.5},

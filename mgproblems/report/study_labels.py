@@ -52,5 +52,5 @@ def label_notes(results: StudyResults, problem: str | None) -> list[str]:
     causes = {"infeasible": "found nothing feasible", "error": "ended in an error"}
     failure = " or ".join(cause for status, cause in causes.items() if status in statuses)
     has_violation = problem is not None and np.any(runs["least_violation"][runs["status"] == "infeasible"].notna())
-    violation = "; the violation is the median of such runs' least" * bool(has_violation)
-    return [f"A failed run {failure}{violation}." * bool(failure), results.mark_note(problem)]
+    violation = "; the violation is the median of their least violations" * bool(has_violation)
+    return [f"Failed runs {failure}{violation}." * bool(failure), results.mark_note(problem)]

@@ -53,7 +53,7 @@ def plot_study_convergence(
     evaluations_axis(ax, spent[first], spent[-1])
     layout.title_axis(ax.yaxis, indicator_title(results, problem, indicator))
     layout.label_curves(ax, labels, list(medians[:, -1]), styles)
-    say_if_empty(ax.yaxis, len(shown), "No finite median")
+    _say_if_empty(ax.yaxis, len(shown), "No finite median")
     return ax.figure  # type: ignore[return-value]
 
 
@@ -64,7 +64,7 @@ def evaluations_axis(ax: Axes, first: float, last: float) -> None:
     layout.title_axis(ax.xaxis, "Evaluations")
 
 
-def say_if_empty(axis: Axis, count: int, text: str) -> None:
+def _say_if_empty(axis: Axis, count: int, text: str) -> None:
     """Put ``text`` in place of an axis' numbers, if no value is drawn."""
     if not count:
         axis.set_ticks([])
@@ -106,5 +106,5 @@ def draw_boxes(results: StudyResults, problem: str, scores: Sequence[Array], tit
         layout.plain_lines(ax.text(-0.015, row, label, ha="right", va="center", transform=ax.get_yaxis_transform()))
     ax.set(yticks=[], ylim=(len(labels) - 0.5, -0.5))
     layout.title_axis(ax.xaxis, title)
-    say_if_empty(ax.xaxis, len(rows), "No finite value")
+    _say_if_empty(ax.xaxis, len(rows), "No finite value")
     return ax

@@ -3,7 +3,7 @@
 from mgproblems.suite.catalogue import YEAR_SERIES, case_path, copy_case, get_problem, list_problems
 from mgproblems.suite.fronts import StoredReference
 from mgproblems.suite.knees import DEB2DK, DEB3DK, DO2DK
-from mgproblems.suite.overview import describe_problems, stored_reference
+from mgproblems.suite.overview import describe_encodings, describe_problems, stored_reference
 from mgproblems.suite.papers import CHPDispatch, DCDispatch, IslandDispatch, ResilientDispatch, StorageDispatch
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "StoredReference",
     "case_path",
     "copy_case",
+    "describe_encodings",
     "describe_problems",
     "get_problem",
     "list_problems",

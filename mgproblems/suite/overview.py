@@ -1,5 +1,8 @@
 """The built-in cases at a glance, and their stored references by name."""
 
+import json
+from pathlib import Path
+
 import pandas as pd
 
 from mgproblems.io import load_case
@@ -9,6 +12,7 @@ from mgproblems.suite.catalogue import FAMILIES, case_path, list_problems
 from mgproblems.suite.fronts import StoredReference, find_reference
 from mgproblems.suite.papers import CASES
 
+ENCODING_TABLE = Path(__file__).with_name("encodings.json")
 _SOURCES = {
     "resilient": "Lv et al. 2024",
     "chp": "Li et al. 2017",
@@ -45,6 +49,24 @@ def describe_problems(family: str | None = None) -> pd.DataFrame:
             "widest_gap": reference.gaps.max() if reference else float("inf"),
         }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("case")
+
+
+def describe_encodings(family: str | None = None) -> pd.DataFrame:
+    """Return a row for each name of `list_problems` and each encoding, from stored measurements.
+
+    The columns are ``genes``, ``inequalities`` (of ``G``), ``equalities`` (of ``H``) and ``feasible_share``: that of
+    ``attrs["rows"]`` rows whose genes were drawn uniformly between their bounds.
+    """
+    stored = json.loads(ENCODING_TABLE.read_text(encoding="utf-8"))
+    rows = [
+        {"case": name, "encoding": encoding} | counts
+        for name in list_problems(family)
+        for encoding, counts in stored["cases"][name]["encodings"].items()
+    ]
+    table = pd.DataFrame(rows).set_index(["case", "encoding"])
+    table["feasible_share"] = table.pop("feasible_rows") / stored["rows"]
+    table.attrs = {"rows": stored["rows"]}
+    return table
 
 
 def stored_reference(case: PathLike | Microgrid) -> StoredReference:

@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 
 from mgproblems import InputError, Study, audit, get_problem, list_problems, load_study
 from mgproblems.indicators import score
-from mgproblems.report import plot_front, save_result, save_study
-from mgproblems.report.study_plots import draw_boxes, draw_fronts
+from mgproblems.report import plot_boxes, plot_front, plot_study_fronts, save_result, save_study
 from mgproblems.solving import DispatchResult
 from mgproblems.suite import copy_case, fronts, stored_reference
 
@@ -87,10 +86,10 @@ def test_every_table_and_picture_of_a_study_says_best_known(weaken, tmp_path):
     captions = [line for line in (tmp_path / "report" / "report.tex").read_text().splitlines() if r"\caption" in line]
     assert [note in caption for caption in captions[:3]] == [True, True, False]
     for problem in results.problems:
-        boxes, points = Figure().subplots(2)
-        draw_boxes(results, problem, "igd_plus", boxes)
-        draw_fronts(results, problem, "igd_plus", points)
-        labels = [boxes.get_xlabel(), points.get_legend_handles_labels()[1][0]]
+        boxes, points = (
+            plot(results, problem, "igd_plus", figure=Figure()) for plot in (plot_boxes, plot_study_fronts)
+        )
+        labels = [boxes.axes[0].get_xlabel(), points.legends[0].get_texts()[-1].get_text()]
         assert [BEST_KNOWN in label for label in labels] == [problem == "jobs-1"] * 2
 
 

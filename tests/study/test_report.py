@@ -115,7 +115,7 @@ def test_the_command_writes_every_form_and_names_stay_text(tmp_path):
     page = Page(html)
     assert ODD in page.texts
     assert not page.tags & {"i", "script", "link"}
-    assert [link[:10] for link in page.links] == ["#problem-0", *["data:image"] * 3]
+    assert [link[:10] for link in page.links] == ["#problem-0", *["data:image"] * 10]
     assert r"| =\<i\>a\</i\> \& \$b\_1\$ \| \\c \*d\* 网 |" in markdown
     assert r"a\textless{}/i\textgreater{} \& \$b\_1\$ \textbar{} \textbackslash{}c {*}d{*}" in latex
     for columns, body in re.findall(r"begin\{tabular\}\{(\w+)\}(.*?)\\end", latex, re.DOTALL):
@@ -144,7 +144,7 @@ def test_any_number_of_objectives_and_nothing_feasible(tmp_path):
     problems = ["sphere", *many, {"name": "own.py:Bowls", "parameters": {"floor": 9}}]
     study = Study(problems, ["NSGA2", "NSGA2MC"], 20, 2, parameters={"pop_size": 10}, choose="knee", root=tmp_path)
     html = save_study(study.run(workers=1), tmp_path / "out").read_text(encoding="utf-8")
-    assert html.count("<img") == 12
+    assert html.count("<img") == 4 + 4 * 6
     assert not re.search(r">[^<]*\bnan\b", html)
 
 
