@@ -10,6 +10,7 @@ from pymoo.core.mutation import Mutation
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.repair import Repair
+from pymoo.operators.mutation.bitflip import BitflipMutation
 
 from algorithms.solutions import Solutions
 from operators.arrays import Floats, Indices
@@ -31,6 +32,7 @@ class RunningAlgorithm(Protocol):
     sampling: Any
     genes: Genes
     gene_type: type
+    sampled_bits: bool
     solutions: Solutions
 
     @property
@@ -61,7 +63,9 @@ def sample(algorithm: RunningAlgorithm, n_rows: int) -> Floats:
     problem, given = algorithm.problem, algorithm.sampling
     if callable(given):
         given = given(problem, n_rows, **_context(algorithm))
-    X = np.array(given.get("X") if isinstance(given, Population) else given, dtype=float, ndmin=2)
+    rows = np.asarray(given.get("X") if isinstance(given, Population) else given)
+    algorithm.sampled_bits = rows.dtype == bool
+    X = np.array(rows, dtype=float, ndmin=2)
     if X.size == 0:
         X = np.empty((0, problem.n_var))
     if X.ndim != 2 or X.shape[1] != problem.n_var:
@@ -85,7 +89,18 @@ def mutate(algorithm: RunningAlgorithm, mutation: Mutation, X: Floats) -> Floats
     """Return the mutated rows. ``X`` itself may change."""
     if type(mutation) is HybridMutation:
         return mutation.mutate(algorithm.genes, X, algorithm.random_state)
-    return _genes_in(mutation(algorithm.problem, unevaluated(algorithm, X), **_context(algorithm)))
+    # Binary mutations negate with ~, which turns the integer 1 into -2. In pymoo they get the sampling's booleans.
+    flips = isinstance(mutation, BitflipMutation)
+    if (flips or algorithm.sampled_bits) and np.isin(X, (0, 1)).all() and _has_bounds_of_bits(algorithm.genes):
+        population = Population.new(X=X.astype(bool))
+    elif flips:
+        raise ValueError(
+            f"{mutation.name} needs genes that are all 0 or 1. Give the problem vtype=bool with xl=0 and xu=1, "
+            "or use HybridMutation."
+        )
+    else:
+        population = unevaluated(algorithm, X)
+    return _genes_in(mutation(algorithm.problem, population, **_context(algorithm)))
 
 
 def mend(algorithm: RunningAlgorithm, repair: Repair, X: Floats) -> Floats:
@@ -113,6 +128,10 @@ def _checked(problem: Problem, n_rows: int, F: Floats, G: Floats, H: Floats) -> 
             f"call for {declared}. Make them agree."
         )
     return F, G, H
+
+
+def _has_bounds_of_bits(genes: Genes) -> bool:
+    return bool(genes.lower.min() >= 0 and genes.upper.max() <= 1)
 
 
 def _context(algorithm: RunningAlgorithm) -> dict[str, Any]:

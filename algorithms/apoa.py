@@ -8,7 +8,8 @@ from algorithms.base import ArrayAlgorithm
 from algorithms.genetic import RankedAlgorithm
 from algorithms.solutions import Solutions
 from operators.arrays import Floats
-from operators.checks import count_from, number_between
+from operators.checks import count_from
+from operators.parameters import Tunable
 from operators.puffin import levy_table, puffin_candidates
 from operators.randomness import new_stream
 
@@ -16,10 +17,12 @@ from operators.randomness import new_stream
 class _PuffinColony(ArrayAlgorithm):
     follows_schedule = True
 
+    synergy = Tunable.real((0.1, 1))
+    threshold = Tunable.real((0, 2))
+
     def __init__(self, pop_size: int = 100, *, synergy: float = 0.5, threshold: float = 0.5, **options: Any) -> None:
         super().__init__(count_from("pop_size", pop_size, 4), **options)
-        self.synergy = number_between("synergy", synergy, 0)
-        self.threshold = number_between("threshold", threshold, 0)
+        self.synergy, self.threshold = synergy, threshold
 
     def _propose(self) -> Floats:
         if len(self.solutions.X) < 4:

@@ -21,34 +21,25 @@ from pymoo.util.display.output import Output
 from pymoo.util.display.single import SingleObjectiveOutput
 
 from algorithms.adapters import evaluate, mend, sample, unevaluated
+from algorithms.parameters import PYMOO_OPTIONS, keywords_of
 from algorithms.solutions import Solutions
 from operators.arrays import Floats
 from operators.checks import count_from
 from operators.genes import Genes, gene_type, genes_of
-from operators.progress import DEFAULT_EVALUATIONS, DEFAULT_GENERATIONS, budget_spent
+from operators.progress import DEFAULT_EVALUATIONS, DEFAULT_GENERATIONS, HeldTolerances, budget_spent, has_tolerance
 from operators.ranking import best_rows, fittest, rank_and_crowding
 from operators.sampling import GroupedSampling
 from operators.wrappers import check_wrappers
 
-_PYMOO_OPTIONS = (
-    "archive",
-    "callback",
-    "display",
-    "evaluator",
-    "output",
-    "return_least_infeasible",
-    "save_history",
-    "seed",
-    "termination",
-    "verbose",
-)
 _POPULATION_STEPS = ("infill", "advance", "_initialize_infill", "_initialize_advance", "_infill", "_advance")
 
 
 class ArrayAlgorithm(Algorithm):
     """A pymoo algorithm that builds ``Population`` objects only when something reads them.
 
-    A subclass writes `_propose` and `_absorb`, and may override `_setup`, `_first_genes` and `_start`.
+    A subclass writes ``_propose()``, which returns a matrix with the genes of the next batch, and
+    ``_absorb(children)``, which gets that batch as evaluated `Solutions` and sets ``solutions``. It may override
+    ``_setup``, ``_first_size``, ``_first_genes`` and ``_start``.
     Ask and tell, and a user's own evaluator, go through populations and give the same result for a seed.
 
     Parameters
@@ -69,6 +60,8 @@ class ArrayAlgorithm(Algorithm):
         The population, as arrays. ``pop`` is a copy of it as a ``Population``.
     children : Solutions
         The batch that was evaluated last. ``off`` is a copy of it.
+    genes : operators.Genes
+        The bounds ``lower`` and ``upper``, and the kinds of genes.
     progress : float
         The share of the budget that is spent once this batch is evaluated. It never falls.
     """
@@ -77,7 +70,7 @@ class ArrayAlgorithm(Algorithm):
     """Whether `best` comes from all evaluated solutions. Otherwise it comes from the population."""
 
     follows_schedule: ClassVar[bool] = False
-    """Whether the algorithm needs its whole budget, so that by default a stall must not end the run."""
+    """Whether the algorithm reads `progress`, so that by default a stall must not end the run."""
 
     single_objective: ClassVar[bool] = False
     """Whether the algorithm refuses problems with several objectives."""
@@ -96,7 +89,7 @@ class ArrayAlgorithm(Algorithm):
         repair: Repair | None = None,
         **options: Any,
     ) -> None:
-        _refuse_unknown(type(self).__name__, options, [*_PYMOO_OPTIONS, *_keywords_of(type(self))])
+        _refuse_unknown(type(self).__name__, options, [*PYMOO_OPTIONS, *keywords_of(type(self))])
         self._populations: dict[str, Population | None] = {}
         self.is_initialized = False
         super().__init__(**options)
@@ -105,7 +98,9 @@ class ArrayAlgorithm(Algorithm):
         self.repair = repair
         self.progress = 0.0
         self.gene_type: type = float
+        self.sampled_bits = False
         self._best: Solutions | None = None
+        self._best_seen: Solutions | None = None
         self._overrides_steps = any(
             getattr(type(self), step) is not getattr(ArrayAlgorithm, step) for step in _POPULATION_STEPS
         )
@@ -135,6 +130,10 @@ class ArrayAlgorithm(Algorithm):
     def _annotate(self, population: Population) -> None:
         """Add what the algorithm knows of `solutions` to their individuals."""
 
+    def _relaxes_constraints(self) -> bool:
+        """Say whether the population may lose feasible solutions until `progress` is 1."""
+        return False
+
     # What a callback or a user reads
 
     @property
@@ -145,6 +144,8 @@ class ArrayAlgorithm(Algorithm):
     @property
     def best(self) -> Solutions:
         """Distinct, feasible, non-dominated solutions, or else the least infeasible one, as arrays."""
+        if self._best_seen is not None and self._reports_best_seen():
+            return self._best_seen
         if self._best is None:
             self._best = self.solutions.take(best_rows(self.solutions.F, self.solutions.CV, self.pop_size))
         return self._best
@@ -196,7 +197,7 @@ class ArrayAlgorithm(Algorithm):
 
     def setup(self, problem: Problem, verbose: bool | None = None, progress: bool = False, **options: Any) -> Self:
         """Prepare a run, as pymoo does, but refuse unknown keywords and wrappers that cannot work."""
-        _refuse_unknown("minimize or setup", options, [*_PYMOO_OPTIONS, "progress"])
+        _refuse_unknown("minimize or setup", options, [*PYMOO_OPTIONS, "progress"])
         check_wrappers(problem)
         if isinstance(self, AdaptiveConstraintHandling):
             raise ValueError(
@@ -211,13 +212,18 @@ class ArrayAlgorithm(Algorithm):
         self.genes, self.gene_type = genes_of(problem), gene_type(problem)
         if self.output is None:
             self.output = SingleObjectiveOutput() if problem.n_obj == 1 else MultiObjectiveOutput()
-        if self.follows_schedule and self.termination is None:
+        is_scheduled = (
+            self.follows_schedule or self._relaxes_constraints() or getattr(self.repair, "follows_schedule", False)
+        )
+        if is_scheduled and self.termination is None:
             self.termination = TerminateIfAny(
                 MaximumGenerationTermination(DEFAULT_GENERATIONS),
                 MaximumFunctionCallTermination(DEFAULT_EVALUATIONS),
             )
         given = {name: value for name, value in options.items() if value is not None}
         super().setup(problem, verbose=self.verbose if verbose is None else verbose, progress=progress, **given)
+        if is_scheduled and has_tolerance(self.termination):
+            self.termination = HeldTolerances(self.termination, ArrayAlgorithm._may_stall)
         return self
 
     def next(self) -> None:
@@ -272,7 +278,7 @@ class ArrayAlgorithm(Algorithm):
             self.termination.terminate()
             return X
         if self.gene_type is not float:
-            X = np.rint(X)
+            X = np.clip(np.rint(X), self.genes.lower, self.genes.upper)
         return X if self.repair is None else mend(self, self.repair, X)
 
     def _take_in(self, batch: Solutions) -> bool:
@@ -293,37 +299,36 @@ class ArrayAlgorithm(Algorithm):
         self._start(first)
         self._forget_copies()
 
+    def _is_relaxed(self) -> bool:
+        return self.progress < 1 and self._relaxes_constraints() and self.problem.has_constraints()
+
+    def _may_stall(self) -> bool:
+        """Say whether a stall means the end, and not that the schedule has yet to bring feasible solutions."""
+        return self.progress >= 1 or (not self._is_relaxed() and self.best.CV[0] <= 0)
+
+    def _reports_best_seen(self) -> bool:
+        return self.remembers_best or self._is_relaxed()
+
     def _remember(self, batch: Solutions) -> None:
-        if not self.remembers_best:
+        if not self._reports_best_seen():
             return
-        best = self._best
+        best = self._best_seen
         if best is None:
-            self._best = batch.take(best_rows(batch.F, batch.CV, self.pop_size))
+            self._best_seen = batch.take(best_rows(batch.F, batch.CV, self.pop_size))
         elif batch.CV.min() <= best.CV[0]:
             # The old rows go last, where they win ties, so that the best are copied only when they change.
             F, CV = np.concatenate((batch.F, best.F)), np.concatenate((batch.CV, best.CV))
             rows = best_rows(F, CV, self.pop_size)
             if rows.min() < len(batch):
-                self._best = batch.merge(best, rows)
+                self._best_seen = batch.merge(best, rows)
 
     def _forget_copies(self) -> None:
-        self._populations = {}
-        if not self.remembers_best:
-            self._best = None
-
-
-def _keywords_of(algorithm_class: type) -> list[str]:
-    names: list[str] = []
-    for ancestor in algorithm_class.__mro__:
-        code = getattr(vars(ancestor).get("__init__"), "__code__", None)
-        if code is not None and issubclass(ancestor, ArrayAlgorithm):
-            names += code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount]
-    return names
+        self._populations, self._best = {}, None
 
 
 def _refuse_unknown(taker: str, options: Iterable[str], suggestions: list[str]) -> None:
     for name in options:
-        if name not in _PYMOO_OPTIONS:
+        if name not in PYMOO_OPTIONS:
             nearest = difflib.get_close_matches(name, [other for other in suggestions if other != name], n=1)
             hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
             raise TypeError(f"{taker} got an unexpected keyword argument {name!r}.{hint}")

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
+from pymoo.core.survival import Survival
 
-from algorithms.genetic import GeneticAlgorithm, with_defaults
+from algorithms.genetic import GeneticAlgorithm
 from algorithms.solutions import Solutions
 from operators.arrays import Floats, Indices
 from operators.hypervolume import HypervolumeSurvival
+from operators.parameters import Tunable
 from operators.progress import seconds_left
 from operators.protocols import FrontSolver, HasFrontSolver, HasLocalSearch, LocalSearch
 
@@ -40,9 +42,14 @@ class DispatchSearch(GeneticAlgorithm):
     refine_share, breed_share
         The shares of children that refine a parent, and that come from ``crossover`` and ``mutation``.
         The rest explore.
+    survival
+        By default, `HypervolumeSurvival`.
     **options
-        Those of `GeneticAlgorithm`, such as ``sampling``, ``repair``, ``survival`` or ``seed``.
+        Those of `GeneticAlgorithm`, such as ``sampling``, ``repair`` or ``seed``.
     """
+
+    refine_share = Tunable.real((0, 0.7), most=1)
+    breed_share = Tunable.real((0, 0.3), most=1)
 
     front_solver: FrontSolver | None = None
     on_solver_progress: Callable[[float], None] | None = None
@@ -59,19 +66,24 @@ class DispatchSearch(GeneticAlgorithm):
         solver: bool = True,
         refine_share: float = 0.3,
         breed_share: float = 0.04,
+        survival: Survival | None = None,
         **options: Any,
     ) -> None:
-        if not (refine_share >= 0 and breed_share >= 0 and refine_share + breed_share <= 1):
-            raise ValueError(
-                f"refine_share = {refine_share} and breed_share = {breed_share} must be 0 or more and sum to 1 at most."
-            )
         self._has_own_sampling = options.get("sampling") is not None
-        super().__init__(pop_size, **with_defaults(options, survival=HypervolumeSurvival()))
+        super().__init__(pop_size, survival=survival or HypervolumeSurvival(), **options)
         self.construct, self.polish, self.solver = construct, polish, solver
         self.refine_share, self.breed_share = refine_share, breed_share
+        self._check_shares()
         self._moves: LocalSearch | None = None
 
+    def _check_shares(self) -> None:
+        if self.refine_share + self.breed_share > 1:
+            raise ValueError(
+                f"refine_share = {self.refine_share} and breed_share = {self.breed_share} must sum to 1 at most."
+            )
+
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
+        self._check_shares()  # A tuner may have set them.
         self._moves = problem.local_search() if isinstance(problem, HasLocalSearch) else None
         self.front_solver = problem.front_solver() if self.solver and isinstance(problem, HasFrontSolver) else None
 

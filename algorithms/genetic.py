@@ -50,6 +50,9 @@ class RankedAlgorithm(ArrayAlgorithm):
         super().__init__(pop_size, **options)
         self.survival = ArraySurvival() if survival is None else survival
 
+    def _relaxes_constraints(self) -> bool:
+        return getattr(self.survival, "follows_schedule", False)
+
     def _start(self, first: Solutions) -> None:
         self.solutions = first.take(np.empty(0, np.int64))
         self._absorb(first)
@@ -97,8 +100,10 @@ class GeneticAlgorithm(RankedAlgorithm):
     eliminate_duplicates
         True, or a pymoo ``DuplicateElimination``, to breed again for children whose genes (before repair)
         repeat others. That is slow, but pays when evaluations are dear and genes are discrete.
+    survival
+        By default, `ArraySurvival`.
     **options
-        Those of `RankedAlgorithm` and `ArrayAlgorithm`.
+        Those of `ArrayAlgorithm`.
     """
 
     tournament_type = "comp_by_dom_and_crowding"  # pymoo's binary_tournament asks the algorithm for this.
@@ -111,10 +116,11 @@ class GeneticAlgorithm(RankedAlgorithm):
         selection: Selection | None = None,
         crossover: Crossover | None = None,
         mutation: Mutation | None = None,
+        survival: Survival | None = None,
         eliminate_duplicates: bool | DuplicateElimination = False,
         **options: Any,
     ) -> None:
-        super().__init__(pop_size, **options)
+        super().__init__(pop_size, survival=survival, **options)
         self.n_offsprings = None if n_offsprings is None else count_from("n_offsprings", n_offsprings, 1)
         self.selection = selection
         self.crossover = HybridCrossover() if crossover is None else crossover
@@ -149,8 +155,3 @@ class GeneticAlgorithm(RankedAlgorithm):
             self.problem, self.pop, n_matings, n_parents, to_pop=False, algorithm=self, random_state=self.random_state
         )
         return np.arange(len(self.solutions))[np.reshape(parents, (n_matings, n_parents))].copy(order="C")
-
-
-def with_defaults(options: dict[str, Any], **defaults: Any) -> dict[str, Any]:
-    """Return a user's options, with an algorithm's own operators wherever the user gave none."""
-    return options | {name: value for name, value in defaults.items() if options.get(name) is None}

@@ -3,7 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-from algorithms.genetic import NSGA2_CROSSOVER_PROBABILITY, GeneticAlgorithm, with_defaults
+from pymoo.core.crossover import Crossover
+from pymoo.core.mutation import Mutation
+from pymoo.core.repair import Repair
+from pymoo.core.survival import Survival
+
+from algorithms.genetic import NSGA2_CROSSOVER_PROBABILITY, GeneticAlgorithm
 from operators.crossover import HybridCrossover
 from operators.repair import ScheduledRepair
 from operators.weighted import WeightedViolationSurvival
@@ -23,9 +28,12 @@ class HCHSNSGA2(GeneticAlgorithm):
         The share of the budget after which every child is repaired: see `operators.ScheduledRepair`.
     weights
         The weight of each kind of violation: see `operators.WeightedViolationSurvival`.
+    repair
+        It takes the place of the scheduled one. To schedule your own, pass ``ScheduledRepair(method=yours)``.
+    crossover, mutation, survival
+        By default, ``HybridCrossover(prob=0.9)``, `HybridMutation` and `WeightedViolationSurvival`.
     **options
-        As for `NSGA2MC`. A ``repair`` takes the place of the scheduled one; to schedule your own, pass
-        ``ScheduledRepair(method=yours)``.
+        Those of `GeneticAlgorithm`.
 
     References
     ----------
@@ -35,12 +43,18 @@ class HCHSNSGA2(GeneticAlgorithm):
     follows_schedule = True
 
     def __init__(
-        self, pop_size: int = 100, *, switch: float = 0.5, weights: Mapping[str, float] | None = None, **options: Any
+        self,
+        pop_size: int = 100,
+        *,
+        switch: float = 0.5,
+        weights: Mapping[str, float] | None = None,
+        repair: Repair | None = None,
+        crossover: Crossover | None = None,
+        mutation: Mutation | None = None,
+        survival: Survival | None = None,
+        **options: Any,
     ) -> None:
-        options = with_defaults(
-            options,
-            crossover=HybridCrossover(prob=NSGA2_CROSSOVER_PROBABILITY),
-            repair=ScheduledRepair(switch=switch),
-            survival=WeightedViolationSurvival(weights=weights),
-        )
-        super().__init__(pop_size, **options)
+        repair = repair or ScheduledRepair(switch=switch)
+        crossover = crossover or HybridCrossover(prob=NSGA2_CROSSOVER_PROBABILITY)
+        survival = survival or WeightedViolationSurvival(weights=weights)
+        super().__init__(pop_size, repair=repair, crossover=crossover, mutation=mutation, survival=survival, **options)

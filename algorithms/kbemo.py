@@ -3,13 +3,16 @@
 from typing import Any
 
 import numpy as np
+from pymoo.core.crossover import Crossover
+from pymoo.core.mutation import Mutation
 from pymoo.core.result import Result
+from pymoo.core.survival import Survival
 
-from algorithms.genetic import NSGA2_CROSSOVER_PROBABILITY, GeneticAlgorithm, with_defaults
+from algorithms.genetic import NSGA2_CROSSOVER_PROBABILITY, GeneticAlgorithm
 from operators.arrays import Indices
-from operators.checks import number_between
 from operators.crossover import HybridCrossover
 from operators.knee import KneeSurvival, knee_and_boundary
+from operators.parameters import Tunable
 
 
 class KBEMO(GeneticAlgorithm):
@@ -26,13 +29,17 @@ class KBEMO(GeneticAlgorithm):
         The size of the knee region, and the reward in it: see `operators.KneeSurvival`.
     knee_mating
         The share of matings in which one parent is the knee or a boundary point.
+    crossover, mutation, survival
+        By default, ``HybridCrossover(prob=0.9)``, `HybridMutation` and `KneeSurvival`.
     **options
-        As for `NSGA2MC`.
+        Those of `GeneticAlgorithm`.
 
     References
     ----------
     Complexity 2020, 8877008, section 3.1.
     """
+
+    knee_mating = Tunable.real((0, 1), most=1)
 
     def __init__(
         self,
@@ -41,15 +48,15 @@ class KBEMO(GeneticAlgorithm):
         radius: float = 0.1,
         reward: float = 3.0,
         knee_mating: float = 0.5,
+        crossover: Crossover | None = None,
+        mutation: Mutation | None = None,
+        survival: Survival | None = None,
         **options: Any,
     ) -> None:
-        options = with_defaults(
-            options,
-            crossover=HybridCrossover(prob=NSGA2_CROSSOVER_PROBABILITY),
-            survival=KneeSurvival(radius=radius, reward=reward),
-        )
-        super().__init__(pop_size, **options)
-        self.knee_mating = number_between("knee_mating", knee_mating, 0, 1)
+        crossover = crossover or HybridCrossover(prob=NSGA2_CROSSOVER_PROBABILITY)
+        survival = survival or KneeSurvival(radius=radius, reward=reward)
+        super().__init__(pop_size, crossover=crossover, mutation=mutation, survival=survival, **options)
+        self.knee_mating = knee_mating
 
     def _choose_parents(self, n_matings: int) -> Indices:
         parents = super()._choose_parents(n_matings)

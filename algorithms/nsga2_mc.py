@@ -2,14 +2,18 @@
 
 from typing import Any
 
-from algorithms.genetic import GeneticAlgorithm, with_defaults
+from pymoo.core.crossover import Crossover
+from pymoo.core.mutation import Mutation
+from pymoo.core.survival import Survival
+
+from algorithms.genetic import GeneticAlgorithm
 from operators.multi_stage import EpsilonRule, MultiStageSurvival
 
 
 class NSGA2MC(GeneticAlgorithm):
     """NSGA-II-MC: grouped genes, hybrid variation and four stages of constraint handling.
 
-    The stages are shares of the budget, so give a termination in generations, evaluations or time. The
+    The stages are shares of the budget, and a stall does not end the run before they are over. The
     third stage can lose every feasible solution, so the result holds the best feasible ones seen.
 
     Parameters
@@ -18,9 +22,10 @@ class NSGA2MC(GeneticAlgorithm):
         The number of solutions that are kept.
     epsilon
         ``"linear"``, ``"quantile"`` or ``"printed"``: see `operators.MultiStageSurvival`.
+    crossover, mutation, survival
+        By default, `HybridCrossover`, `HybridMutation` and `MultiStageSurvival`.
     **options
-        ``sampling``, ``selection``, ``crossover``, ``mutation``, ``repair``, ``survival``, ``n_offsprings``,
-        ``eliminate_duplicates`` and the options of every pymoo algorithm.
+        Those of `GeneticAlgorithm`.
 
     References
     ----------
@@ -30,5 +35,15 @@ class NSGA2MC(GeneticAlgorithm):
     remembers_best = True
     follows_schedule = True
 
-    def __init__(self, pop_size: int = 100, *, epsilon: EpsilonRule = "linear", **options: Any) -> None:
-        super().__init__(pop_size, **with_defaults(options, survival=MultiStageSurvival(epsilon=epsilon)))
+    def __init__(
+        self,
+        pop_size: int = 100,
+        *,
+        epsilon: EpsilonRule = "linear",
+        crossover: Crossover | None = None,
+        mutation: Mutation | None = None,
+        survival: Survival | None = None,
+        **options: Any,
+    ) -> None:
+        survival = survival or MultiStageSurvival(epsilon=epsilon)
+        super().__init__(pop_size, crossover=crossover, mutation=mutation, survival=survival, **options)

@@ -3,7 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from algorithms.genetic import NSGA2_CROSSOVER_PROBABILITY, GeneticAlgorithm, with_defaults
+from pymoo.core.crossover import Crossover
+from pymoo.core.mutation import Mutation
+from pymoo.core.survival import Survival
+
+from algorithms.genetic import NSGA2_CROSSOVER_PROBABILITY, GeneticAlgorithm
 from operators.crossover import HybridCrossover
 from operators.weighted import PenaltySurvival
 
@@ -20,8 +24,10 @@ class PenaltyNSGA2(GeneticAlgorithm):
         The number of solutions that are kept.
     penalty, weights
         See `operators.PenaltySurvival`.
+    crossover, mutation, survival
+        By default, ``HybridCrossover(prob=0.9)``, `HybridMutation` and `PenaltySurvival`.
     **options
-        As for `NSGA2MC`.
+        Those of `GeneticAlgorithm`.
 
     References
     ----------
@@ -36,11 +42,11 @@ class PenaltyNSGA2(GeneticAlgorithm):
         *,
         penalty: float = 10_000.0,
         weights: Mapping[str, float] | None = None,
+        crossover: Crossover | None = None,
+        mutation: Mutation | None = None,
+        survival: Survival | None = None,
         **options: Any,
     ) -> None:
-        options = with_defaults(
-            options,
-            crossover=HybridCrossover(prob=NSGA2_CROSSOVER_PROBABILITY),
-            survival=PenaltySurvival(penalty=penalty, weights=weights),
-        )
-        super().__init__(pop_size, **options)
+        crossover = crossover or HybridCrossover(prob=NSGA2_CROSSOVER_PROBABILITY)
+        survival = survival or PenaltySurvival(penalty=penalty, weights=weights)
+        super().__init__(pop_size, crossover=crossover, mutation=mutation, survival=survival, **options)

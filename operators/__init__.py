@@ -1,4 +1,4 @@
-"""pymoo operators, each a thin skin on an array kernel.
+"""pymoo operators, the parts that they are built from, and the protocols that a problem may offer.
 
 They load on first use, so that a problem can import `operators.protocols` without the rest.
 """
@@ -9,32 +9,64 @@ from mgproblems.runtime.lazy_imports import lazy_exports
 
 if TYPE_CHECKING:
     from operators.crossover import HybridCrossover
+    from operators.genes import Genes
     from operators.hypervolume import HypervolumeSurvival
     from operators.knee import KneeSurvival
     from operators.multi_stage import MultiStageSurvival
     from operators.mutation import HybridMutation
+    from operators.parameters import Tunable
+    from operators.protocols import (
+        FrontSolver,
+        GeneGroup,
+        HasArrayEvaluation,
+        HasConstraintGroups,
+        HasFrontSolver,
+        HasGeneGroups,
+        HasLocalSearch,
+        HasRepair,
+        HasStartingPoints,
+        LocalSearch,
+        Proposal,
+    )
+    from operators.ranking import fittest, rank_and_crowding
     from operators.repair import ScheduledRepair
     from operators.sampling import GroupedSampling
-    from operators.survival import ArraySurvival
+    from operators.survival import ArraySurvival, Scores
     from operators.weighted import PenaltySurvival, WeightedViolationSurvival
 
 __all__ = [
     "ArraySurvival",
+    "FrontSolver",
+    "GeneGroup",
+    "Genes",
     "GroupedSampling",
+    "HasArrayEvaluation",
+    "HasConstraintGroups",
+    "HasFrontSolver",
+    "HasGeneGroups",
+    "HasLocalSearch",
+    "HasRepair",
+    "HasStartingPoints",
     "HybridCrossover",
     "HybridMutation",
     "HypervolumeSurvival",
     "KneeSurvival",
+    "LocalSearch",
     "MultiStageSurvival",
     "PenaltySurvival",
+    "Proposal",
     "ScheduledRepair",
+    "Scores",
+    "Tunable",
     "WeightedViolationSurvival",
+    "fittest",
+    "rank_and_crowding",
 ]
 
 __getattr__, __dir__ = lazy_exports(
     __name__,
     {
-        "survival": ("ArraySurvival",),
+        "survival": ("ArraySurvival", "Scores"),
         "sampling": ("GroupedSampling",),
         "crossover": ("HybridCrossover",),
         "mutation": ("HybridMutation",),
@@ -43,5 +75,21 @@ __getattr__, __dir__ = lazy_exports(
         "multi_stage": ("MultiStageSurvival",),
         "weighted": ("PenaltySurvival", "WeightedViolationSurvival"),
         "repair": ("ScheduledRepair",),
+        "genes": ("Genes",),
+        "parameters": ("Tunable",),
+        "ranking": ("fittest", "rank_and_crowding"),
+        "protocols": (
+            "FrontSolver",
+            "GeneGroup",
+            "HasArrayEvaluation",
+            "HasConstraintGroups",
+            "HasFrontSolver",
+            "HasGeneGroups",
+            "HasLocalSearch",
+            "HasRepair",
+            "HasStartingPoints",
+            "LocalSearch",
+            "Proposal",
+        ),
     },
 )

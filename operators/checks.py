@@ -1,6 +1,7 @@
 """Checks of the settings that users give to operators and algorithms."""
 
 import math
+from collections.abc import Sequence
 from numbers import Integral, Real
 
 
@@ -17,3 +18,10 @@ def count_from(name: str, value: int, least: int) -> int:
     if not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def one_of(name: str, value: str, options: Sequence[str]) -> str:
+    """Return a setting as one of the options, or raise a ValueError that lists them."""
+    if value not in options:
+        raise ValueError(f"{name} must be one of {list(options)}, not {value!r}.")
+    return options[options.index(value)]

@@ -12,6 +12,7 @@ from mgproblems.runtime.compilation import inner_kernel, kernel
 from operators.arrays import Floats, Indices
 from operators.checks import number_between
 from operators.genes import INTEGER, REAL, Genes, check_genes, genes_of
+from operators.parameters import Tunable
 from operators.randomness import Stream, below, fill_with_bits, new_stream, uniform
 
 _N_QUANTILES = 2048
@@ -33,9 +34,11 @@ class HybridCrossover(Crossover):
         SBX's distribution index. The larger it is, the closer children stay to their parents.
     """
 
+    eta = Tunable.real((3, 30))
+
     def __init__(self, *, prob: float = 1.0, eta: float = 20.0) -> None:
         super().__init__(n_parents=2, n_offsprings=2, prob=number_between("prob", prob, 0, 1))
-        self.eta = number_between("eta", eta, 0)
+        self.eta = eta
 
     def cross(self, genes: Genes, X: Floats, parents: Indices, random_state: np.random.Generator) -> Floats:
         """Return two adjacent children for each row of ``parents``, which names two rows of ``X``."""

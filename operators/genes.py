@@ -14,7 +14,10 @@ _CODES = {"binary": BINARY, "choice": CHOICE, "integer": INTEGER, "real": REAL}
 
 
 class Genes(NamedTuple):
-    """Bounds by column, and groups: group ``g`` has ``kinds[g]`` and spans ``edges[g]:edges[g + 1]``."""
+    """Bounds by column, and groups: group ``g`` has ``kinds[g]`` and spans ``edges[g]:edges[g + 1]``.
+
+    The bounds of a whole-number gene are the least and the largest whole number within the problem's bounds.
+    """
 
     lower: Floats
     upper: Floats
@@ -53,7 +56,17 @@ def genes_of(problem: Problem) -> Genes:
         if group.kind not in _CODES:
             raise ValueError(f"Gene group {group.name!r} has kind {group.kind!r}. Use one of {list(_CODES)}.")
     kinds = np.array([_CODES[group.kind] for group in groups], dtype=np.int64)
-    return Genes(lower, upper, kinds, np.array(edges, dtype=np.int64))
+    genes = Genes(lower, upper, kinds, np.array(edges, dtype=np.int64))
+    whole = genes.is_whole() | (gene_type(problem) is not float)
+    empty = np.flatnonzero(whole & (np.ceil(lower) > upper))
+    if len(empty):
+        column = empty[0]
+        raise ValueError(
+            f"Gene {column} is a whole number, but none lies between its bounds {lower[column]} and {upper[column]}. "
+            "Widen them."
+        )
+    lower[whole], upper[whole] = np.ceil(lower[whole]), np.floor(upper[whole])
+    return genes
 
 
 @inner_kernel

@@ -5,7 +5,7 @@ from pymoo.core.problem import Problem
 
 from mgproblems.runtime.compilation import kernel
 from operators.arrays import Floats, Indices
-from operators.checks import number_between
+from operators.parameters import Tunable
 from operators.ranking import REPEAT, check_rows, rank_and_crowding
 from operators.survival import ArraySurvival, Scores
 
@@ -25,10 +25,12 @@ class KneeSurvival(ArraySurvival):
         What is added to their crowding distance. Above 1, they beat all others of their front but its ends.
     """
 
+    radius = Tunable.real((0.01, 0.5))
+    reward = Tunable.real((0, 5))
+
     def __init__(self, *, radius: float = 0.1, reward: float = 3.0) -> None:
         super().__init__()
-        self.radius = number_between("radius", radius, 0)
-        self.reward = number_between("reward", reward, 0)
+        self.radius, self.reward = radius, reward
 
     def rank(self, problem: Problem, scores: Scores, progress: float) -> tuple[Indices, Floats]:
         """Rank by constrained domination, and reward the crowding distance near the knee."""

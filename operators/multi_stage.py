@@ -6,6 +6,7 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from operators.arrays import Floats, Indices
+from operators.parameters import Tunable
 from operators.ranking import rank_and_crowding
 from operators.survival import ArraySurvival, Scores
 
@@ -32,10 +33,13 @@ class MultiStageSurvival(ArraySurvival):
         violations are. That is not the paper's rule, and it tightens slowly.
     """
 
+    follows_schedule = True
+    has_constraint_rule = True
+
+    epsilon = Tunable.choice(get_args(EpsilonRule))
+
     def __init__(self, *, epsilon: EpsilonRule = "linear") -> None:
         super().__init__()
-        if epsilon not in get_args(EpsilonRule):
-            raise ValueError(f"epsilon must be one of {get_args(EpsilonRule)}, not {epsilon!r}.")
         self.epsilon = epsilon
 
     def tolerance(self, CV: Floats, progress: float) -> float:

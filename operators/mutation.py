@@ -11,6 +11,7 @@ from mgproblems.runtime.compilation import lean_kernel
 from operators.arrays import Floats, Indices
 from operators.checks import number_between
 from operators.genes import BINARY, CHOICE, INTEGER, Genes, check_genes, genes_of
+from operators.parameters import Tunable
 from operators.randomness import Stream, below, new_stream, uniform
 
 _BY_KIND = -1.0
@@ -32,12 +33,14 @@ class HybridMutation(Mutation):
         The distribution index of polynomial mutation. The larger it is, the smaller the steps.
     """
 
+    eta = Tunable.real((3, 30))
+
     def __init__(self, *, prob: float = 1.0, prob_var: float | None = None, eta: float = 20.0) -> None:
         super().__init__(
             prob=number_between("prob", prob, 0, 1),
             prob_var=None if prob_var is None else number_between("prob_var", prob_var, 0, 1),
         )
-        self.eta = number_between("eta", eta, 0)
+        self.eta = eta
 
     def mutate(self, genes: Genes, X: Floats, random_state: np.random.Generator) -> Floats:
         """Mutate the rows of ``X`` in place, and return it."""

@@ -13,7 +13,7 @@ class GeneGroup(NamedTuple):
     """Columns ``start`` up to ``stop`` of ``X``, which vary in the same way.
 
     ``X`` stays one float matrix. The problem rounds ``"binary"``, ``"choice"`` (unordered) and ``"integer"``
-    (ordered) genes to the nearest whole number, and their bounds are whole numbers.
+    (ordered) genes to the nearest whole number.
     """
 
     name: str

@@ -114,6 +114,13 @@ def rank_and_crowding(F: Floats, violation: Floats) -> tuple[Indices, Floats]:
 
     This is efficient non-dominated sorting with binary search (Zhang et al., 2015), which takes
     O(N log N) for two objectives.
+
+    Parameters
+    ----------
+    F
+        The objectives, as a float matrix with one row for each solution.
+    violation
+        One number for each row, 0 if it is feasible. A smaller one always wins; pass zeros to ignore constraints.
     """
     count = len(F)
     check_rows(count, len(violation))
@@ -171,7 +178,12 @@ def _add_crowding(F: Floats, members: Indices, keys: Floats, crowding: Floats) -
 
 @kernel
 def fittest(rank: Indices, crowding: Floats, n_survive: int) -> Indices:
-    """Return the best rows by rank, then by crowding distance. Later rows win ties."""
+    """Return the numbers of the ``n_survive`` best rows: by rank, then by crowding distance. Later rows win ties.
+
+    Examples
+    --------
+    >>> survivors = pool.take(fittest(*rank_and_crowding(pool.F, pool.CV), 100))
+    """
     count = len(rank)
     check_rows(count, len(crowding))
     if n_survive < 0:

@@ -1,6 +1,6 @@
 """The base of survivals that work on arrays, and NSGA-II's own."""
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from pymoo.core.population import Population
@@ -11,6 +11,7 @@ from mgproblems.runtime.compilation import kernel
 from operators.arrays import Floats, Indices
 from operators.progress import progress_of
 from operators.ranking import REPEAT, check_rows, fittest, rank_and_crowding
+from operators.stock import check_survival
 from operators.violations import total_violation
 
 
@@ -55,6 +56,12 @@ class ArraySurvival(Survival):
     it sets ``rank`` and ``crowding`` on each individual.
     """
 
+    follows_schedule: ClassVar[bool] = False
+    """Whether `rank` depends on ``progress``, so that it needs a known budget and may lose feasible rows on the way."""
+
+    has_constraint_rule: ClassVar[bool] = False
+    """Whether `rank` compares violations in another way than by their sum."""
+
     def __init__(self) -> None:
         super().__init__(filter_infeasible=False)
 
@@ -65,6 +72,12 @@ class ArraySurvival(Survival):
     def _do(
         self, problem: Problem, pop: Population, *args: Any, n_survive: int, algorithm: Any = None, **kwargs: Any
     ) -> Population:
-        rank, crowding = self.rank(problem, Scores.of(*pop.get("F", "G", "H")), progress_of(algorithm))
+        check_survival(self, algorithm)
+        scores = Scores.of(*pop.get("F", "G", "H"))
+        rank, crowding = self.rank(problem, scores, progress_of(algorithm, self))
+        rows = survivors(rank, crowding, int(n_survive))
         pop.set(rank=rank, crowding=crowding)
-        return pop[survivors(rank, crowding, int(n_survive))]
+        if scores.CV[rows].any() and not hasattr(algorithm, "progress"):
+            # pymoo's algorithms report whatever has rank 0, so there it must mean feasible and non-dominated.
+            pop[rows].set(rank=rank_and_crowding(scores.F[rows], scores.CV[rows])[0])
+        return pop[rows]

@@ -7,6 +7,7 @@ from pymoo.core.problem import Problem
 
 from operators.arrays import Floats, Indices
 from operators.checks import number_between
+from operators.parameters import Tunable
 from operators.protocols import HasConstraintGroups
 from operators.ranking import rank_and_crowding
 from operators.survival import ArraySurvival, Scores
@@ -26,6 +27,8 @@ class WeightedViolationSurvival(ArraySurvival):
     weights
         The weight of each kind, by name. A kind that is left out has weight 1.
     """
+
+    has_constraint_rule = True
 
     def __init__(self, *, weights: Mapping[str, float] | None = None) -> None:
         super().__init__()
@@ -79,9 +82,11 @@ class PenaltySurvival(WeightedViolationSurvival):
         As for `WeightedViolationSurvival`.
     """
 
+    penalty = Tunable.real((1, 20_000))
+
     def __init__(self, *, penalty: float = 10_000.0, weights: Mapping[str, float] | None = None) -> None:
         super().__init__(weights=weights)
-        self.penalty = number_between("penalty", penalty, 0)
+        self.penalty = penalty
 
     def rank(self, problem: Problem, scores: Scores, progress: float) -> tuple[Indices, Floats]:
         """Rank by dominance in the penalised objectives alone."""

@@ -10,6 +10,7 @@ from algorithms.adapters import cross, mutate
 from algorithms.base import ArrayAlgorithm
 from algorithms.solutions import Solutions
 from operators.arrays import Floats, Indices
+from operators.checks import one_of
 from operators.crossover import HybridCrossover
 from operators.genes import Genes
 from operators.mutation import HybridMutation
@@ -51,8 +52,7 @@ class BreedingAlgorithm(ArrayAlgorithm):
 
 def checked_rule(rule: ConstraintRule) -> ConstraintRule:
     """Return a constraint rule, or raise a ValueError that lists them."""
-    if rule not in get_args(ConstraintRule):
-        raise ValueError(f"constraint_rule must be one of {list(get_args(ConstraintRule))}, not {rule!r}.")
+    one_of("constraint_rule", rule, get_args(ConstraintRule))
     return rule
 
 

@@ -3,13 +3,15 @@
 from typing import Any
 
 import numpy as np
+from pymoo.core.crossover import Crossover
+from pymoo.core.mutation import Mutation
 from pymoo.core.problem import Problem
 
 from algorithms.baselines.common import BreedingAlgorithm
 from algorithms.baselines.directions import lattice, niche_survivors
 from algorithms.solutions import Solutions
 from operators.arrays import Floats
-from operators.checks import number_between
+from operators.parameters import Tunable
 from operators.ranking import rank_and_crowding
 from operators.survival import Scores
 from operators.violations import EQUALITY_TOLERANCE
@@ -20,7 +22,7 @@ _DELTA = 1e-8
 class DCNSGA3(BreedingAlgorithm):
     """Dynamic constrained NSGA-III (Jiao et al., 2021).
 
-    The tolerances reach zero in the last generation, so give a limit on generations, evaluations or time.
+    The tolerances reach zero in the last generation. A run that ends earlier reports the best feasible solutions seen.
 
     Parameters
     ----------
@@ -40,9 +42,22 @@ class DCNSGA3(BreedingAlgorithm):
 
     follows_schedule = True
 
-    def __init__(self, pop_size: int = 100, *, cp: float = 5.0, **options: Any) -> None:
-        super().__init__(pop_size, **options)
-        self.cp = number_between("cp", cp, 0)
+    cp = Tunable.real((1, 10))
+
+    def __init__(
+        self,
+        pop_size: int = 100,
+        *,
+        cp: float = 5.0,
+        crossover: Crossover | None = None,
+        mutation: Mutation | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(pop_size, crossover=crossover, mutation=mutation, **options)
+        self.cp = cp
+
+    def _relaxes_constraints(self) -> bool:
+        return True
 
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
         self.ref_dirs, _ = lattice(problem.n_obj, self.pop_size)

@@ -14,8 +14,9 @@ from algorithms.baselines.directions import LEAST_WEIGHT, lattice
 from algorithms.solutions import Solutions
 from mgproblems.runtime.compilation import inner_kernel, kernel
 from operators.arrays import Floats, Indices
-from operators.checks import count_from, number_between
+from operators.checks import count_from
 from operators.mutation import HybridMutation
+from operators.parameters import Tunable
 from operators.randomness import Stream, below, new_stream, uniform
 
 
@@ -52,6 +53,12 @@ class MOEADDE(ArrayAlgorithm):
 
     remembers_best = False
 
+    n_neighbors = Tunable.integer((2, 30), least=2).or_none()
+    prob_neighbor_mating = Tunable.real((0, 1), most=1)
+    max_replacements = Tunable.integer((1, 10), least=1)
+    F = Tunable.real((0.1, 1))
+    CR = Tunable.real((0.1, 1), most=1)
+
     def __init__(
         self,
         pop_size: int = 100,
@@ -70,10 +77,8 @@ class MOEADDE(ArrayAlgorithm):
     ) -> None:
         super().__init__(count_from("pop_size", pop_size, 2), **options)
         self.constraint_rule = checked_rule(constraint_rule)
-        self.n_neighbors = None if n_neighbors is None else count_from("n_neighbors", n_neighbors, 2)
-        self.prob_neighbor_mating = number_between("prob_neighbor_mating", prob_neighbor_mating, 0, 1)
-        self.max_replacements = count_from("max_replacements", max_replacements, 1)
-        self.F, self.CR = number_between("F", F, 0), number_between("CR", CR, 0, 1)
+        self.n_neighbors, self.prob_neighbor_mating = n_neighbors, prob_neighbor_mating
+        self.max_replacements, self.F, self.CR = max_replacements, F, CR
         self.mutation = HybridMutation() if mutation is None else mutation
         self.normalize, self.invert_weights = normalize, invert_weights
         self.batch_size = count_from("batch_size", batch_size, 1)

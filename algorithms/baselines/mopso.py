@@ -18,8 +18,8 @@ from algorithms.baselines.common import (
 from algorithms.solutions import Solutions
 from mgproblems.runtime.compilation import kernel
 from operators.arrays import Floats, Indices
-from operators.checks import count_from, number_between
 from operators.mutation import HybridMutation
+from operators.parameters import Tunable
 from operators.randomness import Stream, new_stream, uniform
 from operators.ranking import REPEAT, rank_and_crowding
 
@@ -53,6 +53,12 @@ class MOPSO(ArrayAlgorithm):
 
     remembers_best = False
 
+    n_divisions = Tunable.integer((2, 30), least=1)
+    inertia = Tunable.real((0.1, 0.9), most=1)
+    c1 = Tunable.real((0.5, 2.5))
+    c2 = Tunable.real((0.5, 2.5))
+    max_velocity_rate = Tunable.real((0.05, 1)).or_none()
+
     def __init__(
         self,
         pop_size: int = 100,
@@ -68,12 +74,8 @@ class MOPSO(ArrayAlgorithm):
     ) -> None:
         super().__init__(pop_size, **options)
         self.constraint_rule = checked_rule(constraint_rule)
-        self.n_divisions = count_from("n_divisions", n_divisions, 1)
-        self.inertia = number_between("inertia", inertia, 0, 1)
-        self.c1, self.c2 = number_between("c1", c1, 0), number_between("c2", c2, 0)
-        self.max_velocity_rate = (
-            None if max_velocity_rate is None else number_between("max_velocity_rate", max_velocity_rate, 0)
-        )
+        self.n_divisions, self.max_velocity_rate = n_divisions, max_velocity_rate
+        self.inertia, self.c1, self.c2 = inertia, c1, c2
         self.mutation = HybridMutation() if mutation is None else mutation
 
     def _start(self, first: Solutions) -> None:

@@ -18,8 +18,10 @@ from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.series import Array
 from mgproblems.runtime.user_code import import_user_module
 from mgproblems.solving.constraint_wrappers import check_wrapped_problem
+from operators.stock import pymoo_ancestors
 
 _OWN_PACKAGES = ("algorithms", "algorithms.baselines")
+_BASE_CLASSES = ("ArrayAlgorithm", "GeneticAlgorithm")
 _CORRECTED = "mgproblems.solving.pymoo_patches"
 _PYMOO_NAMES = (
     "AGEMOEA",
@@ -57,6 +59,21 @@ _OBJECT_KEYS = {
     "selection",
     "survival",
 }
+_MATING = ("selection", "crossover", "mutation")
+# Keywords of a base class that these algorithms of pymoo drop, or set themselves.
+_UNUSED_KEYWORDS = {
+    "AGEMOEA": ("survival",),
+    "AGEMOEA2": ("survival",),
+    "BRKGA": _MATING,
+    "DE": (*_MATING, "survival"),
+    "EPPSO": (*_MATING, "survival"),
+    "ES": _MATING,
+    "MOEAD": ("selection", "survival"),
+    "NSDE": _MATING,
+    "RNSGA2": ("survival",),
+    "RNSGA3": ("pop_size", "ref_dirs", "survival"),
+    "SRES": ("survival",),
+}
 _DEFAULT_POP_SIZE = 100
 
 
@@ -80,8 +97,8 @@ def make_algorithm(name: str, problem: Problem, **parameters: Any) -> Algorithm:
     Notes
     -----
     pymoo's algorithms come as subclasses that work under its constraint wrappers, or refuse them. NSGA3, UNSGA3,
-    CMOPSO and MOPSO_CD also repeat for a seed, and RVEA spends its whole budget. For the unchanged class, give its
-    path: ``"pymoo.algorithms.moo.rvea:RVEA"``.
+    CMOPSO and MOPSO_CD also repeat for a seed, RVEA spends its whole budget, and NSDE, NSDER and GDE3 repair their
+    children. For the unchanged class, give its path: ``"pymoo.algorithms.moo.rvea:RVEA"``.
     """
     if re.search(r"[:.]", name):
         factory = _import(name)
@@ -115,7 +132,7 @@ def _exports(package: str) -> dict[str, type]:
     module = importlib.import_module(package)
     exported = {name: getattr(module, name) for name in getattr(module, "__all__", ())}
     classes = {name: item for name, item in exported.items() if inspect.isclass(item) and issubclass(item, Algorithm)}
-    return {name: item for name, item in classes.items() if not inspect.isabstract(item)}
+    return {name: item for name, item in classes.items() if name not in _BASE_CLASSES}
 
 
 def _folded(name: str) -> str:
@@ -170,16 +187,20 @@ def _keywords(factory: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     """Return the keywords that a factory uses, following ``**kwargs`` up the base classes. ``"**"`` means any."""
     inits = _constructors(factory)
     keywords: dict[str, inspect.Parameter] = {}
+    own: set[str] = set()
     for function in inits or [factory]:
         found = list(inspect.signature(function).parameters.values())[bool(inits) :]
         named = [each for each in found if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)]
         keywords = {each.name: each for each in named} | keywords
+        if not str(getattr(function, "__module__", "")).startswith("pymoo."):
+            own.update(each.name for each in named)
         if not found or found[-1].kind is not inspect.Parameter.VAR_KEYWORD:
             break
         if not inits:
             keywords["**"] = found[-1]
     keywords.pop("termination", None)  # pymoo's constructors overwrite it; minimize takes it.
-    return keywords
+    unused = {key for name in pymoo_ancestors(factory) for key in _UNUSED_KEYWORDS.get(name, ())}
+    return {key: each for key, each in keywords.items() if key not in unused or key in own}
 
 
 def _sets_own_size(factory: Callable[..., Any]) -> bool:

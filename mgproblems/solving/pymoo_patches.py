@@ -25,6 +25,7 @@ from pymoo.algorithms.soo.nonconvex import de, ga, pso
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
+from pymoo.core.repair import NoRepair
 from pymoo.termination.max_eval import MaximumFunctionCallTermination
 from pymoo.termination.max_gen import MaximumGenerationTermination
 from pymoo.util.archive import RandomTruncation, SurvivalTruncation
@@ -47,6 +48,15 @@ class _Wrappable(Algorithm):
             return super().advance(*args, **kwargs)
 
 
+class _RepairsChildren(_Wrappable):
+    """NSDE and its subclasses build their mating without the repair, which then reaches the first population only."""
+
+    def _initialize_infill(self) -> Population:
+        if type(self.mating.repair) is NoRepair:
+            self.mating.repair = self.repair
+        return super()._initialize_infill()
+
+
 class AGEMOEA(_Wrappable, age.AGEMOEA):
     """pymoo's AGEMOEA."""
 
@@ -67,7 +77,7 @@ class GA(_Wrappable, ga.GA):
     """pymoo's GA."""
 
 
-class GDE3(_Wrappable, gde3.GDE3):
+class GDE3(_RepairsChildren, gde3.GDE3):
     """pymoo's GDE3."""
 
 
@@ -75,11 +85,11 @@ class MOEAD(_Wrappable, moead.MOEAD):
     """pymoo's MOEAD."""
 
 
-class NSDE(_Wrappable, nsde.NSDE):
+class NSDE(_RepairsChildren, nsde.NSDE):
     """pymoo's NSDE."""
 
 
-class NSDER(_Wrappable, nsder.NSDER):
+class NSDER(_RepairsChildren, nsder.NSDER):
     """pymoo's NSDER."""
 
 

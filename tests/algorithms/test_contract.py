@@ -27,6 +27,7 @@ def exported_algorithms():
     names = [name for name in ("algorithms", "algorithms.baselines") if importlib.util.find_spec(name)]
     modules = [importlib.import_module(name) for name in names]
     exports = {name: getattr(module, name) for module in modules for name in getattr(module, "__all__", ())}
+    del exports["ArrayAlgorithm"]  # It proposes nothing.
     return [value for value in exports.values() if inspect.isclass(value) and issubclass(value, Algorithm)]
 
 

@@ -1,0 +1,72 @@
+"""Parameters that read as plain values, and that pymoo's tuners can see and set."""
+
+import copy
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, TypeVar
+
+from pymoo.core.variable import Choice, Integer, Real, Variable
+
+from operators.checks import count_from, number_between, one_of
+
+_Value = TypeVar("_Value")
+
+
+class Tunable(Generic[_Value]):
+    """A class attribute that declares a parameter of an algorithm or an operator.
+
+    The attribute reads as a plain value. The instance's ``__dict__``, where pymoo's ``get_params`` and ``set_params``
+    look, holds a pymoo ``Variable``. Assign a value, or a ``Variable`` to give a tuner another range.
+
+    Examples
+    --------
+    >>> class Blur(Mutation):
+    ...     width = Tunable.real((0.01, 0.5), least=0)
+    """
+
+    def __init__(self, variable: Variable, check: Callable[[str, Any], _Value]) -> None:
+        self._variable, self._check = variable, check
+        self._last_checked: Any = object()
+
+    @staticmethod
+    def real(bounds: tuple[float, float], *, least: float = 0, most: float = math.inf) -> "Tunable[float]":
+        """Declare a number from ``least`` to ``most``, which a tuner varies within ``bounds``."""
+        return Tunable(Real(bounds=bounds), functools.partial(number_between, least=least, most=most))
+
+    @staticmethod
+    def integer(bounds: tuple[int, int], *, least: int = 0) -> "Tunable[int]":
+        """Declare a whole number of at least ``least``, which a tuner varies within ``bounds``."""
+        return Tunable(Integer(bounds=bounds), functools.partial(count_from, least=least))
+
+    @staticmethod
+    def choice(options: Sequence[str]) -> "Tunable[str]":
+        """Declare one of some words."""
+        return Tunable(Choice(options=list(options)), functools.partial(one_of, options=options))
+
+    def or_none(self) -> "Tunable[_Value | None]":
+        """Also allow None, which a tuner leaves alone."""
+        return Tunable(self._variable, lambda name, value: None if value is None else self._check(name, value))
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, instance: object, given: _Value | Variable) -> None:
+        is_variable = isinstance(given, Variable)
+        variable: Variable = copy.copy(given if is_variable else self._variable)
+        variable.value = self._check(self._name, variable.value if is_variable else given)
+        vars(instance)[self._name] = None if variable.value is None else variable
+
+    def __get__(self, instance: object, owner: type | None = None) -> _Value:
+        try:
+            value = instance.__dict__[self._name]
+        except (AttributeError, KeyError):
+            if instance is None:
+                return self  # type: ignore[return-value]
+            raise AttributeError(f"{type(instance).__name__} has not set its {self._name}.") from None
+        if isinstance(value, Variable):
+            value = value.value
+        # set_params goes round __set__. A check on every read would slow algorithms that breed one child at a time.
+        if value is not self._last_checked:
+            value = self._last_checked = self._check(self._name, value)
+        return value
