@@ -210,6 +210,9 @@ class ArrayAlgorithm(Algorithm):
                 "Choose one objective, or a multi-objective algorithm."
             )
         self.genes, self.gene_type = genes_of(problem), gene_type(problem)
+        # pymoo's operators keep to the problem's bounds, from which a whole-number gene may be rounded outwards.
+        is_narrowed = (self.genes.lower != problem.xl).any() or (self.genes.upper != problem.xu).any()
+        self._must_clip = self.gene_type is not float or is_narrowed
         if self.output is None:
             self.output = SingleObjectiveOutput() if problem.n_obj == 1 else MultiObjectiveOutput()
         is_scheduled = (
@@ -277,9 +280,11 @@ class ArrayAlgorithm(Algorithm):
         if len(X) == 0:
             self.termination.terminate()
             return X
-        if self.gene_type is not float:
-            X = np.clip(np.rint(X), self.genes.lower, self.genes.upper)
-        return X if self.repair is None else mend(self, self.repair, X)
+        X = self._clipped(X if self.gene_type is float else np.rint(X))
+        return X if self.repair is None else self._clipped(mend(self, self.repair, X))
+
+    def _clipped(self, X: Floats) -> Floats:
+        return np.clip(X, self.genes.lower, self.genes.upper) if self._must_clip else X
 
     def _take_in(self, batch: Solutions) -> bool:
         count_from("pop_size", self.pop_size, 1)  # So may code between ask and tell.

@@ -22,6 +22,7 @@ PYMOO_OPTIONS = (
     "termination",
     "verbose",
 )
+_FIXED_BY_CLASS = ("advance_after_initial_infill", "n_parents")
 _BASES = (Algorithm, DuplicateElimination, InfillCriterion, Operator, Survival)
 
 
@@ -59,7 +60,7 @@ def _parameters(owner: object, prefix: str) -> Iterator[tuple[str, Any]]:
     holders = [owner, getattr(owner, "mating", None), getattr(owner, "initialization", None)]
     for name in keywords_of(type(owner)):
         holder = next((each for each in holders if hasattr(each, name)), None)
-        if holder is None:
+        if holder is None or name in _FIXED_BY_CLASS:
             continue
         value = get(getattr(holder, name))
         if not isinstance(value, _BASES):

@@ -1,7 +1,6 @@
 """Parameters that read as plain values, and that pymoo's tuners can see and set."""
 
 import copy
-import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, TypeVar
@@ -27,22 +26,21 @@ class Tunable(Generic[_Value]):
 
     def __init__(self, variable: Variable, check: Callable[[str, Any], _Value]) -> None:
         self._variable, self._check = variable, check
-        self._last_checked: Any = object()
 
     @staticmethod
     def real(bounds: tuple[float, float], *, least: float = 0, most: float = math.inf) -> "Tunable[float]":
         """Declare a number from ``least`` to ``most``, which a tuner varies within ``bounds``."""
-        return Tunable(Real(bounds=bounds), functools.partial(number_between, least=least, most=most))
+        return Tunable(Real(bounds=bounds), lambda name, value: number_between(name, value, least, most))
 
     @staticmethod
     def integer(bounds: tuple[int, int], *, least: int = 0) -> "Tunable[int]":
         """Declare a whole number of at least ``least``, which a tuner varies within ``bounds``."""
-        return Tunable(Integer(bounds=bounds), functools.partial(count_from, least=least))
+        return Tunable(Integer(bounds=bounds), lambda name, value: count_from(name, value, least))
 
     @staticmethod
     def choice(options: Sequence[str]) -> "Tunable[str]":
         """Declare one of some words."""
-        return Tunable(Choice(options=list(options)), functools.partial(one_of, options=options))
+        return Tunable(Choice(options=list(options)), lambda name, value: one_of(name, value, options))
 
     def or_none(self) -> "Tunable[_Value | None]":
         """Also allow None, which a tuner leaves alone."""
@@ -64,9 +62,5 @@ class Tunable(Generic[_Value]):
             if instance is None:
                 return self  # type: ignore[return-value]
             raise AttributeError(f"{type(instance).__name__} has not set its {self._name}.") from None
-        if isinstance(value, Variable):
-            value = value.value
-        # set_params goes round __set__. A check on every read would slow algorithms that breed one child at a time.
-        if value is not self._last_checked:
-            value = self._last_checked = self._check(self._name, value)
-        return value
+        # set_params goes round __set__, so this is the first place to see what a tuner has set.
+        return self._check(self._name, value.value if isinstance(value, Variable) else value)

@@ -92,7 +92,9 @@ def _without_tolerances(termination: Termination) -> float:
 
 
 def _parts(termination: Termination) -> list[Termination]:
-    if isinstance(termination, RobustTermination):
+    # The limit that RVEA demands may stand for another termination.
+    may_wrap = isinstance(termination, RobustTermination | MaximumGenerationTermination)
+    if may_wrap and hasattr(termination, "termination"):
         return [termination.termination]
     if isinstance(termination, TerminationCollection):
         return list(termination.terminations)
@@ -109,7 +111,7 @@ def _share(termination: Termination, algorithm: Algorithm, n_eval: int) -> float
     is_users = not type(termination)._update.__module__.startswith("pymoo.")
     if is_users and not has_tolerance(termination) and termination.perc > 0 and algorithm.n_iter > 1:
         # It has reported on the generations before this one. Take this one to add as much as each of them.
-        return round(float(termination.perc) * algorithm.n_iter / (algorithm.n_iter - 1), 12)
+        return _share_of_limit(algorithm.n_iter, round((algorithm.n_iter - 1) / termination.perc, 9))
     shares = [share for part in _parts(termination) if (share := _share(part, algorithm, n_eval)) is not None]
     return (min if isinstance(termination, TerminateIfAll) else max)(shares, default=None)
 

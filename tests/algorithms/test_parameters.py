@@ -106,7 +106,6 @@ def test_parameters_are_read_back():
         "crossover": "HybridCrossover",
         "crossover.prob": 0.9,
         "crossover.eta": 20,
-        "crossover.n_parents": 2,
         "crossover.n_offsprings": 2,
         "mutation": "HybridMutation",
         "mutation.prob": 1,

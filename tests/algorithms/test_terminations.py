@@ -112,6 +112,11 @@ def test_in_stock_algorithms_an_operator_needs_to_know_the_budget(operator):
     np.testing.assert_array_equal(own.F, limit.F)
 
 
+def test_rveas_limit_does_not_hide_a_tolerance():
+    with pytest.raises(ValueError, match=r"termination.*n_gen"):
+        minimize(Mendable(), make_algorithm("RVEA", Mendable(), pop_size=10, repair=ScheduledRepair()), soon_stalled())
+
+
 def test_an_operator_without_a_schedule_takes_any_termination():
     algorithm = NSGA2(10, survival=KneeSurvival(), repair=ScheduledRepair(switch=0))
     assert minimize(Mendable(), algorithm, soon_stalled(), seed=1).F is not None

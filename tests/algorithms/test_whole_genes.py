@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from pymoo.core.mutation import Mutation
 from pymoo.core.problem import Problem
+from pymoo.core.repair import Repair
 from pymoo.operators.crossover.pntx import TwoPointCrossover
 from pymoo.operators.mutation.bitflip import BitflipMutation
+from pymoo.operators.mutation.pm import PM
 from pymoo.operators.sampling.rnd import BinaryRandomSampling
 from pymoo.optimize import minimize
 
@@ -50,6 +52,18 @@ def test_the_operators_keep_fractional_bounds_of_gene_groups(kind):
     population = GroupedSampling()(problem, 100, seed=1)
     assert set(population.get("X").ravel()) == {7, 8, 9}
     assert set(HybridMutation(prob_var=1, eta=0)(problem, population, seed=1).get("X").ravel()) == {7, 8, 9}
+
+
+@pytest.mark.parametrize("vtype", [int, float])
+def test_pymoos_operators_and_a_repair_keep_fractional_bounds_too(vtype):
+    class ToBound(Repair):
+        def _do(self, problem, X, **kwargs):
+            return np.where([True, False, False, False], problem.xl, X)
+
+    problem = Counts(2, 6.3, 9.7, vtype)
+    problem.gene_groups = lambda: (GeneGroup("count", "integer", 0, 4),)
+    minimize(problem, KBEMO(12, mutation=PM(eta=1, prob_var=1), repair=ToBound()), ("n_gen", 10), seed=1)
+    assert {round(gene) for gene in problem.genes} == {7, 8, 9}
 
 
 def test_bounds_without_a_whole_number_are_refused():

@@ -80,7 +80,7 @@ SIZES = dict.fromkeys(["CTAEA", "MOEAD", "NSDER", "NSGA3", "ParallelMOEAD", "RVE
     "RNSGA3": {"ref_points": np.array([[5.0, 9.0]]), "pop_per_ref_point": SIZE},
     "BRKGA": {"n_elites": 4, "n_offsprings": 10, "n_mutants": 2},
     "RandomSearch": {"n_points_per_iteration": SIZE},
-    **{name: {"n_offsprings": 2 * SIZE} for name in ("ES", "ISRES", "SRES")},
+    **{name: {"pop_size": SIZE, "n_offsprings": 2 * SIZE} for name in ("ES", "ISRES", "SRES")},
 }
 
 
@@ -159,12 +159,12 @@ def check_repair(cls, run):
             return super().probability(progress)
 
     result = run(Watched())
-    # BRKGA repairs its ten children, and adds random rows.
-    children = slice(10 if type(result.algorithm).__name__ == "BRKGA" else None)
-    shares = [(batch[children, 1] == REPAIRED).mean() for batch in result.batches]
+    unrepaired = [(batch[:, 1] != REPAIRED).sum() for batch in result.batches]
+    # Beside their children, BRKGA evaluates two random rows, and DNSGA2 two parents.
+    n_others = 2 * (type(result.algorithm).__name__ in ("BRKGA", "DNSGA2"))
     assert set(np.arange(2, GENERATIONS + 1)) <= set(np.round(np.array(asked) * GENERATIONS))
-    assert shares[1] < 0.6
-    assert min(shares[GENERATIONS // 2 :]) == 1
+    assert unrepaired[1] > len(result.batches[1]) / 2
+    assert max(unrepaired[GENERATIONS // 2 :]) <= n_others
 
 
 def check_survival(cls, run):
