@@ -144,7 +144,7 @@ class ArrayAlgorithm(Algorithm):
     @property
     def best(self) -> Solutions:
         """Distinct, feasible, non-dominated solutions, or else the least infeasible one, as arrays."""
-        if self._best_seen is not None and self._reports_best_seen():
+        if self._best_seen is not None and (self.remembers_best or self._is_relaxed()):
             return self._best_seen
         if self._best is None:
             self._best = self.solutions.take(best_rows(self.solutions.F, self.solutions.CV, self.pop_size))
@@ -280,10 +280,11 @@ class ArrayAlgorithm(Algorithm):
         if len(X) == 0:
             self.termination.terminate()
             return X
-        X = self._clipped(X if self.gene_type is float else np.rint(X))
-        return X if self.repair is None else self._clipped(mend(self, self.repair, X))
-
-    def _clipped(self, X: Floats) -> Floats:
+        if self._must_clip:
+            X = np.clip(X if self.gene_type is float else np.rint(X), self.genes.lower, self.genes.upper)
+        if self.repair is None:
+            return X
+        X = mend(self, self.repair, X)
         return np.clip(X, self.genes.lower, self.genes.upper) if self._must_clip else X
 
     def _take_in(self, batch: Solutions) -> bool:
@@ -311,11 +312,8 @@ class ArrayAlgorithm(Algorithm):
         """Say whether a stall means the end, and not that the schedule has yet to bring feasible solutions."""
         return self.progress >= 1 or (not self._is_relaxed() and self.best.CV[0] <= 0)
 
-    def _reports_best_seen(self) -> bool:
-        return self.remembers_best or self._is_relaxed()
-
     def _remember(self, batch: Solutions) -> None:
-        if not self._reports_best_seen():
+        if not (self.remembers_best or self._is_relaxed()):
             return
         best = self._best_seen
         if best is None:

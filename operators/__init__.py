@@ -1,11 +1,24 @@
 """pymoo operators, the parts that they are built from, and the protocols that a problem may offer.
 
-They load on first use, so that a problem can import `operators.protocols` without the rest.
+All but the protocols load on first use, so that a problem can import those without numba or pymoo.
 """
 
 from typing import TYPE_CHECKING
 
 from mgproblems.runtime.lazy_imports import lazy_exports
+from operators.protocols import (
+    FrontSolver,
+    GeneGroup,
+    HasArrayEvaluation,
+    HasConstraintGroups,
+    HasFrontSolver,
+    HasGeneGroups,
+    HasLocalSearch,
+    HasRepair,
+    HasStartingPoints,
+    LocalSearch,
+    Proposal,
+)
 
 if TYPE_CHECKING:
     from operators.crossover import HybridCrossover
@@ -15,19 +28,6 @@ if TYPE_CHECKING:
     from operators.multi_stage import MultiStageSurvival
     from operators.mutation import HybridMutation
     from operators.parameters import Tunable
-    from operators.protocols import (
-        FrontSolver,
-        GeneGroup,
-        HasArrayEvaluation,
-        HasConstraintGroups,
-        HasFrontSolver,
-        HasGeneGroups,
-        HasLocalSearch,
-        HasRepair,
-        HasStartingPoints,
-        LocalSearch,
-        Proposal,
-    )
     from operators.ranking import fittest, rank_and_crowding
     from operators.repair import ScheduledRepair
     from operators.sampling import GroupedSampling
@@ -78,18 +78,5 @@ __getattr__, __dir__ = lazy_exports(
         "genes": ("Genes",),
         "parameters": ("Tunable",),
         "ranking": ("fittest", "rank_and_crowding"),
-        "protocols": (
-            "FrontSolver",
-            "GeneGroup",
-            "HasArrayEvaluation",
-            "HasConstraintGroups",
-            "HasFrontSolver",
-            "HasGeneGroups",
-            "HasLocalSearch",
-            "HasRepair",
-            "HasStartingPoints",
-            "LocalSearch",
-            "Proposal",
-        ),
     },
 )

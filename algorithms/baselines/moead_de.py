@@ -102,13 +102,14 @@ class MOEADDE(ArrayAlgorithm):
             self._begin_generation()
         batch = slice(self._next, self._next + self.batch_size)
         X = _differential_children(
-            self.solutions.X, self._next, self._pools[batch], self.F, self.CR, new_stream(self.random_state)
+            self.solutions.X, self._next, self._pools[batch], self._scale, self._rate, new_stream(self.random_state)
         )
         return mutate(self, self.mutation, onto_genes(self.genes, self._whole, X, self.random_state))
 
     def _begin_generation(self) -> None:
         """Shuffle each subproblem's pool: a row of members, which -1 ends if it is only the neighbourhood."""
         self._pools = _shuffled_pools(self.neighbors, self.prob_neighbor_mating, new_stream(self.random_state))
+        self._scale, self._rate, self._limit = self.F, self.CR, self.max_replacements  # Each read checks the value.
         self._weights = 1 / self.ref_dirs if self.invert_weights else self.ref_dirs
         if self.normalize:
             span = self.solutions.F[np.isfinite(self.solutions.CV)].max(axis=0, initial=-np.inf) - self._ideal
@@ -123,7 +124,7 @@ class MOEADDE(ArrayAlgorithm):
             pools,
             self._weights,
             self._ideal,
-            self.max_replacements,
+            self._limit,
         )
         if changed:
             self.solutions = self.solutions.merge(children, rows)
