@@ -62,13 +62,21 @@ def test_a_tuner_sees_every_number_and_sets_it_as_the_constructor_does(name):
 
 
 @pytest.mark.parametrize(
-    "algorithm", [KBEMO(10), algorithms.NSGA2MC(10), MOPSO(10), NSGA2(10, survival=KneeSurvival())]
+    ("algorithm", "keys"),
+    [
+        (KBEMO(10), {"crossover.eta", "mutation.eta", "survival.radius", "knee_mating"}),
+        (algorithms.NSAPOA(10), {"synergy", "threshold"}),
+        (algorithms.NSGA2MC(10), {"survival.epsilon"}),
+        (MOPSO(10), {"n_divisions", "inertia"}),
+        (NSGA2(10, survival=KneeSurvival()), {"survival.reward"}),
+    ],
 )
-def test_pymoos_tuner_finds_settings_that_repeat_its_score(algorithm):
+def test_pymoos_tuner_finds_settings_that_repeat_its_score(algorithm, keys):
     def performance(candidate):
         return {"F": -HV(ref_point=[40, 40])(minimize(FencedBowls(), candidate, ("n_gen", 6), seed=1).F)}
 
     tuned = minimize(HyperparameterProblem(algorithm, performance), MixedVariableGA(pop_size=6), ("n_gen", 3), seed=1)
+    assert keys <= set(tuned.X)
     best = copy.deepcopy(algorithm)
     set_params(best, hierarchical(tuned.X))
     assert performance(best)["F"] == tuned.F[0] < tuned.pop.get("F").max()
