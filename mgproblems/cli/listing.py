@@ -56,13 +56,13 @@ def _list_encodings(family: str | None) -> None:
     for encoding, cases in table.droplevel("encoding").groupby(table.index.get_level_values("encoding"), sort=False):
         columns[f"{encoding}: genes"] = cases["genes"]
         columns |= {f"{encoding} G": cases["inequalities"], f"{encoding} H": cases["equalities"]}
-        columns[f"{encoding} feasible"] = cases["feasible_share"].map("{:8.2%}".format)
+        columns[f"{encoding} % feasible"] = 100 * cases["feasible_share"]
     titles = [key if key.endswith("genes") else key.partition(" ")[2] for key in columns]
     say()
     print_table(pd.DataFrame(columns).set_axis(titles, axis=1))
     say()
     say("G, H: the inequality and equality constraints in each encoding.")
-    say(f"feasible: the share of {table.attrs['rows']:,} rows with genes drawn uniformly between their bounds.")
+    say(f"% feasible: of {table.attrs['rows']:,} rows with genes drawn uniformly between their bounds.")
 
 
 def _list_the_rest() -> None:

@@ -24,6 +24,7 @@ ON_ALL = (report.plot_ecdf, report.plot_ranks)
 def run(*F, since=1000, violation=3.0, **facts):
     """Return a run that has known its front since so many evaluations."""
     record = {"status": "feasible" if F else "infeasible", "F": F, "least_violation": 0 if F else violation}
+    record["versions"] = {"pymoo": "0.6"}
     return record | {"history": [{"evaluations": since, "F": F}], "evaluations": 1000, "cpu_seconds": 2.0} | facts
 
 

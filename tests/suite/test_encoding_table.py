@@ -44,7 +44,7 @@ def test_the_command_shows_each_encoding_of_a_family():
     lines = [line.split() for line in run("list", "--family", "standard").output.splitlines()]
     assert [word for line in lines for word in line if word[:-1] in ENCODINGS] == [f"{each}:" for each in ENCODINGS]
     shown, table = [line for line in lines if line[:1] == ["eed-30"]][1], describe_encodings("standard")
-    assert [float(cell.rstrip("%")) for cell in shown[1:]] == pytest.approx(
+    assert [float(cell) for cell in shown[1:]] == pytest.approx(
         (table.loc["eed-30"] * [1, 1, 1, 100]).to_numpy().ravel()
     )
     assert shown[-4:-1] == ["6", "1", "1"]  # Six units in one hour, with one balance.
