@@ -74,7 +74,8 @@ class Sheet:
         self.figure, self._bottom = figure, text_height(note, SMALL_FONT_SIZE) + 2 * EDGE
         self._height = height + self._bottom
         figure.set_size_inches(WIDTH, self._height)
-        figure.set_layout_engine(None)
+        if figure.get_layout_engine():  # Even "none" would draw the figure twice at every saving.
+            figure.set_layout_engine("none")
         plain_lines(figure.text(EDGE / WIDTH, EDGE / self._height, note, va="bottom", color=INK), SMALL_FONT_SIZE)
 
     def axes(self, left: float, bottom: float, width: float, height: float) -> Axes:
@@ -101,6 +102,8 @@ def curve_axes(figure: Figure | None, labels: Sequence[str], notes: Sequence[str
 def label_curves(ax: Axes, labels: Sequence[str], ends: Sequence[float], styles: Sequence[dict[str, Any]]) -> None:
     """Name each curve beside its end, as COCO does, so that no colour is needed. An infinite end gets no line."""
     ax.set_ylim(ax.get_ylim())
+    for curve in ax.lines:
+        curve.set_clip_on(False)  # A marker on the edge stays whole.
     width, height = ax.get_position().size * ax.figure.get_size_inches()  # type: ignore[union-attr]
     to_share = ax.transData + ax.transAxes.inverted()
     x = ax.get_xlim()[1]

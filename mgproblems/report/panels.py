@@ -48,7 +48,7 @@ class Panels:
     def scale(self, points: Array, x: str, y: str) -> Array:
         """Fit the panels to the first two columns of ``points``, title the axes, and return the limits."""
         limits = padded_limits(points[:, :2])
-        x_ticks = _ticks_within(*limits[:, 0], self.axes[0].get_position().width * layout.WIDTH)
+        x_ticks = _ticks_within(limits[0, 0], limits[1, 0], self.axes[0].get_position().width * layout.WIDTH)
         for ax in self.axes:
             ax.set(xlim=limits[:, 0], ylim=limits[:, 1])
             for axis, locator in ((ax.xaxis, FixedLocator(x_ticks)), (ax.yaxis, MaxNLocator(4, steps=_STEPS))):

@@ -162,7 +162,7 @@ def _draw_points(panels: Panels, fronts: list[Array], reference: Array, kind: st
         if len(names) == 2:
             ax.plot(*F.T, gid="front", **_POINTS)
         else:
-            points = ax.scatter(*F.T[:2], c=F[:, 2], s=14, edgecolors=INK, linewidths=0.3, gid="front", **colours)
+            points = ax.scatter(F[:, 0], F[:, 1], 14, F[:, 2], edgecolors=INK, linewidths=0.3, gid="front", **colours)
     if len(names) == 3:
         panels.colour_bar(points, names[2])
     panels.legend({"median run": _POINTS | {"color": BLUE if len(names) == 2 else INK}, kind: _REFERENCE})
