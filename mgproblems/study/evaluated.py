@@ -55,8 +55,8 @@ class EvaluatedPoints:
         """Return ``X``, if that is kept, and ``F``. Of equal points the first stays."""
         if self._n_waiting:
             F = np.concatenate(self._F)
-            rows = [F.argmin()] if F.shape[1] == 1 else np.flatnonzero(moocore.is_nondominated(F))
-            self._F, self._X = [F[rows]], [np.concatenate(self._X)[rows]] if self._X else []
+            rows = _nondominated_rows(F)
+            self._F, self._X = [F.take(rows, axis=0)], [np.concatenate(self._X)[rows]] if self._X else []
             self._n_kept, self._n_waiting = len(rows), 0
         return self._X[0] if self._X else np.empty((0, 0)), self._F[0]
 
@@ -78,12 +78,23 @@ def thinned_rows(F: Array, most: int | None) -> Any:
     that is furthest from being dominated by one of those before, in the distance of IGD+. So an outlier that gains
     next to nothing comes late, and the rule is the same for any number of objectives.
     """
-    rows = np.lexsort(F.T[::-1])
-    if most is None or len(F) <= most:
-        return rows
-    span = np.ptp(F, axis=0)
-    scaled = np.ascontiguousarray(((F[rows] - F.min(axis=0)) / np.where(span > 0, span, 1)).T)
-    return rows[np.unique(_least_covered(scaled, scaled.argmin(axis=1), most))]
+    rows = np.arange(len(F))
+    if most is not None and len(F) > most:
+        scaled = F.T.copy()
+        scaled -= scaled.min(axis=1, keepdims=True)
+        scaled /= np.maximum(scaled.max(axis=1, keepdims=True), np.finfo(float).tiny)
+        rows = np.unique(_least_covered(scaled, scaled.argmin(axis=1), most))
+    return rows[np.lexsort(F[rows].T[::-1])]
+
+
+def _nondominated_rows(F: Array) -> Any:
+    if F.shape[1] > 2:
+        return np.flatnonzero(moocore.is_nondominated(F))
+    # The rows that were kept before are in order, which a stable sort uses and moocore's does not.
+    rows = np.argsort(F[:, 0], kind="stable")
+    last = F[rows, -1]
+    rows = rows[np.append(True, last[1:] < np.minimum.accumulate(last)[:-1])]
+    return rows[np.append(F[rows[:-1], 0] < F[rows[1:], 0], True)]
 
 
 @kernel

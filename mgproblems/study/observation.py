@@ -111,7 +111,7 @@ class Observer:
         if not isinstance(out, Mapping) or any(width and out.get(key) is None for key, width in widths.items()):
             self.points.skip(len(X))
             return
-        values = (np.reshape(out[key] if width else [], (len(X), width)) for key, width in widths.items())
+        values = (np.asarray(out[key] if width else ()).reshape(len(X), width) for key, width in widths.items())
         self.points.add(out.get("X", X), *values)
 
     def _note_starting_points(self, problem: Problem, X: Any, *arguments: Any) -> None:

@@ -1,5 +1,6 @@
 """A study's folder: its plan in ``study.json``, and one JSON file for each finished run."""
 
+import functools
 import json
 import math
 import shutil
@@ -76,11 +77,16 @@ def _read(path: Path, keys: set[str]) -> dict[str, Any] | None:
 
 def _write(path: Path, content: dict[str, Any]) -> None:
     """Write strict JSON with one line a key: as easy to search as indented text, at a third of its size."""
-    lines = [
-        f'"{key}": {json.dumps(_finite(value), separators=(",", ":"), allow_nan=False, default=_plain)}'
-        for key, value in ({"format": FORMAT} | content).items()
-    ]
+    lines = [f'"{key}": {_json(value)}' for key, value in ({"format": FORMAT} | content).items()]
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _json(value: Any) -> str:
+    dumps = functools.partial(json.dumps, separators=(",", ":"), allow_nan=False, default=_plain)
+    try:
+        return dumps(value)
+    except (TypeError, ValueError):  # Only then is it worth a walk through every number.
+        return dumps(_finite(value))
 
 
 def _finite(value: Any) -> Any:

@@ -120,6 +120,16 @@ def test_every_point_of_a_curve_is_of_exactly_so_many_evaluations(n_obj):
     np.testing.assert_array_equal(Logged(n_obj).evaluate(results.genes("p", "a", 1))[0], results.fronts("p", "a")[1])
 
 
+@pytest.mark.parametrize("n_obj", [2, 3])
+def test_ties_and_repeats_leave_one_point_each(n_obj):
+    class Coarse(Logged):
+        def _evaluate(self, X, out, *args, **kwargs):
+            super()._evaluate(np.round(X * 6) / 6, out)
+
+    results, batches = logged_run(RandomSearch(500), 9000, Coarse(n_obj))
+    np.testing.assert_array_equal(results.fronts("p", "a")[1], front_of(batches, 9000))
+
+
 def front_of_one(batches, count):
     _, F, G = (np.vstack(part)[:count] for part in zip(*batches, strict=True))
     return np.sort(F[G <= 0])[:1]

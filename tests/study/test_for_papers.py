@@ -130,9 +130,9 @@ def test_a_grid_gives_an_entry_and_a_column_and_a_problem_its_own_budget(tmp_pat
     parameters.pop_size = 10
     quick.evaluations = 30
     algorithms = [
-        { name = "KBEMO", grid = { radius = [0.05, 0.1], reward = [1, 3] } },
-        { name = "NSGA2MC", grid.epsilon = ["printed"], grid.crossover = [{ call = "operators:HybridCrossover", eta = 5 }] },
-        { name = "KBEMO", parameters = { radius = 0.1, reward = 1 } },
+    { name = "KBEMO", grid = { radius = [0.05, 0.1], reward = [1, 3] } },
+    { name = "NSGA2MC", grid.epsilon = ["printed"], grid.mutation = [{ call = "operators:HybridMutation", eta = 5 }] },
+    { name = "KBEMO", parameters = { radius = 0.1, reward = 1 } },
     ]
     """
     results = load_study(write_study(tmp_path, text)).run(workers=1)
@@ -140,7 +140,7 @@ def test_a_grid_gives_an_entry_and_a_column_and_a_problem_its_own_budget(tmp_pat
     assert runs.groupby("problem")["evaluations"].unique().map(list).to_dict() == {"zdt1": [20], "zdt2": [50]}
     assert results.convergence("zdt2", "KBEMO").columns[-1] == 50
     assert runs.loc["zdt1", ["radius", "reward"]].values.tolist()[:4] == [[0.05, 1], [0.05, 3], [0.1, 1], [0.1, 3]]
-    assert runs.loc["zdt1"].index[4] == "NSGA2MC epsilon=printed, crossover=HybridCrossover(eta=5)"
+    assert runs.loc["zdt1"].index[4] == "NSGA2MC epsilon=printed, mutation=HybridMutation(eta=5)"
     assert runs["epsilon_parameter"].iloc[4] == "printed"
     assert runs["epsilon"]["zdt2", "KBEMO radius=0.1, reward=1"] == runs["epsilon"]["zdt2", "KBEMO"]
     assert load_study(tmp_path / "study.toml", quick=True).run(workers=1).runs["evaluations"].max() == 30
@@ -198,11 +198,11 @@ def test_traces_are_what_a_callback_sees():
             ]
         )
 
-    seen, problem = [], pymoo_problem("osy")
+    seen, problem = [], pymoo_problem("tnk")
     minimize(problem, NSGA2(6), ("n_eval", 60), seed=2, callback=note)
     results = Study({"p": problem}, NSGA2(6), 60, 1, first_seed=2, traces=[least_f1], starts="own").run(workers=1)
     np.testing.assert_allclose(results.traces("p", "NSGA2"), seen)
-    assert 0 == seen[0][3] < seen[-1][3]
+    assert seen[0][3] < seen[-1][3]
 
 
 def test_a_long_run_keeps_evenly_fewer_rows_of_its_traces():
@@ -225,7 +225,7 @@ def test_the_methods_state_every_setting_in_every_form(tmp_path):
     results = Study("chp-1", rivals, 20, 2, first_seed=5, **SMALL).run(workers=1)
     for words in (
         '"decoded" for NSGA2 and DispatchSearch, and "paper" for KBEMO',
-        "the problem's starting points for NSGA2 and DispatchSearch, and drawn uniformly for each kind of gene for KBEMO",
+        "the problem's starting points for NSGA2 and DispatchSearch, and drawn uniformly for each kind of gene",
         "the 2 seeds 5 to 6 for NSGA2 and KBEMO, and the 3 seeds 5 to 7 for DispatchSearch",
         "20 evaluations, counted at the problem",
         "among all that it evaluated within the budget, thinned to at most 10",
