@@ -16,7 +16,7 @@ from mgproblems.study import Study
 
 LEAST_SPEED_UP = 1.7
 MOST_MEMORY_GROWTH = 1.1
-# Each of these runs stores 13 fronts of about 100 points, as a long one does.
+# Each of these runs stores 22 fronts of about 100 points, as a long one does.
 MEMORY_EVALUATIONS = 5_000
 
 
