@@ -166,13 +166,16 @@ class Microgrid(Devices, Horizon, _Purpose):
                 )
         self.__dict__.update(dict(_spread(self, self.steps)))
         self._check_names()
-        for kind, device in by_kind(self):
-            kind.check(device, self)
+        self._check_devices()
         self._check_heat()
         self._check_rules()
         if self.losses:
             check_losses(self.losses, self.generators)
         return self
+
+    def _check_devices(self) -> None:
+        for kind, device in by_kind(self):
+            kind.check(device, self)
 
     def _check_heat(self) -> None:
         heating = self.heaters + self.heat_stores

@@ -7,10 +7,23 @@ import numpy as np
 
 from mgproblems.model.devices import KINDS, by_kind, changed_devices
 from mgproblems.model.functions import Chosen, functions_among, loaded, same_choice
-from mgproblems.model.horizon import Horizon
+from mgproblems.model.horizon import MOST_STEPS, Horizon
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.rules import limits_among
 from mgproblems.model.series import Array
+
+
+class Excerpt(Microgrid):
+    """Any part of a case's series. The hours of timed devices still count from the case's start, so need not fit."""
+
+    def _check_devices(self) -> None:
+        endless = Horizon(step_minutes=self.step_minutes, steps=MOST_STEPS)
+        for kind, device in by_kind(self):
+            if kind.is_timed:
+                own = endless.replace(steps=kind.task_steps(device, endless)[1])
+                kind.check(device.map_series(lambda *_: 1.0), own)
+            else:
+                kind.check(device, self)
 
 
 def with_aims(site: Microgrid, objectives: Chosen | None, constraints: Chosen | None) -> Microgrid:

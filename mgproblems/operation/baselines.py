@@ -34,8 +34,8 @@ class _WithoutBatteries(Simulation):
     def __init__(self, whole: Simulation) -> None:
         vars(self).update(vars(whole))
         self._whole, self._names = whole, stationary_batteries(whole.site)
-        self.site = without_batteries(whole.site, self._names)
-        self.calendar = Calendar(self.site, is_daily=whole.settings.daily_jobs)
+        self.calendar = Calendar(without_batteries(whole.excerpt, self._names), whole.timing)
+        self.site = self.calendar.site
 
     def forecaster(self, seed: int) -> Forecaster:
         forecast = self._whole.forecaster(seed)

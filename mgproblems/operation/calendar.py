@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import pandas as pd
-
 from mgproblems.balancing.state import state_of
 from mgproblems.model import Microgrid
-from mgproblems.model.devices import KINDS, Device, State, by_kind
-from mgproblems.model.devices.kind import DeviceState, Kind, Recurrence
+from mgproblems.model.devices import KINDS, Device, State, by_kind, changed_devices
+from mgproblems.model.devices.kind import DeviceState, Kind, Recurrence, Timing
+from mgproblems.model.variants import without_devices
 
 
 class Timed(NamedTuple):
@@ -21,12 +20,21 @@ class Timed(NamedTuple):
 
 
 class Calendar:
-    """When each timed device is due. Their hours count from ``origin``, by default the site's start."""
+    """When each timed device is due.
 
-    def __init__(self, site: Microgrid, *, is_daily: bool = True, origin: pd.Timestamp | None = None) -> None:
+    Its ``site`` is a valid microgrid: each such device has the hours of its first task, or is left out for lack of
+    one. A live site stays as it is, so that its columns do.
+    """
+
+    def __init__(self, site: Microgrid, timing: Timing = Timing()) -> None:  # noqa: B008 (a tuple)
+        recurrences = {each.name: kind.recurrence(each, site, timing) for kind, each in by_kind(site) if kind.is_timed}
+        if not timing.is_live:
+            firsts = {name: recurrence.first() for name, recurrence in recurrences.items()}
+            site = without_devices(site, [name for name, first in firsts.items() if first is None])
+            site = Microgrid(**dict(site) | changed_devices(site, lambda _, each: firsts.get(each.name, each)))
         self.site = site
         self.timed = [
-            Timed(row, kind, device, kind.recurrence(device, site, is_daily, origin))
+            Timed(row, kind, device, recurrences[device.name])
             for row, (kind, device) in enumerate(by_kind(site))
             if kind.is_timed
         ]

@@ -13,6 +13,7 @@ from mgproblems.io import load_case
 from mgproblems.model import InputError, InputWarning, Microgrid
 from mgproblems.model.checks import check_seed, is_whole
 from mgproblems.model.devices import State
+from mgproblems.model.devices.kind import Timing
 from mgproblems.model.horizon import MOST_STEPS
 from mgproblems.model.variants import with_profiles
 from mgproblems.operation import forecasts
@@ -20,7 +21,7 @@ from mgproblems.operation.calendar import Calendar
 from mgproblems.operation.controller import Controller
 from mgproblems.operation.planner import Elite
 from mgproblems.operation.policies import Policy, make_policy
-from mgproblems.operation.simulation import source_of, step_at, time_of
+from mgproblems.operation.simulation import hours_to, source_of, step_at, time_of
 from mgproblems.solving.cases import Case
 
 
@@ -99,8 +100,8 @@ def next_set_points(
     step = step_at(site, at, "at")
     state = complete_state(site, state, step)
     run_steps = _run_steps(site, step, until, is_file=not isinstance(source, Microgrid))
-    origin = None if jobs_from is None else time_of(site, jobs_from, "jobs_from")
-    calendar = Calendar(site, is_daily=daily_jobs, origin=origin)
+    origin_h = 0.0 if jobs_from is None else hours_to(site, jobs_from, "jobs_from")
+    calendar = Calendar(site, Timing(daily_jobs, origin_h, is_live=True))
     controller = Controller(site, calendar, make_policy(policy), forecasts.fixed(site, {}), seed, live_steps=run_steps)
     planner, times = controller.planner, site.times
     if planner and previous and (elite := previous._elite) and elite.problem.encoding == planner.policy.encoding:

@@ -1,6 +1,7 @@
 """What every policy of a comparison shares: the site over the run, its calendar and the forecasts."""
 
 import contextlib
+import dataclasses
 import os
 import warnings
 from pathlib import Path
@@ -12,15 +13,17 @@ from pydantic import Field, StrictBool, model_validator
 from mgproblems.balancing.balancer import BalanceFirst, Misses
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.evaluation.subclasses import check_case_stands_for
-from mgproblems.io import load_case
+from mgproblems.io.cases.reader import load_as, open_case
 from mgproblems.model import InputWarning, Limit, Microgrid
 from mgproblems.model.checks import is_whole
 from mgproblems.model.devices import by_kind
+from mgproblems.model.devices.kind import Timing
 from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.functions import check_free_names
-from mgproblems.model.horizon import DAY_H
+from mgproblems.model.horizon import DAY_H, Horizon
 from mgproblems.model.part import NonNegative, Part, Positive
-from mgproblems.model.variants import fitting_window, untimed_window, with_aims, with_profiles, with_storage
+from mgproblems.model.periods import Period, period_numbers
+from mgproblems.model.variants import Excerpt, untimed_window, with_aims, with_profiles, with_storage
 from mgproblems.operation import forecasts
 from mgproblems.operation.calendar import Calendar
 from mgproblems.operation.window_ends import with_free_ends
@@ -85,9 +88,18 @@ def time_of(site: Microgrid, time: Any, key: str) -> pd.Timestamp:
         stamp = pd.Timestamp(time)
         if stamp is pd.NaT or isinstance(time, int | float):
             raise ValueError("it is no time")
-        return stamp.tz_convert(site.start.tz) if stamp.tz and site.start.tz else stamp.tz_localize(site.start.tz)
+        if stamp.tz and site.start.tz:
+            return stamp.tz_convert(site.start.tz)
+        if (stamp := stamp.tz_localize(site.start.tz, ambiguous=True, nonexistent="NaT")) is pd.NaT:
+            raise ValueError("the clocks skip it")
+        return stamp
     except (TypeError, ValueError) as error:
         raise InputError(f'{key} = {time!r}: {error}; give a time such as "{site.start:%Y-%m-%d %H:%M}".') from None
+
+
+def hours_to(site: Microgrid, time: Any, key: str) -> float:
+    """Return the hours from a site's start to a time."""
+    return float((time_of(site, time, key) - site.start) / pd.Timedelta(hours=1))
 
 
 def step_at(site: Microgrid, time: Any, key: str) -> int:
@@ -106,19 +118,14 @@ class Simulation:
     def __init__(self, case: Case, settings: Settings) -> None:
         self.settings, self._source = settings, source_of(case)
         site, self._first = self._span()
-        self.site = with_aims(self._adapted(site, is_run=True), settings.objectives, settings.constraints)
+        self.timing = Timing(settings.daily_jobs, self._origin_h(site))
+        site = self._adapted(_with_own_periods(site, self.timing.origin_h), is_run=True)
+        self.excerpt = with_aims(site, settings.objectives, settings.constraints)
+        self.calendar = Calendar(self.excerpt, self.timing)
+        self.site = self.calendar.site
         check_free_names(self.site.objectives, _RESULT_COLUMNS)
         if taken := set(Misses._fields) & {*self.site.power_columns, *derived_columns(self.site)}:
             raise InputError(f"The results have their own column {min(taken)}; rename that device.")
-        for charge in self.site.demand_charges if settings.start is not None else ():
-            if charge.reached_kw and charge.period != "horizon":
-                warnings.warn(
-                    f"Demand charge {charge.name!r}: reached_kw = {charge.reached_kw:g} is taken as the peak so far of "
-                    f"the {charge.period} in which the run starts. If it belongs to another, set it to 0.",
-                    InputWarning,
-                    stacklevel=2,
-                )
-        self.calendar = Calendar(self.site, is_daily=settings.daily_jobs)
         self._uncertain = forecasts.uncertain_series(self.site, settings.grid_known)
         self._unseeded = self._unseeded_forecaster()
 
@@ -135,18 +142,24 @@ class Simulation:
     def _span(self) -> tuple[Microgrid, int]:
         """Return the run's part of the case, and its first step in a microgrid that was given."""
         source, start, steps = self._source, self.settings.start, self.settings.steps
-        whole = source if isinstance(source, Microgrid) else load_case(source, start=start)
-        if self.settings.days:
-            steps = max(whole.whole_steps(self.settings.days * DAY_H), 1)
-        first = 0
         if isinstance(source, Microgrid):
-            first = 0 if start in (None, "first") else step_at(whole, start, "start")
-        elif steps == "all" or (steps or 0) > whole.steps:
-            whole = load_case(source, start=start, steps=steps)
-        steps = whole.steps - first if steps in (None, "all") else steps
-        site = fitting_window(whole, first, steps)
-        _check_none_dropped(whole, site)
-        return site, first
+            first = 0 if start in (None, "first") else step_at(source, start, "start")
+            steps = _steps_of(source, self.settings.days) or (source.steps - first if steps in (None, "all") else steps)
+            return Excerpt(**dict(source)).window(first, steps), first
+        if self.settings.days:
+            with warnings.catch_warnings(action="ignore", category=InputWarning):
+                steps = _steps_of(load_as(Excerpt, source, start=start, steps=1), self.settings.days)
+        return load_as(Excerpt, source, start=start, steps=steps), 0
+
+    def _origin_h(self, site: Microgrid) -> float:
+        """Return the hours from the run's start to the case's own."""
+        if isinstance(self._source, Microgrid):
+            return -self._first * site.step_h
+        if self.settings.start is None or not (site.demand_charges or any(kind.is_timed for kind, _ in by_kind(site))):
+            return 0.0
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            own = open_case(self._source)[2]
+        return hours_to(site, dataclasses.replace(own, steps=1).index()[0], "start") if own.is_dated else 0.0
 
     def _adapted(self, site: Microgrid, is_run: bool = False) -> Microgrid:
         settings, changes = self.settings, dict[str, Any]()
@@ -181,8 +194,7 @@ class Simulation:
                 raise InputError(f"forecast = {str(forecast)!r} is neither a file nor a kind; {remedy}")
             if isinstance(source, Microgrid):
                 raise InputError("A forecast file needs a case file to name its columns; give a Microgrid as forecast.")
-            steps = max(site.steps, load_case(source, start=self.settings.start).steps if self.calendar.timed else 0)
-            forecast = load_case(source, start=site.start, steps=steps, series=forecast)
+            forecast = load_as(Excerpt, source, start=site.start, steps=site.steps, series=forecast)
         if not isinstance(forecast, Microgrid):
             raise InputError(f"forecast: give {', '.join(forecasts.KINDS)}, a file, a Microgrid or a function.")
         is_dated = site.start is not None and forecast.start is not None
@@ -200,22 +212,29 @@ class Simulation:
         if site.start is not None:
             start = site.start - steps * pd.Timedelta(minutes=site.step_minutes)
             with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore", category=InputWarning):
-                earlier = load_case(source, start=start, steps=steps + site.steps)
+                earlier = load_as(Excerpt, source, start=start, steps=steps)
                 return self._adapted(untimed_window(with_free_ends(earlier), 0, steps))
         return None
 
 
-def _check_none_dropped(whole: Microgrid, run: Microgrid) -> None:
-    """Refuse to leave a job out of a whole run only because it cannot run on the first day."""
-    kept = {device.name for device in run.devices}
-    for kind, device in by_kind(whole):
-        if device.name not in kept:
-            first, end, duration = kind.task_steps(device, run)
-            if end - first >= duration and run.steps * run.step_h > DAY_H:
-                raise InputError(
-                    f"{kind.table} {device.name!r}, available: the job cannot run in its first window after "
-                    f"{run.times[0]}; start on a day on which it can."
-                )
+def _steps_of(site: Microgrid, days: float | None) -> int | None:
+    return max(site.whole_steps(days * DAY_H), 1) if days else None
+
+
+def _with_own_periods(site: Microgrid, origin_h: float) -> Microgrid:
+    """Return a run whose days are the case's, and which has a peak so far only if it starts in that peak's period."""
+    if site.start is None and origin_h % DAY_H and "day" in {rule.period for rule in site.limits + site.demand_charges}:
+        raise InputError("start: the case has daily rules but no dates; give it a start, or begin at a whole day.")
+    if not origin_h:
+        return site
+    start = None if site.start is None else site.start + pd.Timedelta(hours=min(origin_h, 0))
+
+    def is_in_one(period: Period) -> bool:
+        starts = Horizon.model_construct(start=start, steps=2, step_minutes=abs(origin_h) * 60)
+        return not period_numbers(starts, period).any()
+
+    charges = [each if is_in_one(each.period) else each.replace(reached_kw=0.0) for each in site.demand_charges]
+    return site.replace(demand_charges=charges)
 
 
 def _limits_off_grid(site: Microgrid) -> list[Limit]:

@@ -7,7 +7,7 @@ from operated_sites import QUICK, battery, car, diesel, heating, pump, site, tie
 from random_rules import ruled_microgrid
 
 from mgproblems.exact import exact_schedule
-from mgproblems.model import InputError, InputWarning
+from mgproblems.model import InputError
 from mgproblems.operation import MPC, DayAhead, State, next_set_points, operate
 
 
@@ -167,10 +167,9 @@ def test_a_job_recurs_in_its_shape_on_the_days_on_which_it_may(name, policy):
 def test_a_job_that_has_no_room_on_a_day_is_not_dropped_in_silence():
     job = pump(available=np.r_[[1] * 8, 0, 0, 1, [0] * 5, [1] * 8])
     microgrid = site(5, flexible_loads=[job], grid=tie(), step_minutes=180, steps=24)
-    with pytest.warns(InputWarning, match="too few steps for the job in 1 of its windows"):
-        operate(microgrid, "rules")
-    with pytest.raises(InputError, match="start on a day on which it can"):
-        operate(microgrid, "rules", start=8)
+    for start in (0, 8):
+        with pytest.raises(InputError, match="too few steps for the job .* or make it 0 in all of that window"):
+            operate(microgrid, "rules", start=start)
 
 
 def test_the_totals_of_single_steps_are_the_audits_of_the_run():

@@ -12,7 +12,7 @@ from command_line import run
 from matplotlib.figure import Figure
 from operated_sites import battery, diesel, site, tie
 
-from mgproblems import InputError, InputWarning, Microgrid, audit, get_problem, operate, save_case, solve_exact
+from mgproblems import InputError, Microgrid, audit, get_problem, operate, save_case, solve_exact
 from mgproblems.operation import MPC, DayAhead, PerfectForesight, compare_policies, plan_savings, savings_of
 from mgproblems.operation.figures import key_figures, stored_allowance
 from mgproblems.report import plot_operation, plot_policies, save_result
@@ -297,10 +297,3 @@ def test_the_factory_without_its_battery_is_solved_to_its_optimum():
     factory = get_problem("factory", objectives=["cost"]).microgrid
     bare = solve_exact(factory.replace(batteries=[])).F[0, 0]
     assert savings_of(solve_exact(factory)).table.loc["no_battery", "cost"] == pytest.approx(bare, rel=2e-3)
-
-
-def test_a_peak_so_far_that_moves_with_the_start_gets_a_warning():
-    charge = {"name": "peak", "price_per_kw": 10, "period": "month", "reached_kw": 100}
-    microgrid = site([4] * 72, grid=tie(), start="2024-01-31", demand_charges=[charge])
-    with pytest.warns(InputWarning, match="reached_kw = 100 is taken as the peak so far of the month"):
-        operate(microgrid, "rules", start="2024-02-02", days=1)

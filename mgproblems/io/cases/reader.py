@@ -68,6 +68,18 @@ def load_case(
     InputError
         With the file, the key, the value and the remedy. What was adjusted is told by `InputWarning`.
     """
+    return load_as(Microgrid, path, start=start, steps=steps, series=series)
+
+
+def load_as(
+    model: type[Microgrid],
+    path: PathLike,
+    *,
+    start: str | datetime.date | None = None,
+    steps: int | Literal["all"] | None = None,
+    series: PathLike | None = None,
+) -> Microgrid:
+    """Do what `load_case` does, with the checks of a subclass of `Microgrid`."""
     path = Path(path)
     case = read_toml(path, FORMAT)
     with _within(path):
@@ -88,7 +100,7 @@ def load_case(
         tables = _tables(sources, slots)
 
         def build(span: Span) -> Microgrid:
-            return _microgrid(path, case, slots, sources, span, own)
+            return _validated(model, _description(path, case, slots, sources, span, own))
 
         microgrid = build(_span(path, tables, slots, own if is_moved else asked, own))
         if is_moved:
@@ -157,9 +169,9 @@ def _check_size(case: dict[str, Any], steps: int) -> None:
         )
 
 
-def _validated(description: dict[str, Any]) -> Microgrid:
+def _validated(model: type[Microgrid], description: dict[str, Any]) -> Microgrid:
     try:
-        return Microgrid.model_validate(description)
+        return model.model_validate(description)
     except ValidationError as error:
         raise InputError(explain(error, Microgrid, description, LISTED_TABLES)) from None
 
@@ -204,10 +216,10 @@ def _span(path: Path, tables: list[Table], slots: list[Slot], asked: Horizon, ow
     return Span(start_ms, round(own.step_minutes * MINUTE_MS), steps, zone, origin is not None)
 
 
-def _microgrid(
+def _description(
     path: Path, case: dict[str, Any], slots: list[Slot], sources: Sources, span: Span, own: Horizon
-) -> Microgrid:
-    """Put numbers in place of each column and sum, and validate the whole."""
+) -> dict[str, Any]:
+    """Return a microgrid's keys, with numbers in place of each column and sum."""
     _check_size(case, span.steps)
     for slot in slots:
         if slot.columns or is_sum(slot.given):
@@ -218,7 +230,7 @@ def _microgrid(
     start = dataclasses.replace(span, steps=1).index()[0] if span.is_dated else None
     horizon = {"start": start, "steps": span.steps, "step_minutes": own.step_minutes or span.step_ms / MINUTE_MS}
     description = {_FIELDS.get(key, key): value for key, value in case.items() if key != "horizon"}
-    return _validated({"name": path.stem} | description | horizon)
+    return {"name": path.stem} | description | horizon
 
 
 def _part_of(microgrid: Microgrid, build: Callable[[Span], Microgrid], asked: Horizon, has_lists: bool) -> Microgrid:

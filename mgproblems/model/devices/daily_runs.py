@@ -2,7 +2,6 @@
 
 import bisect
 import math
-import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,8 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mgproblems.model.devices.base import TOLERANCE, Device
-from mgproblems.model.devices.kind import DeviceState
-from mgproblems.model.errors import InputWarning
+from mgproblems.model.devices.kind import DeviceState, Timing
+from mgproblems.model.errors import InputError
 from mgproblems.model.horizon import DAY_H, Horizon
 from mgproblems.model.series import Array
 
@@ -44,36 +43,42 @@ class _Run(NamedTuple):
 class DailyRuns:
     """A `Recurrence`. A load whose window opens on the first day, and lasts a day at most, may recur.
 
-    A day on which ``available`` leaves it no room has no run.
+    A day on which ``available`` is 0 all through its window has no run. Nor has a window that the horizon cuts too
+    short, unless a live run began in it.
     """
 
-    def __init__(self, load: "FlexibleLoad", horizon: Horizon, is_daily: bool, origin: pd.Timestamp | None) -> None:
+    def __init__(self, load: "FlexibleLoad", horizon: Horizon, timing: Timing) -> None:
         self._load, self._horizon, self._is_open = load, horizon, horizon.each_step(load.available) > 0
-        duration, energy_kwh = load.running_steps(horizon), load.needed_kwh(horizon)
-        origin_h = 0.0 if origin is None else (origin - horizon.start) / _HOUR
+        duration, energy_kwh, origin_h = load.running_steps(horizon), load.needed_kwh(horizon), timing.origin_h
         days = np.zeros(1)
-        if is_daily and load.earliest_h < DAY_H and load.latest_h - load.earliest_h <= DAY_H:
-            days = np.arange(max(-origin_h // DAY_H - 2, 0), (horizon.steps * horizon.step_h - origin_h) / DAY_H + 1)
+        if timing.is_daily and load.earliest_h < DAY_H and load.latest_h - load.earliest_h <= DAY_H:
+            days = np.arange(-origin_h // DAY_H - 2, (horizon.steps * horizon.step_h - origin_h) / DAY_H + 1)
+            # An overnight window of the day before belongs to no run that starts on this one.
+            days = days[days >= 0] if timing.is_live else days[self._steps_to(origin_h, days + 1, 0) > 1e-9]
         opens, closes = (self._steps_to(origin_h, days, hours) for hours in (load.earliest_h, load.latest_h))
         self._runs: list[_Run] = []
-        cramped = []
         for opening, closing in zip(opens, closes, strict=True):
             # A change of the clock may make two windows overlap, or one too short. The load still runs in full.
             first = max([math.ceil(opening - 1e-9), *(run.end for run in self._runs[-1:])])
-            end = min(max(math.floor(closing + 1e-9), first + duration), horizon.steps)
-            if end - first < duration or end <= 0:
+            end = max(math.floor(closing + 1e-9), first + duration)
+            run = _Run(first if timing.is_live else max(first, 0), min(end, horizon.steps), duration, energy_kwh)
+            if run.end - run.first < duration or run.end <= 0:
                 continue
-            if len(self._starts(run := _Run(first, end, duration, energy_kwh))):
+            if len(self._starts(run)):
                 self._runs.append(run)
-            elif first >= 0 and end < horizon.steps and len(self._open(run)):
-                cramped.append(first)
-        if cramped:
-            warnings.warn(
-                f"flexible_load {load.name!r}, available: it leaves too few steps for the job in {len(cramped)} of its "
-                f"windows, first in that from {horizon.times[cramped[0]]}. The job does not run in those.",
-                InputWarning,
-                stacklevel=2,
-            )
+            elif first >= 0 and end <= horizon.steps and len(self._open(run)):
+                raise InputError(
+                    f"flexible_load {load.name!r}, available: it leaves too few steps for the job in its window from "
+                    f"{horizon.times[first]}; widen it, or make it 0 in all of that window to leave the day out."
+                )
+
+    def first(self) -> Device | None:
+        if not self._runs:
+            return None
+        (first, end, *_), step_h = self._runs[0], self._horizon.step_h
+        if (first, end) == self._load.window_steps(self._horizon):
+            return self._load
+        return self._load.replace(earliest_h=first * step_h, latest_h=end * step_h)
 
     def due(self, step: int, steps: int, state: DeviceState) -> list[Device]:
         loads = []
@@ -130,12 +135,13 @@ class DailyRuns:
         return [load.replace(name=name, earliest_h=(first - origin) * step_h, latest_h=(end - origin) * step_h, **keys)]
 
     def _steps_to(self, origin_h: float, days: Array, hours: float) -> Array:
-        """Return the steps from the horizon's start to an hour of each day. After the first, days follow the clock."""
+        """Return the steps from the horizon's start to an hour of each day. All but day 0 follow the clock."""
         start, elapsed_h = self._horizon.start, origin_h + days * DAY_H + hours
         if start is not None and start.tz is not None:
             clock = (start + origin_h * _HOUR).tz_localize(None) + pd.to_timedelta(days * DAY_H + hours, unit="h")
-            local = clock.round("s").tz_localize(start.tz, ambiguous=days >= 0, nonexistent="shift_forward")
-            elapsed_h = np.where(days > 0, (local - start) / _HOUR, elapsed_h)
+            is_first_pass = np.ones(len(days), bool)
+            local = clock.round("s").tz_localize(start.tz, ambiguous=is_first_pass, nonexistent="shift_forward")
+            elapsed_h = np.where(days != 0, (local - start) / _HOUR, elapsed_h)
         return elapsed_h / self._horizon.step_h
 
     def _from(self, step: int) -> Iterator[_Run]:

@@ -4,13 +4,12 @@ import math
 from typing import ClassVar, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from pydantic import StrictBool, model_validator
 
 from mgproblems.model.devices.base import TOLERANCE, Device
 from mgproblems.model.devices.daily_runs import DailyRuns, unbroken_starts
-from mgproblems.model.devices.kind import Kind, Recurrence, StateKey
+from mgproblems.model.devices.kind import Kind, Recurrence, StateKey, Timing
 from mgproblems.model.horizon import DAY_H, Horizon
 from mgproblems.model.part import NonNegative, Positive, require_order
 from mgproblems.model.series import Array, SeriesKey, Switch
@@ -146,7 +145,5 @@ class FlexibleLoadKind(Kind[FlexibleLoad]):
     def task_steps(self, device: FlexibleLoad, horizon: Horizon) -> tuple[int, int, int]:
         return *device.window_steps(horizon), device.running_steps(horizon)
 
-    def recurrence(
-        self, device: FlexibleLoad, horizon: Horizon, is_daily: bool, origin: pd.Timestamp | None
-    ) -> Recurrence:
-        return DailyRuns(device, horizon, is_daily, origin)
+    def recurrence(self, device: FlexibleLoad, horizon: Horizon, timing: Timing) -> Recurrence:
+        return DailyRuns(device, horizon, timing)

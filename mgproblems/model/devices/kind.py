@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from mgproblems.model.devices.base import Device
 from mgproblems.model.horizon import Horizon
@@ -51,8 +50,22 @@ class Reach(NamedTuple):
     is_drained: bool = False
 
 
+class Timing(NamedTuple):
+    """How a run places the tasks of timed devices.
+
+    Their hours count from ``origin_h`` after the run's start. In a live run, a task may have begun before that start.
+    """
+
+    is_daily: bool = True
+    origin_h: float = 0.0
+    is_live: bool = False
+
+
 class Recurrence(Protocol):
     """A device's tasks over a run of many windows."""
+
+    def first(self) -> Device | None:
+        """Return the device with the hours of its first task, counted from the run's start; None if it has none."""
 
     def due(self, step: int, steps: int, state: DeviceState) -> list[Device]:
         """Return a device for each task that cannot wait until after a window, with its hours counted from there."""
@@ -179,8 +192,8 @@ class Kind(ABC, Generic[D]):
         """Return a timed device's first step, the step after its last, and how many of them it needs."""
         raise TypeError(f"A {self.noun} has no task.")
 
-    def recurrence(self, device: D, horizon: Horizon, is_daily: bool, origin: pd.Timestamp | None) -> Recurrence:
-        """Return a timed device's tasks over a run. Its hours count from ``origin``, by default the run's start."""
+    def recurrence(self, device: D, horizon: Horizon, timing: Timing) -> Recurrence:
+        """Return a timed device's tasks over a run."""
         raise TypeError(f"A {self.noun} does not recur.")
 
     def most_flows_kw(self, device: D, horizon: Horizon) -> tuple[Array, Array]:
