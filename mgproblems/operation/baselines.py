@@ -39,7 +39,7 @@ class _WithoutBatteries(Simulation):
 
     def forecaster(self, seed: int) -> Forecaster:
         forecast = self._whole.forecaster(seed)
-        return lambda step, steps: without_batteries(forecast(step, steps), self._names)
+        return lambda step, steps, later=0: without_batteries(forecast(step, steps, later), self._names)
 
 
 class Baselines:

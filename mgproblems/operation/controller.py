@@ -14,8 +14,8 @@ from mgproblems.model.horizon import DAY_H
 from mgproblems.model.objectives import objective_of
 from mgproblems.model.series import Array
 from mgproblems.model.variants import untimed_window
+from mgproblems.operation import forecasts
 from mgproblems.operation.calendar import Calendar
-from mgproblems.operation.forecasts import Forecaster, fixed
 from mgproblems.operation.pacing import Pacing
 from mgproblems.operation.planner import Planner
 from mgproblems.operation.policies import MILP, MPC, PerfectForesight, Policy
@@ -57,7 +57,7 @@ class Controller:
         site: Microgrid,
         calendar: Calendar,
         policy: Policy,
-        forecaster: Forecaster,
+        forecaster: forecasts.Forecaster,
         seed: int,
         balance_first: BalanceFirst = "grid",
         live_steps: int | None = None,
@@ -71,7 +71,7 @@ class Controller:
             run_h = site.steps * site.step_h
             policy, self.forecaster = (
                 MPC(algorithm=MILP, horizon_h=run_h, replan_h=run_h, **dict(policy)),
-                fixed(site, {}),
+                forecasts.forecaster(site),
             )
         self.planner: Planner | None = None
         if isinstance(policy, MPC):

@@ -102,7 +102,7 @@ def next_set_points(
     run_steps = _run_steps(site, step, until, is_file=not isinstance(source, Microgrid))
     origin_h = 0.0 if jobs_from is None else hours_to(site, jobs_from, "jobs_from")
     calendar = Calendar(site, Timing(daily_jobs, origin_h, is_live=True))
-    controller = Controller(site, calendar, make_policy(policy), forecasts.fixed(site, {}), seed, live_steps=run_steps)
+    controller = Controller(site, calendar, make_policy(policy), forecasts.forecaster(site), seed, live_steps=run_steps)
     planner, times = controller.planner, site.times
     if planner and previous and (elite := previous._elite) and elite.problem.encoding == planner.policy.encoding:
         elapsed = (

@@ -67,7 +67,8 @@ def operate(
         What takes an imbalance first: ``"grid"`` (the default) or ``"battery"``. With ``"follow-load"``, the
         batteries keep the tie at rest where the plan does, and cover the load at the peak price.
     grid_known
-        Whether prices and the tie's limits are known ahead (the default), or forecast like the loads.
+        Whether prices and the tie's limits are known ahead (the default). If not, they are expected to be as in the
+        past, unless a forecast of your own gives them.
     start, steps, days
         The run, in steps or days. Default: the case's horizon. ``"first"`` and ``"all"`` reach the series' ends.
     objectives, constraints

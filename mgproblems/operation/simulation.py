@@ -126,8 +126,7 @@ class Simulation:
         check_free_names(self.site.objectives, _RESULT_COLUMNS)
         if taken := set(Misses._fields) & {*self.site.power_columns, *derived_columns(self.site)}:
             raise InputError(f"The results have their own column {min(taken)}; rename that device.")
-        self._uncertain = forecasts.uncertain_series(self.site, settings.grid_known)
-        self._unseeded = self._unseeded_forecaster()
+        self._sources = self._unseeded_sources()
 
     def describe(self) -> dict[str, Any]:
         """Return the settings as plain values, for a record."""
@@ -136,8 +135,14 @@ class Simulation:
 
     def forecaster(self, seed: int) -> forecasts.Forecaster:
         """Return the forecasts that every policy gets for a seed."""
-        error, growth_h = self.settings.forecast_error, self.settings.error_growth_h
-        return self._unseeded or forecasts.noisy(self.site, self._uncertain, error, seed, growth_h)
+        site, settings, sources = self.site, self.settings, self._sources
+        if isinstance(settings.forecast, str) and settings.forecast == "noisy":
+            growth_steps = site.whole_steps(settings.error_growth_h)
+            sources = [
+                forecasts.noisy(forecasts.driven_series(site), settings.forecast_error, seed, growth_steps),
+                *sources,
+            ]
+        return forecasts.forecaster(site, *sources)
 
     def _span(self) -> tuple[Microgrid, int]:
         """Return the run's part of the case, and its first step in a microgrid that was given."""
@@ -171,20 +176,25 @@ class Simulation:
             changes |= {"demand_charges": (), "limits": _limits_off_grid(site)}
         return with_profiles(site.replace(**changes))
 
-    def _unseeded_forecaster(self) -> forecasts.Forecaster | None:
-        site, forecast = self.site, self.settings.forecast
-        if isinstance(forecast, str) and forecast in forecasts.KINDS:
-            if forecast == "persistence":
-                return forecasts.persistence(site, self._uncertain, self._day_before())
-            return forecasts.fixed(site, {}) if forecast == "perfect" else None
+    def _unseeded_sources(self) -> list[forecasts.Source]:
+        """Return all but the noise. What the controller is not told comes from the past, never from a noisy future."""
+        site, forecast, sources = self.site, self.settings.forecast, []
+        untold = {} if self.settings.grid_known else forecasts.published_series(site)
         if isinstance(forecast, str) and ".py:" in forecast:
             forecast = _function_in_file(forecast)
         if callable(forecast):
-            return forecasts.from_function(site, self._uncertain, self._day_before(), forecast)
-        expected = self._adapted(self._expected_site(forecast)).series()
-        if expected.keys() != forecasts.untimed_series(site).keys():
-            raise InputError("The forecast has other devices than the case; give the same site with other series.")
-        return forecasts.fixed(site, expected)
+            return [forecasts.from_function(site, forecasts.driven_series(site) | untold, self._day_before(), forecast)]
+        if not (isinstance(forecast, str) and forecast in forecasts.KINDS):
+            expected = self._adapted(self._expected_site(forecast)).series()
+            if expected.keys() != forecasts.untimed_series(site).keys():
+                raise InputError("The forecast has other devices than the case; give the same site with other series.")
+            sources.append(forecasts.fixed(expected))
+            # Where a table has no values of its own, the case has put in the actual ones.
+            is_table = not isinstance(forecast, Microgrid)
+            untold = {path: values for path, values in untold.items() if is_table and (values == expected[path]).all()}
+        elif forecast == "persistence":
+            untold |= forecasts.driven_series(site)
+        return [*sources, forecasts.persistence(site, untold, self._day_before())] if untold else sources
 
     def _expected_site(self, forecast: Any) -> Microgrid:
         site, source = self.site, self._source

@@ -168,7 +168,7 @@ def test_a_job_that_has_no_room_on_a_day_is_not_dropped_in_silence():
     job = pump(available=np.r_[[1] * 8, 0, 0, 1, [0] * 5, [1] * 8])
     microgrid = site(5, flexible_loads=[job], grid=tie(), step_minutes=180, steps=24)
     for start in (0, 8):
-        with pytest.raises(InputError, match="too few steps for the job .* or make it 0 in all of that window"):
+        with pytest.raises(InputError, match=r"too few steps for the job .* or make it 0 in all of that window"):
             operate(microgrid, "rules", start=start)
 
 

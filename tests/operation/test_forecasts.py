@@ -1,11 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from operated_sites import site, tie
+from operated_sites import battery, diesel, site, tie
 
 from mgproblems.io import save_case
 from mgproblems.model import InputError
-from mgproblems.operation import DayAhead, operate
+from mgproblems.operation import MPC, DayAhead, operate
 from mgproblems.operation.simulation import Settings, Simulation
 
 RISING = site(np.arange(1.0, 13), grid=tie(), step_minutes=360, start="2024-01-01")
@@ -90,3 +90,43 @@ def test_a_function_sees_only_the_past():
 def test_a_bad_answer_of_a_function_is_named(answer, message):
     with pytest.raises(InputError, match=f"The forecast from 2024-01-01.*{message}"):
         expected_kw(RISING, 0, 4, forecast=lambda past, times: answer)
+
+
+@pytest.mark.parametrize("forecast", ["noisy", "perfect", "persistence", "table"])
+def test_no_plan_charges_for_an_outage_that_it_is_not_told_of(forecast, tmp_path):
+    store = battery(capacity_kwh=5, min_soc=0, initial_soc=0, charge_efficiency=0.9)
+    case = site(2, batteries=[store], grid=tie(max_import_kw=[20, 20, 0, 20]), start="2024-01-01")
+    if forecast == "table":
+        save_case(case, case := tmp_path / "case.toml")
+        forecast = case.with_suffix(".csv")
+    assert operate(case, "milp", forecast=forecast).summary()["lost_load_kwh"] == 0
+    assert operate(case, "milp", forecast=forecast, grid_known=False).summary()["lost_load_kwh"] == pytest.approx(2)
+
+
+@pytest.mark.parametrize("forecast", ["noisy", "perfect", "persistence"])
+@pytest.mark.parametrize("policy", [MPC(algorithm="MILP", replan_h=12), DayAhead(algorithm="MILP"), "rules"])
+def test_nothing_of_an_unknown_grid_reaches_an_earlier_step(policy, forecast):
+    random, step, steps = np.random.default_rng(0), 9, 48
+    grid = tie(buy_price_per_kwh=random.uniform(0.1, 0.6, steps), emissions_kg_per_kwh=random.uniform(0.2, 0.5, steps))
+    microgrid = site(
+        random.uniform(20, 40, steps),
+        step_minutes=360,
+        generators=[diesel(emissions_kg_per_h=[0, 0.7])],
+        batteries=[battery(capacity_kwh=400)],
+        grid=grid,
+        limits=[{"name": "fuel", "sum": {"diesel": 1}, "max_kwh": 900}],
+        demand_charges=[{"name": "peak", "price_per_kw": 5}],
+        caps={"emissions": 3300},
+    )
+    factors = np.where(np.arange(steps) < step, 1, random.choice([0, 0.3, 3], steps))
+    other = microgrid.map_series(lambda path, values: values * factors if path[0] == "grid" else values)
+    one, two = (operate(case, policy, forecast=forecast, grid_known=False) for case in (microgrid, other))
+    pd.testing.assert_frame_equal(one.schedule[:step], two.schedule[:step], check_exact=True)
+
+
+def test_a_lower_limit_is_expected_only_after_two_days_in_a_row():
+    limits_kw = [9, 0, 9, 5, 9, 9, 0, 4, 9, 9, 9, 9]
+    microgrid = site(1, grid=tie(max_import_kw=limits_kw), step_minutes=360)
+    forecaster = Simulation(microgrid, Settings(grid_known=False)).forecaster(1)
+    assert forecaster(4, 4).grid.max_import_kw.tolist() == [9, 9, 9, 9]
+    assert forecaster(8, 4).grid.max_import_kw.tolist() == [9, 9, 9, 5]
