@@ -38,7 +38,7 @@ def complete_state(site: Microgrid, state: State, step: int = 0) -> State:
             for charge in site.demand_charges
         },
         "used_kwh": {limit.name: 0.0 for limit in site.limits if limit.bounds_energy},
-        "totals": dict.fromkeys(site.caps, 0.0),
+        "totals": dict.fromkeys([*site.caps, *{"peak_import"} & {*site.objectives}], 0.0),
     }
     for key, (noun, rule) in _RULE_KEYS.items():
         _check(key, given := getattr(state, key), list(tallies[key]), rule, noun)

@@ -18,7 +18,7 @@ class Periods:
     """The periods of one rule, and the steps that count in them.
 
     A live site has ``live_steps``, the length of its run. Its periods may outlast its series, and as many of their
-    later steps count as of the known ones.
+    later steps count as of the known ones. The rule holds in the first ``steps``.
     """
 
     def __init__(self, site: Microgrid, rule: Limit | DemandCharge, live_steps: int | None = None) -> None:
@@ -28,9 +28,9 @@ class Periods:
             steps = min(max(site.steps + site.whole_steps(_LONGEST_H[rule.period]), live_steps, steps), MOST_STEPS)
         longer = Horizon(step_minutes=site.step_minutes, steps=steps, start=site.start)
         self.numbers = period_numbers(longer, rule.period)
-        self._ends = np.searchsorted(self.numbers, self.numbers[: site.steps], side="right")
-        if not live_steps or rule.period == "horizon":
-            self._ends = np.minimum(self._ends, live_steps or site.steps)
+        self.count = int(self.numbers[-1]) + 1
+        self.steps = steps if live_steps and rule.period != "horizon" else live_steps or site.steps
+        self._ends = np.minimum(np.searchsorted(self.numbers, self.numbers[: site.steps], side="right"), self.steps)
         self._counted = np.cumsum(np.concatenate([self.counts, np.full(steps - site.steps, self.counts.mean())]))
 
     def end(self, step: int) -> int:
@@ -74,6 +74,10 @@ class Budget(NamedTuple):
         """Whether doing nothing keeps it, as with fuel. Else it is a quota, which asks for something to be done."""
         return self.most_kwh >= 0
 
+    def name(self, period: int) -> str:
+        """Return the name of this bound in one period."""
+        return period_name(f"{self.limit.name[:150]}, {'max' if self.direction > 0 else 'min'}_kwh", period)
+
     def left_kwh(self, state: State) -> float:
         """Return what the present period has left."""
         return self.most_kwh - self.direction * state.used_kwh[self.limit.name]
@@ -104,6 +108,11 @@ class Tallies:
             added_kwh = float(self.weights[limit.name] @ power_kw) * self._step_h if periods.counts[step] else 0.0
             used_kwh[limit.name] = state.used_kwh[limit.name] + added_kwh if periods.are_one(step, step + 1) else 0.0
         return {"peak_kw": peak_kw, "used_kwh": used_kwh}
+
+
+def period_name(rule: str, period: int) -> str:
+    """Return the name of a rule that holds in one period."""
+    return f"{rule[:170]}, period {period + 1}"
 
 
 def _extremes_kw(site: Microgrid) -> Array:

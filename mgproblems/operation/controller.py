@@ -7,22 +7,26 @@ import numpy as np
 
 from mgproblems.balancing.balancer import BalanceFirst, Balancer, Misses, as_orders
 from mgproblems.balancing.guide import Guide
-from mgproblems.balancing.state import started_from
+from mgproblems.exact.search import plan_effort
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import State
 from mgproblems.model.horizon import DAY_H
 from mgproblems.model.objectives import objective_of
 from mgproblems.model.series import Array
-from mgproblems.model.variants import untimed_window
+from mgproblems.model.variants import untimed_window, without_functions
 from mgproblems.operation import forecasts
 from mgproblems.operation.calendar import Calendar
-from mgproblems.operation.pacing import Pacing
+from mgproblems.operation.look_ahead import LookAhead
 from mgproblems.operation.planner import Planner
 from mgproblems.operation.policies import MILP, MPC, PerfectForesight, Policy
 from mgproblems.operation.rules import RuleBook
-from mgproblems.operation.window_ends import WindowEnds, with_free_ends
+from mgproblems.operation.shares import Remainders, Shares, without_totals
+from mgproblems.operation.sharing import Sharing
+from mgproblems.operation.window_ends import with_free_ends
 from mgproblems.schedules.batch import for_window
 from mgproblems.schedules.frames import schedule_powers
+
+_SHARING_NODES = 20
 
 
 class Step(NamedTuple):
@@ -50,6 +54,7 @@ class Controller:
     """Runs a site, whose series are the actual ones. Plans see them only through ``forecaster``.
 
     A live site has ``live_steps``: the length of the run over which its caps hold, whatever that of its series.
+    A forecast that ``is_sure`` has no error.
     """
 
     def __init__(
@@ -61,10 +66,11 @@ class Controller:
         seed: int,
         balance_first: BalanceFirst = "grid",
         live_steps: int | None = None,
+        is_sure: bool = False,
     ) -> None:
         self.site, self.calendar, self.forecaster = site, calendar, forecaster
         self.balancer, self.columns = Balancer(site, balance_first, live_steps), site.power_columns
-        self.pacing, self.ends = Pacing(site, self.balancer.tallies, live_steps or site.steps), WindowEnds(site)
+        self.remainders = Remainders(site, self.balancer.tallies, live_steps or site.steps)
         self.rules, self.is_live = RuleBook(self.balancer, calendar), live_steps is not None
         self.knows_all = isinstance(policy, PerfectForesight)
         if isinstance(policy, PerfectForesight):
@@ -73,6 +79,8 @@ class Controller:
                 MPC(algorithm=MILP, horizon_h=run_h, replan_h=run_h, **dict(policy)),
                 forecasts.forecaster(site),
             )
+        self.is_sure = is_sure or self.knows_all
+        self.look_ahead = LookAhead(calendar, self.remainders, policy.weights if isinstance(policy, MPC) else None)
         self.planner: Planner | None = None
         if isinstance(policy, MPC):
             self.horizon = max(site.whole_steps(policy.horizon_h), 1)
@@ -97,18 +105,22 @@ class Controller:
         set_points_kw = course.power_kw[:, step - course.first].tolist() if course else power_kw
         after = self.balancer.next_state(step, state, power_kw, self.calendar.progress(step, state, power_kw))
         if self.is_live or (self.planner and not self.knows_all):  # Only a later plan reads the totals.
-            totals = self.pacing.totals_after(step, state, power_kw, misses.lost_load_kw)
+            totals = self.remainders.totals_after(
+                step, state, np.array(power_kw)[:, None], np.array([misses.lost_load_kw])
+            )
             after = dataclasses.replace(after, totals=totals)
         return Step(set_points_kw, power_kw, misses, status, condition, after)
 
     def _plan(self, planner: Planner, step: int, state: State) -> Course | None:
-        steps = min(self.horizon, self.site.steps - step, self.pacing.run_steps - step)
-        expected = self.forecaster(step, steps)
-        due, owners = self.calendar.placed(expected, step, state)
-        window = expected.replace(**started_from(state, expected) | due | self._aims(step, steps, owners))
-        window, is_whole = self.ends.ending(window, step), self.knows_all and not self.is_live
-        window, allowances = (window, []) if is_whole else self.pacing.paced(window, step, state)
-        plan = planner.plan(window, step, allowances)
+        steps = min(self.horizon, self.site.steps - step, self.remainders.run_steps - step)
+        forecast = self.forecaster(step, steps, min(self.look_ahead.end(step + steps), self.site.steps) - step - steps)
+        window, owners = self.look_ahead.window(forecast, step, steps, state)
+        if self.site.functions:
+            window = window.replace(**self._aims(step, steps, owners))
+        if self.knows_all and not self.is_live:
+            plan = planner.plan(window, step)
+        else:
+            plan = planner.plan(without_totals(window), step, self._shares(planner, window, forecast, step, state))
         if plan.schedule is None:
             return None
         if self.knows_all and plan.bound is not None:
@@ -121,10 +133,18 @@ class Controller:
         guide = Guide(window, planned_kw, step, self.period) if self.balancer.needs_program else None
         return Course(step, power_kw, orders, plan.status, guide)
 
+    def _shares(self, planner: Planner, window: Microgrid, forecast: Microgrid, step: int, state: State) -> Shares:
+        shares, end = self.remainders.shares(window, step, state), self.look_ahead.end(step + window.steps)
+        if not shares.allowances and end == step + window.steps:
+            return shares
+        policy, windows = planner.policy, (end - step) / window.steps
+        spans = self.look_ahead.spans(forecast, step, window.steps, state)
+        sharing = Sharing(spans, self.remainders, shares, window.steps, planner.aim(window, windows))
+        effort = plan_effort(without_functions(window), policy.gap / windows, policy.time_limit_s, _SHARING_NODES)
+        return sharing.solved(window, state, self.is_sure, effort)
+
     def _aims(self, step: int, steps: int, owners: dict[str, str]) -> dict[str, list[str]]:
-        """Return the site's objectives and constraints for a window, if any is a user's function."""
-        if not self.site.functions:
-            return {}
+        """Return the site's objectives and constraints for a window."""
         time = self.site.times[step : step + steps]
         return {
             key: [for_window(name, self.columns, owners, time) for name in getattr(self.site, key)]

@@ -20,7 +20,7 @@ from mgproblems.operation.window_ends import with_free_ends
 
 KINDS = ("perfect", "noisy", "persistence")
 _TIE_LIMITS = (("grid", "max_import_kw"), ("grid", "max_export_kw"))
-_WEEK_DAYS = 7
+WEEK_DAYS = 7
 
 Series: TypeAlias = Mapping[SeriesPath, Array]
 Source: TypeAlias = Callable[[int, int, int], Series]
@@ -55,7 +55,7 @@ def untimed_series(site: Microgrid) -> dict[SeriesPath, Array]:
 def continued(values: Array, site: Microgrid, steps: int) -> Array:
     """Return the steps after a series: its last whole days again, up to a week, or all of it if it is shorter."""
     day = _day_steps(site)
-    return np.resize(values[-min(len(values) // day, _WEEK_DAYS) * day :], steps)
+    return np.resize(values[-min(len(values) // day, WEEK_DAYS) * day :], steps)
 
 
 def _day_steps(site: Microgrid) -> int:

@@ -114,6 +114,7 @@ def controller_for(simulation: Simulation, policy: Policy, seed: int) -> Control
         simulation.forecaster(seed),
         seed,
         simulation.settings.balance_first,
+        is_sure=simulation.is_sure,
     )
 
 

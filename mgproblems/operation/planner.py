@@ -1,7 +1,8 @@
 """A plan for one window: by a search, by the MILP or, where no plan keeps every rule, with the least loss."""
 
 import copy
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 from pymoo.core.sampling import Sampling
+from pymoo.util.nds.non_dominated_sorting import find_non_dominated
 
 from algorithms.base import ArrayAlgorithm
 from mgproblems.decision.scores import normalise
@@ -21,16 +23,16 @@ from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.objectives import objective_of
 from mgproblems.model.series import Array
 from mgproblems.model.variants import without_functions
-from mgproblems.operation.pacing import Allowance, within
+from mgproblems.operation.blocks import Aim
 from mgproblems.operation.policies import MPC
 from mgproblems.operation.selection import Chooser
-from mgproblems.operation.stretching import Attempt, least_amounts
+from mgproblems.operation.shares import PEAK, Shares
 from mgproblems.solving import feasible_front, make_algorithm, run_algorithm
 
 _NEAR_CHOICE = 10
 _PENALTY_OVER_DEAREST = 1000.0
 _RECOVERY_NODES = 100
-_ANY_SCHEDULE_GAP = 0.5
+_STRETCHES = (0.0, 0.001, 0.01, 0.1, 1.0)
 
 
 class Elite(NamedTuple):
@@ -66,41 +68,40 @@ class Planner:
             problem = DispatchProblem(sample, policy.encoding)
             self.algorithm = make_algorithm(policy.algorithm, problem, **policy.parameters)
 
-    def plan(self, window: Microgrid, step: int, allowances: Sequence[Allowance] = ()) -> Plan:
+    def aim(self, window: Microgrid, windows: float) -> Aim:
+        """Return the prices by which the policy, as far as one can tell, weighs a run of so many such windows."""
+        names = without_functions(window).objectives
+        has_front = bool(self.policy.choose) or not self.policy.is_exact
+        # Scales are those of one window, whose peak is the run's while its cost is only a part.
+        weights = self.policy.weights or {
+            name: price * (windows if name == PEAK else 1)
+            for name, price in self.chooser.prices().items()
+            if has_front and name in names and price
+        }
+        weights = weights or {names[0]: 1.0}
+        return Aim(weights, _PENALTY_OVER_DEAREST * _dearest_kwh(window) * sum(weights.values()))
+
+    def plan(self, window: Microgrid, step: int, shares: Shares = Shares()) -> Plan:  # noqa: B008 (a tuple)
         """Return the best plan that can be had for a window that begins at ``step``.
 
-        It keeps to its shares of the allowances or, if it cannot, passes them by as little as it must.
+        The shares come from a program that knows no user's constraint, and curves only nearly. If that leaves the
+        window no plan, it may take more.
         """
-        shares = [each.share for each in allowances]
-        plan = self._by_policy(within(window, allowances, shares), step)
-        if plan.schedule is not None:
-            return plan
-        plain = without_functions(window)
-        amounts = least_amounts(plain, allowances, self._any_schedule) if allowances else shares
-        if amounts is None:
-            amounts = least_amounts(plain, allowances, self._least_loss, self.policy.gap) or shares
-        elif amounts != shares:
-            plan = self._by_policy(within(window, allowances, amounts), step)
-        if plan.schedule is None:
-            return Plan(self._recover(within(plain, allowances, amounts)).schedule, "recovery")
-        is_lost = any(amount > each.whole for each, amount in zip(allowances, amounts, strict=True))
-        return plan._replace(status="recovery") if is_lost else plan
+        for stretch in _STRETCHES if shares.allowances else _STRETCHES[:1]:
+            shared = shares.applied(window, stretch)
+            plan = self._by_policy(shared, step, shares.peak_kw)
+            if plan.schedule is not None:
+                is_lost = any(each.stretched(stretch) > each.most for each in shares.allowances)
+                return plan._replace(status="recovery") if is_lost else plan
+            recovered = self._recover(without_functions(shared))
+            if shares.is_short or not (recovered.violations or window.constraints):
+                break
+        return Plan(recovered.schedule, "recovery")
 
-    def _by_policy(self, window: Microgrid, step: int) -> Plan:
-        return self._solve(window, step) if self.policy.is_exact else Plan(self._search(window, step))
+    def _by_policy(self, window: Microgrid, step: int, peak_kw: float) -> Plan:
+        return self._solve(window, step, peak_kw) if self.policy.is_exact else Plan(self._search(window, step, peak_kw))
 
-    def _any_schedule(self, window: Microgrid) -> Attempt | None:
-        found = exact_schedule(window, gap=_ANY_SCHEDULE_GAP, time_limit_s=self.policy.time_limit_s, max_nodes=0)
-        return None if found.schedule is None else Attempt(found.schedule)
-
-    def _least_loss(self, window: Microgrid) -> Attempt | None:
-        found, weights = self._recover(window), self.policy.weights or {window.objectives[0]: 1.0}
-        if found.schedule is None:
-            return None
-        aims = sum(weights.get(name, 0.0) * value for name, value in zip(window.objectives, found.F, strict=True))
-        return Attempt(found.schedule, found.value - aims if found.violations else 0.0)
-
-    def _search(self, window: Microgrid, step: int) -> pd.DataFrame | None:
+    def _search(self, window: Microgrid, step: int, peak_kw: float) -> pd.DataFrame | None:
         problem, algorithm, elite = DispatchProblem(window, self.policy.encoding), self.algorithm, self.elite
         random_state = np.random.default_rng([self.seed, step])
         seed = int(random_state.integers(2**31))
@@ -110,24 +111,32 @@ class Planner:
         self.evaluations = self.policy.evaluations
         if not len(X):
             return None
-        chosen = self._pick(F, step)
+        chosen = self._pick(F, step, peak_kw)
         self.elite = Elite(X[elite_rows(F, chosen)], problem, step)
         return problem.schedule(X[chosen])
 
-    def _solve(self, window: Microgrid, step: int) -> Plan:
+    def _solve(self, window: Microgrid, step: int, peak_kw: float) -> Plan:
         policy = self.policy
         if not policy.choose:
-            best = exact_schedule(window, policy.weights, gap=policy.gap, time_limit_s=policy.time_limit_s)
+            solve = functools.partial(exact_schedule, window, gap=policy.gap, time_limit_s=policy.time_limit_s)
+            best, others = solve(policy.weights), dict(policy.weights or {})
+            if others.pop(PEAK, 0) and any(others.values()) and best.F[window.objectives.index(PEAK)] < peak_kw:
+                # A lower peak than the run's is worth nothing.
+                best = cheaper if (cheaper := solve(others, {PEAK: peak_kw})).schedule is not None else best
             return Plan(best.schedule, bound=best.lower_bound)
         front = exact_front(window, policy.points, gap=policy.gap, time_limit_s=policy.time_limit_s)
         if front.status == "interrupted":
             raise KeyboardInterrupt
-        return Plan(front.schedules[self._pick(front.F, step)] if len(front) else None)
+        return Plan(front.schedules[self._pick(front.F, step, peak_kw)] if len(front) else None)
 
-    def _pick(self, F: Array, step: int) -> int:
-        chosen, names = self.chooser.pick(F), self.chooser.objectives
+    def _pick(self, F: Array, step: int, peak_kw: float) -> int:
+        names, rows = self.chooser.objectives, np.arange(len(F))
+        if peak_kw and PEAK in names:
+            F = np.maximum(F, np.where(np.array(names) == PEAK, peak_kw, -np.inf))
+            rows = np.sort(find_non_dominated(F))
+        chosen = int(rows[self.chooser.pick(F[rows])])
         planned = {name: objective_of(name).sign * value for name, value in zip(names, F[chosen], strict=True)}
-        ranges = {f"{name}_range": size for name, size in zip(names, np.ptp(F, axis=0), strict=True)}
+        ranges = {f"{name}_range": size for name, size in zip(names, np.ptp(F[rows], axis=0), strict=True)}
         self.fronts[step] = planned | ranges
         return chosen
 

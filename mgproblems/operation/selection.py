@@ -30,6 +30,13 @@ class Chooser:
         self.holds_scales = holds_scales and self.choice["method"] in _METHODS_WITH_SCALES
         self.scales: dict[str, float] = {}
 
+    def prices(self) -> dict[str, float]:
+        """Return the price of each objective that the choice implies, or none while that depends on the front."""
+        if self.choice["method"] == "best":
+            return {self.choice["objective"] or self.objectives[0]: 1.0}
+        weights = self.choice["weights"] or dict.fromkeys(self.objectives, 1.0)
+        return {name: weights.get(name, 0.0) / scale for name, scale in self.scales.items()}
+
     def pick(self, F: Array) -> int:
         """Return the preferred row of a front."""
         if not self.holds_scales:

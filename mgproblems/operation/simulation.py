@@ -133,10 +133,19 @@ class Simulation:
         given = [key for key in ("objectives", "constraints") if getattr(self.settings, key) is not None]
         return self.settings.describe() | {key: tuple(map(str, getattr(self.site, key))) for key in given}
 
+    @property
+    def is_sure(self) -> bool:
+        """Whether the forecasts have no error."""
+        return not self._sources and not (self._is_noisy and self.settings.forecast_error)
+
+    @property
+    def _is_noisy(self) -> bool:
+        return isinstance(self.settings.forecast, str) and self.settings.forecast == "noisy"
+
     def forecaster(self, seed: int) -> forecasts.Forecaster:
         """Return the forecasts that every policy gets for a seed."""
         site, settings, sources = self.site, self.settings, self._sources
-        if isinstance(settings.forecast, str) and settings.forecast == "noisy":
+        if self._is_noisy:
             growth_steps = site.whole_steps(settings.error_growth_h)
             sources = [
                 forecasts.noisy(forecasts.driven_series(site), settings.forecast_error, seed, growth_steps),

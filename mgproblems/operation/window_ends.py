@@ -34,12 +34,21 @@ class WindowEnds:
     """Sets each window's ``final_soc``, from the timetables of the whole site, which count as known ahead."""
 
     def __init__(self, site: Microgrid) -> None:
-        self.steps = site.steps
+        self.site, self.steps = site, site.steps
         self._timetables = {
             battery.name: (battery, needed_soc(battery, site, battery.max_charge_kw, final_soc_of(battery)))
             for battery in in_role(site, "storage")
             if battery.has_timetable
         }
+
+    def usual_soc(self, step: int) -> dict[str, float]:
+        """Return the least charge with which a window leaves each store, if it ends before a step."""
+        last, site = max(step - 1, 0), self.site
+        soc = {tank.name: tank.final_kwh / tank.capacity_kwh for tank in in_role(site, "heat_storage")}
+        for battery in in_role(site, "storage"):
+            needed = self._timetables[battery.name][1] if battery.name in self._timetables else battery.min_soc
+            soc[battery.name] = min(max(final_soc_of(battery), at_step(needed, last)), at_step(battery.max_soc, last))
+        return soc
 
     def ending(self, window: Microgrid, step: int) -> Microgrid:
         """Return a window, which begins at ``step``, with its batteries' ends set."""

@@ -71,7 +71,7 @@ class State:
     used_kwh
         For each limit on energy: its sum so far in the present period.
     totals
-        For each objective with a cap: its value so far, with its own sign.
+        For each objective with a cap, and for ``peak_import``: its value so far, with its own sign.
     """
 
     soc: Mapping[str, float] = field(default_factory=dict)

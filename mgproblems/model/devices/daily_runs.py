@@ -80,15 +80,23 @@ class DailyRuns:
             return self._load
         return self._load.replace(earliest_h=first * step_h, latest_h=end * step_h)
 
-    def due(self, step: int, steps: int, state: DeviceState) -> list[Device]:
-        loads = []
+    def due(self, step: int, steps: int, state: DeviceState, later: int = 0) -> list[Device]:
+        loads, stop = [], step + steps
         for run in self._from(step):
-            if run.first >= step + steps:
+            if run.first >= stop + later:
                 break
-            left = self._left_of(run, step, state)
-            if left and (part := self._part_before(left, step + steps)):
-                # A name that stays the same from window to window lets a warm start find the run's genes.
-                loads += self._as_devices(part, f"{self._load.name} from step {run.first}", step, step + steps)
+            if (left := self._left_of(run, step, state)) is None:
+                continue
+            # A name that stays the same from window to window lets a warm start find the run's genes.
+            name = f"{self._load.name} from step {run.first}"
+            if part := run.first < stop and self._part_before(left, stop):
+                loads += self._as_devices(part, name, step, stop + later)
+            done = part.duration if part else 0
+            if later and (steps_left := left.duration - done):
+                end = stop + steps_left if done and not self._load.interruptible else left.end
+                rest = left.shortened(max(left.first, stop), end, steps_left)._replace(done=left.done + done)
+                if part := self._part_before(rest, stop + later):
+                    loads += self._as_devices(part, f"{name}, later", step, stop + later)
         return loads
 
     def steady_kw(self, step: int, state: DeviceState) -> float:

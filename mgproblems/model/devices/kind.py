@@ -67,8 +67,11 @@ class Recurrence(Protocol):
     def first(self) -> Device | None:
         """Return the device with the hours of its first task, counted from the run's start; None if it has none."""
 
-    def due(self, step: int, steps: int, state: DeviceState) -> list[Device]:
-        """Return a device for each task that cannot wait until after a window, with its hours counted from there."""
+    def due(self, step: int, steps: int, state: DeviceState, later: int = 0) -> list[Device]:
+        """Return a device for each task that cannot wait until after a window, with its hours counted from there.
+
+        What the window leaves of a task falls to the ``later`` steps after it, in the same way.
+        """
 
     def steady_kw(self, step: int, state: DeviceState) -> float:
         """Return its power without a plan."""
