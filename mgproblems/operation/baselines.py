@@ -1,11 +1,12 @@
 """The runs that a closed loop is measured against: the rules, and the same policy without the batteries."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
 
 from mgproblems.model import InputError, Load, Microgrid
-from mgproblems.model.devices import in_role
+from mgproblems.model.devices import State, in_role
 from mgproblems.model.variants import without_devices
 from mgproblems.operation.calendar import Calendar
 from mgproblems.operation.forecasts import Forecaster
@@ -13,6 +14,7 @@ from mgproblems.operation.policies import Policy, Rules
 from mgproblems.operation.result import Operation
 from mgproblems.operation.savings import NO_BATTERY, RULES, Account, Savings, weigh
 from mgproblems.operation.simulation import Simulation
+from mgproblems.operation.stored_energy import StoredEnergy
 from mgproblems.solving.runner import Progress
 
 
@@ -50,6 +52,11 @@ class Baselines:
         self._rules: dict[int, Account] = {}
         self.has_batteries = bool(stationary_batteries(simulation.site))
 
+    @functools.cached_property
+    def _stored(self) -> StoredEnergy:
+        site, calendar = self._simulation.site, self._simulation.calendar
+        return StoredEnergy(site, calendar.placed(site, 0, State())[0])
+
     def savings(self, operation: Operation, policy: Policy, progress: Progress | None) -> Savings:
         """Return what a run is worth. ``progress`` hears of the run without batteries, which is the long one."""
         baselines: dict[str, Account | str] = {}
@@ -65,4 +72,4 @@ class Baselines:
                 baselines[NO_BATTERY] = Account.of_run(bare)
             except InputError as error:  # A user's function may read a battery's column.
                 baselines[NO_BATTERY] = f"it cannot be run. {error}"
-        return weigh(operation.microgrid, Account.of_run(operation), baselines)
+        return weigh(operation.microgrid, Account.of_run(operation), baselines, self._stored)

@@ -1,4 +1,4 @@
-"""What an owner reads off a schedule: its cost, the worth of what it leaves in store, and where the energy went."""
+"""What an owner reads off a schedule: its cost, and where the energy went."""
 
 from collections.abc import Iterator
 
@@ -14,43 +14,15 @@ from mgproblems.schedules.audit import Audit
 from mgproblems.schedules.frames import LOSSES_COLUMN, schedule_frame, schedule_powers
 
 
+def money_objective(site: Microgrid) -> str:
+    """Return the objective that holds all costs, and the loads' payments if the case aims at those."""
+    return "net_income" if "net_income" in site.objectives else "cost"
+
+
 def net_cost(site: Microgrid, audit: Audit) -> float:
-    """Return all costs, less the loads' payments where the case aims at ``net_income``."""
-    objective = objective_of("net_income" if "net_income" in site.objectives else "cost")
+    """Return the `money_objective`, as it is minimised."""
+    objective = objective_of(money_objective(site))
     return objective.sign * sum(sign * audit.terms[term] for term, sign in objective.terms.items())
-
-
-def stored_allowance(site: Microgrid, schedule: pd.DataFrame) -> float:
-    """Return the worth of the rise in stored energy, as far as no cost term has counted it."""
-    ends = schedule_frame(site, schedule_powers(site, schedule)).iloc[-1]
-    power_price = _power_price_per_kwh(site)
-    priced = [
-        (battery, power_price * battery.discharge_efficiency)
-        for battery in in_role(site, "storage")
-        if not battery.final_value_per_kwh
-    ]
-    priced += [(tank, _heat_price_per_kwh(site, power_price)) for tank in in_role(site, "heat_storage")]
-    return float(sum((ends[f"{each.name}_soc"] - each.initial_soc) * each.capacity_kwh * per for each, per in priced))
-
-
-def _power_price_per_kwh(site: Microgrid) -> float:
-    """Return the mean price of buying or, on an island, what the cheapest generator's kWh costs at full load."""
-    if site.grid and (is_open := site.grid.max_import_kw > 0).any():
-        return max(float(site.grid.buy_price_per_kwh[is_open].mean()), 0.0)
-    prices = (
-        float(unit.fuel_cost_per_h_at(unit.max_kw)) / unit.max_kw + unit.cost_per_kwh + unit.depreciation_per_kwh
-        for unit in in_role(site, "dispatchable")
-    )
-    return max(min(prices, default=0.0), 0.0)
-
-
-def _heat_price_per_kwh(site: Microgrid, power_price: float) -> float:
-    """Return the mean cost of the cheapest heater's heat or, with no heater, that of an element."""
-    prices = (
-        float(np.mean(heater.cost_per_kwh + (0 if heater.cop is None else power_price / heater.cop)))
-        for heater in in_role(site, "heating")
-    )
-    return max(min(prices, default=power_price), 0.0)
 
 
 def key_figures(site: Microgrid, schedule: pd.DataFrame) -> dict[str, float]:

@@ -12,8 +12,9 @@ from mgproblems.model.objectives import BATTERY_COST_TERMS, objective_of
 from mgproblems.operation.baselines import stationary_batteries, without_batteries
 from mgproblems.operation.loop import run
 from mgproblems.operation.policies import Rules
-from mgproblems.operation.savings import NO_BATTERY, RULES, Account, Savings, amount, weigh
+from mgproblems.operation.savings import DOUBT_WORTH_A_WORD, NO_BATTERY, RULES, Account, Savings, amount, weigh
 from mgproblems.operation.simulation import Settings, Simulation
+from mgproblems.operation.stored_energy import StoredEnergy
 from mgproblems.schedules.audit import audit
 from mgproblems.solving import DispatchResult
 
@@ -23,7 +24,6 @@ _GAP = 1e-3
 _DOUBT_WORTH_BRANCHING, _NODES, _MOST_DEVICE_STEPS_TO_BRANCH = 0.01, 200, 1_000
 # Beyond these, branching finds nothing in useful time, and one LP outlasts any limit.
 _MOST_DEVICE_STEPS_WITH_CHOICES, _MOST_DEVICE_STEPS = 15_000, 500_000
-_DOUBT_WORTH_A_WORD = 0.01
 _BATTERY_TERMS = {*BATTERY_COST_TERMS, "battery_wear"}
 _USE_OPERATE = "operate works it out window by window"
 
@@ -38,7 +38,7 @@ def savings_of(result: DispatchResult, *, time_limit_s: float | None = None) -> 
     ----------
     time_limit_s
         For each baseline. Default: 10 s or, if that is more, a quarter of the time that the result took; but at most
-        a quarter of the result's own time limit.
+        a quarter of the result's own time limit. Each schedule that prices the energy left in store gets half of it.
     """
     if not isinstance(result, DispatchResult):
         raise InputError(
@@ -61,7 +61,7 @@ def savings_of(result: DispatchResult, *, time_limit_s: float | None = None) -> 
             baselines[name] = f"it was not worked out in {time_limit_s:.3g} s; {_USE_OPERATE}"
         except InputError as error:
             baselines[name] = f"it cannot be worked out. {error}"
-    return weigh(site, plan, baselines)
+    return weigh(site, plan, baselines, StoredEnergy(site, time_limit_s=time_limit_s / 2))
 
 
 def _by_rules(result: DispatchResult, deadline: float) -> Account | str:
@@ -102,7 +102,7 @@ def _without_batteries(result: DispatchResult, deadline: float) -> Account | str
     gain = best.value - objective_of(money).sign * result.audit.objectives.get(money, best.value)
     if (doubt := best.value - best.lower_bound) == float("inf"):
         remarks.append("A cheaper schedule without them may exist.")
-    elif doubt > max(_DOUBT_WORTH_A_WORD * abs(gain), 0.005):
+    elif doubt > max(DOUBT_WORTH_A_WORD * abs(gain), 0.005):
         remarks.append(f"A schedule without them may exist that is up to {amount(doubt)} cheaper.")
     return account._replace(remark=" ".join(remarks))
 

@@ -79,7 +79,7 @@ class Planner:
             if has_front and name in names and price
         }
         weights = weights or {names[0]: 1.0}
-        return Aim(weights, _PENALTY_OVER_DEAREST * _dearest_kwh(window) * sum(weights.values()))
+        return Aim(weights, lost_load_price(window) * sum(weights.values()))
 
     def plan(self, window: Microgrid, step: int, shares: Shares = Shares()) -> Plan:  # noqa: B008 (a tuple)
         """Return the best plan that can be had for a window that begins at ``step``.
@@ -146,7 +146,7 @@ class Planner:
         The window has no functions of a user's, as the MILP cannot read them.
         """
         policy = self.policy
-        penalty = _PENALTY_OVER_DEAREST * _dearest_kwh(window) * sum((policy.weights or {"": 1.0}).values())
+        penalty = lost_load_price(window) * sum((policy.weights or {"": 1.0}).values())
         return exact_schedule(
             window,
             policy.weights,
@@ -193,8 +193,8 @@ def _check_weights(weights: Mapping[str, float] | None, objectives: tuple[str, .
         raise InputError("weights: give at least one above 0.")
 
 
-def _dearest_kwh(window: Microgrid) -> float:
-    """Return the most that a kWh adds to an objective, roughly: 1 for those in kWh or kg, else a price."""
+def lost_load_price(window: Microgrid) -> float:
+    """Return a price far above the most that a kWh adds to an objective: roughly 1 in kWh or kg, else a price."""
     prices = [float(np.abs(values).max()) for path, values in window.series().items() if path[-1].endswith("per_kwh")]
     for unit in in_role(window, "dispatchable"):
         per_step = (
@@ -204,4 +204,4 @@ def _dearest_kwh(window: Microgrid) -> float:
     prices += [charge.price_per_kw / window.step_h for charge in window.demand_charges]
     prices += [float(np.max(heater.cost_per_kwh)) for heater in in_role(window, "heating")]
     prices += [battery.final_value_per_kwh for battery in in_role(window, "storage")]
-    return max([1.0, *prices])
+    return _PENALTY_OVER_DEAREST * max([1.0, *prices])

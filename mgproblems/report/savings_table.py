@@ -15,7 +15,7 @@ SAVINGS_FILE = "savings.csv"
 _MOST_UNITS_SHOWN = 10
 _OPERATIONS = {"no_battery": "no battery"}
 _FIGURES = {
-    "stored_allowance": "Worth of the rise in store",
+    "stored_allowance": "Stored beyond the plan, worth",
     "saving": "The plan saves",
     "self_consumption": "Self-consumption (%)",
     "curtailed_kwh": "Curtailed (kWh)",

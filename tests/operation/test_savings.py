@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 from command_line import run
@@ -13,8 +14,9 @@ from matplotlib.figure import Figure
 from operated_sites import battery, diesel, site, tie
 
 from mgproblems import InputError, Microgrid, audit, get_problem, operate, save_case, solve_exact
+from mgproblems.exact import exact_schedule
 from mgproblems.operation import MPC, DayAhead, PerfectForesight, compare_policies, plan_savings, savings_of
-from mgproblems.operation.figures import key_figures, stored_allowance
+from mgproblems.operation.figures import key_figures
 from mgproblems.report import plot_operation, plot_policies, save_result
 from mgproblems.solving import DispatchResult
 
@@ -27,7 +29,7 @@ def trader(store=None, **changes):
     """Return a site that pays 18 without its battery.
 
     The best plan moves 10 kWh from 0.1 to 0.5, and pays 14. The rules also give 10 kWh at 0.3: they pay 11, and end
-    10 kWh short, which at the mean price is worth 3.
+    10 kWh short, which would have saved the plan 3 too.
     """
     stores = [battery(max_charge_kw=10, max_discharge_kw=10) | (store or {})]
     return site(
@@ -48,7 +50,7 @@ def test_an_emptied_battery_is_no_saving():
     assert savings.table["stored_allowance"].tolist() == pytest.approx([0, -3, 0], abs=1e-5)
     assert (savings.against_rules, savings.against_no_battery) == pytest.approx((0, 4), abs=1e-5)
     assert "saves 4.00 (22.2%)" in savings.statements["no_battery"]
-    assert "costs the same. It is credited 3.00 for leaving more in store" in savings.statements["rules"]
+    assert "costs the same. This includes a credit of 3.00 for ending with more in store" in savings.statements["rules"]
 
 
 def test_a_stated_final_value_counts_once():
@@ -58,13 +60,57 @@ def test_a_stated_final_value_counts_once():
     assert (savings.against_rules, savings.against_no_battery) == pytest.approx((2, 5))
 
 
-def test_each_store_has_its_own_price():
-    boiler = {"name": "boiler", "max_heat_kw": 20, "cost_per_kwh": 0.09}
-    heated = trader({"discharge_efficiency": 0.8}, heat={"demand_kw": 5}, heaters=[PUMP, boiler], heat_stores=[TANK])
-    schedule = pd.DataFrame(0.0, range(3), heated.power_columns).assign(store_kw=[-10, 0, 0], tank_heat_kw=[0, 4, 0])
-    assert stored_allowance(heated, schedule) == pytest.approx(10 * 0.3 * 0.8 - 4 * 0.3 / 4)
-    island = heated.replace(grid=None, generators=[diesel(fuel_cost_per_h=[5, 0.3])])
-    assert stored_allowance(island, schedule.assign(diesel_kw=0)) == pytest.approx(10 * 0.4 * 0.8 - 4 * 0.09)
+def test_heat_left_in_a_tank_is_worth_what_it_costs_to_make():
+    # The plan takes 4 kWh from the tank. The rules leave them there, and they cost 0.1 ÷ 4 each in the first hour.
+    grid, tank = tie(buy_price_per_kwh=PRICES), TANK | {"final_soc": "free"}
+    heated = site([0] * 3, grid=grid, heat={"demand_kw": [0, 0, 4]}, heaters=[PUMP], heat_stores=[tank])
+    savings = savings_of(solve_exact(heated))
+    assert savings.table.at["rules", "stored_allowance"] == pytest.approx(4 * 0.1 / 4)
+    assert savings.against_rules == pytest.approx(4 * (0.5 - 0.1) / 4)
+
+
+def house(seed, days=1):
+    """Return a house with sun, a battery and a cheap night, in which the rules fill the battery."""
+    random, hour = np.random.default_rng(seed), np.arange(24 * days) % 24
+    store = battery(capacity_kwh=random.uniform(4, 15), min_soc=0.1, initial_soc=random.uniform(0.1, 0.9))
+    store |= {"max_charge_kw": 5, "max_discharge_kw": 5, "charge_efficiency": 0.95, "discharge_efficiency": 0.95}
+    ends = [{}, {"final_soc": "free"}, {"final_soc": 0.8}, {"final_soc_tolerance": 0.1}, {"final_value_per_kwh": 0.2}]
+    price = np.select([(hour < 6) | (hour >= random.integers(21, 25)), hour >= 16], [0.12, 0.45], 0.27)
+    sun_kw = random.uniform(0, 4) * np.maximum(np.sin((hour - 6) / 12 * np.pi), 0)
+    grid = tie(buy_price_per_kwh=price, sell_price_per_kwh=0.07)
+    return site(random.uniform(0.3, 1.4, len(hour)), sun_kw, batteries=[store | ends[seed % 5]], grid=grid)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_least_cost_plan_loses_to_no_baseline(seed):
+    microgrid = house(seed)
+    closed_loop = operate(microgrid, DayAhead(algorithm="MILP", gap=0.0), forecast="perfect", savings=True)
+    for savings in (savings_of(solve_exact(microgrid)), closed_loop.savings):
+        assert min(savings.against_rules, savings.against_no_battery) >= -1e-6
+        assert not savings.table["saving"].iloc[1:].isna().any()
+
+
+@pytest.mark.parametrize("days", [1, 45])
+def test_the_saving_is_that_of_a_plan_which_ends_as_the_rules_do(days):
+    microgrid = house(0, days)
+    rules = operate(microgrid, "rules")
+    alike = microgrid.batteries[0].replace(final_soc=round(rules.schedule["store_soc"].iat[-1], 9))
+    assert abs(alike.final_soc - alike.initial_soc) > 0.1
+    saving = rules.summary()["cost"] - exact_schedule(microgrid.replace(batteries=[alike]), gap=0.0).value
+    assert savings_of(solve_exact(microgrid)).against_rules == pytest.approx(saving, abs=1e-3)
+
+
+def test_a_battery_that_starts_below_its_floor_is_credited_for_its_recovery():
+    low = battery(initial_soc=0.1)
+    savings = savings_of(solve_exact(site([10] * 3, batteries=[low], grid=tie())))
+    assert savings.table["net_cost"][["plan", "no_battery"]].tolist() == pytest.approx([8, 6])
+    assert savings.against_no_battery == pytest.approx(0, abs=1e-5)
+
+
+def test_what_a_battery_leaks_is_a_loss():
+    leaky = battery(self_discharge_kw=1, final_soc="free", initial_soc=0.3)
+    savings = savings_of(solve_exact(site([10] * 3, batteries=[leaky], grid=tie())))
+    assert savings.against_no_battery == pytest.approx(-3 * 0.2, abs=1e-5)
 
 
 def test_key_figures():
@@ -283,14 +329,22 @@ def test_the_front_is_written_whatever_stops_the_savings(mishap, tmp_path, monke
     assert (tmp_path / "front.csv").exists()
 
 
-def test_a_sign_that_the_allowance_decides_is_named():
-    """The plan spends its 10 kWh to spare 0.1 each, and is charged the mean price for them."""
+def test_an_emptied_battery_is_charged_what_it_costs_to_keep_it_full():
+    """The plan spends its 10 kWh to spare 0.1 each. At the mean price, it would seem to lose 2."""
     store = {"name": "store", "capacity_kwh": 10, "min_soc": 0, "max_soc": 1, "initial_soc": 1, "final_soc": "free"}
     store |= {"max_charge_kw": 10, "max_discharge_kw": 10, "charge_efficiency": 1, "discharge_efficiency": 1}
     grid = tie(buy_price_per_kwh=[0.1, 0.5], sell_price_per_kwh=0)
     savings = savings_of(solve_exact(site([10, 0], batteries=[store], grid=grid)))
-    assert savings.against_no_battery == pytest.approx(10 * 0.1 - 10 * 0.3)
-    assert "decides the sign: in money alone, the plan costs 1.00 less" in savings.statements["no_battery"]
+    assert savings.against_no_battery == pytest.approx(0, abs=1e-6)
+    assert "This includes a charge of 1.00 for ending with less in store" in savings.statements["no_battery"]
+
+
+def test_a_sign_that_the_stored_energy_decides_is_named():
+    # The plan gives 10 kWh at 0.3, and they are worth 0.5.
+    microgrid = trader({"final_soc": "free", "max_charge_kw": 0})
+    savings = savings_of(result_of(microgrid, town_kw=20, store_kw=[0, 10, 0], grid_kw=[20, 10, 20]))
+    assert savings.against_no_battery == pytest.approx(3 - 5)
+    assert "Without that, the plan costs 3.00 less" in savings.statements["no_battery"]
 
 
 def test_the_factory_without_its_battery_is_solved_to_its_optimum():
