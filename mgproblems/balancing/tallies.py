@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mgproblems.model import DemandCharge, Limit, Microgrid
-from mgproblems.model.devices import State, by_kind
+from mgproblems.model.devices import TOLERANCE, State, by_kind
 from mgproblems.model.horizon import MOST_STEPS, Horizon
 from mgproblems.model.periods import period_numbers
 from mgproblems.model.series import Array
 
 _LONGEST_H = {"horizon": 0.0, "day": 26.0, "month": 31 * 24 + 2.0}
+# A plan may pass a budget by half the audit's tolerance, so that the rest of it stays feasible whatever the rounding.
+PLAN_SLACK_KWH = TOLERANCE / 2
 
 
 class Periods:

@@ -8,7 +8,7 @@ import numpy as np
 from mgproblems.balancing.guide import Advice
 from mgproblems.balancing.layout import Layout
 from mgproblems.balancing.moves import Condition, Ways, cheapest_values
-from mgproblems.balancing.tallies import Budget
+from mgproblems.balancing.tallies import PLAN_SLACK_KWH, Budget
 from mgproblems.balancing.trials import PROFILED, Misses, Trial, clip, noticed
 from mgproblems.model.devices import TOLERANCE, State
 from mgproblems.model.devices.base import at_step
@@ -154,9 +154,11 @@ class RuleSettler:
                 continue
             left_kwh, later = budget.left_kwh(self.state), budget.periods.counted_after(self.step)
             most_kwh = left_kwh + later * budget.refund_kwh - sum(self._committed_kwh(budget, row) for row in running)
-            if not budget.is_stock and not self.advice:
+            if self.advice:
+                most_kwh += PLAN_SLACK_KWH
+            elif not budget.is_stock:
                 most_kwh = min(most_kwh, left_kwh / (1 + later))
-            elif can_shed and not self.advice:
+            elif can_shed:
                 even_kwh = budget.most_kwh * later / budget.periods.counted(self.step)
                 ration_kw = max(most_kwh - _RATIONED_SHARE * even_kwh, 0.0) / self.site.step_h
                 yield self._on_sum(budget.limit.name, budget.direction, ration_kw, _RATION)

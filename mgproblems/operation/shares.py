@@ -8,7 +8,7 @@ import pandas as pd
 
 from mgproblems.balancing.balancer import paid_share
 from mgproblems.balancing.state import started_from
-from mgproblems.balancing.tallies import Tallies, period_name
+from mgproblems.balancing.tallies import PLAN_SLACK_KWH, Tallies, period_name
 from mgproblems.model import DemandCharge, Limit, Microgrid
 from mgproblems.model.devices import TOLERANCE, State, changed_devices, in_role
 from mgproblems.model.objectives import objective_of
@@ -110,8 +110,7 @@ class Remainders:
                     budget.left_kwh(state) if periods.are_one(step, last) else budget.most_kwh,
                     periods.counted_after(last),
                 )
-                # Half the audit's tolerance keeps the rest of the last plan feasible, whatever the rounding.
-                most_kwh = left_kwh + later * budget.refund_kwh + TOLERANCE / 2
+                most_kwh = left_kwh + later * budget.refund_kwh + PLAN_SLACK_KWH
                 if budget.is_stock:
                     most_kwh = max(most_kwh, -budget.refund_kwh * counts.sum())
                 amount_kwh = left_kwh * counts.sum() / (counts.sum() + later) if later else most_kwh
@@ -122,9 +121,11 @@ class Remainders:
     def _of_caps(self, steps: int, step: int, state: State) -> Iterator[Allowance]:
         later = self.run_steps - step - steps
         for name, cap in self.caps.items():
-            left = objective_of(name).sign * (cap - state.totals[name])
+            # Plans aim a little under the cap, so that their rounding does not show as passing it.
+            rounding = CAP_TOLERANCE / 4 * max(abs(cap), 1)
+            left = objective_of(name).sign * (cap - state.totals[name]) - rounding
             # Later windows may yet earn what this one spends, so only the last can tell that a cap is lost.
-            most = math.inf if later else left + CAP_TOLERANCE / 2 * max(abs(cap), 1)
+            most = math.inf if later else left + 3 * rounding
             yield Allowance(name, left * steps / (steps + later) if later else most, left, most, steps, later)
 
     def _charges(self, steps: int, step: int, state: State) -> Iterator[DemandCharge]:

@@ -231,10 +231,10 @@ class Sharing:
     def _granted(self, allowance: Allowance, spent: float, values: Array) -> Allowance:
         """Return what the window spends in the solution, and by time its part of what nothing needs."""
         room, missed, margin = values[list(self._totals[allowance.name][:3])]
+        spent += _ROUNDING * max(abs(spent), 1)
         if not allowance.later and missed <= allowance.most - allowance.left:
-            return allowance._replace(amount=allowance.most - margin)
-        amount = spent + room * allowance.steps / (allowance.steps + allowance.later)
-        return allowance._replace(amount=amount + _ROUNDING * max(abs(amount), 1))
+            return allowance._replace(amount=min(max(allowance.left - margin, spent), allowance.most))
+        return allowance._replace(amount=spent + room * allowance.steps / (allowance.steps + allowance.later))
 
 
 def _weight_of_charges(name: str) -> float:
