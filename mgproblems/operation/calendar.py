@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from mgproblems.balancing.state import state_of
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import KINDS, Device, State, by_kind, changed_devices
-from mgproblems.model.devices.kind import DeviceState, Kind, Recurrence, Timing
+from mgproblems.model.devices.kind import Beyond, DeviceState, Kind, Recurrence, Timing
 from mgproblems.model.variants import without_devices
 
 
@@ -39,24 +39,30 @@ class Calendar:
             if kind.is_timed
         ]
 
-    def due(self, step: int, steps: int, state: State, later: int) -> tuple[dict[str, list[Device]], dict[str, str]]:
+    def due(
+        self, step: int, steps: int, state: State, beyond: Beyond
+    ) -> tuple[dict[str, list[Device]], dict[str, str]]:
         """Return a window's timed devices as keywords for ``replace``, and the site's column that each one adds to."""
         devices: dict[str, list[Device]] = {kind.field: [] for kind in KINDS if kind.is_timed}
         columns: dict[str, str] = {}
         for _, kind, device, recurrence in self.timed:
-            tasks = recurrence.due(step, steps, state_of(state, kind, device), later)
+            tasks = recurrence.due(step, steps, state_of(state, kind, device), beyond)
             devices[kind.field] += tasks
             columns |= {task.column: device.column for task in tasks}
         return devices, columns
 
     def placed(
-        self, window: Microgrid, step: int, state: State, later: int = 0
+        self,
+        window: Microgrid,
+        step: int,
+        state: State,
+        beyond: Beyond = Beyond(),  # noqa: B008 (a tuple)
     ) -> tuple[dict[str, Any], dict[str, str]]:
         """Return what `due` returns for a window, and among the keywords the site's limits on those devices.
 
-        The last ``later`` steps of ``window`` get only what those before them leave.
+        The last steps of ``window``, ``beyond`` the planned ones, get only what those before them leave.
         """
-        devices, columns = self.due(step, window.steps - later, state, later)
+        devices, columns = self.due(step, window.steps - beyond.steps, state, beyond)
         names = {device.name: [device.name] for device in self.site.devices} | {"grid": ["grid"]}
         for _, kind, device, _ in self.timed:
             names[device.name] = [task.name for task in devices[kind.field] if columns[task.column] == device.column]

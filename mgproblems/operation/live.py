@@ -1,8 +1,8 @@
 """The one call that a real controller needs."""
 
 import math
-import warnings
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ import pandas as pd
 
 from mgproblems.balancing.state import complete_state
 from mgproblems.io import load_case
-from mgproblems.model import InputError, InputWarning, Microgrid
+from mgproblems.io.cases.reader import open_case
+from mgproblems.model import InputError, Microgrid
 from mgproblems.model.checks import check_seed, is_whole
 from mgproblems.model.devices import State
 from mgproblems.model.devices.kind import Timing
@@ -92,14 +93,15 @@ def next_set_points(
         plan is a first one.
     until
         The time, or the step, at which the run ends over which caps and rules for the ``"horizon"`` hold. It may lie
-        beyond the series. Default: their end. A day or a month always ends with the calendar's.
+        beyond the series. Default: their end, but a file whose series outlast its horizon must be told. A day or a
+        month always ends with the calendar's.
     """
     check_seed(seed)
     source = source_of(case)
     site = with_profiles(source if isinstance(source, Microgrid) else load_case(source, steps="all"))
     step = step_at(site, at, "at")
     state = complete_state(site, state, step)
-    run_steps = _run_steps(site, step, until, is_file=not isinstance(source, Microgrid))
+    run_steps = _run_steps(site, step, until, source)
     origin_h = 0.0 if jobs_from is None else hours_to(site, jobs_from, "jobs_from")
     calendar = Calendar(site, Timing(daily_jobs, origin_h, is_live=True))
     controller = Controller(site, calendar, make_policy(policy), forecasts.forecaster(site), seed, live_steps=run_steps)
@@ -127,18 +129,16 @@ def next_set_points(
     )
 
 
-def _run_steps(site: Microgrid, step: int, until: Any, is_file: bool) -> int:
+def _run_steps(site: Microgrid, step: int, until: Any, source: Microgrid | Path) -> int:
     """Return the steps from the series' start to the run's end."""
     if until is None:
         spread = [name for name in site.caps if name != "peak_import"]
         spread += [limit.name for limit in site.limits if limit.bounds_energy and limit.period == "horizon"]
         # A file's series often reach far beyond the horizon for which its author wrote these.
-        if spread and is_file:
-            warnings.warn(
-                f"The bound on {spread[0]!r} must last until the series end, at {site.times[-1]}; "
-                "give until if the run ends at another time.",
-                InputWarning,
-                stacklevel=3,
+        if spread and isinstance(source, Path) and (own := open_case(source)[2].steps) != site.steps:
+            raise InputError(
+                f"The bound on {spread[0]!r} may be meant for the case's {own:,} steps or for all {site.steps:,} of "
+                "its series; give until, the time at which the run ends."
             )
         return site.steps
     length = pd.Timedelta(minutes=site.step_minutes)

@@ -9,6 +9,7 @@ import numpy as np
 from mgproblems.balancing.state import started_from
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import State, changed_devices
+from mgproblems.model.devices.kind import Beyond
 from mgproblems.model.horizon import DAY_H, Horizon
 from mgproblems.model.periods import period_numbers
 from mgproblems.model.variants import untimed_window
@@ -38,14 +39,20 @@ class LookAhead:
         return max([stop, self._run_steps * self._spans_run, *(each.end(stop - 1) for each in self._periods)])
 
     def window(
-        self, forecast: Microgrid, step: int, steps: int, state: State, later: int = 0
+        self,
+        forecast: Microgrid,
+        step: int,
+        steps: int,
+        state: State,
+        beyond: Beyond = Beyond(),  # noqa: B008 (a tuple)
     ) -> tuple[Microgrid, dict[str, str]]:
         """Return a forecast's first steps from a state, and the site's column that each timed device adds to."""
-        expected = forecast if forecast.steps == steps + later else untimed_window(forecast, 0, steps + later)
-        due, owners = self.calendar.placed(expected, step, state, later)
+        steps += beyond.steps
+        expected = forecast if forecast.steps == steps else untimed_window(forecast, 0, steps)
+        due, owners = self.calendar.placed(expected, step, state, beyond)
         return self.ends.ending(expected.replace(**started_from(state, expected) | due), step), owners
 
-    def spans(self, forecast: Microgrid, step: int, steps: int, state: State) -> Iterator[Span]:
+    def spans(self, forecast: Microgrid, step: int, steps: int, state: State, replan_steps: int) -> Iterator[Span]:
         """Yield the window with the days that follow it, then the days that stand for the others."""
         stop, known = step + steps, step + forecast.steps
         end = self.end(stop)
@@ -53,7 +60,7 @@ class LookAhead:
         near = edges[edges <= min(known, self._run_steps)]
         if len(near) > MOST_DAYS + 2:
             near = near[: np.searchsorted(near, stop + self._day_steps) + 1]
-        first, _ = self.window(forecast, step, steps, state, int(near[-1]) - stop)
+        first, _ = self.window(forecast, step, steps, state, Beyond(int(near[-1]) - stop, min(replan_steps, steps)))
         yield Span(first, np.array([step]), np.ones(1))
         firsts, lengths = edges[len(near) - 1 : -1], np.diff(edges[len(near) - 1 :])
         sources, source_ends = self._sources(firsts - step, lengths, forecast.steps)

@@ -131,11 +131,12 @@ class Planner:
 
     def _pick(self, F: Array, step: int, peak_kw: float) -> int:
         names, rows = self.chooser.objectives, np.arange(len(F))
+        own = F
         if peak_kw and PEAK in names:
             F = np.maximum(F, np.where(np.array(names) == PEAK, peak_kw, -np.inf))
             rows = np.sort(find_non_dominated(F))
         chosen = int(rows[self.chooser.pick(F[rows])])
-        planned = {name: objective_of(name).sign * value for name, value in zip(names, F[chosen], strict=True)}
+        planned = {name: objective_of(name).sign * value for name, value in zip(names, own[chosen], strict=True)}
         ranges = {f"{name}_range": size for name, size in zip(names, np.ptp(F[rows], axis=0), strict=True)}
         self.fronts[step] = planned | ranges
         return chosen

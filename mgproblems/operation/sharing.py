@@ -58,7 +58,8 @@ class Sharing:
         self._blocks = [Block(span, self._program, aim, remainders.caps) for span in spans]
         self._first = first = self._blocks[0]
         self._step, self._site = int(first.starts[0]), first.formulation.site
-        self._program.is_integer[first.choices(steps)] = True
+        # A peak is only a price, so any plan can meet it. Allowances and the stores' ends are bounds.
+        self._program.is_integer[first.choices(steps)] = bool(shares.allowances)
         self._in_window = 1.0 * (np.arange(first.site.steps) < steps)
         self._cost: Linear = [part for block in self._blocks for part in block.cost]
         slacks = [(price * self._in_window, self._site.slacks[key]) for key, price in first.formulation.prices.items()]
@@ -218,7 +219,7 @@ class Sharing:
         slacks = (columns[:steps] for columns in self._site.slacks.values())
         is_short = any((own[columns[columns != ABSENT]] > TOLERANCE).any() for columns in slacks)
         final_soc = None
-        if first.site.steps > steps:
+        if first.site.steps > steps and allowances:
             ends = schedule_frame(first.site, first.formulation.powers_kw(own)).iloc[steps - 1]
             final_soc = {
                 store.name: float(

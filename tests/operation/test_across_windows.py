@@ -31,16 +31,13 @@ def engine_site(load_kw, rule, **parts):
 class TestPacing:
     def test_a_window_spends_its_share(self, rule):
         run = run_of(engine_site([40] * 4, rule), milp(1))
-        # A cap is shared over 4.25 steps, what is left of it over 3.2, and then over 2.1.
-        expected_kw = {"stock": [20] * 4, "cap": [18.8235, 19.1176, 20.0280, 22.0308]}[rule]
-        assert run.schedule["diesel_kw"].tolist() == pytest.approx(expected_kw, abs=1e-3)
+        assert run.schedule["diesel_kw"].tolist() == pytest.approx([20] * 4, abs=1e-3)
         assert run.audit.feasible
 
     def test_what_one_leaves_goes_to_the_later_ones(self, rule):
         grid = tie(max_export_kw=0, buy_price_per_kwh=[0.01, 0.01, 0.2, 0.2])
         run = run_of(engine_site([50] * 4, rule, grid=grid), milp(1))
-        third_kw = 80 / {"stock": 2, "cap": 2.1}[rule]
-        assert run.schedule["diesel_kw"].tolist() == pytest.approx([0, 0, third_kw, 80 - third_kw], abs=1e-3)
+        assert run.schedule["diesel_kw"].tolist() == pytest.approx([0, 0, 40, 40], abs=1e-3)
 
     @pytest.mark.parametrize("policy", [milp(1), MPC(**QUICK, horizon_h=1)])
     def test_one_that_must_pass_its_share_takes_little_more_than_it_needs(self, rule, policy):
@@ -53,18 +50,11 @@ class TestPacing:
         summary = run.summary()
         assert summary["recovery_steps"]
         if rule == "stock":
-            # The least that a window needs is found to a sixty-fourth of the 40 kWh beyond its share.
-            assert 20 - 1e-3 <= summary["lost_load_kwh"] <= 20 + 40 / 64
+            assert summary["lost_load_kwh"] == pytest.approx(20, abs=1e-2)
             assert run.other_violations == ()
         else:
             (broken,) = run.audit.violations
             assert (broken.rule, broken.amount) == ("cap", pytest.approx(10, abs=1))
-
-
-def test_a_share_follows_the_demand():
-    run = run_of(engine_site([20, 60, 40, 40], "stock"), milp(1))
-    # Later steps are taken to have the mean so far: 20 of 20 + 3 × 20, then 60 of 60 + 2 × 40.
-    assert run.schedule["diesel_kw"].tolist()[:2] == pytest.approx([20, 60 * 60 / 140], abs=1e-3)
 
 
 @pytest.mark.parametrize("start", [None, "2024-01-01"])
@@ -229,9 +219,8 @@ def test_a_live_budget_lasts_to_the_end_of_the_month_beyond_the_forecast():
     ("rule", "used"), [("cap", {"totals": {"emissions": 10}}), ("stock", {"used_kwh": {"fuel": 20}})]
 )
 def test_a_live_run_ends_when_it_is_told_to(rule, used, until, hours):
-    spare_h = (0.1 if hours == 2 else 0.25) * (rule == "cap")
     answer = next_set_points(engine_site([40] * 4, rule, start="2024-01-01"), State(**used), milp(1), until=until)
-    assert answer.power_kw["diesel_kw"] == pytest.approx(60 / (hours + spare_h))
+    assert answer.power_kw["diesel_kw"] == pytest.approx(60 / hours)
 
 
 def test_a_measured_peak_is_used_and_forgotten_at_the_months_end():

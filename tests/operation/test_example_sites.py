@@ -1,9 +1,11 @@
 """The three example sites in closed loop."""
 
+import warnings
+
 import numpy as np
 import pytest
 
-from mgproblems.model import InputWarning
+from mgproblems import InputError, get_problem, save_case
 from mgproblems.operation import MPC, DayAhead, State, next_set_points, operate
 
 DAY_AHEAD = DayAhead(algorithm="MILP")
@@ -61,6 +63,9 @@ def test_the_rules_run_a_week_of_each_without_a_fault(example):
     assert operate(example, "rules", days=7).audit.violations == ()
 
 
-def test_a_live_cap_says_that_it_is_spread_over_a_files_whole_series():
-    with pytest.warns(InputWarning, match="'emissions' must last until the series end"):
+def test_a_live_cap_needs_its_end_only_where_the_series_outlast_the_horizon(tmp_path):
+    with pytest.raises(InputError, match=r"'emissions' may be meant for .* give until"):
         next_set_points("factory", State(), "rules")
+    save_case(get_problem("factory").microgrid, case := tmp_path / "day.toml")
+    with warnings.catch_warnings(action="error"):
+        assert next_set_points(case, State(), "rules").lost_load_kw == 0

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mgproblems.model.devices.base import TOLERANCE, Device
-from mgproblems.model.devices.kind import DeviceState, Timing
+from mgproblems.model.devices.kind import Beyond, DeviceState, Timing
 from mgproblems.model.errors import InputError
 from mgproblems.model.horizon import DAY_H, Horizon
 from mgproblems.model.series import Array
@@ -80,8 +80,8 @@ class DailyRuns:
             return self._load
         return self._load.replace(earliest_h=first * step_h, latest_h=end * step_h)
 
-    def due(self, step: int, steps: int, state: DeviceState, later: int = 0) -> list[Device]:
-        loads, stop = [], step + steps
+    def due(self, step: int, steps: int, state: DeviceState, beyond: Beyond) -> list[Device]:
+        loads, stop, later = [], step + steps, beyond.steps
         for run in self._from(step):
             if run.first >= stop + later:
                 break
@@ -94,7 +94,9 @@ class DailyRuns:
             done = part.duration if part else 0
             if later and (steps_left := left.duration - done):
                 end = stop + steps_left if done and not self._load.interruptible else left.end
-                rest = left.shortened(max(left.first, stop), end, steps_left)._replace(done=left.done + done)
+                # A run that this window leaves whole may begin as soon as the next plan does.
+                first = stop if done else step + beyond.replan_steps
+                rest = left.shortened(max(left.first, first), end, steps_left)._replace(done=left.done + done)
                 if part := self._part_before(rest, stop + later):
                     loads += self._as_devices(part, f"{name}, later", step, stop + later)
         return loads

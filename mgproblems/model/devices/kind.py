@@ -61,16 +61,23 @@ class Timing(NamedTuple):
     is_live: bool = False
 
 
+class Beyond(NamedTuple):
+    """So many ``steps`` after a window. The next plan is made ``replan_steps`` after the window's start."""
+
+    steps: int = 0
+    replan_steps: int = 0
+
+
 class Recurrence(Protocol):
     """A device's tasks over a run of many windows."""
 
     def first(self) -> Device | None:
         """Return the device with the hours of its first task, counted from the run's start; None if it has none."""
 
-    def due(self, step: int, steps: int, state: DeviceState, later: int = 0) -> list[Device]:
+    def due(self, step: int, steps: int, state: DeviceState, beyond: Beyond) -> list[Device]:
         """Return a device for each task that cannot wait until after a window, with its hours counted from there.
 
-        What the window leaves of a task falls to the ``later`` steps after it, in the same way.
+        What the window leaves of a task falls to the steps ``beyond`` it, in the same way.
         """
 
     def steady_kw(self, step: int, state: DeviceState) -> float:
