@@ -82,4 +82,5 @@ class Block:
         offsets = numbers - numbers[0] if len(self.starts) == 1 and self.weights[0] == 1 else np.zeros(1, int)
         for offset in np.unique(offsets):
             if (counts := self.site.each_step(when) * (offsets == offset)).any():
-                yield counts, np.bincount(periods.numbers[starts] + offset, self.weights[is_counted], periods.count)
+                repeats = np.bincount(periods.numbers[starts] + offset, self.weights[is_counted], periods.count)
+                yield counts, repeats.astype(float)

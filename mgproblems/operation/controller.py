@@ -138,7 +138,9 @@ class Controller:
         if not shares.allowances and end == step + window.steps:
             return shares
         policy, windows = planner.policy, (end - step) / window.steps
-        spans = self.look_ahead.spans(forecast, step, window.steps, state, self.period)
+        # An allowance must not hold a job that the window leaves to the next plan, or the window spends that too.
+        replan_steps = window.steps if shares.allowances else min(self.period, window.steps)
+        spans = self.look_ahead.spans(forecast, step, window.steps, state, replan_steps)
         sharing = Sharing(spans, self.remainders, shares, window.steps, planner.aim(window, windows))
         effort = plan_effort(without_functions(window), policy.gap / windows, policy.time_limit_s, _SHARING_NODES)
         return sharing.solved(window, state, self.is_sure, effort)

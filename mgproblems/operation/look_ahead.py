@@ -60,7 +60,7 @@ class LookAhead:
         near = edges[edges <= min(known, self._run_steps)]
         if len(near) > MOST_DAYS + 2:
             near = near[: np.searchsorted(near, stop + self._day_steps) + 1]
-        first, _ = self.window(forecast, step, steps, state, Beyond(int(near[-1]) - stop, min(replan_steps, steps)))
+        first, _ = self.window(forecast, step, steps, state, Beyond(int(near[-1]) - stop, replan_steps))
         yield Span(first, np.array([step]), np.ones(1))
         firsts, lengths = edges[len(near) - 1 : -1], np.diff(edges[len(near) - 1 :])
         sources, source_ends = self._sources(firsts - step, lengths, forecast.steps)

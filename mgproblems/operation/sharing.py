@@ -28,8 +28,10 @@ from mgproblems.schedules.frames import schedule_frame
 _MISSED_STOCK, _MISSED_OTHER = 10.0, 0.25
 # Load that must be lost is lost as late as possible, since the forecast may yet improve.
 _LOST_SOONER = 0.01
-# As multiples of a kWh's usual price: what the margin is worth, and what it costs to leave an even pace.
-_MARGIN_WORTH, _UNEVEN_PACE = 10.0, 1e-3
+# As a share of the price of lost load, what a kWh of the margin is worth: more than any ordinary use of it.
+_MARGIN_WORTH = 0.002
+# As a share of a kWh's usual price, what it costs to leave an even pace.
+_UNEVEN_PACE = 1e-3
 # The margin lasts this long at the highest demand, and is at most this share of what is left. Both are assumed.
 _MARGIN_H, _MARGIN_SHARE = 0.5, 0.1
 _ROUNDING = 1e-7
@@ -48,13 +50,8 @@ class Sharing:
     """The program for one window. The first of ``spans`` begins with it, and its ``shares`` are those by time."""
 
     def __init__(self, spans: Iterable[Span], remainders: Remainders, shares: Shares, steps: int, aim: Aim) -> None:
-        self._program, self._remainders, self._shares, self._steps, self._aim = (
-            Program(),
-            remainders,
-            shares,
-            steps,
-            aim,
-        )
+        self._program, self._remainders = Program(), remainders
+        self._shares, self._steps, self._aim = shares, steps, aim
         self._blocks = [Block(span, self._program, aim, remainders.caps) for span in spans]
         self._first = first = self._blocks[0]
         self._step, self._site = int(first.starts[0]), first.formulation.site
@@ -98,7 +95,7 @@ class Sharing:
         prices = self._per_kwh([(cost, np.arange(len(cost)))])
         usual = float(np.quantile(prices, 0.25)) if len(prices) else self._aim.lost_per_kwh / 1000
         shedding = self._per_kwh([(cost[columns], columns) for _, columns in shed])
-        return usual, min(_MARGIN_WORTH * usual, shedding.min(initial=np.inf) / 2)
+        return usual, min(_MARGIN_WORTH * self._aim.lost_per_kwh, shedding.min(initial=np.inf) / 2)
 
     # Peaks
 
@@ -159,7 +156,7 @@ class Sharing:
         used_kwh = self._in_present(periods) * (budget.most_kwh - budget.left_kwh(state))
         weights = np.abs([weight for weight in budget.limit.sum.values() if weight])
         price = _MISSED_STOCK / weights.min() if budget.is_stock else _MISSED_OTHER / weights.max()
-        room, missed, margins = program.variables((3, len(numbers)), 0, [[np.inf], [np.inf], [0]], unit=unit)
+        room, missed, margins = program.variables((3, len(numbers)), 0, np.array([[np.inf], [np.inf], [0]]), unit=unit)
         self._cost.append((price * self._aim.lost_per_kwh, missed))
         totals = [(repeats[numbers], spent) for repeats, spent in totals]
         program.equate([*totals, (1, room), (1, margins), (-1, missed)], budget.most_kwh - used_kwh[numbers])

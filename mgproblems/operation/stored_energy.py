@@ -59,7 +59,7 @@ class StoredEnergy:
     def allowance(self, ending: Ending, beyond: Ending) -> Allowance:
         """Return how much more it costs to end in one way than in the other. `TimeoutError` says that none is known."""
         ranges = [tuple(self._range(store, each) for store in self._stores) for each in (ending, beyond)]
-        if np.allclose(*ranges, rtol=0, atol=TOLERANCE / 100):
+        if np.allclose(ranges[0], ranges[1], rtol=0, atol=TOLERANCE / 100):
             return Allowance()
         costs, doubts = [], []
         for each, key in zip((ending, beyond), ranges, strict=True):

@@ -67,8 +67,10 @@ def test_a_job_that_the_next_plan_can_place_raises_no_peak():
 
 
 def test_a_daily_budget_that_is_spent_to_the_last_costs_no_load():
-    run = operate("factory", DAY_AHEAD, days=2, forecast="perfect")
-    assert run.audit.feasible
+    # A kWh counts a quarter, so rounding in the budget is four times as much in the balance.
+    permit = {"name": "permit", "sum": {"grid": 0.25}, "max_kwh": 20, "period": "day"}
+    microgrid = site([40] * 4, generators=[diesel(min_kw=0, available=[1, 1, 1, 0])], grid=tie(), limits=[permit])
+    assert operate(microgrid, DAY_AHEAD, forecast="perfect").audit.feasible
 
 
 @pytest.mark.parametrize("policy", [DAY_AHEAD, EVERY_4_H])
