@@ -75,7 +75,7 @@ def operate(
         Replace the case's, as for `get_problem`. Each plan applies a user's functions to its own window, and the audit
         to the whole run.
     final_soc
-        The charge at which every window, and so the run, must end: ``"initial"`` (that at the run's start),
+        The charge at which the run, and as a rule each window, ends: ``"initial"`` (that at the run's start),
         ``"free"`` or a number. Default: each battery's own.
     connection
         ``"one-way"`` forbids export, and ``"off-grid"`` removes the tie.
