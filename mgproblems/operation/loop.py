@@ -67,14 +67,15 @@ def operate(
         What takes an imbalance first: ``"grid"`` (the default) or ``"battery"``. With ``"follow-load"``, the
         batteries keep the tie at rest where the plan does, and cover the load at the peak price.
     grid_known
-        Whether prices and the tie's limits are known ahead (the default), or forecast like the loads.
+        Whether prices and the tie's limits are known ahead (the default). If not, they are expected to be as in the
+        past, unless a forecast of your own gives them.
     start, steps, days
         The run, in steps or days. Default: the case's horizon. ``"first"`` and ``"all"`` reach the series' ends.
     objectives, constraints
         Replace the case's, as for `get_problem`. Each plan applies a user's functions to its own window, and the audit
         to the whole run.
     final_soc
-        The charge at which every window, and so the run, must end: ``"initial"`` (that at the run's start),
+        The charge at which the run, and as a rule each window, ends: ``"initial"`` (that at the run's start),
         ``"free"`` or a number. Default: each battery's own.
     connection
         ``"one-way"`` forbids export, and ``"off-grid"`` removes the tie.
@@ -113,6 +114,7 @@ def controller_for(simulation: Simulation, policy: Policy, seed: int) -> Control
         simulation.forecaster(seed),
         seed,
         simulation.settings.balance_first,
+        is_sure=simulation.is_sure,
     )
 
 
