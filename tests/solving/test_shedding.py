@@ -1,10 +1,12 @@
 """Load is never dropped for free, unless the case says that it is free."""
 
 import pytest
+from operated_sites import QUICK, battery
 from small_sites import two_hours
 
 from mgproblems import InputError, get_problem, load_case, operate, save_case, solve, solve_exact
 from mgproblems.exact import exact_front, exact_schedule
+from mgproblems.operation import MPC, savings_of
 
 
 def sheddable(objectives=("cost",), **keys):
@@ -42,6 +44,21 @@ def test_an_explicit_zero_is_free_in_every_copy(tmp_path):
 def test_a_price_that_no_objective_counts_is_refused(call, objectives):
     with pytest.raises(InputError, match="shed_cost_per_kwh is no part of"):
         call(sheddable(objectives, shed_cost_per_kwh=1e6))
+
+
+@pytest.mark.parametrize("caps", [{}, {"grid_import": 150}])
+@pytest.mark.parametrize("policy", ["rules", "milp", "mpc"])
+def test_a_site_that_is_accepted_is_not_refused_later(policy, caps):
+    def unserved_kwh(schedules):
+        return schedules["town_shed_kw"].sum(axis=1)
+
+    sites = [sheddable(["net_income", "emissions"], tariff_per_kwh=[0, 0.5])]
+    sites += [sheddable(["cost", unserved_kwh])] * (policy != "milp")
+    for site in sites:
+        site = site.replace(caps=caps, batteries=[battery()])
+        policy = MPC(**QUICK, horizon_h=1) if policy == "mpc" else policy
+        assert operate(site, policy, savings=True).savings is not None
+        assert "rules" in savings_of(solve(site, evaluations=300)).table.index
 
 
 def test_a_tariff_a_cap_or_a_function_is_a_price():
