@@ -151,7 +151,7 @@ def _by_row(out: dict[str, np.ndarray], n_rows: int) -> np.ndarray:
 def _evaluates_arrays(problem: Problem) -> bool:
     """Say whether ``evaluate_arrays`` is sure to give what ``evaluate`` would."""
     return (
-        _class_evaluates_arrays(problem.__class__)
+        class_evaluates_arrays(problem.__class__)
         and problem.callback is None
         and problem.replace_nan_values_by is None
         and _EVALUATION_METHODS.isdisjoint(vars(problem))
@@ -159,7 +159,8 @@ def _evaluates_arrays(problem: Problem) -> bool:
 
 
 @functools.lru_cache(maxsize=64)
-def _class_evaluates_arrays(problem_class: type) -> bool:
+def class_evaluates_arrays(problem_class: type) -> bool:
+    """Say whether no later class than that of ``evaluate_arrays`` overrides evaluation."""
     for ancestor in problem_class.__mro__:
         if "evaluate_arrays" in vars(ancestor):
             return True

@@ -14,6 +14,7 @@ import pymoo.problems
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 
+from algorithms.parameters import parameters_of
 from mgproblems.decision import parse_choice
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.evaluation.subclasses import changed_values, overrides_evaluation
@@ -29,9 +30,8 @@ from mgproblems.model.variants import has_aims, without_functions
 from mgproblems.runtime.user_code import import_user_module
 from mgproblems.solving import make_algorithm
 from mgproblems.solving.runner import front_rows
-from mgproblems.study.entries import AlgorithmEntry, ProblemEntry
+from mgproblems.study.entries import AlgorithmEntry, ProblemEntry, in_brief
 from mgproblems.study.identity import Identity
-from mgproblems.study.parameters import parameters_of
 from mgproblems.study.probing import known_front, probed_values
 from mgproblems.study.run import Cell, Job, versions
 from mgproblems.study.starts import has_default_start, start_alike
@@ -105,7 +105,7 @@ def build_cells(
             settings = {
                 "problem": _settings(entry.name, entry.parameters) | _case_settings(problem),
                 "algorithm": _settings(rival.name, given) | {"class": type(algorithm).__name__},
-                "all_parameters": parameters_of(algorithm),
+                "all_parameters": _all_parameters(algorithm, given),
                 "grid": dict(rival.grid),
                 "evaluations": entry.evaluations,
                 "starts_alike": starts_alike,
@@ -306,6 +306,15 @@ def _settings(name: Any, parameters: Mapping[str, Any]) -> dict[str, Any]:
         return f"<{getattr(value, '__name__', type(value).__name__)}>"
 
     return {"name": plain(name), "parameters": plain(parameters)}
+
+
+def _all_parameters(algorithm: Algorithm, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the defaults too, and whatever was given but is not kept under its name."""
+    kept = parameters_of(algorithm)
+    values = {key: in_brief(value) for key, value in kept.items()}
+    shown = {(key.rpartition(".")[2], value) for key, value in values.items()}
+    values |= {key: brief for key in given if key not in kept and (key, brief := in_brief(given[key])) not in shown}
+    return {key: value for key, value in values.items() if value not in (None, "")}
 
 
 def _case_settings(problem: Problem) -> dict[str, Any]:

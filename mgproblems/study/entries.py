@@ -16,7 +16,7 @@ from mgproblems.model.checks import whole_number
 from mgproblems.model.errors import InputError, suggest
 from mgproblems.suite.catalogue import FAMILIES, BuiltInName, list_problems
 
-_MOST_COMBINATIONS = 1000
+_MOST_COMBINATIONS, _MOST_SHOWN_NUMBERS = 1000, 12
 
 
 @dataclass(frozen=True)
@@ -108,8 +108,10 @@ def in_brief(value: Any) -> Any:
     if isinstance(value, Mapping):
         inner = ", ".join(f"{key}={in_brief(each)}" for key, each in value.items() if key != "call")
         return f"{_label_of(value['call'], AlgorithmEntry)}({inner})" if "call" in value else inner
-    if isinstance(value, np.generic):
-        return value.item()
+    if isinstance(value, np.ndarray) and value.size > _MOST_SHOWN_NUMBERS:
+        return f"{len(value)} rows"
+    if isinstance(value, np.generic | np.ndarray):
+        return in_brief(value.tolist())
     if isinstance(value, str | int | float | None):
         return value
     return str(value) if isinstance(value, list | tuple) else getattr(value, "__name__", type(value).__name__)
@@ -139,10 +141,10 @@ def _combinations(place: str, item: Any) -> list[Any]:
 
 
 def _told_apart(values: Sequence[Any]) -> list[Any]:
-    """Return the values in brief. Objects of one class get their place in the list."""
+    """Return the values in brief. Objects that look alike get their place in the list."""
     brief = list(map(in_brief, values))
     return [
-        f"{text} {number}" if brief.count(text) > 1 and text == type(value).__name__ else text
+        f"{text} {number}" if brief.count(text) > 1 and not isinstance(value, str | int | float) else text
         for number, (value, text) in enumerate(zip(values, brief, strict=True), 1)
     ]
 

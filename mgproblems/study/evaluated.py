@@ -6,11 +6,13 @@ from typing import Any
 import moocore
 import numpy as np
 
+from mgproblems.indicators import MOST_EXACT_OBJECTIVES
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import kernel
 from operators.survival import Scores
 
 _LEAST_WAITING_ROWS = 4000
+_MOST_OF_MANY_OBJECTIVES = 1000
 
 
 class EvaluatedPoints:
@@ -26,13 +28,24 @@ class EvaluatedPoints:
         Of all that count.
     """
 
-    def __init__(self, n_objectives: int, marks: Sequence[int], history_points: int, *, keep_genes: bool) -> None:
+    def __init__(
+        self,
+        n_objectives: int,
+        marks: Sequence[int],
+        history_points: int,
+        final_points: int | None,
+        *,
+        keep_genes: bool,
+    ) -> None:
         self.count, self.least_violation = 0, np.inf
         self.history: list[tuple[int, Array]] = []
         self._marks, self._history_points, self._keep_genes = list(marks), history_points, keep_genes
         self._F = [np.empty((0, n_objectives))]
         self._X: list[Any] = []
         self._n_kept = self._n_waiting = 0
+        # With many objectives nearly no point is dominated, and comparing all would take the square of their number.
+        is_limited = n_objectives > MOST_EXACT_OBJECTIVES and final_points is not None
+        self._most_kept = max(final_points or 0, _MOST_OF_MANY_OBJECTIVES) if is_limited else None
 
     def add(self, X: Any, F: Array, G: Array, H: Array) -> None:
         """Take in a batch, in the order of its rows."""
@@ -55,7 +68,11 @@ class EvaluatedPoints:
         """Return ``X``, if that is kept, and ``F``. Of equal points the first stays."""
         if self._n_waiting:
             F = np.concatenate(self._F)
-            rows = _nondominated_rows(F)
+            if self._most_kept is None:
+                rows = _nondominated_rows(F)
+            else:  # Thinning takes a point before any that it dominates.
+                rows = thinned_rows(F, self._most_kept)
+                rows = rows[_nondominated_rows(F[rows])]
             self._F, self._X = [F.take(rows, axis=0)], [np.concatenate(self._X)[rows]] if self._X else []
             self._n_kept, self._n_waiting = len(rows), 0
         return self._X[0] if self._X else np.empty((0, 0)), self._F[0]

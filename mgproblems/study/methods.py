@@ -77,10 +77,14 @@ def _parameters(study: StoredStudy, algorithm: str) -> str:
     values: dict[str, dict[str, str]] = defaultdict(dict)
     for problem, settings in plans.items():
         for key, text in settings.get("all_parameters", settings["algorithm"]["parameters"]).items():
-            values[key][problem] = str(text)
+            values[key][problem] = f"{text:.6g}" if isinstance(text, float) else str(text)
     given = plans[study.problems[0]]["algorithm"]
     kind = given.get("class", given["name"])
-    texts = [f"{key} = {_by_label(each, study.problems, 'on')}" for key, each in values.items()]
+    parts: dict[str, list[str]] = defaultdict(list)
+    for key, each in values.items():
+        name, _, inner = key.partition(".")
+        parts[name].append(f"{inner or name} = {_by_label(each, study.problems, 'on')}")
+    texts = [first + f" ({', '.join(own)})" * bool(own) for first, *own in parts.values()]
     return f"{algorithm}{f' ({kind})' * (kind != algorithm)} had {'; '.join(texts) or 'its defaults'}."
 
 

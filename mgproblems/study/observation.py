@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from pymoo.core.problem import Problem
 
-from algorithms.adapters import _class_evaluates_arrays
+from algorithms.adapters import class_evaluates_arrays
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.study.evaluated import EvaluatedPoints
 
@@ -77,7 +77,7 @@ class Observer:
             members["evaluates_its_case"] = lambda own: is_plain and type(own) is self._class
             members["microgrid"] = property(self._microgrid, lambda own, site: vars(own).update(microgrid=site))
         # Our algorithms call `evaluate_arrays` unless a later class than its own overrides evaluation.
-        if "evaluate_arrays" in members and not _class_evaluates_arrays(plain):
+        if "evaluate_arrays" in members and not class_evaluates_arrays(plain):
             plain = type(plain.__name__, (plain,), {"evaluate_arrays": members.pop("evaluate_arrays")})
         return type(plain.__name__, (plain,), members)
 

@@ -130,7 +130,9 @@ def checkpoints(budget: int, shares: Sequence[float] = _CHECKPOINTS) -> list[int
 def _search(job: Job, seed: int, watch: "_Stopwatch") -> Record:
     problem, algorithm, budget, marks = job.problem, job.algorithm, job.evaluations, checkpoints(job.evaluations)
     by_result = job.score == "result"
-    points = EvaluatedPoints(problem.n_obj, [] if by_result else marks, _MOST_HISTORY_POINTS, keep_genes=job.keep_genes)
+    points = EvaluatedPoints(
+        problem.n_obj, [] if by_result else marks, _MOST_HISTORY_POINTS, job.stored_points, keep_genes=job.keep_genes
+    )
     observer, traces, history = Observer(problem, points), Traces(job.traces), []
     watch.restart()
     algorithm.setup(problem, termination=("n_eval", budget), seed=seed)
@@ -156,6 +158,7 @@ def _search(job: Job, seed: int, watch: "_Stopwatch") -> Record:
         X, F = feasible_front(algorithm) if by_result else points.front()
         rows, violation = thinned_rows(F, job.stored_points), violations_of(algorithm)
         least = np.fmin.reduce(violation, initial=np.inf) if by_result else points.least_violation
+        del observer.points  # Caches may keep the problem's class, and through it the observer.
         history = history if by_result else [state for state in points.history if state[0] < budget]
         return {
             "status": "feasible" if len(F) else "infeasible",

@@ -130,6 +130,16 @@ def test_ties_and_repeats_leave_one_point_each(n_obj):
     np.testing.assert_array_equal(results.fronts("p", "a")[1], front_of(batches, 9000))
 
 
+def test_with_many_objectives_a_small_front_is_still_exact():
+    class Six(Logged):
+        def _evaluate(self, X, out, *args, **kwargs):
+            out["F"], out["G"] = np.hstack([X, X**2]), 0.3 - X[:, 2:]
+            SEEN.append((X, out["F"], out["G"]))
+
+    results, batches = logged_run(RandomSearch(500), 9000, Six(6))
+    np.testing.assert_array_equal(results.fronts("p", "a")[1], front_of(batches, 9000))
+
+
 def front_of_one(batches, count):
     _, F, G = (np.vstack(part)[:count] for part in zip(*batches, strict=True))
     return np.sort(F[G <= 0])[:1]

@@ -229,8 +229,8 @@ def test_the_methods_state_every_setting_in_every_form(tmp_path):
         "the 2 seeds 5 to 6 for NSGA2 and KBEMO, and the 3 seeds 5 to 7 for DispatchSearch",
         "20 evaluations, counted at the problem",
         "among all that it evaluated within the budget, thinned to at most 10",
-        "prob = 0.9, prob_var = 0.5, eta = 15",
-        "KneeSurvival(radius = 0.25, reward = 3)",
+        "SBX (prob_var = 0.5, eta = 15, ",
+        "KneeSurvival (radius = 0.25, reward = 3)",
         "refine_share = 0.3",
         f"mgproblems {__version__}, pymoo",
     ):
