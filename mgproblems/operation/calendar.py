@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import pandas as pd
-
 from mgproblems.balancing.state import state_of
 from mgproblems.model import Microgrid
-from mgproblems.model.devices import KINDS, Device, State, by_kind
-from mgproblems.model.devices.kind import DeviceState, Kind, Recurrence
+from mgproblems.model.devices import KINDS, Device, State, by_kind, changed_devices
+from mgproblems.model.devices.kind import Beyond, DeviceState, Kind, Recurrence, Timing
+from mgproblems.model.variants import without_devices
 
 
 class Timed(NamedTuple):
@@ -21,29 +20,49 @@ class Timed(NamedTuple):
 
 
 class Calendar:
-    """When each timed device is due. Their hours count from ``origin``, by default the site's start."""
+    """When each timed device is due.
 
-    def __init__(self, site: Microgrid, *, is_daily: bool = True, origin: pd.Timestamp | None = None) -> None:
+    Its ``site`` is a valid microgrid: each such device has the hours of its first task, or is left out for lack of
+    one. A live site stays as it is, so that its columns do.
+    """
+
+    def __init__(self, site: Microgrid, timing: Timing = Timing()) -> None:  # noqa: B008 (a tuple)
+        recurrences = {each.name: kind.recurrence(each, site, timing) for kind, each in by_kind(site) if kind.is_timed}
+        if not timing.is_live:
+            firsts = {name: recurrence.first() for name, recurrence in recurrences.items()}
+            site = without_devices(site, [name for name, first in firsts.items() if first is None])
+            site = Microgrid(**dict(site) | changed_devices(site, lambda _, each: firsts.get(each.name, each)))
         self.site = site
         self.timed = [
-            Timed(row, kind, device, kind.recurrence(device, site, is_daily, origin))
+            Timed(row, kind, device, recurrences[device.name])
             for row, (kind, device) in enumerate(by_kind(site))
             if kind.is_timed
         ]
 
-    def due(self, step: int, steps: int, state: State) -> tuple[dict[str, list[Device]], dict[str, str]]:
+    def due(
+        self, step: int, steps: int, state: State, beyond: Beyond
+    ) -> tuple[dict[str, list[Device]], dict[str, str]]:
         """Return a window's timed devices as keywords for ``replace``, and the site's column that each one adds to."""
         devices: dict[str, list[Device]] = {kind.field: [] for kind in KINDS if kind.is_timed}
         columns: dict[str, str] = {}
         for _, kind, device, recurrence in self.timed:
-            tasks = recurrence.due(step, steps, state_of(state, kind, device))
+            tasks = recurrence.due(step, steps, state_of(state, kind, device), beyond)
             devices[kind.field] += tasks
             columns |= {task.column: device.column for task in tasks}
         return devices, columns
 
-    def placed(self, window: Microgrid, step: int, state: State) -> tuple[dict[str, Any], dict[str, str]]:
-        """Return what `due` returns for a window, and among the keywords the site's limits on those devices."""
-        devices, columns = self.due(step, window.steps, state)
+    def placed(
+        self,
+        window: Microgrid,
+        step: int,
+        state: State,
+        beyond: Beyond = Beyond(),  # noqa: B008 (a tuple)
+    ) -> tuple[dict[str, Any], dict[str, str]]:
+        """Return what `due` returns for a window, and among the keywords the site's limits on those devices.
+
+        The last steps of ``window``, ``beyond`` the planned ones, get only what those before them leave.
+        """
+        devices, columns = self.due(step, window.steps - beyond.steps, state, beyond)
         names = {device.name: [device.name] for device in self.site.devices} | {"grid": ["grid"]}
         for _, kind, device, _ in self.timed:
             names[device.name] = [task.name for task in devices[kind.field] if columns[task.column] == device.column]

@@ -1,6 +1,7 @@
 """What every policy of a comparison shares: the site over the run, its calendar and the forecasts."""
 
 import contextlib
+import dataclasses
 import os
 import warnings
 from pathlib import Path
@@ -12,20 +13,23 @@ from pydantic import Field, StrictBool, model_validator
 from mgproblems.balancing.balancer import BalanceFirst, Misses
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.evaluation.subclasses import check_case_stands_for
-from mgproblems.io import load_case
+from mgproblems.io.cases.reader import load_as, open_case
 from mgproblems.model import InputWarning, Limit, Microgrid
 from mgproblems.model.checks import is_whole
 from mgproblems.model.devices import by_kind
+from mgproblems.model.devices.kind import Timing
 from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.functions import check_free_names
-from mgproblems.model.horizon import DAY_H
+from mgproblems.model.horizon import DAY_H, Horizon
 from mgproblems.model.part import NonNegative, Part, Positive
-from mgproblems.model.variants import fitting_window, untimed_window, with_aims, with_profiles, with_storage
+from mgproblems.model.periods import Period, period_numbers
+from mgproblems.model.variants import Excerpt, untimed_window, with_aims, with_profiles, with_storage
 from mgproblems.operation import forecasts
 from mgproblems.operation.calendar import Calendar
 from mgproblems.operation.window_ends import with_free_ends
 from mgproblems.runtime.user_code import import_user_module
 from mgproblems.schedules.frames import derived_columns
+from mgproblems.schedules.shedding import check_shedding_is_counted
 from mgproblems.solving.cases import Case
 from mgproblems.suite.catalogue import case_path
 
@@ -85,9 +89,18 @@ def time_of(site: Microgrid, time: Any, key: str) -> pd.Timestamp:
         stamp = pd.Timestamp(time)
         if stamp is pd.NaT or isinstance(time, int | float):
             raise ValueError("it is no time")
-        return stamp.tz_convert(site.start.tz) if stamp.tz and site.start.tz else stamp.tz_localize(site.start.tz)
+        if stamp.tz and site.start.tz:
+            return stamp.tz_convert(site.start.tz)
+        if (stamp := stamp.tz_localize(site.start.tz, ambiguous=True, nonexistent="NaT")) is pd.NaT:
+            raise ValueError("the clocks skip it")
+        return stamp
     except (TypeError, ValueError) as error:
         raise InputError(f'{key} = {time!r}: {error}; give a time such as "{site.start:%Y-%m-%d %H:%M}".') from None
+
+
+def hours_to(site: Microgrid, time: Any, key: str) -> float:
+    """Return the hours from a site's start to a time."""
+    return float((time_of(site, time, key) - site.start) / pd.Timedelta(hours=1))
 
 
 def step_at(site: Microgrid, time: Any, key: str) -> int:
@@ -106,47 +119,63 @@ class Simulation:
     def __init__(self, case: Case, settings: Settings) -> None:
         self.settings, self._source = settings, source_of(case)
         site, self._first = self._span()
-        self.site = with_aims(self._adapted(site, is_run=True), settings.objectives, settings.constraints)
+        self.timing = Timing(settings.daily_jobs, self._origin_h(site))
+        site = self._adapted(_with_own_periods(site, self.timing.origin_h), is_run=True)
+        self.excerpt = with_aims(site, settings.objectives, settings.constraints)
+        self.calendar = Calendar(self.excerpt, self.timing)
+        self.site = self.calendar.site
         check_free_names(self.site.objectives, _RESULT_COLUMNS)
+        check_shedding_is_counted(self.site)
         if taken := set(Misses._fields) & {*self.site.power_columns, *derived_columns(self.site)}:
             raise InputError(f"The results have their own column {min(taken)}; rename that device.")
-        for charge in self.site.demand_charges if settings.start is not None else ():
-            if charge.reached_kw and charge.period != "horizon":
-                warnings.warn(
-                    f"Demand charge {charge.name!r}: reached_kw = {charge.reached_kw:g} is taken as the peak so far of "
-                    f"the {charge.period} in which the run starts. If it belongs to another, set it to 0.",
-                    InputWarning,
-                    stacklevel=2,
-                )
-        self.calendar = Calendar(self.site, is_daily=settings.daily_jobs)
-        self._uncertain = forecasts.uncertain_series(self.site, settings.grid_known)
-        self._unseeded = self._unseeded_forecaster()
+        self._sources = self._unseeded_sources()
 
     def describe(self) -> dict[str, Any]:
         """Return the settings as plain values, for a record."""
         given = [key for key in ("objectives", "constraints") if getattr(self.settings, key) is not None]
         return self.settings.describe() | {key: tuple(map(str, getattr(self.site, key))) for key in given}
 
+    @property
+    def is_sure(self) -> bool:
+        """Whether the forecasts have no error."""
+        return not self._sources and not (self._is_noisy and self.settings.forecast_error)
+
+    @property
+    def _is_noisy(self) -> bool:
+        return isinstance(self.settings.forecast, str) and self.settings.forecast == "noisy"
+
     def forecaster(self, seed: int) -> forecasts.Forecaster:
         """Return the forecasts that every policy gets for a seed."""
-        error, growth_h = self.settings.forecast_error, self.settings.error_growth_h
-        return self._unseeded or forecasts.noisy(self.site, self._uncertain, error, seed, growth_h)
+        site, settings, sources = self.site, self.settings, self._sources
+        if self._is_noisy:
+            growth_steps = site.whole_steps(settings.error_growth_h)
+            sources = [
+                forecasts.noisy(forecasts.driven_series(site), settings.forecast_error, seed, growth_steps),
+                *sources,
+            ]
+        return forecasts.forecaster(site, *sources)
 
     def _span(self) -> tuple[Microgrid, int]:
         """Return the run's part of the case, and its first step in a microgrid that was given."""
         source, start, steps = self._source, self.settings.start, self.settings.steps
-        whole = source if isinstance(source, Microgrid) else load_case(source, start=start)
-        if self.settings.days:
-            steps = max(whole.whole_steps(self.settings.days * DAY_H), 1)
-        first = 0
         if isinstance(source, Microgrid):
-            first = 0 if start in (None, "first") else step_at(whole, start, "start")
-        elif steps == "all" or (steps or 0) > whole.steps:
-            whole = load_case(source, start=start, steps=steps)
-        steps = whole.steps - first if steps in (None, "all") else steps
-        site = fitting_window(whole, first, steps)
-        _check_none_dropped(whole, site)
-        return site, first
+            first = 0 if start in (None, "first") else step_at(source, start, "start")
+            steps = _steps_of(source, self.settings.days) or (source.steps - first if steps in (None, "all") else steps)
+            return Excerpt(**dict(source)).window(first, steps), first
+        if self.settings.days:
+            with warnings.catch_warnings(action="ignore", category=InputWarning):
+                steps = _steps_of(load_as(Excerpt, source, start=start, steps=1), self.settings.days)
+        return load_as(Excerpt, source, start=start, steps=steps), 0
+
+    def _origin_h(self, site: Microgrid) -> float:
+        """Return the hours from the run's start to the case's own."""
+        if isinstance(self._source, Microgrid):
+            return -self._first * site.step_h
+        if self.settings.start is None or not (site.demand_charges or any(kind.is_timed for kind, _ in by_kind(site))):
+            return 0.0
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            own = open_case(self._source)[2]
+        return hours_to(site, dataclasses.replace(own, steps=1).index()[0], "start") if own.is_dated else 0.0
 
     def _adapted(self, site: Microgrid, is_run: bool = False) -> Microgrid:
         settings, changes = self.settings, dict[str, Any]()
@@ -158,20 +187,25 @@ class Simulation:
             changes |= {"demand_charges": (), "limits": _limits_off_grid(site)}
         return with_profiles(site.replace(**changes))
 
-    def _unseeded_forecaster(self) -> forecasts.Forecaster | None:
-        site, forecast = self.site, self.settings.forecast
-        if isinstance(forecast, str) and forecast in forecasts.KINDS:
-            if forecast == "persistence":
-                return forecasts.persistence(site, self._uncertain, self._day_before())
-            return forecasts.fixed(site, {}) if forecast == "perfect" else None
+    def _unseeded_sources(self) -> list[forecasts.Source]:
+        """Return all but the noise. What the controller is not told comes from the past, never from a noisy future."""
+        site, forecast, sources = self.site, self.settings.forecast, []
+        untold = {} if self.settings.grid_known else forecasts.published_series(site)
         if isinstance(forecast, str) and ".py:" in forecast:
             forecast = _function_in_file(forecast)
         if callable(forecast):
-            return forecasts.from_function(site, self._uncertain, self._day_before(), forecast)
-        expected = self._adapted(self._expected_site(forecast)).series()
-        if expected.keys() != forecasts.untimed_series(site).keys():
-            raise InputError("The forecast has other devices than the case; give the same site with other series.")
-        return forecasts.fixed(site, expected)
+            return [forecasts.from_function(site, forecasts.driven_series(site) | untold, self._day_before(), forecast)]
+        if not (isinstance(forecast, str) and forecast in forecasts.KINDS):
+            expected = self._adapted(self._expected_site(forecast)).series()
+            if expected.keys() != forecasts.untimed_series(site).keys():
+                raise InputError("The forecast has other devices than the case; give the same site with other series.")
+            sources.append(forecasts.fixed(expected))
+            # Where a table has no values of its own, the case has put in the actual ones.
+            is_table = not isinstance(forecast, Microgrid)
+            untold = {path: values for path, values in untold.items() if is_table and (values == expected[path]).all()}
+        elif forecast == "persistence":
+            untold |= forecasts.driven_series(site)
+        return [*sources, forecasts.persistence(site, untold, self._day_before())] if untold else sources
 
     def _expected_site(self, forecast: Any) -> Microgrid:
         site, source = self.site, self._source
@@ -181,8 +215,7 @@ class Simulation:
                 raise InputError(f"forecast = {str(forecast)!r} is neither a file nor a kind; {remedy}")
             if isinstance(source, Microgrid):
                 raise InputError("A forecast file needs a case file to name its columns; give a Microgrid as forecast.")
-            steps = max(site.steps, load_case(source, start=self.settings.start).steps if self.calendar.timed else 0)
-            forecast = load_case(source, start=site.start, steps=steps, series=forecast)
+            forecast = load_as(Excerpt, source, start=site.start, steps=site.steps, series=forecast)
         if not isinstance(forecast, Microgrid):
             raise InputError(f"forecast: give {', '.join(forecasts.KINDS)}, a file, a Microgrid or a function.")
         is_dated = site.start is not None and forecast.start is not None
@@ -200,22 +233,29 @@ class Simulation:
         if site.start is not None:
             start = site.start - steps * pd.Timedelta(minutes=site.step_minutes)
             with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore", category=InputWarning):
-                earlier = load_case(source, start=start, steps=steps + site.steps)
+                earlier = load_as(Excerpt, source, start=start, steps=steps)
                 return self._adapted(untimed_window(with_free_ends(earlier), 0, steps))
         return None
 
 
-def _check_none_dropped(whole: Microgrid, run: Microgrid) -> None:
-    """Refuse to leave a job out of a whole run only because it cannot run on the first day."""
-    kept = {device.name for device in run.devices}
-    for kind, device in by_kind(whole):
-        if device.name not in kept:
-            first, end, duration = kind.task_steps(device, run)
-            if end - first >= duration and run.steps * run.step_h > DAY_H:
-                raise InputError(
-                    f"{kind.table} {device.name!r}, available: the job cannot run in its first window after "
-                    f"{run.times[0]}; start on a day on which it can."
-                )
+def _steps_of(site: Microgrid, days: float | None) -> int | None:
+    return max(site.whole_steps(days * DAY_H), 1) if days else None
+
+
+def _with_own_periods(site: Microgrid, origin_h: float) -> Microgrid:
+    """Return a run whose days are the case's, and which has a peak so far only if it starts in that peak's period."""
+    if site.start is None and origin_h % DAY_H and "day" in {rule.period for rule in site.limits + site.demand_charges}:
+        raise InputError("start: the case has daily rules but no dates; give it a start, or begin at a whole day.")
+    if not origin_h:
+        return site
+    start = None if site.start is None else site.start + pd.Timedelta(hours=min(origin_h, 0))
+
+    def is_in_one(period: Period) -> bool:
+        starts = Horizon.model_construct(start=start, steps=2, step_minutes=abs(origin_h) * 60)
+        return not period_numbers(starts, period).any()
+
+    charges = [each if is_in_one(each.period) else each.replace(reached_kw=0.0) for each in site.demand_charges]
+    return site.replace(demand_charges=charges)
 
 
 def _limits_off_grid(site: Microgrid) -> list[Limit]:

@@ -7,7 +7,7 @@ from operated_sites import QUICK, battery, car, diesel, heating, pump, site, tie
 from random_rules import ruled_microgrid
 
 from mgproblems.exact import exact_schedule
-from mgproblems.model import InputError, InputWarning
+from mgproblems.model import InputError
 from mgproblems.operation import MPC, DayAhead, State, next_set_points, operate
 
 
@@ -31,16 +31,13 @@ def engine_site(load_kw, rule, **parts):
 class TestPacing:
     def test_a_window_spends_its_share(self, rule):
         run = run_of(engine_site([40] * 4, rule), milp(1))
-        # A cap is shared over 4.25 steps, what is left of it over 3.2, and then over 2.1.
-        expected_kw = {"stock": [20] * 4, "cap": [18.8235, 19.1176, 20.0280, 22.0308]}[rule]
-        assert run.schedule["diesel_kw"].tolist() == pytest.approx(expected_kw, abs=1e-3)
+        assert run.schedule["diesel_kw"].tolist() == pytest.approx([20] * 4, abs=1e-3)
         assert run.audit.feasible
 
     def test_what_one_leaves_goes_to_the_later_ones(self, rule):
         grid = tie(max_export_kw=0, buy_price_per_kwh=[0.01, 0.01, 0.2, 0.2])
         run = run_of(engine_site([50] * 4, rule, grid=grid), milp(1))
-        third_kw = 80 / {"stock": 2, "cap": 2.1}[rule]
-        assert run.schedule["diesel_kw"].tolist() == pytest.approx([0, 0, third_kw, 80 - third_kw], abs=1e-3)
+        assert run.schedule["diesel_kw"].tolist() == pytest.approx([0, 0, 40, 40], abs=1e-3)
 
     @pytest.mark.parametrize("policy", [milp(1), MPC(**QUICK, horizon_h=1)])
     def test_one_that_must_pass_its_share_takes_little_more_than_it_needs(self, rule, policy):
@@ -53,18 +50,11 @@ class TestPacing:
         summary = run.summary()
         assert summary["recovery_steps"]
         if rule == "stock":
-            # The least that a window needs is found to a sixty-fourth of the 40 kWh beyond its share.
-            assert 20 - 1e-3 <= summary["lost_load_kwh"] <= 20 + 40 / 64
+            assert summary["lost_load_kwh"] == pytest.approx(20, abs=1e-2)
             assert run.other_violations == ()
         else:
             (broken,) = run.audit.violations
             assert (broken.rule, broken.amount) == ("cap", pytest.approx(10, abs=1))
-
-
-def test_a_share_follows_the_demand():
-    run = run_of(engine_site([20, 60, 40, 40], "stock"), milp(1))
-    # Later steps are taken to have the mean so far: 20 of 20 + 3 × 20, then 60 of 60 + 2 × 40.
-    assert run.schedule["diesel_kw"].tolist()[:2] == pytest.approx([20, 60 * 60 / 140], abs=1e-3)
 
 
 @pytest.mark.parametrize("start", [None, "2024-01-01"])
@@ -167,10 +157,9 @@ def test_a_job_recurs_in_its_shape_on_the_days_on_which_it_may(name, policy):
 def test_a_job_that_has_no_room_on_a_day_is_not_dropped_in_silence():
     job = pump(available=np.r_[[1] * 8, 0, 0, 1, [0] * 5, [1] * 8])
     microgrid = site(5, flexible_loads=[job], grid=tie(), step_minutes=180, steps=24)
-    with pytest.warns(InputWarning, match="too few steps for the job in 1 of its windows"):
-        operate(microgrid, "rules")
-    with pytest.raises(InputError, match="start on a day on which it can"):
-        operate(microgrid, "rules", start=8)
+    for start in (0, 8):
+        with pytest.raises(InputError, match=r"too few steps for the job .* or make it 0 in all of that window"):
+            operate(microgrid, "rules", start=start)
 
 
 def test_the_totals_of_single_steps_are_the_audits_of_the_run():
@@ -230,9 +219,8 @@ def test_a_live_budget_lasts_to_the_end_of_the_month_beyond_the_forecast():
     ("rule", "used"), [("cap", {"totals": {"emissions": 10}}), ("stock", {"used_kwh": {"fuel": 20}})]
 )
 def test_a_live_run_ends_when_it_is_told_to(rule, used, until, hours):
-    spare_h = (0.1 if hours == 2 else 0.25) * (rule == "cap")
     answer = next_set_points(engine_site([40] * 4, rule, start="2024-01-01"), State(**used), milp(1), until=until)
-    assert answer.power_kw["diesel_kw"] == pytest.approx(60 / (hours + spare_h))
+    assert answer.power_kw["diesel_kw"] == pytest.approx(60 / hours)
 
 
 def test_a_measured_peak_is_used_and_forgotten_at_the_months_end():

@@ -120,6 +120,26 @@ def test_every_point_of_a_curve_is_of_exactly_so_many_evaluations(n_obj):
     np.testing.assert_array_equal(Logged(n_obj).evaluate(results.genes("p", "a", 1))[0], results.fronts("p", "a")[1])
 
 
+@pytest.mark.parametrize("n_obj", [2, 3])
+def test_ties_and_repeats_leave_one_point_each(n_obj):
+    class Coarse(Logged):
+        def _evaluate(self, X, out, *args, **kwargs):
+            super()._evaluate(np.round(X * 6) / 6, out)
+
+    results, batches = logged_run(RandomSearch(500), 9000, Coarse(n_obj))
+    np.testing.assert_array_equal(results.fronts("p", "a")[1], front_of(batches, 9000))
+
+
+def test_with_many_objectives_a_small_front_is_still_exact():
+    class Six(Logged):
+        def _evaluate(self, X, out, *args, **kwargs):
+            out["F"], out["G"] = np.hstack([X, X**2]), 0.3 - X[:, 2:]
+            SEEN.append((X, out["F"], out["G"]))
+
+    results, batches = logged_run(RandomSearch(500), 9000, Six(6))
+    np.testing.assert_array_equal(results.fronts("p", "a")[1], front_of(batches, 9000))
+
+
 def front_of_one(batches, count):
     _, F, G = (np.vstack(part)[:count] for part in zip(*batches, strict=True))
     return np.sort(F[G <= 0])[:1]
