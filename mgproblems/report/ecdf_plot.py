@@ -59,7 +59,8 @@ def plot_ecdf(
     first = max(int(shares.any(axis=0).argmax()) - 1, 0)
     for number, style in enumerate(styles):
         ax.plot(spent[first:], shares[number, first:], drawstyle="steps-post", markevery=(number % 3, 3), **style)
-    ax.set_ylim(-0.01, min(1.01, 1.1 * shares.max()) or 1)
+    top = min(1.0, 1.1 * shares.max()) or 1
+    ax.set_ylim(-0.01 * top, 1.01 * top)
     evaluations_axis(ax, spent[first], spent[-1])
     layout.title_axis(ax.yaxis, "Share of run–target pairs reached")
     layout.label_curves(ax, labels, list(shares[:, -1]), styles)

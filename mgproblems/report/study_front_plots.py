@@ -87,8 +87,10 @@ def plot_attainment(results: StudyResults, problem: str, *, figure: Figure | Non
     projected = f", projected on the first two of {len(names)} objectives" * (len(names) > 2)
     note = f"{problem}: what at least one run (best), half of the runs (median) and all (worst) attain{projected}."
     panels = Panels(results, problem, note, 2, figure)
-    every = np.vstack([reference, *(points for each in surfaces for points in each.values())])
-    corner = (panels.scale(every * signs, *map(objective_label, names[:2])) * signs).max(axis=0)
+    # One poor run would shrink every panel, so the worst surfaces do not set the limits.
+    shown = np.vstack([reference, *(points for each in surfaces for points in list(each.values())[:2])])
+    limits = panels.scale(shown * signs, *map(objective_label, names[:2])) * signs
+    corner = np.vstack([limits, *(points for each in surfaces for points in each.values())]).max(axis=0)
     for ax, levels in zip(panels.axes, surfaces, strict=True):
         for depth, (level, points) in enumerate(levels.items()):
             x = np.repeat([*points[:, 0], corner[0]], 2)[:-1] * signs[0]

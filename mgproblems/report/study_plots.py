@@ -59,7 +59,7 @@ def plot_study_convergence(
 
 def evaluations_axis(ax: Axes, first: float, last: float) -> None:
     """Lay the x axis out as evaluations on a log scale."""
-    ax.set_xlim(min(first, last / 2), last)
+    ax.set_xlim(min(first, last / 5), last)
     ax.set_xscale("log")
     layout.title_axis(ax.xaxis, "Evaluations")
 
