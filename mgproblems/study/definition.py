@@ -182,12 +182,13 @@ class Study:
                 # A user's indicators join the plan with their scores, once the runs and a pooled front are there.
                 built_in = [name for name in self.indicators if name not in own] or ["hypervolume_ratio"]
                 store.write_plan(plan | {"indicators": built_in})
+                results = StudyResults(store, inputs := [*built.inputs, *filter(None, [self._file])])
                 complete(built.cells, store, back_end, retry_errors, progress)
                 if own:
-                    unscored = StudyResults(store)
-                    scores = {name: unscored._own_scores(indicator) for name, indicator in own.items()}
+                    scores = {name: results._own_scores(indicator) for name, indicator in own.items()}
                     store.write_plan(plan | {"indicators": self.indicators, "own_indicators": scores})
-                return StudyResults(store, inputs=[*built.inputs, *filter(None, [self._file])])
+                    results = StudyResults(store, inputs)
+        return results
 
     def _filled_problems(self) -> list[ProblemEntry]:
         shared = {key: getattr(self, key) for key in ("objectives", "constraints", "evaluations")}

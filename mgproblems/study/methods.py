@@ -94,7 +94,8 @@ def _versions(study: StoredStudy) -> str:
         for facts in study.facts(*cell):
             for name, version in facts.get("versions", {}).items():
                 found["Python" if name == "python" else name][version] = None
-    return f"The software was {listed(f'{name} {listed(each)}' for name, each in found.items())}." * bool(found)
+    texts = [f"{name} {listed(each)}" for name, each in found.items()]
+    return f"The software was {listed(texts)}." if texts else ""
 
 
 def _by_cell(study: StoredStudy, texts: Mapping[tuple[str, str], str]) -> str:

@@ -73,6 +73,7 @@ def test_without_a_front_all_runs_are_pooled_and_the_notes_say_so(tmp_path):
     assert results.reference_front("p").tolist() == [[0, 3], [1, 1], [3, 0]]
     assert "all runs pooled" in results.notes()[0]
     assert "too few runs" in results.notes()[-1]
+    assert "software" not in results.methods()
 
 
 def test_points_have_the_objectives_own_sign(tmp_path):
