@@ -24,6 +24,7 @@ from mgproblems.operation.regret import regret_of
 from mgproblems.operation.result import Operation
 from mgproblems.operation.signed_rank import signed_rank_p
 from mgproblems.operation.simulation import Settings, Simulation
+from mgproblems.schedules.shedding import check_shedding_is_counted
 from mgproblems.solving.cases import Case
 from mgproblems.solving.runner import Progress
 from mgproblems.suite.catalogue import case_beside
@@ -135,6 +136,7 @@ def compare_policies(
         controller_for(simulation, policy, seed)
     if savings:
         check_free_names(simulation.site.objectives, SAVINGS_COLUMNS)
+        check_shedding_is_counted(simulation.site)
     resumable = functools.partial(run, checkpoints=open_checkpoints(checkpoint, simulation, chosen.values(), seed))
     baselines = Baselines(simulation, resumable)
     parts = 1 + (savings and baselines.has_batteries)

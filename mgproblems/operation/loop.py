@@ -20,6 +20,7 @@ from mgproblems.operation.policies import Policy, aim_of, make_policy, name_of
 from mgproblems.operation.result import Operation, audit_run
 from mgproblems.operation.simulation import Settings, Simulation
 from mgproblems.schedules.frames import schedule_frame
+from mgproblems.schedules.shedding import check_shedding_is_counted
 from mgproblems.solving.cases import Case
 from mgproblems.solving.runner import Progress
 
@@ -84,6 +85,8 @@ def operate(
     """
     check_switch("savings", savings)
     simulation, policy = Simulation(case, Settings(**settings)), make_policy(policy)
+    if savings:
+        check_shedding_is_counted(simulation.site)
     resumable = functools.partial(run, checkpoints=open_checkpoints(checkpoint, simulation, [policy], seed))
     baselines = Baselines(simulation, resumable)
     parts = 1 + (savings and baselines.has_batteries)

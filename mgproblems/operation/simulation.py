@@ -29,7 +29,6 @@ from mgproblems.operation.calendar import Calendar
 from mgproblems.operation.window_ends import with_free_ends
 from mgproblems.runtime.user_code import import_user_module
 from mgproblems.schedules.frames import derived_columns
-from mgproblems.schedules.shedding import check_shedding_is_counted
 from mgproblems.solving.cases import Case
 from mgproblems.suite.catalogue import case_path
 
@@ -125,7 +124,6 @@ class Simulation:
         self.calendar = Calendar(self.excerpt, self.timing)
         self.site = self.calendar.site
         check_free_names(self.site.objectives, _RESULT_COLUMNS)
-        check_shedding_is_counted(self.site)
         if taken := set(Misses._fields) & {*self.site.power_columns, *derived_columns(self.site)}:
             raise InputError(f"The results have their own column {min(taken)}; rename that device.")
         self._sources = self._unseeded_sources()

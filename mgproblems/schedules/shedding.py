@@ -18,7 +18,7 @@ def check_shedding_has_price(site: Microgrid) -> None:
 
 
 def check_shedding_is_counted(site: Microgrid) -> None:
-    """Refuse also a price that no objective counts, where a schedule is to be recommended."""
+    """Refuse also a price that no objective counts, where a schedule is recommended or a saving shown."""
     check_shedding_has_price(site)
     for load in site.loads:
         if load.max_shed and load.shed_cost_per_kwh.any() and not _is_counted(site, load):

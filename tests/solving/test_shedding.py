@@ -1,5 +1,7 @@
 """Load is never dropped for free, unless the case says that it is free."""
 
+import functools
+
 import pytest
 from operated_sites import QUICK, battery
 from small_sites import two_hours
@@ -39,7 +41,7 @@ def test_an_explicit_zero_is_free_in_every_copy(tmp_path):
         assert site.fingerprint() == sheddable().fingerprint()
 
 
-@pytest.mark.parametrize("call", [solve, solve_exact, operate])
+@pytest.mark.parametrize("call", [solve, solve_exact, functools.partial(operate, savings=True)])
 @pytest.mark.parametrize("objectives", [["grid_cost"], ["emissions", "grid_import"]])
 def test_a_price_that_no_objective_counts_is_refused(call, objectives):
     with pytest.raises(InputError, match="shed_cost_per_kwh is no part of"):
