@@ -3,7 +3,7 @@
     python benchmarks/study_scoring.py [CASE ...]
 
 The study's time includes building, counting, traces, the history, storing the runs and scoring them. The exit code
-is 1 if that adds over 25% on a dispatch case. pymoo's test functions, which cost next to nothing, are shown beside them.
+is 1 if that adds over 25% on a dispatch case. pymoo's test functions are shown beside those.
 """
 
 import statistics
