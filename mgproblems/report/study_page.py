@@ -20,7 +20,8 @@ nav a {{ margin-right: 14px; }}
 .row section {{ max-width: 100%; }}
 .row p {{ max-width: 560px; }}
 .scroll {{ overflow-x: auto; }}
-.pictures {{ display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 560px), 1fr)); gap: 16px; }}
+.pictures {{ display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 560px), 1fr)); gap: 16px;
+  margin-top: 16px; }}
 figure {{ margin: 0; }}
 img {{ max-width: 100%; }}
 table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; }}

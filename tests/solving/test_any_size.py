@@ -58,16 +58,16 @@ def test_with_no_time_left_there_is_a_front_and_word_that_nothing_is_proven():
 
 
 @pytest.mark.parametrize(
-    ("algorithm", "evaluations", "expected"),
+    ("case", "algorithm", "expected"),
     [
-        ("DispatchSearch", 30_000, ["searching", "solving LPs and small MILPs", "searching", "auditing"]),
-        ("DispatchSearch", 3000, ["searching", "solving LPs and small MILPs", "searching", "auditing", "proving"]),
-        ("NSGA2MC", 3000, ["searching", "auditing", "proving"]),
+        (two_hours(), "DispatchSearch", ["searching", "solving LPs and small MILPs", "searching", "auditing"]),
+        ("chp-1", "DispatchSearch", ["searching", "solving LPs and small MILPs", "searching", "auditing", "proving"]),
+        ("chp-1", "NSGA2MC", ["searching", "auditing", "proving"]),
     ],
 )
-def test_every_phase_is_reported(algorithm, evaluations, expected):
+def test_every_phase_is_reported(case, algorithm, expected):
     told = []
-    solve("storage", algorithm, evaluations=evaluations, phases=lambda *report: told.append(report))
+    solve(case, algorithm, evaluations=3000, phases=lambda *report: told.append(report))
     assert [phase for phase, _ in itertools.groupby(phase for phase, _ in told) if phase != "compiling"] == expected
     assert all(0 <= share <= 1 for _, share in told)
 
