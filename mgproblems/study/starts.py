@@ -17,6 +17,7 @@ from operators.genes import genes_of
 
 def has_default_start(algorithm: Algorithm, parameters: Collection[str] | None) -> bool:
     """Whether nobody chose how an algorithm begins. ``parameters`` are those given to its class, if they are known."""
+    algorithm = vars(algorithm).get("__object__", algorithm)  # pymoo's wrappers work on a copy of this one.
     if parameters is not None and {"sampling", "construct"} & set(parameters):
         return False
     samplings = [holder.sampling for holder in _holders(algorithm)]

@@ -10,6 +10,7 @@ from pymoo.algorithms.moo.nsde import NSDE
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.constraints.as_penalty import ConstraintsAsPenalty
+from pymoo.constraints.eps import AdaptiveEpsilonConstraintHandling
 from pymoo.core.callback import Callback
 from pymoo.core.problem import ElementwiseProblem, Problem
 from pymoo.core.repair import Repair
@@ -252,6 +253,7 @@ def test_every_algorithm_begins_with_the_same_rows(name):
         (NSGA2, "equal", True),
         (NSDE(10), "equal", True),
         (lambda: NSGA2(10), "equal", True),
+        (AdaptiveEpsilonConstraintHandling(NSGA2(10)), "equal", True),
         (NSGA2(10), "own", False),
         (NSGA2(10, sampling=FloatRandomSampling()), "equal", False),
         (NSGA2(10, sampling=LHS()), "equal", False),
