@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from mgproblems.model import InputError
 from mgproblems.model.series import Array
 from mgproblems.report import layout
-from mgproblems.report.study_labels import algorithm_labels, chosen_indicator, label_notes
+from mgproblems.report.study_labels import algorithm_labels, label_notes
 from mgproblems.report.study_plots import evaluations_axis
 from mgproblems.report.style import curve_styles
 from mgproblems.study import StudyResults
@@ -38,7 +38,7 @@ def plot_ecdf(
         from a distance or gap of 0. Any other indicator gets 30 for each problem, evenly from the worst to the best
         final score of a feasible run.
     """
-    indicator = chosen_indicator(results, indicator)
+    indicator = results._indicator(indicator)
     by_problem, stated = _targets(results, indicator, targets)
     runtimes = [
         np.concatenate(

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from mgproblems.model.series import Array
 from mgproblems.report import layout
-from mgproblems.report.study_labels import algorithm_labels, chosen_indicator, label_notes
+from mgproblems.report.study_labels import algorithm_labels, label_notes
 from mgproblems.report.style import BLUE, INK
 from mgproblems.study import StudyResults
 from mgproblems.study.notes import best_known_note
@@ -20,7 +20,7 @@ def plot_ranks(results: StudyResults, indicator: str | None = None, *, figure: F
     Each of the study's `StudyResults.groups` counts once, and with only one there is no test. The default indicator
     is the study's first.
     """
-    indicator = chosen_indicator(results, indicator)
+    indicator = results._indicator(indicator)
     means = results.mean_ranks(indicator)
     difference, order = means.attrs["critical_difference"], np.argsort(means.to_numpy(), kind="stable")
     ranks, named = means.to_numpy()[order], algorithm_labels(results, None, 2.05)

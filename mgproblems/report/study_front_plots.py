@@ -13,7 +13,7 @@ from mgproblems.model.objectives import objective_signs
 from mgproblems.model.series import Array
 from mgproblems.report import layout
 from mgproblems.report.panels import Panels, padded_limits
-from mgproblems.report.study_labels import chosen_indicator, runs_by_algorithm
+from mgproblems.report.study_labels import runs_by_algorithm
 from mgproblems.report.study_plots import draw_boxes
 from mgproblems.report.style import (
     BLUE,
@@ -44,7 +44,7 @@ def plot_study_fronts(
     A third objective is a colour, and more are parallel coordinates. One objective gives box plots of all runs' best
     values. The default indicator is the study's first.
     """
-    indicator, names = chosen_indicator(results, indicator), results.objectives(problem)
+    indicator, names = results._indicator(indicator), results.objectives(problem)
     signs, measure = objective_signs(names), results.measures[indicator]
     reference, kind = _reference(results, problem) * signs, reference_name(results.reference_kind(problem))
     if len(names) == 1:

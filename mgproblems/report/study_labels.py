@@ -3,17 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from mgproblems.model.errors import InputError, suggest
 from mgproblems.report.layout import FONT_SIZE, LABEL_WIDTH, wrapped
 from mgproblems.study import StudyResults
 from mgproblems.suite.fronts import BEST_KNOWN
-
-
-def chosen_indicator(results: StudyResults, indicator: str | None) -> str:
-    """Return an indicator of the study: by default its first."""
-    if indicator is not None and indicator not in results.indicators:
-        raise InputError(f"{indicator!r} is none of the study's indicators; {suggest(indicator, results.indicators)}")
-    return indicator or results.indicators[0]
 
 
 def indicator_title(results: StudyResults, problem: str, indicator: str) -> str:

@@ -13,7 +13,6 @@ from mgproblems.report import layout
 from mgproblems.report.convergence_plot import quartiles
 from mgproblems.report.study_labels import (
     algorithm_labels,
-    chosen_indicator,
     indicator_title,
     label_notes,
     runs_by_algorithm,
@@ -32,7 +31,7 @@ def plot_study_convergence(
 
     The default indicator is the study's first. A curve has a gap while its median is infinite.
     """
-    indicator = chosen_indicator(results, indicator)
+    indicator = results._indicator(indicator)
     curves = [results.convergence(problem, algorithm, indicator) for algorithm in results.algorithms]
     measure, spent, has_bands = results.measures[indicator], curves[0].columns.to_numpy(), len(curves) <= _MOST_BANDS
     lows, medians, highs = np.stack([quartiles(runs.to_numpy()) for runs in curves], axis=1)
@@ -75,7 +74,7 @@ def plot_boxes(
     results: StudyResults, problem: str, indicator: str | None = None, *, figure: Figure | None = None
 ) -> Figure:
     """Draw a box plot of each algorithm's final scores, with the single runs. The default indicator is the first."""
-    indicator = chosen_indicator(results, indicator)
+    indicator = results._indicator(indicator)
     title = indicator_title(results, problem, indicator)
     scores = [runs[indicator].to_numpy() for runs in runs_by_algorithm(results, problem)]
     return draw_boxes(results, problem, scores, title, figure).figure  # type: ignore[return-value]

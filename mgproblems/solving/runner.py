@@ -24,6 +24,7 @@ from mgproblems.model.checks import check_seed, check_time_limit, whole_number
 from mgproblems.model.errors import InputError
 from mgproblems.model.series import Array
 from mgproblems.solving.pymoo_guards import InGenerations, same_warning_filters
+from operators.stock import pymoo_ancestors
 
 Progress: TypeAlias = Callable[[float, float], None]
 """Is told how much is done, and of what total."""
@@ -58,7 +59,7 @@ def run_algorithm(
     if time_limit_s is not None:
         check_time_limit(time_limit_s)
         termination = TerminationCollection(termination, _Deadline(time_limit_s))
-        if any(kind.__module__ == "pymoo.algorithms.moo.rvea" for kind in type(algorithm).__mro__):
+        if "RVEA" in pymoo_ancestors(type(algorithm)):
             termination = InGenerations(termination)
     algorithm.setup(problem, termination=termination, seed=seed, **options)
     if phases and isinstance(algorithm, DispatchSearch):

@@ -123,7 +123,17 @@ class StudyResults(StoredStudy):
         ``attrs["friedman_p"]`` is the p of Friedman's test, in which each of the `groups` counts once. It is NaN for
         under two groups or three algorithms. ``attrs["friedman_p_by_problem"]`` counts every problem.
         """
-        losses = self._losses(self._indicator(indicator))
+        name = self._indicator(indicator)
+        if name not in self._ranks:  # Friedman's test shuffles, and a report asks several times.
+            self._ranks[name] = self._ranked(name)
+        return self._ranks[name].copy()
+
+    @functools.cached_property
+    def _ranks(self) -> dict[str, pd.DataFrame]:
+        return {}
+
+    def _ranked(self, name: str) -> pd.DataFrame:
+        losses = self._losses(name)
         columns = {
             problem: statistics.places([losses[problem, algorithm] for algorithm in self.algorithms])
             for problem in self.problems
