@@ -37,6 +37,7 @@ def random_table(rng):
         for name, size in zip([NAMES[encoding], "pv kW", "price"], rng.sample([9, 900, 90_000, 9e6], 3), strict=True)
     }
     options = {"timezone": zone} if zone and not has_offsets else {}
+    options |= {"encoding": encoding} if encoding == "gbk" else {}
     if is_end := rng.random() < 0.3:
         options["time_label"] = "end"
     decimal, other = rng.sample(".,", 2)
@@ -88,6 +89,7 @@ def random_term(rng, path, days, zone):
         keys |= {"fill": "zero"} | rng.choice([{"missing": [-99]}, {"valid": [0, 50]}])
     numbers = np.cumsum([1000, *kwh]) if layout == "total" else np.where(np.arange(len(kwh)) == marked, -99, kwh)
     decimal, encoding = rng.choice(".,"), rng.choice(list(NAMES))
+    keys |= {"encoding": encoding} if encoding == "gbk" else {}
     cells = [f"{number:.4f}".replace(".", decimal) for number in numbers]
     if layout == "NEM12" and (zone is None or minutes < 60):
         rows = nem12_rows(cells, edges, minutes)

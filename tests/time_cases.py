@@ -12,10 +12,11 @@ from mgproblems.model import InputError, InputWarning
 
 
 def noting(read, *arguments, **options):
-    """Return what a reader gives, and its notices as one text."""
+    """Return what a reader gives, and its notices as one text. They may tell only what ``fill`` or a period did."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
         result = read(*arguments, **options)
+    assert all(re.search("filled|averaged|spread evenly|cuts|covers", str(notice.message)) for notice in caught)
     return result, "\n".join(str(notice.message) for notice in caught)
 
 

@@ -24,11 +24,9 @@ def inspect(
 ) -> None:
     """Show what a table holds, draw it, and print lines to paste into a case."""
     from mgproblems.io import inspect_table
-    from mgproblems.io.tables.layouts.workbook import sheet_names
     from mgproblems.model import InputError
 
-    is_number = sheet is not None and sheet.isdecimal() and sheet not in sheet_names(file)
-    flags = options.given(sheet=int(sheet or 0) if is_number else sheet, timezone=timezone, date_order=date_order)
+    flags = options.given(sheet=sheet, timezone=timezone, date_order=date_order)
     keys = options.read_pairs("--read", read)
     if twice := flags.keys() & keys.keys():
         raise InputError(f"{twice.pop()} is given both as a flag and with --read; remove one.")

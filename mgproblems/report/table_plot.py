@@ -65,7 +65,7 @@ def _on_axis(times: pd.Index) -> np.ndarray:
 
 def _over_time(ax: Axes, column: NumberColumn) -> None:
     x, y = _on_axis(column.values.index), column.values.to_numpy()
-    gaps = [_on_axis(pd.DatetimeIndex(gap)) for gap in (column.part.findings.gaps[:500] if column.part else ())]
+    gaps = [_on_axis(pd.DatetimeIndex(gap)) for gap in (column.part.gaps[:500] if column.part else ())]
     if len(lacking := x[np.isnan(y)]):
         marks = lacking[:: len(lacking) // _MOST_POINTS + 1]
         ax.plot(marks, np.zeros(len(marks)), "|", color=VERMILION, transform=ax.get_xaxis_transform(), clip_on=False)
@@ -115,11 +115,11 @@ def _time_axis(ax: Axes, column: NumberColumn, is_as_written: bool) -> None:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
         ax.set_xlabel("Row of values")
         return
-    found = column.part.findings
+    found = column.part.table.times
     ax.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=4, maxticks=12))
     ticks = None if found.kind == "dated" else _YEARLESS_TICKS if found.kind == "yearless" else ["%H:%M"] * 6
     formatter = dates.ConciseDateFormatter(locator, formats=ticks, zero_formats=ticks, show_offset=False)
     ax.xaxis.set_major_formatter(formatter)
     first = {"dated": f" from {times[0]:%Y-%m-%d}", "yearless": f" from {times[0]:%d %B}"}.get(found.kind, "")
-    zone = None if is_as_written else times.tz or found.stated_zone
+    zone = None if is_as_written else times.tz or column.part.table.timeline.stated_zone
     ax.set_xlabel(f"Time{first} ({zone or 'as written'})")

@@ -58,7 +58,7 @@ def find_links(case: Case, site: Microgrid, days: Days, use: Mapping[str, str] |
     powers = [(kind.field, device.name, "power_kw") for kind, device in by_kind(site, "demand", "renewable")]
     paths = {label(path): path for path in (*powers, *site.series())}
     if isinstance(case, str | os.PathLike):
-        links = case_links(case_path(case), dict(zip(columns, days.values.transpose(2, 0, 1), strict=True)))
+        links = case_links(case_path(case), dict(zip(columns, days.values.transpose(2, 0, 1), strict=True)), bool(use))
     else:
         links = {path: Link(((f"{path[1]}_kw", 1.0),)) for path in powers if f"{path[1]}_kw" in columns}
     if not isinstance(use, Mapping | None):

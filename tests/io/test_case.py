@@ -7,13 +7,11 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from random_rules import ruled_microgrid
 from sample_files import CLEAN, HARBOUR, LOAD, TIMES, numbered, put, put_case
 
-from mgproblems import model
 from mgproblems.io import case_files, load_case, save_case
-from mgproblems.io.cases.units import SERIES_UNITS, UNIT_FACTORS
-from mgproblems.io.files.toml import read_toml
-from mgproblems.model import InputError, InputWarning, Microgrid
+from mgproblems.model import InputError, Microgrid
 
 PV = '[[renewable]]\nname = "pv"\npower_kw = "pv"'
 GRID = "[grid]\nmax_import_kw = 9\nmax_export_kw = 9\nsell_price_per_kwh = 0\nbuy_price_per_kwh = "
@@ -34,8 +32,8 @@ def test_harbour():
 def test_a_clean_case_imports_nothing_heavy():
     code = f"import sys, mgproblems.io as io; io.load_case({str(HARBOUR)!r}); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "mgproblems.io.cases.reader" in modules
-    assert not {"openpyxl", "charset_normalizer"} & set(modules)
+    assert "pandas" in modules
+    assert not {"openpyxl", "matplotlib"} & set(modules)
 
 
 @pytest.mark.parametrize(
@@ -87,11 +85,12 @@ def test_a_case_saved_on_windows(tmp_path, encoding, line_end):
     assert load_kw(put(tmp_path, text.replace("\n", line_end), "case.toml", encoding)) == LOAD
 
 
-@pytest.mark.parametrize(("encoding", "name"), [("cp1252", "Süd"), ("gbk", "港口微电网")])
-def test_toml_in_a_code_page(tmp_path, encoding, name):
-    with pytest.warns(InputWarning, match="save it as UTF-8"):
-        assert read_toml(put(tmp_path, f'name = "{name}"', "a.toml", encoding)) == {"name": name}
-    assert read_toml(put(tmp_path, f"a = 1 # {name}", "a.toml", encoding)) == {"a": 1}
+def test_a_case_in_a_code_page(tmp_path):
+    text = 'format = 1\nname = "{}"  # {}\n[horizon]\nsteps = 1\nstep_minutes = 60\n[[load]]\nname = "a"\npower_kw = 1'
+    assert load_case(put(tmp_path, text.format("Süd", "Größe"), "a.toml", "cp1252")).name == "Süd"
+    assert load_case(put(tmp_path, text.format("port", "港口"), "a.toml", "gbk")).name == "port"
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        load_case(put(tmp_path, text.format("港口微电网", ""), "a.toml", "gbk"))
 
 
 @pytest.mark.parametrize("start", ['"2016-03-17 11:45"', "2016-03-17T11:45:00"])
@@ -133,12 +132,6 @@ def test_units(tmp_path, unit, factor):
     assert load_kw(path) == pytest.approx([2 * factor * value for value in LOAD])
 
 
-@pytest.mark.parametrize(("header", "unit"), [("Load (MW)", "MW"), ("load_kwh", "kWh"), ("load [W]", "W")])
-def test_a_header_with_another_unit_is_noticed(tmp_path, header, unit):
-    with pytest.warns(InputWarning, match=f'unit = "{unit}"'):
-        load_case(put_case(tmp_path, load=f'"{header}"', table=CLEAN.replace("load", header)))
-
-
 @pytest.mark.parametrize(
     ("step_minutes", "expected"),
     [(30, [6, 14]), (15, [4, 8, 12, 16]), (20, [5, 10, 15]), (7.5, [4, 4, 8, 8, 12, 12, 16, 16])],
@@ -170,20 +163,18 @@ def test_files_are_aligned_by_time(tmp_path, series, price):
 
 def test_the_default_horizon_is_what_all_files_cover(tmp_path):
     put(tmp_path, numbered(TIMES[1:3]).replace("load", "price"), "prices.csv")
-    with pytest.warns(InputWarning, match="only 2016-03-17 11:45 to 2016-03-17 12:15"):
-        assert load_kw(put_case(tmp_path, 'series = ["meter.csv", "prices.csv"]', rest=GRID + '"price"')) == LOAD[1:3]
+    assert load_kw(put_case(tmp_path, 'series = ["meter.csv", "prices.csv"]', rest=GRID + '"price"')) == LOAD[1:3]
 
 
 def test_a_column_in_two_files_is_asked(tmp_path):
     put(tmp_path, CLEAN, "other.csv")
-    with pytest.raises(InputError, match="both have this column; add the key file"):
+    with pytest.raises(InputError, match=r"both have this column.*add the key file"):
         load_case(put_case(tmp_path, 'series = ["meter.csv", "other.csv"]'))
 
 
 def test_night_draw_is_clipped_but_a_real_negative_is_not(tmp_path):
     night = CLEAN.replace(",0.0\n", ",-0.3\n")
-    with pytest.warns(InputWarning, match="1 slightly negative values, down to -0.3 kW"):
-        assert load_case(put_case(tmp_path, rest=PV, table=night), steps=1).renewables[0].power_kw.tolist() == [0]
+    assert load_case(put_case(tmp_path, rest=PV, table=night), steps=1).renewables[0].power_kw.tolist() == [0]
     with pytest.raises(InputError, match="row 2, column 'pv' gives -3 kW"):
         load_case(put_case(tmp_path, rest=PV, table=night.replace("-0.3", "-3")))
     with pytest.raises(InputError, match=r"row 2, column 'pv' gives -0.3 kW"):
@@ -197,13 +188,13 @@ def test_size_limits(tmp_path):
         load_case(put_case(tmp_path, rest="[[load]]\n" * 20), steps=4_000_000)
 
 
-def test_every_series_of_the_model_can_be_a_column():
-    parts = [part for part in vars(model).values() if hasattr(part, "model_fields")]
-    fields = [
-        (key, f"{field.annotation} {field.metadata}") for part in parts for key, field in part.model_fields.items()
-    ]
-    assert {key for key, field in fields if re.search("_to_(number_or_)?array", field)} == set(SERIES_UNITS)
-    assert set(SERIES_UNITS.values()) == set(UNIT_FACTORS)
+@pytest.mark.parametrize("seed", range(12))
+def test_every_series_can_be_a_column(tmp_path, seed):
+    site = ruled_microgrid(seed)
+    save_case(site, path := tmp_path / "case.toml")
+    scaled = re.sub(r'(?m)^(?!name|series)(\w+) = ("\w+_\1")', r"\1 = { column = \2, scale = 1 }", path.read_text())
+    assert "column" in scaled
+    assert load_case(put(tmp_path, scaled, "scaled.toml")).fingerprint() == site.fingerprint()
 
 
 @pytest.mark.parametrize("start", [None, "2016-03-17 00:20", pd.Timestamp("2016-10-30 01:40", tz="Europe/Berlin")])

@@ -49,8 +49,7 @@ def test_python_reads_positions(tmp_path):
     assert read_table(put(tmp_path, BARE)).to_dict("list") == {"2": LOAD, "3": PV}
     assert read_table(put(tmp_path, CLEAN), ["3"]).to_dict("list") == {"3": PV}
     parts = put(tmp_path, "2016 3 17 22 5.5\n2016 3 17 23 6.5\n2016 3 18 0 7.5\n")
-    with pytest.warns(InputWarning, match="'4' was taken to number the 60-minute steps"):
-        frame = read_table(parts, [5], delimiter=" ", time_column=[1, 2, 3, 4])
+    frame = read_table(parts, [5], delimiter=" ", time_column=[1, 2, 3, 4])
     assert (frame[5].tolist(), str(frame.index[0])) == ([5.5, 6.5, 7.5], "2016-03-17 22:00:00")
 
 
@@ -63,12 +62,12 @@ def test_no_row_of_a_bare_column_is_lost_as_a_header(tmp_path, table, row):
 @pytest.mark.parametrize(
     ("times", "key"), [(("1700002800", "1700006400"), 1), (("2023,11,14,23", "2023,11,15,0"), [1, 2, 3, 4])]
 )
-@pytest.mark.filterwarnings("ignore:.*was taken to number")
-def test_bare_numbers_that_may_be_times_are_noticed(tmp_path, times, key):
+def test_bare_numbers_that_may_be_times_are_asked(tmp_path, times, key):
     path, last = put(tmp_path, f"{times[0]},5.5\n{times[1]},6.5\n"), times[0].count(",") + 2
-    with pytest.warns(InputWarning, match=re.escape(f"time_column = {key};")):
+    with pytest.raises(InputError, match=re.escape(f"time_column = {key}")):
         read_table(path, [last], step_minutes=60)
     assert f"{read_table(path, [last], time_column=key).index[0]:%F %R}" == "2023-11-14 23:00"
+    assert read_table(path, [last], time_column=False)[last].tolist() == [5.5, 6.5]
 
 
 def test_a_bare_comma_is_asked(tmp_path):
@@ -126,8 +125,9 @@ def test_a_value_that_matches_nothing_gets_those_there_are(tmp_path):
     path = put(tmp_path, stacked("Import", "Export"))
     with pytest.raises(InputError, match=r"asks for 'Out' in column 'Kanal'.* only \"Import\", \"Export\""):
         read_table(path, where={"Kanal": "Out"})
-    with pytest.warns(InputWarning, match="asks for 'Exprot'"):
-        assert read_table(path, where={"Kanal": ["Import", "Exprot"]})["load"].tolist() == [10, 11, 12, 13]
+    with pytest.raises(InputError, match="asks for 'Exprot'"):
+        read_table(path, where={"Kanal": ["Import", "Exprot"]})
+    assert read_table(path, where={"Kanal": ["Import", "Import at night"]})["load"].tolist() == [10, 11, 12, 13]
     with pytest.raises(InputError, match="did you mean 'Kanal'"):
         read_table(path, where={"Canal": "Import"})
 
@@ -146,13 +146,15 @@ def test_stacked_rows_get_where_and_a_forecast_takes_it_too(tmp_path):
 )
 def test_markers_are_missing(tmp_path, cell, keys):
     load, table = f'{{ column = "load", {keys} }}', with_loads(1, 2, cell, 4, "4,5")
-    with pytest.raises(InputError, match=f"row 4, column 'load' holds '{cell}', which by {keys.split()[0]}"):
+    with pytest.raises(
+        InputError, match=f"row 4, column 'load' holds '{cell.removesuffix(',0')}', which by {keys.split()[0]}"
+    ):
         load_case(put_case(tmp_path, load=load, table=table))
     with pytest.warns(InputWarning, match="1 of 5 values were missing"):
         assert load_kw(put_case(tmp_path, 'series = "meter.csv"\nfill = "interpolate"', load, table=table))[2] == 3
 
 
-@pytest.mark.filterwarnings("ignore:.*(was read as a value|were missing)")
+@pytest.mark.filterwarnings("ignore:.*were missing")
 @pytest.mark.parametrize(("cell", "key"), [("-999", "missing"), ("ERR", "missing"), ("-7", "valid")])
 def test_a_bad_reading_gets_its_key(tmp_path, cell, key):
     table = with_loads(1, 2, cell, 4)
@@ -161,11 +163,12 @@ def test_a_bad_reading_gets_its_key(tmp_path, cell, key):
     assert load_kw(put_case(tmp_path, load=load, table=table)) == [1, 2, 3, 4]
 
 
-@pytest.mark.parametrize("marker", [-99, -999.9, 9999, 65535])
-def test_a_marker_that_is_read_as_a_value_is_noticed(tmp_path, marker):
+@pytest.mark.parametrize("marker", [-99, -999.9, -9900, -8888, 9999, 65535])
+def test_a_likely_marker_is_asked(tmp_path, marker):
     path = put(tmp_path, with_loads(-3, 2, marker, 14))
-    with pytest.warns(InputWarning, match=rf"row 4, column 'load': {marker} was read.*missing = \[{marker}\]"):
-        assert read_table(path)["load"].iloc[2] == marker
+    for keys in ({}, {"fill": "zero"}, {"start": "2016-03-17 02:00", "steps": 1}, {"missing": ["ERR"]}):
+        with pytest.raises(InputError, match=rf"row 4, column 'load'.*missing = \[.*{marker}\]"):
+            read_table(path, **keys)
     assert read_table(path, missing=[])["load"].iloc[2] == marker
     assert len(read_table(path, steps=2)) == 2
 
@@ -245,8 +248,6 @@ def test_irradiance_in_three_parts(tmp_path):
     remedy = proposed(put_case(tmp_path, load="1", rest=SUN.format('"G(i)"'), table=table), r"\{ sum = .*?\}")
     site = load_case(put_case(tmp_path, load="1", rest=SUN.format(remedy), table=table))
     assert site.renewables[0].pv.irradiance_w_per_m2.tolist() == [605, 716.5]
-    with pytest.warns(InputWarning, match=re.escape(remedy)):
-        load_case(put_case(tmp_path, load="1", rest=SUN.format('"Gb(i)"'), table=table))
 
 
 @pytest.mark.parametrize(
@@ -291,8 +292,9 @@ def test_a_history_does_not_replace_two_channels_by_one(tmp_path):
     rest = f'[[renewable]]\nname = "pv"\npower_kw = {form("Out")}'
     path = put_case(tmp_path, load=form("In"), rest=rest, table=stacked("In", "Out"))
     days = read_days(pd.DataFrame({"load": [7.0, 7.0]}, pd.date_range("2016-03-17", periods=2, freq="12h")))
-    with pytest.warns(InputWarning, match="say which with use"):
-        (site,) = day_cases(path, days, use={"site": "load"})
+    with pytest.raises(InputError, match="with use"):
+        day_cases(path, days)
+    (site,) = day_cases(path, days, use={"site": "load"})
     assert (site.loads[0].power_kw.tolist(), site.renewables[0].power_kw.tolist()) == ([7] * 4, [20, 21, 22, 23])
 
 
@@ -309,8 +311,9 @@ def test_a_history_does_not_replace_two_channels_by_one(tmp_path):
 def test_no_break_spaces_in_old_code_pages(tmp_path, encoding, name):
     table = with_loads("1 250,5", "980,25", "12 040").replace("load", name).replace(" ", "\xa0")
     path = put(tmp_path, table, encoding=encoding)
-    assert read_table(path, [name])[name].tolist() == [1250.5, 980.25, 12040]
-    assert read_table(path, [2])[2].tolist() == [1250.5, 980.25, 12040]
+    with pytest.raises(InputError, match="encoding"):
+        read_table(path, [name])
+    assert read_table(path, [name], encoding=encoding)[name].tolist() == [1250.5, 980.25, 12040]
 
 
 def test_a_window_past_midnight(tmp_path):

@@ -60,23 +60,24 @@ def test_small_whole_readings_are_no_calendar(tmp_path):
     assert (load.index.tolist(), notices) == (list(range(72)), "")
 
 
-def test_days_without_their_hours_get_a_notice(tmp_path):
-    assert "look like months and days" in read(tmp_path, coded("a,b", lambda t: f"{t:%m,%d}"), step_minutes=60)[1]
+def test_days_without_their_hours_are_refused(tmp_path):
+    assert "time_column" in refusal(read, tmp_path, coded("a,b", lambda t: f"{t:%m,%d}"), step_minutes=60)
 
 
 @pytest.mark.parametrize(("first", "days"), [(0, 1), (1, 1), (0, 2), (1, 2)])
 def test_hours_of_the_day_beside_a_meter(tmp_path, first, days):
     table = rows("Hour,load", [*range(first, first + 24)] * days, [*range(24)] * days)
-    values, notices = beside(tmp_path, table, "step_minutes = 60")
-    assert values == JUNE.hour.tolist()
-    assert beside(tmp_path, table, "step_minutes = 60", key_of(notices, "time_column"))[0] == list(range(24))
+    assert beside(tmp_path, table, "step_minutes = 60") == (JUNE.hour.tolist(), "")
+    assert beside(tmp_path, table, "step_minutes = 60", ", time_column = false")[0] == list(range(24))
     assert beside(tmp_path, table, "step_minutes = 60", times=JUNE - 13 * HOUR) == (list(range(24)), "")
 
 
 def test_hours_that_may_count_from_start(tmp_path):
     keys = {"step_minutes": 60, "start": "2025-06-21 13:00", "steps": 3}
-    load, notices = read(tmp_path, rows("Hour,load", range(24), range(24)), **keys)
-    assert (load.tolist(), "write them as times of day" in notices) == ([0, 1, 2], True)
+    table = rows("Hour,load", range(24), range(24))
+    assert read(tmp_path, table, **keys, **proposed(refusal(read, tmp_path, table, **keys), "time_column"))[
+        0
+    ].tolist() == [0, 1, 2]
     load, notices = read(tmp_path, rows("Hour,load", [f"{hour}:00" for hour in range(24)], range(24)), **keys)
     assert (load.tolist(), notices) == ([13, 14, 15], "")
 
@@ -92,9 +93,9 @@ def test_hours_that_may_count_from_start(tmp_path):
 )
 def test_a_year_of_rows_without_dates(tmp_path, header, spell):
     table = coded(header, spell)
-    _, notices = beside(tmp_path, table, "step_minutes = 60")
-    assert beside(tmp_path, table, "step_minutes = 60", key_of(notices, "any_year")) == (code(JUNE), "")
-    assert beside(tmp_path, table, "step_minutes = 60", ", any_year = false")[1] == ""
+    message = refusal(beside, tmp_path, table, "step_minutes = 60")
+    assert beside(tmp_path, table, "step_minutes = 60", key_of(message, "any_year")) == (code(JUNE), "")
+    assert beside(tmp_path, table, "step_minutes = 60", ", any_year = false", JUNE - 13 * HOUR)[0] == code(YEAR[:24])
     assert beside(tmp_path, table, "step_minutes = 60", times=YEAR[:24]) == (code(YEAR[:24]), "")
 
 
@@ -163,9 +164,10 @@ def test_a_column_of_zones_beside_a_named_time_column(tmp_path):
     ],
     ids=lambda each: each[:30],
 )
-def test_an_ambiguous_name_of_a_clock_gets_a_notice(tmp_path, table, offset):
-    _, notices = read(tmp_path, table, timezone="America/Denver")
-    assert f'timezone = "{offset}"' in notices or "give its offset" in notices
+def test_an_ambiguous_name_of_a_clock_is_asked(tmp_path, table, offset):
+    message = refusal(site, tmp_path, 'timezone = "America/Denver"', ['{ file = "a.csv", column = "load" }'], a=table)
+    own = '{{ file = "a.csv", column = "load", timezone = "{timezone}" }}'.format(**proposed(message, "timezone"))
+    assert str(site(tmp_path, 'timezone = "America/Denver"', [own])[0].start) == "2025-06-21 13:00:00-06:00"
     load, notices = read(tmp_path, table, timezone=offset)
     assert (str(load.index[0]), notices) == (f"2025-06-21 13:00:00{offset}", "")
     assert read(tmp_path, zoned("Time (CST/CDT)"), timezone="America/Chicago")[1] == ""
@@ -174,9 +176,8 @@ def test_an_ambiguous_name_of_a_clock_gets_a_notice(tmp_path, table, offset):
 def test_an_offset_that_may_be_summer_time(tmp_path):
     table = coded("Month,Day,Hour", lambda t: f"{t:%m,%d,%H}")
     summer = JUNE.tz_localize("America/Denver")
-    _, notices = beside(tmp_path, table, times=summer)
-    zone = proposed(notices, "timezone")["timezone"]
-    assert beside(tmp_path, table, f'timezone = "{zone}"', times=summer)[0] == code(JUNE - HOUR)
+    assert "timezone" in refusal(beside, tmp_path, table, times=summer)
+    assert beside(tmp_path, table, 'timezone = "America/Denver"', times=summer)[0] == code(JUNE - HOUR)
     assert beside(tmp_path, table, keys=', timezone = "-06:00"', times=summer) == (code(JUNE), "")
     assert beside(tmp_path, table, times=YEAR[:24].tz_localize("America/Denver")) == (code(YEAR[:24]), "")
 
@@ -188,11 +189,13 @@ def test_an_offset_that_may_be_summer_time(tmp_path):
 def test_the_local_clock_of_another_year(tmp_path, zone, step, year):
     written, wanted = (pd.date_range(f"{y}", f"{y + 1}", freq=step, tz=zone, inclusive="left") for y in (2019, year))
     table = coded("Month,Day,Hour,Minute", lambda t: f"{t:%m,%d,%H,%M}", written)
-    load, notices = read(tmp_path, table, timezone=zone, start=f"{year}-01-01")
+    assert "fill" in refusal(read, tmp_path, table, timezone=zone, start=f"{year}-01-01")
+    load, _ = read(tmp_path, table, timezone=zone, start=f"{year}-01-01", fill="previous")
     known = set(code(written))
     assert load.index.tolist() == wanted.tolist()
-    assert load.tolist() == [each if each in known else each - 1 for each in code(wanted)]
-    assert "changed on other days" in notices
+    # Of the hour that comes twice, the table has only the first pass.
+    expected = pd.Series(code(wanted)).where(lambda each: each.isin(known)).ffill()
+    assert load.tolist() == expected.tolist()
     load, notices = read(tmp_path, table, timezone=zone, start="2019-01-01")
     assert (load.tolist(), notices) == (code(written), "")
 

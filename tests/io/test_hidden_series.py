@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sample_files import put
-from time_cases import noting, proposed, read, refusal, rows, site
+from time_cases import proposed, read, refusal, rows, site
 
 from mgproblems.io import inspect_table, read_table
 
@@ -57,14 +57,13 @@ def test_totals_that_take_turns(tmp_path):
 
 
 @pytest.mark.parametrize(("labels", "more"), [("xy", 0), ("12", 100)])
-def test_turns_that_may_be_one_series_get_a_notice(tmp_path, labels, more):
+def test_turns_that_may_be_one_series_are_asked(tmp_path, labels, more):
     text = plants(1800, "mark", labels, more=more)
-    both = [value + extra for value in FIRST for extra in (0, more)]
-    loads, notice = read(tmp_path, text)
-    assert loads.tolist() == both
-    assert read(tmp_path, text, **proposed(notice, "where"))[0].tolist() == FIRST
-    loads, notice = read(tmp_path, text, **as_one(notice))
-    assert (loads.tolist(), notice) == (both, "")
+    message = refusal(read, tmp_path, text)
+    assert read(tmp_path, text, **proposed(message, "where"))[0].tolist() == FIRST
+    assert read(tmp_path, text, **as_one(message))[0].tolist() == [
+        value + extra for value in FIRST for extra in (0, more)
+    ]
 
 
 def test_listing_both_does_not_mix_rows_that_are_seconds_apart(tmp_path):
@@ -115,29 +114,27 @@ def test_stacked_rows_without_dates(tmp_path, name, labels, is_in_blocks, spell)
 
 
 @pytest.mark.parametrize("spell", ["{}", "{:02}:00"])
-def test_blocks_that_may_be_days_are_read_on(tmp_path, spell):
+def test_blocks_that_may_be_days_or_series(tmp_path, spell):
     both = FIRST[:24] + [value + 100 for value in FIRST[:24]]
     loads, notices = read(tmp_path, undated("kind", ["Weekday", "Weekend"], spell, True), step_minutes=60)
     assert (loads.tolist(), notices) == (both, "")
     text = undated("kind", "xy", spell, True)
-    loads, notice = read(tmp_path, text, step_minutes=60)
-    assert loads.tolist() == both
-    assert read(tmp_path, text, step_minutes=60, **proposed(notice, "where"))[0].tolist() == FIRST[:24]
-    loads, notice = read(tmp_path, text, step_minutes=60, **as_one(notice))
-    assert (loads.tolist(), notice) == (both, "")
+    message = refusal(read, tmp_path, text, step_minutes=60)
+    assert read(tmp_path, text, step_minutes=60, **proposed(message, "where"))[0].tolist() == FIRST[:24]
+    assert read(tmp_path, text, step_minutes=60, **as_one(message))[0].tolist() == both
 
 
 @pytest.mark.parametrize("labels", ["AB" * 6, "A" * 6 + "B" * 6])
-def test_plants_with_no_times_at_all_get_a_notice(tmp_path, labels):
+def test_plants_with_no_times_at_all_are_asked(tmp_path, labels):
     text = rows("Plant,load", labels, map(ord, labels))
-    assert read(tmp_path, text, **proposed(read(tmp_path, text)[1], "where"))[0].tolist() == [65] * 6
+    assert read(tmp_path, text, **proposed(refusal(read, tmp_path, text), "where"))[0].tolist() == [65] * 6
 
 
 def test_an_hour_that_repeats_with_no_label(tmp_path):
     hours = np.arange(24).repeat(4)
     assert read(tmp_path, rows("hour,load", hours, range(96)), step_minutes=15)[1] == ""
     text = rows("hour,load", hours, [1, 100] * 48)
-    loads, notice = read(tmp_path, text, **proposed(read(tmp_path, text)[1], "time_column"))
+    loads, notice = read(tmp_path, text, **proposed(refusal(read, tmp_path, text), "time_column"))
     assert (loads.tolist(), notice) == ([1, 100] * 48, "")
 
 
@@ -174,10 +171,10 @@ def test_a_net_meter_in_two_columns(tmp_path):
     assert read_table(put(tmp_path, text), {"net": form})["net"].tolist() == net.tolist()
 
 
-@pytest.mark.parametrize(("dip", "is_told"), [(0.001, False), (0.1, False), (0.037, True), (1, True)])
-def test_only_the_last_digit_is_levelled_silently(tmp_path, dip, is_told):
-    loads, notices = read(tmp_path, totals([2, 2, 2, -dip, 2 + dip, 2, 2]), cumulative=True)
-    assert (loads.tolist(), "levelled" in notices) == (pytest.approx([2, 2, 2, 0, 2, 2, 2]), is_told)
+@pytest.mark.parametrize("dip", [0.001, 0.1, 1])
+def test_a_dip_in_the_last_digit_is_levelled(tmp_path, dip):
+    assert read(tmp_path, totals([2, 2, 2, -dip, 2 + dip, 2, 2]), cumulative=True)[0].tolist() == [2, 2, 2, 0, 2, 2, 2]
+    assert "fill" in refusal(read, tmp_path, totals([2, 2, 2, -0.037, 2.037, 2, 2]), cumulative=True)
 
 
 @pytest.mark.parametrize("zone", ["", 'timezone = "Asia/Tokyo"'])
@@ -186,14 +183,14 @@ def test_one_reset_at_midnight_is_no_roll_over(tmp_path, rise, zone):
     text = rows("time,load", HOURS, [0] + [rise * (1 + hour % 24) for hour in range(47)])
     series = '{ column = "load", unit = "kWh", cumulative = true }'
     case, notices = site(tmp_path, f'series = "a.csv"\n{zone}', [series], a=text)
-    assert (list(case.loads[0].power_kw), "a reset" in notices) == ([rise] * 47, True)
+    assert (list(case.loads[0].power_kw), notices) == ([rise] * 47, "")
 
 
 @pytest.mark.parametrize(("size", "start"), [(100, "2023-03-14 06:00"), (100_000, "2023-03-14 19:00")])
 def test_a_register_still_rolls_over(tmp_path, size, start):
     text = rows("time,load", pd.date_range(start, periods=12, freq="h"), (size - 18 + 4 * np.arange(12)) % size)
     loads, notices = read(tmp_path, text, cumulative=True)
-    assert (loads.tolist(), "roll-over" in notices) == ([4] * 11, True)
+    assert (loads.tolist(), notices) == ([4] * 11, "")
 
 
 def days(pair, cells):
@@ -212,8 +209,9 @@ def days(pair, cells):
     ],
 )
 def test_a_flag_beside_each_value_of_a_day(tmp_path, pair, cells):
-    frame, notices = noting(read_table, put(tmp_path, days(pair, cells)), across=True)
-    assert (frame["value"].tolist(), "taken for flags" in notices) == (list(range(48)), True)
+    path, first = put(tmp_path, days(pair, cells)), "kWh 1" if "kWh" in pair else pair.format(1).split(",")[0]
+    assert "where = { block" in refusal(read_table, path, across=True)
+    assert read_table(path, across=True, where={"block": first})["value"].tolist() == list(range(48))
 
 
 def test_two_sets_of_values_are_still_refused(tmp_path):

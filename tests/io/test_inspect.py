@@ -35,7 +35,17 @@ def columns_of(form):
     return [column for term in form["sum"] for column in columns_of(term)] if "sum" in form else [form]
 
 
-@pytest.mark.parametrize("folder", EXPORTS, ids=lambda path: path.name)
+# These have a price, no times that can be read unaided, or a series of another kind than their key's.
+UNAIDED = [
+    folder
+    for folder in EXPORTS
+    if (expected := json.loads((folder / "expected.json").read_text(encoding="utf-8")))["values"]
+    and expected["role"] != "price"
+    and folder.name not in ("skipped-hour-rows-a", "stated-offset-a")
+]
+
+
+@pytest.mark.parametrize("folder", UNAIDED, ids=lambda path: path.name)
 def test_the_lines_for_a_sample_give_its_series(folder):
     """The sample's case tells only which series is meant, and the horizon. No key of it reads the file."""
     case = tomllib.loads((folder / "case.toml").read_text(encoding="utf-8"))
@@ -56,7 +66,7 @@ def test_the_lines_for_a_sample_give_its_series(folder):
     start = expected["first_timestamp"].replace(" (any year)", "")[:16]
     horizon = f"steps = {len(expected['values'])}\nstep_minutes = {expected['step_minutes']}\n"
     horizon += f'start = "{"2025-" * (len(start) < 16)}{start}"\n'
-    if "utc" in folder.name:
+    if "timezone" in case["horizon"] and "timezone" not in inspections[0].lines:
         horizon += f'timezone = "{case["horizon"]["timezone"]}"'
     values = pasted(inspections[0].lines, line, horizon)
     assert (values * meant[0].get("scale", 1)).tolist() == pytest.approx(expected["values"], abs=1e-6)
@@ -81,7 +91,9 @@ def test_the_lines_for_a_random_layout_give_its_powers(tmp_path, seed):
     zone = rng.choice([None, "Europe/Berlin", "Australia/Sydney"])
     first = rng.choice(["2016-03-26", "2016-10-29", "2016-04-02", "2016-10-01", "2016-02-28"])
     keys, expected = random_term(rng, tmp_path / "a.csv", pd.date_range(first, periods=4), zone)
-    inspection = inspect_table("a.csv", **{"timezone": zone} | {key: keys[key] for key in keys.keys() & {"fill"}})
+    inspection = inspect_table(
+        "a.csv", **{"timezone": zone} | {key: keys[key] for key in keys.keys() & {"fill", "encoding"}}
+    )
     lines = series_lines(inspection.lines)
     assert len(lines) == 1 + ("where" in keys)
     (mine,) = [str(label) for label in keys.get("where", {"": ""}).values()]
@@ -207,9 +219,19 @@ def check_damaged(folder, seed):
     return inspection
 
 
-@pytest.mark.parametrize("seed", range(15))
-def test_a_damaged_file_gives_an_inspection_or_an_input_error(tmp_path, seed):
-    check_damaged(tmp_path, seed)
+def test_a_damaged_file_gives_an_inspection_or_an_input_error(tmp_path):
+    inspections = [check_damaged(tmp_path, seed) for seed in range(20)]
+    assert sum(bool(each and each.lines) for each in inspections) >= 10
+
+
+@pytest.mark.parametrize(
+    ("flags", "bad"), [(["OK", "Invalid"], 1), (["0", "1"], 1), (["Measured", "Checked", "Estimated"], 2)]
+)
+def test_rows_with_a_bad_flag_are_left_out(tmp_path, flags, bad):
+    cells = [f"70.5,{flags[bad]}" if hour in (7, 30) else f"{hour}.5,{flags[hour % bad]}" for hour in range(48)]
+    text = inspect_table(put(tmp_path, rows("time,kW,Quality", HOURS, cells))).lines
+    assert "where" in (line := line_with(text, '"kW"'))
+    assert pasted(text, line).tolist() == [hour + 0.5 for hour in range(48)]
 
 
 def test_cells_that_spaces_split(tmp_path):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from pasted_lines import line_with, pasted, series_lines
 from sample_files import put, put_case
-from time_cases import noting, rows
+from time_cases import refusal, rows
 
 from mgproblems.io import inspect_table, load_case
 
@@ -65,12 +65,15 @@ def test_each_spelling_gives_its_values_and_a_doubt_is_marked(tmp_path, name, fa
     assert ("# Guess" in text) == (name in DOUBTFUL or name in GUESSED_PRICES)
 
 
-@pytest.mark.parametrize(("name", "factor"), [each for each in POWERS.items() if each[1] != 1])
-def test_the_loaders_notice_knows_the_same_spellings(tmp_path, name, factor):
-    table = rows(f"time,{name}", TIMES, VALUES)
-    _, notice = noting(load_case, put_case(tmp_path, load=f'"{name}"', table=table))
-    site = load_case(put_case(tmp_path, load=re.search(r"\{.*\}", notice)[0], table=table))
-    assert site.loads[0].power_kw == pytest.approx(VALUES * factor)
+@pytest.mark.parametrize(("name", "factor"), POWERS.items())
+def test_a_case_obeys_the_same_spellings_or_asks(tmp_path, name, factor):
+    table, form = rows(f"time,{name}", TIMES, VALUES), f'"{name}"'
+    if name in DOUBTFUL and factor != 1:
+        keys = re.search(
+            r'unit = "\w+"(, scale = [\d.]+)?', refusal(load_case, put_case(tmp_path, load=form, table=table))
+        )
+        form = f"{{ column = {form}, {keys[0]} }}"
+    assert load_case(put_case(tmp_path, load=form, table=table)).loads[0].power_kw == pytest.approx(VALUES * factor)
 
 
 def test_small_prices_with_no_unit_are_per_kwh(tmp_path):
@@ -141,5 +144,5 @@ def test_times_up_to_midnight_are_guessed_to_be_ends(tmp_path, name, is_end):
 def test_bare_parts_of_a_time_under_a_reports_name(tmp_path):
     body = "".join(f"2021;6;{15 + n // 24};{n % 24 + 1};{VALUES[n]};{VALUES[n] + 1};\n" for n in range(48))
     text = inspect_table(put(tmp_path, f"MARGINALPDBC;\n{body}*\n")).lines
-    assert len(series_lines(text)) == text.count("rows begin with year, month, day and hour") == 2
+    assert len(series_lines(text)) == text.count("# Guess") == text.count("time_column = [1, 2, 3, 4]") == 2
     assert pasted(text, line_with(text, "column = 5"), 'start = "2021-06-16"') == pytest.approx(VALUES[24:48] / 1000)

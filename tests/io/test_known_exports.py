@@ -184,6 +184,25 @@ def energy_download(rows):
     )
 
 
+def aemo(rows):
+    top, row = "REGION,SETTLEMENTDATE,TOTALDEMAND,RRP,PERIODTYPE\n", "XX1,{:%Y/%m/%d %H:%M:%S},7000.5,{},TRADE".format
+    ends = [(time + (each + 1) * HOUR / 12, price) for time, price in rows for each in range(12)]
+    return written(top, ends, lambda time, price: row(time, price * 1000), "+10:00")
+
+
+def enedis(rows):
+    top = "\ufeffIdentifiant PRM;Type de donnees;Date de debut;Date de fin;Grandeur physique;Grandeur metier;"
+    top += "Etape metier;Unite;Pas en minutes\n"
+    top += "00000000000001;Courbe de charge;30/10/2021;02/11/2021;Energie active;Consommation;"
+    ends = [(time + each * HOUR / 2, kw) for time, kw in rows for each in (1, 2)]
+    return written(
+        f"{top}Comptage Brut;W;\nHorodate;Valeur\n",
+        ends,
+        lambda t, kw: f"{t.isoformat()};{kw * 1000:.0f}",
+        "Europe/Paris",
+    )
+
+
 WRITERS = {
     "PVWatts, hourly": pvwatts,
     "PVGIS, hourly": pvgis_hourly,
@@ -206,6 +225,8 @@ WRITERS = {
     "ENTSO-E": entsoe,
     "ENTSO-E, older": entsoe_older,
     "SMARD": smard,
+    "AEMO, price and demand": aemo,
+    "Enedis, load curve": enedis,
 }
 
 
@@ -242,6 +263,20 @@ def test_inspect_finds_a_line_that_reads_the_same(tmp_path, name):
         assert f'Guess: the unit is "kW", not "W" or "kWh".\n{line}' in inspection.lines
         values *= 1000
     assert pasted("", line, horizon) == pytest.approx(values)
+
+
+@pytest.mark.parametrize("name", [name for name in WRITERS if "history of a" not in name and "components" not in name])
+def test_an_export_states_its_unit_and_label_itself(tmp_path, name):
+    horizon, values = export(tmp_path, WRITERS[name], "2021-10-30", "Europe/Rome")
+    line = re.sub(r', (unit|time_label) = "[^"]+"', "", LINES[name])
+    assert pasted("", line, f'{horizon}series = "meter.csv"') == pytest.approx(values)
+
+
+def test_tmy3s_marker(tmp_path):
+    horizon, values = export(tmp_path, tmy3, "2021-06-01", "Europe/Rome")
+    put(tmp_path, (tmp_path / "meter.csv").read_text().replace(f",{values[0]},", ",-9900,"))
+    found = pasted("", LINES["TMY3"], f'{horizon}series = "meter.csv"\nfill = "zero"')
+    assert found == pytest.approx(np.where(values == values[0], 0, values))
 
 
 def test_local_solar_time_has_no_summer(tmp_path):

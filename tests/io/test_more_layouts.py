@@ -78,7 +78,7 @@ def test_a_date_above_its_times(tmp_path, order, shift, form):
 
 def test_times_that_pass_midnight_under_one_date(tmp_path):
     table = "time,kW\n2021-06-15,\n12:00,1\n18:00,2\n{}00:00,3\n06:00,4\n"
-    assert "add a row with the date" in refusal(read_table, put(tmp_path, table.format("")))
+    assert "pass midnight" in refusal(read_table, put(tmp_path, table.format("")))
     assert read_table(put(tmp_path, table.format("2021-06-16,\n")), start="2021-06-16")["kW"].tolist() == [3, 4]
 
 
@@ -94,7 +94,7 @@ def test_a_total_after_each_day(tmp_path, total):
         + f"{total.format(HOURS[day][0].date())},{KW[day].sum()}\n"
         for day in DAYS
     )
-    assert "rows of totals were left out" in assert_reads(put(tmp_path, "Date,Time,kWh\n" + "".join(days)), "kWh")
+    assert not assert_reads(put(tmp_path, "Date,Time,kWh\n" + "".join(days)), "kWh")
 
 
 def test_a_reading_without_a_time_is_no_total(tmp_path):
@@ -120,8 +120,7 @@ def test_where_chooses_a_block(tmp_path, heads, parts):
 
 def test_a_name_from_a_later_header_gets_its_block(tmp_path):
     path = put(tmp_path, rows("time,Import", HOURS, 2 * KW) + "\n" + rows("time,Export", HOURS, KW))
-    message = refusal(read_table, path, ["Import", "Export"])
-    assert "it heads another block" in message
+    message = refusal(read_table, path, ["Import", "Export"], where={"block": "Import"})
     assert_reads(path, "Export", where=proposed_where(message))
 
 
@@ -140,7 +139,7 @@ def test_a_later_header_in_another_order_or_with_another_name(tmp_path):
     first = rows("time,kW,PV", HOURS[:24], [f"{value},9" for value in KW[:24]])
     assert_reads(put(tmp_path, first + rows("time,PV,kW", HOURS[24:], [f"9,{value}" for value in KW[24:]])), "kW")
     path = put(tmp_path, rows("time,Load", HOURS[:24], KW[:24]) + rows("time,Demand", HOURS[24:], KW[24:]))
-    assert "different headers" in assert_reads(path, 2)
+    assert 'block = ["Load", "Demand"]' in refusal(read_table, path, [2])
     assert not assert_reads(path, 2, where={"block": ["Load", "Demand"]})
 
 
@@ -161,7 +160,7 @@ MIXED = {
 @pytest.mark.parametrize("kind", MIXED)
 def test_a_unit_that_changes_is_converted(tmp_path, kind):
     path, name = put(tmp_path, MIXED[kind]), "P (W)" if kind == "headers" else "P"
-    assert f"so {name!r} was turned into kW" in assert_reads(path, name)
+    assert not assert_reads(path, name)
     for keys in ("", ', unit = "W"'):
         assert load_kw(tmp_path, f'{{ column = "{name}"{keys} }}', MIXED[kind]) == pytest.approx(KW)
     text = inspect_table(path).lines
@@ -197,17 +196,3 @@ def test_cells_in_one_unit_keep_their_numbers_and_ratings_stay_labels(tmp_path):
     text = inspect_table(path).lines
     (line,) = series_lines(text)
     assert pasted(text, line) == pytest.approx(KW / 1000)
-
-
-@pytest.mark.parametrize(
-    ("table", "options"),
-    [
-        (STAMPS + f"in,kWh,{','.join(map(str, KW))}\n", {"across": True}),
-        (MIXED["cells"], {}),
-        (MIXED["headers"], {}),
-    ],
-    ids=["dated columns", "units in cells", "blocks"],
-)
-def test_the_limits_hold_for_what_a_stage_adds(tmp_path, monkeypatch, table, options):
-    monkeypatch.setattr("mgproblems.io.tables.cells.MOST_CELLS", 200)
-    assert "passes the limits" in refusal(read_table, put(tmp_path, table), **options)

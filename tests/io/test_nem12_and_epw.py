@@ -10,7 +10,6 @@ from remedies import load_kw, proposed
 from sample_files import put, put_case
 
 from mgproblems.io import load_case, read_table
-from mgproblems.io.tables import cells
 from mgproblems.model import InputError, InputWarning
 
 E1 = '{ column = "E1", unit = "kWh" }'
@@ -58,16 +57,15 @@ def test_null_quality_is_no_reading(tmp_path):
     events = ["400,1,2,A,,", "400,3,4,N,,", "400,5,48,S14,0,"]
     varied = day(20240108, [1, 2, 0, 0, *HALF_HOURS[4:]], "V")
     path = put(tmp_path, nem12(channel(), varied, *events, day(20240109, [0] * 48, "N")))
-    with pytest.raises(InputError, match="row 3, column 'E1' holds 'null'"):
+    with pytest.raises(InputError, match="row 3, column 'E1' is empty"):
         read_table(path)
-    with pytest.warns(InputWarning, match="50 of 96 values were missing"):
-        assert read_table(path, fill="interpolate")["E1"].tolist() == HALF_HOURS + [48] * 48
+    with pytest.warns(InputWarning, match="2 of 48 values were missing"):
+        assert read_table(path, fill="interpolate")["E1"].tolist() == HALF_HOURS
 
 
 def test_the_last_update_of_a_day_wins(tmp_path):
     path = put(tmp_path, nem12(channel(), day(20240108, HALF_HOURS), day(20240108, [0] * 48, "E", "20240201000000")))
-    with pytest.warns(InputWarning, match="updated last"):
-        assert read_table(path)["E1"].tolist() == HALF_HOURS
+    assert read_table(path)["E1"].tolist() == HALF_HOURS
 
 
 @pytest.mark.parametrize(("zone", "first"), [("Sydney", "01:00"), ("Brisbane", "00:00"), ("Adelaide", "00:30")])
@@ -78,7 +76,7 @@ def test_market_time_has_no_summer(tmp_path, zone, first):
 
 def test_periods_beside_market_time_get_a_zone(tmp_path):
     load = '{ sum = ["E1", { default = 0, periods = [{ from = "01:00", to = "01:30", value = 100 }] }] }'
-    with pytest.warns(InputWarning, match=r"stays at UTC\+10:00.*set timezone"):
+    with pytest.raises(InputError, match=r"UTC\+10:00.*set timezone"):
         load_case(put_case(tmp_path, load=load, table=ONE_DAY))
     path = put_case(tmp_path, 'series = "meter.csv"\ntimezone = "Australia/Sydney"', load, table=ONE_DAY)
     assert load_kw(path)[:2] == [102, 4]
@@ -121,7 +119,6 @@ def test_epw_keeps_standard_time(tmp_path, zone, offset, hour):
     assert read_table(path, ["ghi"], start="2023-07-01 12:00", steps=1, timezone=zone)["ghi"].tolist() == [hour]
 
 
-@pytest.mark.filterwarnings("ignore:.*29 February, which was left out for 2023")
 @pytest.mark.parametrize(("year", "first_of_march"), [(2024, 24), (2023, 48)])
 def test_a_leap_year(tmp_path, year, first_of_march):
     path = put(tmp_path, epw(pd.date_range("2016-02-28", periods=72, freq="h")), "site.epw")
@@ -147,14 +144,6 @@ def test_epws_markers(tmp_path, name, value, marker):
         read_table(path, [name], start="2015-01-01")
     with pytest.warns(InputWarning, match="1 of 48 values were missing"):
         assert read_table(path, [name], start="2015-01-01", fill="interpolate")[name].iloc[5] == value
-
-
-@pytest.mark.parametrize("content", [ONE_DAY, TWO_DAYS], ids=["NEM12", "EPW"])
-@pytest.mark.parametrize(("limit", "size"), [("MOST_ROWS", 47), ("MOST_CELLS", 100)])
-def test_size_limits(tmp_path, monkeypatch, content, limit, size):
-    monkeypatch.setattr(cells, limit, size)
-    with pytest.raises(InputError, match="passes the limits"):
-        read_table(put(tmp_path, content))
 
 
 @pytest.mark.slow

@@ -25,7 +25,7 @@ def test_names_are_no_formulas_and_read_back(tmp_path):
         header, row = csv.reader(file)
     assert not any(cell.startswith(tuple("=+-@")) for cell in header)
     assert row[-2:] == ["-1.5", "'=cmd"]
-    assert list(read_table(tmp_path / "a.csv")) == names
+    assert list(read_table(tmp_path / "a.csv")) == [name.replace("\r", "\n") for name in names]
 
 
 def test_json_is_strict(tmp_path):

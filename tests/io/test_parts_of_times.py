@@ -8,7 +8,7 @@ from remedies import load_kw
 from sample_files import put, put_case
 
 from mgproblems.io import inspect_table, read_table
-from mgproblems.model import InputError, InputWarning
+from mgproblems.model import InputError
 
 BERLIN = "Europe/Berlin"
 QUARTER, HOUR, SECOND = pd.Timedelta("15min"), pd.Timedelta("1h"), pd.Timedelta("1s")
@@ -133,16 +133,15 @@ def test_names_of_no_ends(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    ("header", "write", "words"),
+    ("header", "write"),
     [
-        ("Datum,Uhrzeit", lambda t: f"{t:%d.%m.%Y},{t + QUARTER:%R}", "00:00 comes last under each date"),
-        ("Time", lambda t: f"{t + QUARTER - SECOND:%F %T}", "in the last minute of a step"),
+        ("Datum,Uhrzeit", lambda t: f"{t:%d.%m.%Y},{t + QUARTER:%R}"),
+        ("Time", lambda t: f"{t + QUARTER - SECOND:%F %T}"),
     ],
 )
-def test_ends_that_only_the_stamps_show(tmp_path, header, write, words):
+def test_ends_that_only_the_stamps_show(tmp_path, header, write):
     path = written(tmp_path, header, write, days())
-    with pytest.warns(InputWarning, match=f'{words}.*"end" ends this notice'):
-        assert_reads(path, days())
+    assert_reads(path, days())
     assert_reads(path, days(), time_label="end")
 
 
@@ -178,12 +177,11 @@ PERIODS = {
 @pytest.mark.parametrize("header", PERIODS)
 def test_a_total_beside_a_start_and_an_end(tmp_path, header):
     path = written(tmp_path, header, PERIODS[header], days())
-    with pytest.warns(InputWarning, match='taken for that at the end.*set time_label = "start"'):
-        by_default = read_table(path, ["load"], cumulative=True)
+    with pytest.raises(InputError, match="time_label"):
+        read_table(path, ["load"], cumulative=True)
     for label, first in (("end", "00:15"), ("start", "00:00")):
         rises = read_table(path, ["load"], cumulative=True, time_label=label)
         assert (f"{rises.index[0]:%R}", rises["load"].tolist()) == (first, [1] * 287)
-        assert rises.equals(by_default) == (label == "end")
 
 
 @pytest.mark.parametrize("header", PERIODS)

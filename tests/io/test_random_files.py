@@ -30,7 +30,7 @@ def toml(value):
     return "[" + ", ".join(map(toml, value)) + "]" if isinstance(value, list) else json.dumps(value, ensure_ascii=False)
 
 
-@pytest.mark.filterwarnings("ignore:.*(values were missing|were taken to be so too)")
+@pytest.mark.filterwarnings("ignore:.*values were missing")
 @pytest.mark.parametrize("seed", range(100))
 def test_a_random_sum_of_random_layouts_reads_back(tmp_path, seed):
     check_random_sum(tmp_path, seed)
@@ -45,6 +45,8 @@ def check_random_sum(folder, seed):
         *(random_term(rng, folder / f"{n}.csv", days, zone) for n in range(rng.randint(1, 3))), strict=True
     )
     form, expected = (terms[0], values[0]) if len(terms) == 1 else ({"sum": [*terms, 0.5]}, sum(values) + 0.5)
+    # NEM12 is in market time, which then has to be that of the other tables too.
+    zone = zone or "+10:00" * any(term.get("column") == "E1" for term in terms)
     horizon = f'start = "{first}"\nsteps = {len(expected)}\nstep_minutes = 15\n' + f'timezone = "{zone}"' * bool(zone)
     case = f'format = 1\n[horizon]\n{horizon}\n[[load]]\nname = "site"\npower_kw = {toml(form)}'
     assert load_case(put(folder, case, "site.toml")).loads[0].power_kw == pytest.approx(expected)

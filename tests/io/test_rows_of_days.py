@@ -11,8 +11,7 @@ from remedies import load_kw, proposed
 from sample_files import CLEAN, put, put_case
 
 from mgproblems.io import load_case, read_table
-from mgproblems.io.tables import cells
-from mgproblems.model import InputError, InputWarning
+from mgproblems.model import InputError
 
 ACROSS = "{ across = true }"
 HOURS = [f"{hour:02}:00" for hour in range(24)]
@@ -198,14 +197,12 @@ def test_a_changed_day_gets_a_zone(tmp_path, form):
     assert load_kw(path) == list(range(1, steps + 1))
 
 
-def test_zeros_that_leave_a_short_day_open_are_noticed(tmp_path):
-    path = put(tmp_path, table(["Date", *NUMBERS], ["27.03.2016", *np.isin(range(24), [11, 12]).astype(int)]))
-    with pytest.warns(InputWarning, match="27 March 2016 has 23 hours"):
-        frame = read_table(path, across=True, timezone="Europe/Berlin")
+def test_zeros_that_leave_a_short_day_open_are_refused(tmp_path):
+    values = np.isin(range(24), [11, 12]).astype(int).tolist()
+    with pytest.raises(InputError, match="row 2 has 23 hours"):
+        read_table(
+            put(tmp_path, table(["Date", *NUMBERS], ["27.03.2016", *values])), across=True, timezone="Europe/Berlin"
+        )
+    path = put(tmp_path, table(["Date", *NUMBERS], ["27.03.2016", 0, 0, "", *values[3:]]))
+    frame = read_table(path, across=True, timezone="Europe/Berlin")
     assert list(frame.index[frame["value"] > 0].hour) == [11, 12]
-
-
-def test_the_limit_on_rows_holds_for_the_steps(tmp_path, monkeypatch):
-    monkeypatch.setattr(cells, "MOST_ROWS", 47)
-    with pytest.raises(InputError, match="passes the limits"):
-        read_table(put(tmp_path, table(["Date", *HOURS], *DAYS)), across=True)

@@ -7,7 +7,7 @@ from random_rules import ruled_microgrid
 from sample_files import put_case
 
 from mgproblems.io import load_case, save_case
-from mgproblems.model import InputError, InputWarning, Microgrid
+from mgproblems.model import InputError, Microgrid
 
 CAR = """[[battery]]
 name = "car"
@@ -84,7 +84,7 @@ def test_periods_beside_a_table_in_utc(tmp_path):
     table = "time,load\n2025-05-09T14:00Z,1\n2025-05-09T15:00Z,1\n2025-05-09T16:00Z,1\n"
     site = load_case(put_case(tmp_path, 'series = "meter.csv"\ntimezone = "Europe/Berlin"', EVENINGS, table=table))
     assert (site.start, site.loads[0].power_kw.tolist()) == (pd.Timestamp("2025-05-09T14:00Z"), [5, 1, 1])
-    with pytest.warns(InputWarning, match="stays at UTC.*set timezone"):
+    with pytest.raises(InputError, match=r"UTC.*set timezone"):
         load_case(put_case(tmp_path, load=EVENINGS, table=table))
 
 

@@ -1,10 +1,10 @@
-"""Tables that could be misread without a word are read rightly, refused, or given a notice with a remedy that works."""
+"""Tables that could be misread without a word are read rightly, or refused with a remedy that works."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from sample_files import put
-from time_cases import noting, proposed, read, refusal, rows, site
+from time_cases import proposed, read, refusal, rows, site
 
 from mgproblems.io import load_case
 
@@ -28,7 +28,10 @@ def test_a_table_in_utc_beside_the_local_clock(tmp_path, header, rest, is_by_clo
     put(tmp_path, rows(header, HOURS, range(12)))
     for zone in ("", 'timezone = "Europe/Berlin"'):
         case = f'format = 1\n[horizon]\nseries = "meter.csv"\n{zone}\n[[load]]\nname = "a"\npower_kw = "load"\n{rest}'
-        assert ("stays at UTC" in noting(load_case, put(tmp_path, case, "case.toml"))[1]) == (is_by_clock and not zone)
+        if is_by_clock and not zone:
+            assert "timezone" in refusal(load_case, put(tmp_path, case, "case.toml"))
+        else:
+            assert load_case(put(tmp_path, case, "case.toml")).start.hour == 2 * bool(zone)
 
 
 @pytest.mark.parametrize("minute", [10, 30])
@@ -41,12 +44,12 @@ def test_stamps_within_the_hour_beside_a_meter(tmp_path, minute, meter_minutes, 
         "sky": rows("time,sun", HOURS + pd.Timedelta(minutes=minute), range(12)),
     }
     horizon = f"series = {series}\nstep_minutes = 60"
-    _, notices = site(tmp_path, horizon, ['"load"', '"sun"'], **tables)
-    assert f"sky.csv: its hourly rows are stamped at minute {minute}" in notices
+    message = refusal(site, tmp_path, horizon, ['"load"', '"sun"'], **tables)
+    assert "sky.csv" in message
     sun = '{{ column = "sun", time_label = "{time_label}" }}'.format
-    found, after = site(tmp_path, horizon, ['"load"', sun(**proposed(notices, "time_label"))], **tables)
+    found, after = site(tmp_path, horizon, ['"load"', sun(**proposed(message, "time_label"))], **tables)
     assert (found.start, found.loads[1].power_kw.tolist(), after) == (HOURS[0], list(range(12)), "")
-    assert "stamped" not in site(tmp_path, horizon, ['"load"', sun(time_label="start")], **tables)[1]
+    assert site(tmp_path, horizon, ['"load"', sun(time_label="start")], **tables)[0].steps == 11
 
 
 def test_stamps_off_the_hour_stay_where_nothing_speaks_against_them(tmp_path):
@@ -55,7 +58,14 @@ def test_stamps_off_the_hour_stay_where_nothing_speaks_against_them(tmp_path):
     assert (load.index[0], notices) == (late[0], "")
     tables = {"meter": rows("time,load", HOURS, range(12)), "sky": rows("time (UTC),sun", HOURS, range(12))}
     horizon = 'series = ["meter.csv", "sky.csv"]\ntimezone = "Asia/Kolkata"'
-    assert "stamped" not in site(tmp_path, horizon, ['"load"', '"sun"'], **tables)[1]
+    assert site(tmp_path, horizon, ['"load"', '"sun"'], **tables)[0].loads[1].power_kw.tolist() == [
+        0.5,
+        1.5,
+        2.5,
+        3.5,
+        4.5,
+        5.5,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -138,12 +148,10 @@ def test_a_title_that_says_what_the_times_are(tmp_path, title, hours_later):
 def test_a_heading_that_names_winter_time_in_summer(tmp_path):
     table = rows("Year,DOY,MST,load", [f"2021,166,{hour * 100}" for hour in range(12)], range(12))
     horizon = 'series = "meter.csv"\ntimezone = "America/Denver"'
-    _, notices = site(tmp_path, horizon, ['"load"'], meter=table)
-    found, after = site(
-        tmp_path, horizon, ['{{ column = "load", timezone = "{timezone}" }}'.format(**proposed(notices, "timezone"))]
-    )
+    assert "timezone" in refusal(site, tmp_path, horizon, ['"load"'], meter=table)
+    found, after = site(tmp_path, horizon, ['{ column = "load", timezone = "-07:00" }'])
     assert (str(found.start), after) == ("2021-06-15 01:00:00-06:00", "")
-    assert not site(tmp_path, horizon, ['"load"'], meter=table.replace(",166,", ",16,"))[1]
+    assert site(tmp_path, horizon, ['"load"'], meter=table.replace(",166,", ",16,"))[0].start.hour == 0
 
 
 THREE_DAYS = pd.date_range("2023-03-14", periods=72, freq="h")
@@ -161,8 +169,6 @@ SECOND_DAY = {"start": "2023-03-15", "steps": 24}
 def test_numbered_hours_show_that_stamps_are_ends(tmp_path, header, label, zone):
     table = rows(f"{header},load", map(label, THREE_DAYS[3:]), range(3, 72))
     load, notices = read(tmp_path, table, timezone=zone, **SECOND_DAY)
-    assert load.tolist() == list(range(24, 48))
-    load, notices = read(tmp_path, table, timezone=zone, **SECOND_DAY, **proposed(notices, "time_label"))
     assert (load.tolist(), notices) == (list(range(24, 48)), "")
 
 
@@ -176,7 +182,7 @@ def test_numbered_hours_beside_starts(tmp_path, first):
 @pytest.mark.parametrize(("name", "form"), [("C", "%H:%M"), ("hour", "%H")])
 def test_days_under_any_name_are_not_ignored(tmp_path, name, form):
     table = rows(f"A,B,{name},load", THREE_DAYS.strftime(f"%m,%d,{form}"), range(72))
-    assert "'B' may be part of the times" in read(tmp_path, table, step_minutes=60, **SECOND_DAY)[1]
+    assert "time_column" in refusal(read, tmp_path, table, step_minutes=60, **SECOND_DAY)
     assert read(tmp_path, table, time_column=["A", "B", name], **SECOND_DAY)[0].tolist() == list(range(24, 48))
 
 
@@ -213,16 +219,16 @@ def test_a_time_of_day_goes_with_its_own_date(tmp_path, header, label, order):
 
 @pytest.mark.parametrize("order", [1, -1])
 @pytest.mark.parametrize("minutes", [30, 60])
-@pytest.mark.parametrize(("begin_h", "shown"), [(6, "06:00"), (4, "04:00"), (-1, "23:00"), (-6, "18:00")])
+@pytest.mark.parametrize("begin_h", [6, 4, -1, -6])
 @pytest.mark.parametrize("first", ["2023-03-14 00:00", "2023-03-14 06:00", "2023-10-27 23:00"])
-def test_a_trading_day(tmp_path, first, begin_h, shown, minutes, order):
+def test_a_trading_day(tmp_path, first, begin_h, minutes, order):
     times = pd.date_range(first, periods=150, freq=f"{minutes}min", tz="Europe/London")
     labels = [f"{time.tz_localize(None) - begin_h * HOUR:%F},{time:%R}" for time in times]
     load, notices = read(
         tmp_path, rows("Date,Time,load", labels[::order], range(150)[::order]), timezone="Europe/London"
     )
     assert (list(load.index), load.tolist()) == (list(times), list(range(150)))
-    assert f"the date changes at {shown}" in notices
+    assert not notices
 
 
 @pytest.mark.parametrize("name", ["Zeit (Weltzeit)", "Heure (temps universel)"])
@@ -233,8 +239,8 @@ def test_utc_in_other_words(tmp_path, name):
 
 def test_one_date_that_runs_through_midnight(tmp_path):
     hours = np.roll(np.arange(24), -6)
-    load, notices = read(tmp_path, rows("Date,Time,load", (f"2023-03-14,{hour}:00" for hour in hours), hours))
-    assert (list(load.index), load.tolist()) == (list(THREE_DAYS[:24]), list(range(24)))
-    assert "from 06:00 through midnight under one date" in notices
+    table = rows("Date,Time,load", (f"2023-03-14,{hour}:00" for hour in hours), hours)
+    assert "time_column" in refusal(read, tmp_path, table)
+    assert read(tmp_path, table, time_column="Time", start="2023-03-14 06:00")[0].tolist() == hours.tolist()
     load, notices = read(tmp_path, rows("Date,Time,load", THREE_DAYS[6:30].strftime("%F,%R"), hours))
     assert (load.tolist(), notices) == (hours.tolist(), "")

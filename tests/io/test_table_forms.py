@@ -8,9 +8,7 @@ import pytest
 from sample_files import CLEAN, LOAD, PV, TIMES, put
 
 from mgproblems.io import read_table
-from mgproblems.io.tables import cells
-from mgproblems.io.tables.layouts import workbook
-from mgproblems.model import InputError, InputWarning
+from mgproblems.model import InputError
 
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 HEADER, *ROWS = CLEAN.splitlines()
@@ -67,11 +65,7 @@ def test_layout(tmp_path, layout, columns):
 @pytest.mark.parametrize(
     ("encoding", "name"),
     [
-        *(
-            (encoding, "Wärme 负荷")
-            for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
-        ),
-        ("cp1252", "Énergie Süd"),
+        ("utf-16-le", "负荷 Ā"),
         ("cp1250", "Obciążenie"),
         ("cp1251", "Нагрузка"),
         ("cp1253", "Φορτίο"),
@@ -80,14 +74,28 @@ def test_layout(tmp_path, layout, columns):
         ("gbk", "负荷"),
     ],
 )
-def test_encoding(tmp_path, encoding, name):
+def test_other_code_pages_need_their_name(tmp_path, encoding, name):
     path = put(tmp_path, CLEAN.replace("load", name), encoding=encoding)
-    assert_is_sample(read_table(path, [name, "pv"]))
-    assert list(read_table(path, encoding=encoding)) == [name, "pv"]
+    with pytest.raises(InputError, match="encoding"):
+        read_table(path, [name, "pv"])
+    assert_is_sample(read_table(path, [name, "pv"], encoding=encoding))
+    if encoding != "utf-16-le":
+        assert_is_sample(read_table(path, [2, "pv"]))
 
 
-@pytest.mark.parametrize(("encoding", "name"), [("cp1252", "Größe"), ("gbk", "光伏功率"), ("cp1251", "Нагрузка сети")])
-def test_common_code_pages_are_recognised_unaided(tmp_path, encoding, name):
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [
+        *((encoding, "Wärme 负荷") for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-32")),
+        *((encoding, "Wärme") for encoding in ("utf-16-le", "utf-16-be")),
+        *(
+            (encoding, name)
+            for encoding in ("utf-8", "cp1252")
+            for name in ("Größe", "P (c€/kWh)", "T (°C)", "Ø", "m²")
+        ),
+    ],
+)
+def test_unicode_and_western_text_need_no_key(tmp_path, encoding, name):
     assert list(read_table(put(tmp_path, CLEAN.replace("load", name), encoding=encoding))) == [name, "pv"]
 
 
@@ -150,8 +158,7 @@ def test_keys_for_an_odd_layout(tmp_path):
 
 @pytest.mark.parametrize("table", [CLEAN + "Total,15370.875,51.25\n", "hour,load\n1,1\n2,2\n3,3\n4,4\nSum,10\n"])
 def test_a_total_is_no_step(tmp_path, table):
-    with pytest.warns(InputWarning, match="row 6.*summary"):
-        assert len(read_table(put(tmp_path, table))) == 4
+    assert len(read_table(put(tmp_path, table))) == 4
 
 
 @pytest.mark.parametrize(
@@ -216,22 +223,3 @@ def test_workbook_with_date_and_clock_cells_and_numbers_as_text(tmp_path):
 def test_a_formula_is_not_run(tmp_path):
     with pytest.raises(InputError, match="row 3, column 'load' is empty"):
         read_table(put_book(tmp_path, Data=[*SHEET[:2], [TIMES[1], "=1+1", 0]]), ["load"])
-
-
-@pytest.mark.parametrize(("limit", "size"), [("MOST_ROWS", 3), ("MOST_COLUMNS", 2), ("MOST_CELLS", 11)])
-def test_size_limits(tmp_path, monkeypatch, limit, size):
-    monkeypatch.setattr(cells, limit, size)
-    with pytest.raises(InputError, match="passes the limits"):
-        read_table(put(tmp_path, CLEAN))
-
-
-def test_a_huge_file_is_refused_unread(tmp_path, monkeypatch):
-    path = put(tmp_path, CLEAN)
-    with path.open("ab") as file:
-        file.truncate(cells.MOST_TABLE_BYTES + 10**6)
-    with pytest.raises(InputError, match="501 MB, past the limit of 500"):
-        read_table(path)
-    path.unlink()
-    monkeypatch.setattr(workbook, "MOST_UNPACKED_BYTES", 1000)
-    with pytest.raises(InputError, match="unpacks to more"):
-        read_table(put_book(tmp_path, Data=SHEET))

@@ -99,10 +99,9 @@ def test_numbered_periods_under_any_name(tmp_path, periods, first):
     assert_counts(frame, "2016-03-17", 2 * periods, f"{1440 // periods}min")
 
 
-def test_the_periods_of_one_day_could_be_half_a_day_of_shorter_ones(tmp_path):
+def test_the_periods_of_one_day(tmp_path):
     path = put(tmp_path, numbered((f"2016-03-17,{period + 1}" for period in range(48)), "date,period"))
-    with pytest.warns(InputWarning, match="30-minute steps of a whole day"):
-        assert_counts(read_table(path, ["load"]), "2016-03-17", 48, "30min")
+    assert_counts(read_table(path, ["load"]), "2016-03-17", 48, "30min")
 
 
 def test_a_date_only_in_the_first_row_of_its_day(tmp_path):
@@ -132,8 +131,9 @@ def test_times_that_are_not_understood_are_not_passed_over(tmp_path):
 
 def test_end_labels_that_the_file_does_not_mark(tmp_path):
     path = put(tmp_path, numbered(pd.date_range("2016-03-17 01:00", periods=24, freq="h")))
-    with pytest.warns(InputWarning, match='time_label = "end"'):
-        assert_counts(read_table(path), "2016-03-17 01:00", 24)
+    with pytest.raises(InputError, match='time_label = "end"'):
+        read_table(path)
+    assert_counts(read_table(path, time_label="start"), "2016-03-17 01:00", 24)
     assert_counts(read_table(path, time_label="end"), "2016-03-17", 24)
     with pytest.raises(InputError, match="time_label"):
         read_table(put(tmp_path, numbered(["2016-03-17,1", "2016-03-17,2"], "date,hour")))
@@ -222,8 +222,7 @@ def test_an_empty_row_in_a_single_column_is_an_empty_cell(tmp_path):
 
 def test_a_logger_that_is_seconds_off(tmp_path):
     labels = [time + pd.Timedelta(seconds=late) for time, late in zip(TIMES, [1, -2, 0, 3], strict=True)]
-    with pytest.warns(InputWarning, match="rounded"):
-        assert_counts(read_table(put(tmp_path, numbered(labels))), TIMES[0], 4, "15min")
+    assert_counts(read_table(put(tmp_path, numbered(labels))), TIMES[0], 4, "15min")
 
 
 LONGER = CLEAN + "".join(f"2016-03-17 {clock},5,5\n" for clock in ("12:30", "12:45", "13:00", "13:15", "13:30"))

@@ -33,7 +33,7 @@ def test_times_a_little_early_or_late(tmp_path, minutes, late_s, seed):
     lates = rng.choice([-late_s, 0, 0, late_s], 30) if seed % 2 else rng.integers(-late_s, late_s + 1, 30)
     loads, notices = read(tmp_path, numbered(after(60 * minutes * np.arange(30) + lates)))
     assert list(loads.index) == list(pd.date_range(START, periods=30, freq=f"{minutes}min"))
-    assert (loads.tolist(), "rounded" in notices) == (list(range(1, 31)), True)
+    assert (loads.tolist(), notices) == (list(range(1, 31)), "")
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -63,11 +63,11 @@ def test_uneven_rows_agree_with_a_sum_over_seconds(tmp_path, seed):
     assert powers(tmp_path, table, series, horizon)[0] == pytest.approx(expected)
 
 
-def test_irregular_times_get_round_steps_and_a_notice(tmp_path):
+def test_irregular_times_get_round_steps(tmp_path):
     loads, notices = read(tmp_path, numbered(after([100, 500, 700, 1150, 1300, 1630, 1850])))
     assert loads.index[:2].tolist() == after([300, 600]).tolist()
     assert loads.tolist()[:2] == pytest.approx([(200 * 1 + 100 * 2) / 300, (100 * 2 + 200 * 3) / 300])
-    assert "until the next time" in notices
+    assert not notices
 
 
 def test_irregular_whole_minutes_are_no_gaps(tmp_path):
@@ -97,24 +97,21 @@ def test_rows_lost_at_random_are_no_change_of_step(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("totals", "rises", "word"),
+    ("totals", "rises"),
     [
-        ([50, 51, 53, 53, 56], [1, 2, 0, 3], ""),
-        ([50, 51, 53, 2, 5, 6], [1, 2, 2, 3, 1], "reset"),
-        ([0, 2, 5, 0, 0, 2, 5, 0, 3], [2, 3, 0, 0, 2, 3, 0, 3], "reset"),
-        ([99_995, 99_997, 99_999, 1, 4], [2, 2, 2, 3], "roll-over"),
-        ([65_530, 65_532, 65_535, 2, 4], [2, 3, 3, 2], "roll-over"),
-        ([500, 501, 0, 505, 507], [1, 2, 2, 2], "glitch"),
-        ([500, 501, 0, 0, 0, 509, 511], [1, 2, 2, 2, 2, 2], "glitch"),
-        ([500, 501, 90_000, 505, 507], [1, 2, 2, 2], "glitch"),
-        ([500, 501, 502, 9000, 9001, 9002], [1, 1, 8498, 1, 1], "over 100 times"),
-        ([500, 501, 503, 502.9, 505], [1, 2, 0, 2], ""),
+        ([50, 51, 53, 53, 56], [1, 2, 0, 3]),
+        ([0, 2, 5, 5, 0, 0, 2, 5], [2, 3, 0, 0, 0, 2, 3]),
+        ([99_995, 99_997, 99_999, 1, 4], [2, 2, 2, 3]),
+        ([65_530, 65_532, 65_535, 2, 4], [2, 3, 3, 2]),
+        ([500, 501, 503, 502.9, 505], [1, 2, 0, 2]),
     ],
 )
-def test_running_totals(tmp_path, totals, rises, word):
-    found, notices = powers(tmp_path, hourly(totals), TOTAL)
-    assert found == pytest.approx(rises)
-    assert word in notices if word else not notices
+def test_running_totals(tmp_path, totals, rises):
+    assert powers(tmp_path, hourly(totals), TOTAL) == (pytest.approx(rises), "")
+
+
+def test_a_true_leap(tmp_path):
+    assert powers(tmp_path, hourly([500, 501, 502, 9000, 9001]), TOTAL, "missing = []")[0] == [1, 1, 8498, 1]
 
 
 @pytest.mark.parametrize(
@@ -123,6 +120,12 @@ def test_running_totals(tmp_path, totals, rises, word):
         ([50, 51, "", 55, 56], "is empty", [1, 2, 2, 1]),
         ([5000, 5001, 5002, 800, 803, 806], "rise is unknown", [1, 1, 2, 3, 3]),
         ([0, 5000, 5001, 5003], "rise is unknown", [1, 1, 2]),
+        ([50, 51, 53, 2, 6, 7], "reset", [1, 2, 3, 4, 1]),
+        ([0, 2, 5, 0, 1, 3], "reset", [2, 3, 2, 1, 2]),
+        ([500, 501, 0, 505, 507], "glitch", [1, 2, 2, 2]),
+        ([500, 501, 0, 0, 0, 509, 511], "glitch", [1, 2, 2, 2, 2, 2]),
+        ([500, 501, 90_000, 505, 507], "glitch", [1, 2, 2, 2]),
+        ([500, 501, 502, 9000, 9001, 9002], "leap", [1] * 5),
     ],
 )
 def test_what_a_total_does_not_tell_needs_fill(tmp_path, totals, message, rises):
@@ -134,7 +137,7 @@ def test_what_a_total_does_not_tell_needs_fill(tmp_path, totals, message, rises)
 @pytest.mark.parametrize("fill", ["interpolate", "previous", "zero"])
 def test_the_rise_in_a_gap_is_kept(tmp_path, fill):
     text = rows("time,load", HOURS[[0, 1, 2, 5, 6, 7]], [50, 51, 52, 58, 59, 60])
-    assert "gap between the readings at 2024-05-14 08:00 and" in refusal(powers, tmp_path, text, TOTAL)
+    assert "readings at 2024-05-14 08:00 and" in refusal(powers, tmp_path, text, TOTAL)
     assert powers(tmp_path, text, TOTAL, f'fill = "{fill}"')[0] == [1, 1, 2, 2, 2, 1, 1]
 
 
@@ -229,7 +232,7 @@ def test_exports_that_overlap_a_little_are_one_series(tmp_path):
 
 
 def test_a_daily_counter_near_a_round_number_does_not_roll_over(tmp_path):
-    text = rows("time,load", pd.date_range(START, periods=72, freq="h"), list(range(410, 9841, 410)) * 3)
+    text = rows("time,load", pd.date_range("2024-05-14 01:00", periods=72, freq="h"), list(range(410, 9841, 410)) * 3)
     assert powers(tmp_path, text, TOTAL)[0] == [410] * 71
 
 

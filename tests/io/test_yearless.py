@@ -47,7 +47,7 @@ def test_a_whole_year_takes_any_start(tmp_path, form):
     times = pd.date_range("2023-06-21 13:00", "2024-06-21 12:00", freq="h")
     assert loads.index.tolist() == times.tolist()
     assert loads.tolist() == without_leap_day(code(times))
-    assert "28 February was used twice" in notices
+    assert not notices
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -82,9 +82,10 @@ def test_the_horizon_can_be_moved(tmp_path):
 
 
 def test_without_a_start_the_year_is_a_stand_in(tmp_path):
-    loads, notices = read(tmp_path, table("PVGIS"))
+    loads, _ = read(tmp_path, table("PVGIS"))
     assert loads.tolist() == code(YEAR) == code(loads.index)
-    assert "no year of its own" in notices
+    weekends = "{ default = 1, periods = [{ days = ['sat', 'sun'], value = 2 }] }"
+    assert "set start" in refusal(site, tmp_path, 'series = "meter.csv"', ['"load"', weekends])
 
 
 def test_its_own_leap_day_is_used_or_left_out(tmp_path):
@@ -93,7 +94,6 @@ def test_its_own_leap_day_is_used_or_left_out(tmp_path):
     assert (loads.tolist(), notices) == (code(loads.index), "")
     loads, notices = read(tmp_path, text, start="2023-02-28", steps=72)
     assert loads.tolist() == code(loads.index)
-    assert "29 February, which was left out" in notices
 
 
 @pytest.mark.parametrize(("hours", "minutes"), [(0, (0, 30)), (1, (0, 30)), (1, (30, 60))])
@@ -105,18 +105,16 @@ def test_minutes_beside_hours_from_0_or_1(tmp_path, hours, minutes):
 
 def test_stamps_at_the_half_hour_can_be_starts(tmp_path):
     text = table("NSRDB", YEAR[720:770])
-    _, notices = read(tmp_path, text, start="2023-01-31")
-    loads, notices = read(tmp_path, text, start="2023-01-31 00:30", **proposed(notices, "time_label"))
+    loads, notices = read(tmp_path, text, start="2023-01-31 00:30", time_label="start")
     assert (loads.tolist(), notices) == (code(YEAR[720:770]), "")
 
 
 def test_hours_are_standard_time(tmp_path):
     text, berlin = table("PVWatts"), {"timezone": "Europe/Berlin", "steps": 2}
-    assert read(tmp_path, text, start="2023-01-21 12:00", **berlin)[1] == ""
+    assert read(tmp_path, text, start="2023-01-21 12:00", **berlin)[0].tolist() == [12112, 12113]
     loads, notices = read(tmp_path, text, start="2023-06-21 12:00", **berlin)
     assert loads.tolist() == [62111, 62112]
-    offset = proposed(notices, "timezone")["timezone"]
-    for zone, expected in ((offset, [62111, 62112]), ("+02:00", [62112, 62113])):
+    for zone, expected in (("+01:00", [62111, 62112]), ("+02:00", [62112, 62113])):
         horizon = 'timezone = "Europe/Berlin"\nstart = "2023-06-21 12:00"\nsteps = 2'
         case, notices = site(tmp_path, horizon, [f'{{ file = "a.csv", column = "load", timezone = "{zone}" }}'], a=text)
         assert (list(case.loads[0].power_kw), str(case.start), notices) == (expected, "2023-06-21 12:00:00+02:00", "")
@@ -186,5 +184,5 @@ def test_a_long_horizon_is_refused_before_it_is_laid_out(tmp_path):
 
 def test_a_single_year_can_be_freed_of_it(tmp_path):
     text, part = table("NSRDB", years=[1990] * 12), {"start": "2023-06-21 13:00", "steps": 2}
-    remedy = proposed(refusal(read, tmp_path, text, **part), "time_column")
+    remedy = proposed(refusal(read, tmp_path, text, **part, time_label="within"), "any_year")
     assert read(tmp_path, text, **part, **remedy)[0].tolist() == [62113, 62114]

@@ -1,15 +1,14 @@
 """Zones that a table states in words, dates as digits alone, periods, and a late clock change."""
 
 import random
+import re
 
 import pandas as pd
 import pytest
 from sample_files import numbered, put
 from time_cases import proposed, read, refusal, rows, site
 
-from mgproblems.io.tables.options import TableOptions
-from mgproblems.io.tables.stages import file_cells
-from mgproblems.io.tables.table import Table
+from mgproblems.io import inspect_table
 
 BERLIN = "Europe/Berlin"
 JULY = pd.date_range("2019-07-04 10:00", periods=4, freq="h")
@@ -45,10 +44,11 @@ def test_a_stated_zone(tmp_path, head, hour):
 )
 def test_the_sites_own_offset_may_name_its_zone(tmp_path, head):
     text = rows(head, JULY, [1, 2, 3, 4])
-    loads, notices = read(tmp_path, text, timezone=BERLIN)
-    assert loads.index[0] == pd.Timestamp("2019-07-04 08:00Z")
-    loads, notices = read(tmp_path, text, **proposed(notices, "timezone"))
-    assert (loads.index[0], notices) == (pd.Timestamp("2019-07-04 09:00Z"), "")
+    horizon = f'series = "a.csv"\ntimezone = "{BERLIN}"'
+    assert "timezone" in refusal(site, tmp_path, horizon, ['"load"'], a=text)
+    for zone, hour in ((BERLIN, 10), ("+01:00", 11)):
+        assert site(tmp_path, horizon, [f'{{ column = "load", timezone = "{zone}" }}'])[0].start.hour == hour
+    assert site(tmp_path, horizon, ['"load"'], a=text.replace("-07-", "-01-"))[0].start.hour == 10
 
 
 @pytest.mark.parametrize("day", ["2019-03-31", "2019-10-27"])
@@ -56,7 +56,7 @@ def test_a_clock_change_in_the_rows_outweighs_the_name(tmp_path, day):
     times = pd.date_range(day, periods=6, freq="h", tz="Europe/London")
     loads, notices = read(tmp_path, numbered(times.tz_localize(None), "Time (GMT)"), timezone="Europe/London")
     assert loads.index.tolist() == times.tolist()
-    assert "follow the clocks" in notices
+    assert not notices
 
 
 @pytest.mark.parametrize("header", ["utc,local", "local,utc", "time,local_time", "local_time,time", "HourDK,HourUTC"])
@@ -80,7 +80,7 @@ def test_a_column_of_zones(tmp_path, spell):
 def test_utc_beside_other_tables(tmp_path):
     horizon, series = 'series = ["a.csv", "b.csv"]', ['"load"', '"pv"']
     sky = rows("time (UTC),pv", JULY, [5, 6, 7, 8])
-    assert "set timezone" in site(tmp_path, horizon, series, a=numbered(JULY), b=sky)[1]
+    assert "set timezone" in refusal(site, tmp_path, horizon, series, a=numbered(JULY), b=sky)
     for meter, more in (
         (numbered(JULY), f'timezone = "{BERLIN}"'),
         (numbered(JULY.tz_localize(BERLIN)), ""),
@@ -127,7 +127,8 @@ def test_an_ambiguous_compact_date_is_asked(tmp_path, date):
 def test_no_part_of_a_time_is_ignored_without_a_word(tmp_path, header, label):
     text = numbered((f"{label},{hour}{':00' * header.endswith('time')}" for hour in range(4)), header)
     first, second = header.split(",")
-    assert f"{first!r} may be part of the times" in read(tmp_path, text)[1]
+    assert read(tmp_path, text)[0].tolist() == [1, 2, 3, 4]
+    assert re.search(f"{first}.*time_column", refusal(read, tmp_path, text, start="2023-03-14", step_minutes=60))
     loads, notices = read(tmp_path, text, time_column=second)
     assert (loads.tolist(), notices) == ([1, 2, 3, 4], "")
 
@@ -158,7 +159,7 @@ def test_periods_of_whole_days(tmp_path):
 def test_a_spring_change_with_0200_and_no_0300(tmp_path, freq, order):
     times = pd.date_range("2025-03-09", periods=20, freq=freq, tz="America/Los_Angeles")
     labels = [f"{time:%F %R}".replace("09 03:", "09 02:") for time in times]
-    loads, notices = read(tmp_path, rows("time,load", labels[::order], range(20)[::order]), timezone=times.tz)
+    loads, notices = read(tmp_path, rows("start,load", labels[::order], range(20)[::order]), timezone=times.tz)
     assert (loads.index.tolist(), loads.tolist(), notices) == (times.tolist(), list(range(20)), "")
 
 
@@ -178,14 +179,12 @@ def test_a_clock_change_is_told_before_filling_or_choosing_rows(tmp_path, day):
     assert read(tmp_path, text, timezone=BERLIN)[0].index.tolist() == times.tolist()
 
 
-def test_a_table_tells_what_it_found(tmp_path):
+def test_inspect_tells_what_the_times_are(tmp_path):
     labels = [f"6,21,{hour}" for hour in (0, 1, 1, 2, 5, 6)]
-    options = TableOptions()
-    cells = file_cells(put(tmp_path, numbered(labels, "Month,Day,Hour (UTC)")), options)
-    found = Table(cells, options, ()).findings()
-    assert (found.kind, found.time_columns, found.step_minutes) == ("yearless", ["Month", "Day", "Hour (UTC)"], 60)
-    assert (str(found.stated_zone), found.repeated_times, found.stacking) == ("UTC", 1, None)
-    assert [time.hour for time in (found.start, *found.gaps[0], found.end)] == [0, 3, 5, 7]
+    facts = inspect_table(put(tmp_path, numbered(labels, "Month,Day,Hour (UTC)"))).facts
+    assert re.match(r"21 June 00:00 to 21 June 07:00.*no year.*'Month', 'Day', 'Hour \(UTC\)'", facts["Times"])
+    assert (facts["Step"][:3], facts["Repeats"][:2], "UTC" in facts["Zone"]) == ("60 ", "1 ", True)
+    assert facts["Gaps"].endswith("21 June 03:00 to 21 June 05:00")
 
 
 @pytest.mark.parametrize(("header", "spell"), [("Giorno,Time", "%F,%R"), ("Year,Month,Day,Hour", "%Y,%m,%d,%H")])
@@ -194,13 +193,21 @@ def test_digits_under_a_loose_name_yield_to_plain_dates(tmp_path, header, spell)
     assert list(read(tmp_path, text)[0].index) == list(JULY)
 
 
-def test_days_across_a_clock_change_take_a_fixed_offset(tmp_path):
-    text = numbered(pd.date_range("2020-03-20", periods=30))
-    remedy = proposed(refusal(read, tmp_path, text, timezone=BERLIN), "timezone")
-    assert read(tmp_path, text, **remedy)[0].tolist() == list(range(1, 31))
+@pytest.mark.parametrize("first", ["2020-03-27", "2020-10-23"])
+@pytest.mark.parametrize("form", ["local", "offsets", "ends"])
+def test_a_days_energy_is_spread_over_its_own_hours(tmp_path, first, form):
+    edges = pd.date_range(first, periods=6, tz=BERLIN)
+    hours = ((edges[1:] - edges[:-1]) / pd.Timedelta(hours=1)).astype(int)
+    labels = {"local": edges[:-1].date, "offsets": edges[:-1], "ends": edges[1:].date}[form]
+    table = rows(f"{'end' if form == 'ends' else 'day'},kWh", labels, hours * [1, 2, 3, 4, 5])
+    case, _ = site(tmp_path, f'series = "a.csv"\ntimezone = "{BERLIN}"\nstep_minutes = 60', ['"kWh"'], a=table)
+    assert (case.start, case.loads[0].power_kw.tolist()) == (
+        edges[0],
+        pytest.approx(pd.Series(range(1, 6)).repeat(hours).tolist()),
+    )
 
 
-def test_day_numbers_under_another_name_get_a_notice(tmp_path):
+def test_day_numbers_under_another_name_are_asked(tmp_path):
     text = numbered((f"{42_446 + hour / 24:.6f}" for hour in range(5)), "When")
-    assert "'When' may be part of the times" in read(tmp_path, text)[1]
+    assert "time_column" in refusal(read, tmp_path, text)
     assert str(read(tmp_path, text, time_column="When")[0].index[1]) == "2016-03-17 01:00:00"

@@ -11,11 +11,11 @@ import numpy as np
 from mgproblems.io.cases.reader import open_case
 from mgproblems.io.cases.series import Slot, term_values
 from mgproblems.io.cases.units import conversion
-from mgproblems.io.files.text import fold, notify
+from mgproblems.io.files.text import fold
 from mgproblems.io.tables.options import Column
-from mgproblems.io.tables.sources import Sources, place_of
+from mgproblems.io.tables.sources import Sources
 from mgproblems.io.tables.terms import is_sum
-from mgproblems.io.tables.times.timestamps import DAY_MS
+from mgproblems.io.tables.timestamps import DAY_MS
 from mgproblems.model.errors import InputError, InputWarning
 from mgproblems.model.part import SeriesPath
 from mgproblems.model.series import Array
@@ -32,10 +32,10 @@ class Link(NamedTuple):
         return " + ".join(terms + ["the case's other terms"] * (self.rest is not None))
 
 
-def case_links(path: Path, history: Mapping[str, Array]) -> dict[SeriesPath, Link]:
+def case_links(path: Path, history: Mapping[str, Array], is_told: bool) -> dict[SeriesPath, Link]:
     """Return a link for each series that a valid case takes, wholly or in part, from columns that a history has.
 
-    Each of the history's columns has a row a day.
+    Each of the history's columns has a row a day. One that may mean several is refused, unless the caller ``is_told``.
     """
     links, names = {}, list(history)
     with warnings.catch_warnings(action="ignore", category=InputWarning):
@@ -51,17 +51,16 @@ def case_links(path: Path, history: Mapping[str, Array]) -> dict[SeriesPath, Lin
             if factors:
                 rest = sum(term_values(slot, others, sources, span), np.zeros(span.steps)) if others else None
                 links[slot.path] = Link(tuple(factors), rest)
-    for name in unclear:
-        notify(
-            f"{path} takes several different columns called {name!r}, so the history's replaces none; "
-            "say which with use."
+    if unclear and not is_told:
+        raise InputError(
+            f"{path} takes several different columns called {unclear[0]!r}; say which the history's is with use."
         )
     return links
 
 
 def _factor(slot: Slot, column: Column, sources: Sources, days: Array) -> float:
-    table = sources.table_of(column)
-    factor, _ = conversion(slot.key, column, table)
+    table, _ = source = sources.source_of(column)
+    factor, _ = conversion(slot.key, column, source)
     if not table.options.cumulative:
         return factor
     rises = np.diff(days)
@@ -75,8 +74,8 @@ def _factor(slot: Slot, column: Column, sources: Sources, days: Array) -> float:
 
 
 def _name_among(names: Sequence[str], column: Column, sources: Sources) -> str | None:
-    table = sources.table_of(column)
-    own = [str(column.column), table.cells.names[place_of(table, column)]]
+    table, place = sources.source_of(column)
+    own = [str(column.column), table.cells.names[place]]
     return next((name for each in own for name in names if fold(name) == fold(each)), None)
 
 
@@ -85,9 +84,9 @@ def _unclear_names(slots: list[Slot], sources: Sources, names: Sequence[str]) ->
     meanings = defaultdict(set)
     for slot in slots:
         for column in slot.columns:
-            table = sources.table_of(column)
+            table, place = sources.source_of(column)
             is_plain = isinstance(column.column, str) and not table.options.where and not is_sum(slot.given)
-            meaning = (table.path, repr(table.options.where), place_of(table, column))
+            meaning = (table.path, repr(table.options.where), place)
             meanings[_name_among(names, column, sources)].add((meaning, is_plain))
     return [
         name

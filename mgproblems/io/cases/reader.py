@@ -1,10 +1,8 @@
 """Reading case files."""
 
 import contextlib
-import dataclasses
 import datetime
 import reprlib
-import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Literal
@@ -13,17 +11,16 @@ import pandas as pd
 from pydantic import ValidationError
 
 from mgproblems.io.cases.series import Slot, series_slots, series_values
+from mgproblems.io.cases.units import is_named_by_key
 from mgproblems.io.files.output import PathLike
-from mgproblems.io.files.text import notify
 from mgproblems.io.files.toml import read_toml
 from mgproblems.io.tables.alignment import common_span
 from mgproblems.io.tables.options import Horizon, validated
-from mgproblems.io.tables.sources import Sources, file_path, listed_files
-from mgproblems.io.tables.table import Span, Table
+from mgproblems.io.tables.sources import Source, Sources, file_path, listed_files
 from mgproblems.io.tables.terms import is_sum
-from mgproblems.io.tables.times.time_zones import to_index, to_ms
-from mgproblems.io.tables.times.timestamps import MINUTE_MS
-from mgproblems.model import InputError, InputWarning, Microgrid
+from mgproblems.io.tables.times.zones import ZONE_REMEDY, Span, summer_shifts_h, to_index, to_ms
+from mgproblems.io.tables.timestamps import MINUTE_MS
+from mgproblems.model import InputError, Microgrid
 from mgproblems.model.devices import KINDS
 from mgproblems.model.errors import suggest
 from mgproblems.model.microgrid import MOST_DEVICE_STEPS, MOST_DEVICES
@@ -63,10 +60,15 @@ def load_case(
     series
         A table to read in place of the first one in ``[horizon]``, such as a forecast. It takes the same keys.
 
+    Returns
+    -------
+    Microgrid
+        With one value a step in each series, in the unit that its key names.
+
     Raises
     ------
     InputError
-        With the file, the key, the value and the remedy. What was adjusted is told by `InputWarning`.
+        With the file, the key, the value and the remedy. What ``fill`` made is told by `InputWarning`.
     """
     return load_as(Microgrid, path, start=start, steps=steps, series=series)
 
@@ -105,16 +107,14 @@ def load_as(
         microgrid = build(_span(path, tables, slots, own if is_moved else asked, own))
         if is_moved:
             microgrid = _part_of(microgrid, build, asked, has_lists)
-    if not own.timezone:
-        _note_unknown_clock(path, microgrid, slots, tables)
+        _check_calendar(microgrid, slots, tables, asked)
     return microgrid
 
 
 def case_files(path: PathLike) -> list[Path]:
     """Return a case file and every table that it names: the files that results must not overwrite."""
     path = Path(path)
-    with warnings.catch_warnings(action="ignore", category=InputWarning):
-        case = read_toml(path, FORMAT)
+    case = read_toml(path, FORMAT)
     with _within(path):
         sources = [*listed_files(_horizon(case)), *(column for slot in series_slots(case) for column in slot.columns)]
     return list(dict.fromkeys([path, *(file_path(path.parent, src.file) for src in sources if src.file)]))
@@ -122,7 +122,13 @@ def case_files(path: PathLike) -> list[Path]:
 
 def case_sources(path: Path, horizon: Horizon, slots: list[Slot]) -> Sources:
     """Return the tables of a case's series."""
+    horizon = horizon.replace(missing=horizon.missing or []) if _is_saved(slots) else horizon
     return Sources(path.parent, horizon, [column for slot in slots for column in slot.columns])
+
+
+def _is_saved(slots: list[Slot]) -> bool:
+    """Whether `save_case` wrote a case. Its table then has no markers, and its offsets are the site's own."""
+    return all(is_named_by_key(slot.given, slot.key) for slot in slots if slot.columns)
 
 
 def open_case(path: Path) -> tuple[list[Slot], Sources, Span]:
@@ -176,36 +182,44 @@ def _validated(model: type[Microgrid], description: dict[str, Any]) -> Microgrid
         raise InputError(explain(error, Microgrid, description, LISTED_TABLES)) from None
 
 
-def _note_unknown_clock(path: Path, microgrid: Microgrid, slots: list[Slot], tables: list[Table]) -> None:
-    """Warn where the local clock matters, but the times stay at one offset, which is often that of UTC."""
-    start, rules = microgrid.start, microgrid.limits + microgrid.demand_charges
-    stated = (table.timeline.stated_zone for table in tables)
-    offset = None if start is None else start.tz or next(filter(None, stated), None)
-    if not isinstance(offset, datetime.timezone):
+def _check_calendar(microgrid: Microgrid, slots: list[Slot], tables: list[Source], horizon: Horizon) -> None:
+    """Refuse periods and rules that go by a clock or by weekdays which the case does not give."""
+    if (start := microgrid.start) is None or not tables:
         return
-    has_periods = any(is_by_clock(term.written) for slot in slots for term in slot.terms)
-    if has_periods or any(rule.period != "horizon" for rule in rules):
-        notify(
-            f"{path}: its periods follow a clock that stays at {offset}, since no time zone is given; "
-            'set timezone in [horizon] to the site\'s own, such as "Europe/Berlin".'
+    periods = [term.written for slot in slots for term in slot.terms if is_by_clock(term.written)]
+    has_year = horizon.start or any(table.times.kind == "dated" for table, _ in tables)
+    if not has_year and any("days" in period for series in periods for period in series.get("periods", ())):
+        raise InputError("its periods go by the day of the week, but no table has a year; set start.")
+    has_rules = not _is_saved(slots) and any(
+        rule.period != "horizon" for rule in microgrid.limits + microgrid.demand_charges
+    )
+    if horizon.timezone or not (periods or has_rules):
+        return
+    zone = start.tz or next(filter(None, (table.timeline.stated_zone for table, _ in tables)), None)
+    span = Span(to_ms(start, start.tz), round(microgrid.step_minutes * MINUTE_MS), microgrid.steps, None, True)
+    # An offset in the stamps is that of the local clock. One in words, as NEM12's, may be standard time in summer.
+    offset = zone.utcoffset(None) if zone else None
+    if zone and offset is not None and (not offset or (not start.tz and 0 in summer_shifts_h(zone, span))):
+        raise InputError(
+            f"its periods follow the site's clock, but its times are in {zone}; in [horizon], {ZONE_REMEDY}."
         )
 
 
-def _tables(sources: Sources, slots: list[Slot]) -> list[Table]:
-    """Return the tables that the series name, or else those that the horizon lists."""
-    tables: list[Table] = []
+def _tables(sources: Sources, slots: list[Slot]) -> list[Source]:
+    """Return the columns that the series name, or else one of each table that the horizon lists."""
+    found: list[Source] = []
     for slot in slots:
         with _within(slot):
-            tables += map(sources.table_of, slot.columns)
-    return list(dict.fromkeys(tables)) or sources.listed_tables()
+            found += map(sources.source_of, slot.columns)
+    return list(dict.fromkeys(found)) or [Source(table, table.cells.places[-1]) for table in sources.listed_tables()]
 
 
-def _span(path: Path, tables: list[Table], slots: list[Slot], asked: Horizon, own: Horizon) -> Span:
+def _span(path: Path, tables: list[Source], slots: list[Slot], asked: Horizon, own: Horizon) -> Span:
     """Return the horizon's steps. There are none if nothing tells how many."""
     origin = next((time for time in (own.start, asked.start) if isinstance(time, pd.Timestamp)), None)
     if tables:
         main = [file_path(path.parent, file.file) for file in listed_files(own)[:1]]
-        return common_span(sorted(tables, key=lambda table: table.path not in main), asked, origin)
+        return common_span(sorted(tables, key=lambda source: source.table.path not in main), asked, origin)
     if own.step_minutes is None:
         raise InputError("horizon, step_minutes is missing, and no table of series tells the step; add it.")
     lists = [term.written for slot in slots for term in slot.terms if isinstance(term.written, list)]
@@ -227,8 +241,7 @@ def _description(
                 raise InputError("the horizon has no length; give steps, or a series with one value a step.")
             with _within(slot):
                 slot.owner[slot.key] = series_values(slot, sources, span)
-    start = dataclasses.replace(span, steps=1).index()[0] if span.is_dated else None
-    horizon = {"start": start, "steps": span.steps, "step_minutes": own.step_minutes or span.step_ms / MINUTE_MS}
+    horizon = {"start": span.start(), "steps": span.steps, "step_minutes": own.step_minutes or span.step_ms / MINUTE_MS}
     description = {_FIELDS.get(key, key): value for key, value in case.items() if key != "horizon"}
     return {"name": path.stem} | description | horizon
 

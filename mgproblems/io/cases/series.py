@@ -9,15 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mgproblems.io.cases.units import SERIES_UNITS, conversion
-from mgproblems.io.files.text import notify
-from mgproblems.io.tables.cells import IRRADIANCE_PARTS, IRRADIANCE_SUM, MOST_ROWS
+from mgproblems.io.tables.cells import MOST_ROWS
 from mgproblems.io.tables.options import Column
-from mgproblems.io.tables.sources import Sources, own_values, place_of
-from mgproblems.io.tables.table import Span, Table
+from mgproblems.io.tables.sources import Source, Sources
 from mgproblems.io.tables.terms import Term, is_sum, terms_of
-from mgproblems.io.tables.times.services import is_mean_of_step_before
-from mgproblems.io.tables.times.timestamps import MINUTE_MS
-from mgproblems.io.tables.values.readings import is_usual_marker
+from mgproblems.io.tables.times.zones import Span
+from mgproblems.io.tables.timestamps import MINUTE_MS
 from mgproblems.model.clock_series import clock_values
 from mgproblems.model.devices import NETWORK_SERIES, SERIES_KEYS, driver
 from mgproblems.model.errors import InputError
@@ -75,12 +72,10 @@ def series_values(slot: Slot, sources: Sources, span: Span) -> Array:
     """Return a column's or a sum's value in each step of a span, in the unit of its key and within its limits."""
     # A column of the grid's limits is averaged, as format 1 has always had it.
     strictest = None if slot.key in NETWORK_SERIES["grid"] else STRICTEST.get(slot.key)
-    _note_misread_light(slot, sources)
     if is_sum(slot.given):
         return _checked_sum(slot, sources, span, strictest) + 0.0
-    column = slot.columns[0]
-    table = sources.table_of(column)
-    return table.resample(_checked_column(slot, column, table, span), span, strictest) + 0.0
+    source = sources.source_of(slot.columns[0])
+    return source.table.resample(_checked_column(slot, source, span), span, strictest) + 0.0
 
 
 def term_values(slot: Slot, terms: Sequence[Term], sources: Sources, span: Span, pieces: int = 1) -> Iterator[Array]:
@@ -88,12 +83,11 @@ def term_values(slot: Slot, terms: Sequence[Term], sources: Sources, span: Span,
     fine = dataclasses.replace(span, step_ms=span.step_ms // pieces, steps=span.steps * pieces)
     for term in terms:
         if term.column:
-            table = sources.table_of(term.column)
-            factor, is_energy = conversion(slot.key, term.column, table)
-            values = table.resample(own_values(table, place_of(table, term.column), fine, is_energy) * factor, fine)
+            table, place = source = sources.source_of(term.column)
+            factor, is_energy = conversion(slot.key, term.column, source)
+            values = table.resample(table.own_values(place, fine, is_energy) * factor, fine)
         elif is_by_clock(term.written):
-            start = dataclasses.replace(span, steps=1).index()[0] if span.is_dated else None
-            horizon = Horizon(start=start, steps=fine.steps, step_minutes=fine.step_ms / MINUTE_MS)
+            horizon = Horizon(start=span.start(), steps=fine.steps, step_minutes=fine.step_ms / MINUTE_MS)
             try:
                 values = clock_values(term.written, "sum", _FREE_KEY, horizon)
             except ValueError as error:
@@ -119,38 +113,30 @@ def _least_allowed(slot: Slot, peak: float) -> float:
     return -max(_NIGHT_SHARE * peak, _NIGHT_KW) if _is_plant(slot) else 0.0
 
 
-def _peak(slot: Slot, column: Column, table: Table) -> float:
+def _peak(slot: Slot, column: Column, source: Source) -> float:
     """Return the greatest size in a whole column, since the horizon may hold only the night."""
-    factor, _ = conversion(slot.key, column, table)
-    return 0.0 if table.options.cumulative else table.peak(place_of(table, column)) * abs(factor)
+    sizes = np.nan_to_num(source.table.readings.usable(source.place)) * conversion(slot.key, column, source)[0]
+    return 0.0 if source.table.options.cumulative else float(np.abs(sizes).max())
 
 
 def _is_plant(slot: Slot) -> bool:
     return (driver(slot.path) or ("", ""))[0] == "weather"
 
 
-def _without_night_draw(slot: Slot, values: Array, source: str) -> Array:
-    notify(
-        f"{source}: {(values < 0).sum():,} slightly negative values, down to "
-        f"{values.min():.3g} {SERIES_UNITS[slot.key]}, were set to 0."
-    )
-    return np.maximum(values, 0)
-
-
-def _checked_column(slot: Slot, column: Column, table: Table, span: Span) -> Array:
+def _checked_column(slot: Slot, source: Source, span: Span) -> Array:
     """Return a column in the table's own steps."""
-    place = place_of(table, column)
-    factor, is_energy = conversion(slot.key, column, table)
-    values = own_values(table, place, span, is_energy) * factor
+    (table, place), column = source, slot.columns[0]
+    factor, is_energy = conversion(slot.key, column, source)
+    values = table.own_values(place, span, is_energy) * factor
     if not SERIES_KEYS[slot.key].is_signed and values.min() < 0:
-        least = _least_allowed(slot, _peak(slot, column, table))
+        least = _least_allowed(slot, _peak(slot, column, source))
         if values.min() < least:
             step = int(np.argmax(values < least))
             raise InputError(
                 f"{table.locate(place, span, step)} gives {values[step]:g} {SERIES_UNITS[slot.key]}, "
                 f"but it must be 0 or more; {_remedy_for_negative(slot, values, least, values[step] / factor)}."
             )
-        values = _without_night_draw(slot, values, f"{table.path}, column {table.cells.names[place]!r}")
+        values = np.maximum(values, 0)
     if SERIES_UNITS[slot.key] == "share" and (values > 1).any():
         step = int(np.argmax(values > 1))
         remedy = "give 0 or 1" if slot.key == "when" else 'if the column is in per cent, add unit = "%"'
@@ -159,8 +145,6 @@ def _checked_column(slot: Slot, column: Column, table: Table, span: Span) -> Arr
 
 
 def _remedy_for_negative(slot: Slot, values: Array, least: float, reading: float) -> str:
-    if is_usual_marker(reading) and len(np.unique(values[values < least])) == 1:
-        return f"if it stands for no reading, add missing = [{reading:.12g}] and set fill"
     if values.max() <= -least:
         scale = slot.columns[0].scale
         return f"if the meter counts the other way, {'set' if scale else 'add'} scale = {-(scale or 1):.12g}"
@@ -186,13 +170,13 @@ def _checked_sum(slot: Slot, sources: Sources, span: Span, strictest: np.ufunc |
 
     if not SERIES_KEYS[slot.key].is_signed and values.min() < 0:
         terms = (term for term in slot.terms if _is_plant(slot))
-        peaks = (abs(t.scale) * _peak(slot, t.column, sources.table_of(t.column)) for t in terms if t.column)
+        peaks = (abs(t.scale) * _peak(slot, t.column, sources.source_of(t.column)) for t in terms if t.column)
         if values.min() < (least := _least_allowed(slot, max(size, sum(peaks)))):
             raise InputError(
                 f"{fault(values < least)}, but it must be 0 or more; check each term's sign, unit and times. Where "
                 "meters differ only within a step, a longer step_minutes evens them out."
             )
-        values = _without_night_draw(slot, values, f"{slot.place}, {slot.key}")
+        values = np.maximum(values, 0)
     if is_share and values.max() > 1:
         raise InputError(f'{fault(values > 1)}, but the most is 1; if its columns are in per cent, add unit = "%".')
     return strictest.reduce(values.reshape(-1, pieces), axis=1) if strictest else values
@@ -200,7 +184,7 @@ def _checked_sum(slot: Slot, sources: Sources, span: Span, strictest: np.ufunc |
 
 def _pieces(slot: Slot, sources: Sources, span: Span) -> int:
     """Return into how many pieces a step must be cut for every term to be constant in each."""
-    tables = [sources.table_of(column) for column in slot.columns]
+    tables = [sources.source_of(column).table for column in slot.columns]
     lengths_ms = [each for table in tables for each in (table.step_ms, table.extent_ms()[0] - span.start_ms)]
     if any(is_by_clock(term.written) for term in slot.terms):
         lengths_ms.append(MINUTE_MS)
@@ -208,16 +192,3 @@ def _pieces(slot: Slot, sources: Sources, span: Span) -> int:
     if pieces * span.steps > MOST_ROWS // 2:
         raise InputError(f"its terms would have to be compared at {pieces * span.steps:,} times; lower steps.")
     return pieces
-
-
-def _note_misread_light(slot: Slot, sources: Sources) -> None:
-    if slot.key != "irradiance_w_per_m2" or len(slot.terms) != 1 or not slot.columns:
-        return
-    table = sources.table_of(slot.columns[0])
-    name = table.cells.names[place_of(table, slot.columns[0])]
-    if is_mean_of_step_before(table.cells, name) and not table.options.time_label:
-        notify(f'{table.path}, column {name!r}: Open-Meteo gives the mean up to each time; add time_label = "end".')
-    if name in IRRADIANCE_PARTS and all(map(table.cells.lookup.find, IRRADIANCE_PARTS)):
-        notify(
-            f"{table.path}, column {name!r} is only one part of the irradiance; for all of it, write {IRRADIANCE_SUM}."
-        )

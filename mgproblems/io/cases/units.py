@@ -1,16 +1,13 @@
 """From a column's unit to that of the key that names it."""
 
-import json
 import math
 import re
 
-from mgproblems.io.files.text import notify
 from mgproblems.io.tables.cells import Layout
 from mgproblems.io.tables.options import Column
-from mgproblems.io.tables.sources import place_of
-from mgproblems.io.tables.stated_units import StatedUnits
-from mgproblems.io.tables.table import Table
-from mgproblems.io.tables.times.timestamps import HOUR_MS, MINUTE_MS
+from mgproblems.io.tables.sources import Source
+from mgproblems.io.tables.timestamps import HOUR_MS
+from mgproblems.io.tables.units.spellings import Unit
 from mgproblems.model.devices import SERIES_KEYS
 from mgproblems.model.errors import InputError
 
@@ -27,68 +24,77 @@ UNIT_FACTORS = {
     "ratio": {"ratio": 1.0, "%": 0.01},
 }
 _ENERGIES = ("Wh", "kWh", "MWh", "Wh/m²", "kWh/m²")
+_UNKNOWN_SIZES = {
+    "kW": r"mWh?|therms?|\w*btu.*|\w?cal|ccf|m[3³]|\w?va(h|rh?)",
+    "per kWh": "MWh?",
+    "°C": r"[°º] ?f|[fk]",
+}
+"""Units of about the right kind, whose size in the key's own unit is not known."""
 
 
-def conversion(key: str, column: Column, table: Table) -> tuple[float, bool]:
+def conversion(key: str, column: Column, source: Source) -> tuple[float, bool]:
     """Return the factor on a column's numbers, with its scale, and whether they are the energies of their steps."""
-    unit = _unit(key, column, table)
-    if table.options.cumulative and unit not in _ENERGIES:
+    unit, size = _unit(key, column, source)
+    if source.table.options.cumulative and unit not in _ENERGIES:
         if energies := [each for each in UNIT_FACTORS[SERIES_UNITS[key]] if each in _ENERGIES]:
             raise InputError(
                 f'a running total is an energy; add unit = "{energies[1]}", or another of {", ".join(energies)}.'
             )
         raise InputError(f"{key} is no power, so its column cannot be a running total; remove cumulative.")
-    return _size(key, unit, table) * (1.0 if column.scale is None else column.scale), unit in _ENERGIES
+    return _factor(key, unit, source) * size * (1.0 if column.scale is None else column.scale), unit in _ENERGIES
 
 
-def _size(key: str, unit: str, table: Table) -> float:
-    return UNIT_FACTORS[SERIES_UNITS[key]][unit] * (HOUR_MS / table.step_ms if unit in _ENERGIES else 1)
+def is_named_by_key(name: object, key: str) -> bool:
+    """Whether a column's name ends with a key, as those of `save_case` do, and so is in that key's unit."""
+    return bool(re.search(rf"_{key}(_\d+)?$", str(name)))
 
 
-def _unit(key: str, column: Column, table: Table) -> str:
-    units, place = UNIT_FACTORS[SERIES_UNITS[key]], place_of(table, column)
-    given = None
-    if column.unit is not None:
-        given = {_plain(unit): unit for unit in units}.get(_plain(column.unit).removesuffix("/step"))
-        if given is None:
-            raise InputError(f"unit = {column.unit!r} does not fit {key}; use one of {', '.join(units)}.")
-    if place in table.cells.converted or (Layout.NEM12 in table.cells.layout and table.cells.units[place]):
-        return _stated_unit(key, column, table, given)
-    # Shares in per cent need no warning: they are refused, with the remedy. So are running totals.
-    if given is None and column.scale is None and SERIES_UNITS[key] != "share" and not table.options.cumulative:
-        _note_other_unit(key, column, table)
-    return given or SERIES_UNITS[key]
+def _factor(key: str, unit: str, source: Source) -> float:
+    return UNIT_FACTORS[SERIES_UNITS[key]][unit] * (HOUR_MS / source.table.step_ms if unit in _ENERGIES else 1)
 
 
-def _note_other_unit(key: str, column: Column, table: Table) -> None:
-    place = place_of(table, column)
+def _unit(key: str, column: Column, source: Source) -> tuple[str, float]:
+    """Return the unit that the case gives, or else the file, and how many of it a number of the file is."""
+    (table, place), own = source, SERIES_UNITS[key]
+    units = {_plain(unit): unit for unit in UNIT_FACTORS[own]}
+    given = None if column.unit is None else units.get(_plain(column.unit).removesuffix("/step"))
+    if column.unit is not None and given is None:
+        raise InputError(f"unit = {column.unit!r} does not fit {key}; use one of {', '.join(units.values())}.")
     labels = [str(each[0]) for each in (table.options.where or {}).values() if len(each) == 1]
-    stated = StatedUnits(table.cells, table.step_ms / MINUTE_MS).of(place, labels)
-    unit = stated and {_plain(each): each for each in UNIT_FACTORS[SERIES_UNITS[key]]}.get(_plain(stated.in_a_case))
-    if stated and unit and not math.isclose(_size(key, unit, table) * stated.scale, 1):
-        form = "across = true" if column.column is None else f"column = {json.dumps(column.column, ensure_ascii=False)}"
-        factor, scale = (f"{stated.scale:.12g} ", f", scale = {stated.scale:.12g}") if stated.scale != 1 else ("", "")
-        notify(
-            f"{table.path}, column {table.cells.names[place]!r} seems to be in {factor}{unit}, but was read as "
-            f'{SERIES_UNITS[key]}; say which with {{ {form}, unit = "{unit}"{scale} }}.'
-        )
-
-
-def _stated_unit(key: str, column: Column, table: Table, given: str | None) -> str:
-    """Return the unit into which a stage has turned the numbers: those of NEM12, or of rows in several units."""
-    place = place_of(table, column)
-    is_nem12 = Layout.NEM12 in table.cells.layout
-    unit = table.cells.units[place]
-    channel = f"{table.path}, {'channel' if is_nem12 else 'column'} {table.cells.names[place]!r}"
-    if unit not in UNIT_FACTORS[SERIES_UNITS[key]]:
-        raise InputError(
-            f"{channel} is in {unit[:20]!r}, which does not fit {key}; name another{', such as E1' * is_nem12}."
-        )
-    if given is None and column.scale is not None and abs(column.scale) != 1:
-        notify(f'{channel} was turned into kW before scale was applied; unit = "{unit}" ends this notice.')
-    elif given is not None and (given in _ENERGIES) != (unit in _ENERGIES):
-        notify(f"{channel} is in {unit} by the file's own word, and was read so; remove unit = {column.unit!r}.")
-    return unit
+    stated = table.readings.units.of(place, labels) or Unit("")
+    unit, scale = units.get(_plain(stated.in_a_case)) if stated.key or stated.name == "%" else None, column.scale
+    # These numbers are in kW or kWh by now, whatever the file has.
+    if table.readings.units.converted(place) or (Layout.NEM12 in table.cells.layout and stated.name):
+        if not unit or (given and (given in _ENERGIES) != (unit in _ENERGIES)):
+            raise InputError(
+                f"{source} is in {stated.name[:20]!r}, which does not fit {column.unit or key}; correct one."
+            )
+        if given or scale in (None, 1, -1):
+            return unit, 1
+        raise InputError(f'{source} is turned into kW before scale applies; if that is meant, add unit = "{unit}".')
+    if given or is_named_by_key(table.cells.names[place], key) or scale == 1:
+        return given or own, 1
+    if unit is None:
+        if scale is None and (
+            re.fullmatch(_UNKNOWN_SIZES.get(own, "-"), stated.name) or (stated.scale != 1 and not stated.key)
+        ):
+            raise InputError(
+                f"{source} seems to be in {stated.scale:g} {stated.name}, which does not fit {key}; convert it, with "
+                f'scale or a sum, or set unit = "{own}" to read it as it is.'
+            )
+        return own, 1
+    factor = _factor(key, unit, source) * stated.scale
+    if unit == "%" and not (table.readings.usable(place) > 1).any():
+        return own, 1  # Shares under a heading of per cent.
+    if (scale in (None, -1) and not stated.is_doubtful) or math.isclose(factor, 1):
+        return unit, stated.scale
+    if scale and abs(math.log(abs(scale) / factor)) < abs(math.log(abs(scale))) - 1e-9:
+        return own, 1  # The scale is what converts it.
+    its_scale = f", scale = {stated.scale * (scale or 1):.12g}" * (stated.scale != 1)
+    raise InputError(
+        f"{source} seems to be in {f'{stated.scale:.12g} ' * (stated.scale != 1)}{unit}; say so with unit = "
+        f'"{unit}"{its_scale}, or else set unit = "{own}".'
+    )
 
 
 def _plain(unit: str) -> str:

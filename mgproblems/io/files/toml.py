@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mgproblems.io.files.output import PathLike
-from mgproblems.io.files.text import decode, notify, read_bytes
+from mgproblems.io.files.text import read_bytes, read_text
 from mgproblems.model.errors import InputError
 
 MOST_TOML_BYTES = 20_000_000
@@ -27,7 +27,7 @@ _REMEDIES = {
 
 
 def read_toml(path: PathLike, newest_format: int | None = None) -> dict[str, Any]:
-    """Read a TOML file in any common encoding, with any line ends.
+    """Read a TOML file in Unicode or the Western code page, with any line ends.
 
     With ``newest_format``, the key ``format`` must lie between 1 and that number, and is left out of the result.
     """
@@ -37,16 +37,16 @@ def read_toml(path: PathLike, newest_format: int | None = None) -> dict[str, Any
             f"{path} is a table; give a TOML file. A case file describes the devices and names the table as its "
             "series: 'mgproblems new' writes one to edit."
         )
-    text, guessed_page = decode(read_bytes(path, MOST_TOML_BYTES), path)
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = read_text(written := read_bytes(path, MOST_TOML_BYTES), path)
     # Text pasted from a web page has no-break spaces around its equals signs and in its indents.
     text = re.sub(r"(?m)^[ \t\xa0]*+(?:[\w-]++[ \t\xa0]*+=[ \t\xa0]*)?", lambda key: key[0].replace("\xa0", " "), text)
     try:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}{_word(error, text)}") from None
-    if guessed_page and not repr(content).isascii():
-        notify(f"{path} is not clean UTF-8 and was read as {guessed_page}; if its names look wrong, save it as UTF-8.")
+    # Western names have no such runs of accented letters.
+    if any(run.encode("latin-1") in written for run in re.findall("[\xa1-\xff]{3}", repr(content))):
+        raise InputError(f"{path} has names in a code page that is not Western; save it as UTF-8.")
     if newest_format is not None:
         _check_format(path, content.pop("format", None), newest_format)
     return content

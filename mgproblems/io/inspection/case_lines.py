@@ -4,21 +4,21 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mgproblems.io.cases.series import Slot, series_values
 from mgproblems.io.files.toml import toml_lines
 from mgproblems.io.inspection.columns import NumberColumn
 from mgproblems.io.inspection.filling import likely_filling
 from mgproblems.io.inspection.opening import Opened
 from mgproblems.io.tables.alignment import common_span
-from mgproblems.io.tables.cells import IRRADIANCE_PARTS, Layout
-from mgproblems.io.tables.options import Horizon, TableOptions
+from mgproblems.io.tables.cells import IRRADIANCE_PARTS, Cells, Layout
+from mgproblems.io.tables.options import Horizon, TableOptions, Undecided
+from mgproblems.io.tables.services import is_mean_of_step_before
 from mgproblems.io.tables.sources import Sources
-from mgproblems.io.tables.table import Table
 from mgproblems.io.tables.terms import terms_of
-from mgproblems.io.tables.times.services import is_mean_of_step_before
-from mgproblems.io.tables.times.span import Span
-from mgproblems.io.tables.times.time_zones import show_offset
-from mgproblems.io.tables.unit_words import AIR, EMISSIONS, LIGHT, POWER, PRICE, WIND
+from mgproblems.io.tables.times.zones import show_offset
+from mgproblems.io.tables.units.spellings import AIR, EMISSIONS, LIGHT, POWER, PRICE, WIND
 from mgproblems.model.errors import InputError
 
 MOST_LINES = 40
@@ -36,6 +36,11 @@ _RIVALS = {
     "per kWh": '"per MWh"',
     "per MWh": '"per kWh", nor cents, which are "per kWh" with scale = 0.01',
 }
+_FLAG_NAME = re.compile(r"qualit|kwalit|calidad|statu[st]|flag|valid|^q[cf]?$|read ?type", re.I)
+_BAD_FLAG = re.compile(
+    r"bad|in ?valid|err|fault|fail|miss|estim|subst|suspect|ersatz|ungültig|gesch[aä]t|^(geen|no) ", re.I
+)
+_MOST_FLAGS = 8
 _MINUTES_BY_ROWS = {days * 1440 // minutes: minutes for minutes in (5, 10, 15, 30) for days in (1, 365, 366)}
 
 
@@ -58,7 +63,11 @@ def proposed_lines(path: Path, opened: Opened, columns: list[NumberColumn]) -> l
     if len(parts) == len(IRRADIANCE_PARTS):
         form = {key: value for key, value in parts[0].form.items() if key != "column"} | {"sum": [*IRRADIANCE_PARTS]}
         lines = [parts[0]._replace(form=form), *(line for line in lines if line not in parts)]
-    return _tried(lines, Horizon(timezone=opened.options.timezone))
+    horizon = Horizon(timezone=opened.options.timezone)
+    sources = Sources(
+        Path(), horizon, [term.column for line in lines for term in terms_of(line.form, "") if term.column]
+    )
+    return [_tried(line, sources, horizon) for line in lines]
 
 
 def as_toml(lines: list[Line], opened: Opened, given: TableOptions) -> str:
@@ -66,7 +75,7 @@ def as_toml(lines: list[Line], opened: Opened, given: TableOptions) -> str:
     text = []
     if zone := opened.options.timezone:
         text.append("[horizon]")
-        if not given.timezone and zone != opened.parts[0].findings.stated_zone:
+        if not given.timezone and zone != opened.parts[0].table.timeline.stated_zone:
             text.append("# Guess: the clocks change as in this zone, and in others. Give the site's own.")
         text += [_written("timezone", show_offset(zone)), ""]
     for place in dict.fromkeys(_PLACES.values()):
@@ -83,19 +92,22 @@ def as_toml(lines: list[Line], opened: Opened, given: TableOptions) -> str:
 
 def _line(path: Path, opened: Opened, column: NumberColumn) -> Line:
     assert column.part is not None
-    table, found = column.part.table, column.part.findings
+    table, found = column.part.table, column.part
     form: dict[str, Any] = {"file": path.as_posix()}
     if column.position:
-        is_named = Layout.NO_HEADER not in table.cells.layout and table.cells.lookup.find(column.name) == [
-            column.position - 1
-        ]
-        form["column"] = column.name if is_named and column.name != str(column.position) else column.position
+        is_named = Layout.NO_HEADER not in table.cells.layout and table.cells.key(column.position - 1) != str(
+            column.position
+        )
+        form["column"] = column.name if is_named else column.position
     guesses = _add_unit(form, column)
     form |= {key: value for key, value in opened.options if value is not None and key not in ("timezone", "where")}
     if column.is_total and "time_label" in opened.guesses:
         del form["time_label"]
     guesses += [words for key, words in opened.guesses.items() if key in form]
-    if where := table.options.where:
+    flags = {
+        name: labels for name, labels in _good_flags(table.cells).items() if name not in (table.options.where or ())
+    }
+    if where := (table.options.where or {}) | flags:
         form["where"] = {name: labels[0] if len(labels) == 1 else labels for name, labels in where.items()}
     if any(len(labels) > 1 for labels in column.part.where.values()):
         guesses.append("these labels take turns, so they are one series")
@@ -113,8 +125,21 @@ def _line(path: Path, opened: Opened, column: NumberColumn) -> Line:
     if filling and filling.fill:
         form["fill"] = filling.fill
         guesses.append(filling.reason)
+    if flags:
+        form.setdefault("fill", "interpolate")
+        guesses.append("rows with other flags hold no reading, and may be filled; remove where to keep them")
     is_plant = column.key != POWER or column.follows_the_sun or form.get("fill") == "zero"
     return Line(column.key, form, guesses, is_plant, caution=filling.reason if filling and not filling.fill else "")
+
+
+def _good_flags(cells: Cells) -> dict[str, list[str]]:
+    """Return, for a column of quality flags, those of good readings: by their words, or else the commonest."""
+    for place in (place for place, name in enumerate(cells.names) if _FLAG_NAME.search(name)):
+        codes, labels = cells.labelled(place)
+        if 1 < len(labels) <= _MOST_FLAGS:
+            good = [label for label in labels if not _BAD_FLAG.search(label)]
+            return {cells.key(place): good if 0 < len(good) < len(labels) else [labels[np.bincount(codes).argmax()]]}
+    return {}
 
 
 def _add_unit(form: dict[str, Any], column: NumberColumn) -> list[str]:
@@ -140,30 +165,18 @@ def _add_unit(form: dict[str, Any], column: NumberColumn) -> list[str]:
     return guesses
 
 
-def _tried(lines: list[Line], horizon: Horizon) -> list[Line]:
-    slots = [
-        Slot(
-            {},
-            line.key,
-            "the line",
-            ("renewables" if line.is_plant else "loads", "", line.key),
-            line.form,
-            terms_of(line.form, line.key),
-        )
-        for line in lines
-    ]
-    sources = Sources(Path(), horizon, [column for slot in slots for column in slot.columns])
-    spans: dict[Table, Span] = {}
-    tried = []
-    for line, slot in zip(lines, slots, strict=True):
-        try:
-            if (table := sources.table_of(slot.columns[0])) not in spans:
-                spans[table] = common_span([table], horizon, None)
-            series_values(slot, sources, spans[table])
-            tried.append(line)
-        except InputError as error:
-            tried.append(line._replace(fault=str(error)))
-    return tried
+def _tried(line: Line, sources: Sources, horizon: Horizon) -> Line:
+    path = ("renewables" if line.is_plant else "loads", "", line.key)
+    slot = Slot({}, line.key, "the line", path, line.form, terms_of(line.form, line.key))
+    try:
+        series_values(slot, sources, common_span([sources.source_of(slot.columns[0])], horizon, None))
+    except InputError as error:
+        if isinstance(error, Undecided) and error.guess.keys() - line.form.keys():
+            return _tried(
+                line._replace(form=line.form | error.guess, guesses=[*line.guesses, error.reason]), sources, horizon
+            )
+        return line._replace(fault=str(error))
+    return line
 
 
 def _written(key: str, value: Any) -> str:

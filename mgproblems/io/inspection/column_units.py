@@ -5,10 +5,9 @@ import re
 import pandas as pd
 
 from mgproblems.io.tables.cells import Cells, Layout
-from mgproblems.io.tables.column_kinds import is_label
-from mgproblems.io.tables.stated_units import OTHER_MEASURES, StatedUnits
-from mgproblems.io.tables.times.time_search import is_number, mostly
-from mgproblems.io.tables.unit_words import (
+from mgproblems.io.tables.numbers import is_number
+from mgproblems.io.tables.units.rows import is_label
+from mgproblems.io.tables.units.spellings import (
     AIR,
     CENTS,
     CENTS_PER_KWH,
@@ -21,6 +20,7 @@ from mgproblems.io.tables.unit_words import (
     bare_unit,
     spaced,
 )
+from mgproblems.io.tables.units.stated import OTHER_MEASURES, StatedUnits
 
 _MOST_PER_KWH = 5
 _ANY_PRICE = Unit("per kWh", PRICE)
@@ -42,15 +42,15 @@ _NOT_WEATHER = re.compile(
 def unit_of(cells: Cells, stated: StatedUnits, place: int, labels: list[str], values: pd.Series) -> Unit | None:
     """Return a column's unit, if anything hints at it. ``labels`` are those of its rows among stacked ones."""
     name = spaced(cells.names[place])
-    own = stated.own(place)
+    unit = stated.of(place, labels)
+    own = unit if unit and unit.source in ("its name", "the row of units") else None
     if not (own and own.key) and (is_label(cells, place) or _numbers_the_rows(values, own, name)):
         return Unit("")
     is_large = bool(values.abs().median() > _MOST_PER_KWH)
-    unit = stated.of(place, labels)
     if unit and unit.key == POWER and _is_price(cells, place, labels):
         unit = Unit("per MWh" if unit.name[0] == "M" else "per kWh", PRICE, is_doubtful=True)
     if unit is None:
-        unit = _guessed(cells, stated, name, labels, is_large)
+        unit = _guessed(cells, name, labels, is_large)
     elif unit.is_doubtful and unit.name == "per kWh" and unit.scale == 1 and is_large:
         unit = CENTS_PER_KWH
     if unit and unit.key in (LIGHT, AIR, WIND) and _NOT_WEATHER.search(name):
@@ -58,21 +58,19 @@ def unit_of(cells: Cells, stated: StatedUnits, place: int, labels: list[str], va
     return unit._replace(source="") if unit and unit.is_doubtful else unit
 
 
-def _guessed(cells: Cells, stated: StatedUnits, name: str, labels: list[str], is_large: bool) -> Unit | None:
+def _guessed(cells: Cells, name: str, labels: list[str], is_large: bool) -> Unit | None:
     guesses = (
         unit for text in (name, *map(spaced, labels)) for words, unit in _GUESSED.items() if re.search(words, text)
     )
     unit = next(guesses, None)
-    if (mentioned := stated.in_passing()) and (unit is None or unit.key == mentioned.key):
-        return mentioned
-    is_nameless = Layout.NO_HEADER in cells.layout or cells.is_turned
+    is_nameless = Layout.NO_HEADER in cells.layout or cells.headings is not None
     if unit is None and is_nameless and re.search(f"{PRICE_WORDS}|marginal", spaced(" ".join(cells.titles))):
         unit = _ANY_PRICE
     if unit is _ANY_PRICE and re.search(rf"[(\[ ]{CENTS}(?:[)\]]|$)", name):
         return CENTS_PER_KWH
     if unit is _ANY_PRICE and is_large:
         return Unit("per MWh", PRICE)
-    return unit or (Unit("kWh", POWER) if cells.is_turned else None)
+    return unit or (Unit("kWh", POWER) if cells.headings is not None else None)
 
 
 def _is_price(cells: Cells, place: int, labels: list[str]) -> bool:
@@ -81,7 +79,7 @@ def _is_price(cells: Cells, place: int, labels: list[str]) -> bool:
     if not bare_unit(name):
         return bool(re.search(PRICE_WORDS, spaced(name)))
     kinds = (
-        each for other, each in enumerate(cells.names) if "lmp" in each.lower() and not mostly(cells, other, is_number)
+        each for other, each in enumerate(cells.names) if "lmp" in each.lower() and not cells.mostly(other, is_number)
     )
     return any(re.search(PRICE_WORDS, spaced(text)) for text in (*labels, *kinds))
 

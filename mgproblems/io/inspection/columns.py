@@ -9,11 +9,11 @@ import pandas as pd
 from mgproblems.io.inspection.column_units import unit_of
 from mgproblems.io.inspection.opening import Part
 from mgproblems.io.tables.cells import Cells
+from mgproblems.io.tables.numbers import is_number
 from mgproblems.io.tables.options import TableOptions
-from mgproblems.io.tables.stated_units import StatedUnits
-from mgproblems.io.tables.times.time_search import is_number, is_time_part, mostly
-from mgproblems.io.tables.times.time_zones import to_index
-from mgproblems.io.tables.unit_words import AIR, LIGHT, POWER, Unit
+from mgproblems.io.tables.times.search import is_time_part
+from mgproblems.io.tables.times.zones import to_index
+from mgproblems.io.tables.units.spellings import AIR, LIGHT, POWER, Unit
 from mgproblems.io.tables.values.readings import Readings, likely_markers
 from mgproblems.model.errors import InputError
 from mgproblems.model.series import LARGEST_VALUE
@@ -64,31 +64,28 @@ class NumberColumn:
 def number_columns(cells: Cells, options: TableOptions, part: Part | None) -> list[NumberColumn]:
     """Return the columns of numbers among some cells. A ``part`` gives their times."""
     times = part.table.times.places if part else ()
-    readings = Readings(cells, options.replace(missing=options.missing or []), times)
-    labels = {*cells.labels, *(options.where or ())}
-    stated = StatedUnits(cells, (part.findings.step_minutes or 0) if part else 0)
-    places = range(len(cells.names))[-1 if cells.is_turned else 0 :]
+    readings = Readings(cells, options.replace(missing=options.missing or []), times, part.step_minutes if part else 0)
     columns = [
-        _column(cells, place, readings, stated, part)
-        for place in places
+        _column(cells, place, readings, part)
+        for place in cells.places
         if place not in times
-        and not {cells.names[place], str(place + 1)} & labels
-        and mostly(cells, place, is_number)
-        and not (times and is_time_part(cells, place))
+        and not {cells.names[place], str(place + 1)} & {*cells.labels, *(options.where or ())}
+        and cells.mostly(place, is_number)
+        and not (times and is_time_part(cells.names[place]))
     ]
     _find_totals(columns, options)
     _find_weather(columns)
     return columns
 
 
-def _column(cells: Cells, place: int, readings: Readings, stated: StatedUnits, part: Part | None) -> NumberColumn:
+def _column(cells: Cells, place: int, readings: Readings, part: Part | None) -> NumberColumn:
     fault = ""
     try:
         numbers = readings.numbers(place, slice(None))
     except InputError as error:
         numbers, fault = np.full(len(cells), np.nan), str(error)
     is_word = np.abs(numbers) > LARGEST_VALUE
-    words = np.unique(np.strings.strip(cells.texts[:, place][is_word])).tolist()
+    words = cells.labelled(place, is_word)[1]
     if len(words) > _MOST_WORDS or any(character.isdigit() for word in words for character in word):
         words = []
     markers = likely_markers(numbers)
@@ -96,11 +93,10 @@ def _column(cells: Cells, place: int, readings: Readings, stated: StatedUnits, p
     if part:
         starts_ms = part.table.timeline.starts_ms
         values, starts_ms = values[np.isfinite(starts_ms)], starts_ms[np.isfinite(starts_ms)]
-        start = part.findings.start
-        values.index = pd.Index(starts_ms) if start is None else to_index(starts_ms, start.tz)
+        values.index = pd.Index(starts_ms) if part.start is None else to_index(starts_ms, part.start.tz)
         values = values.sort_index(kind="stable")
-    unit = unit_of(cells, stated, place, [each[0] for each in part.where.values()] if part else [], values)
-    position = None if cells.is_turned else place + 1
+    unit = unit_of(cells, readings.units, place, [each[0] for each in part.where.values()] if part else [], values)
+    position = place + 1 if cells.headings is None else None
     return NumberColumn(cells.names[place], position, values, unit, [*markers, *words], part, fault=fault)
 
 

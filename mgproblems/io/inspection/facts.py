@@ -4,18 +4,18 @@ import pandas as pd
 
 from mgproblems.io.inspection.opening import Opened, Part
 from mgproblems.io.tables.cells import Layout
-from mgproblems.io.tables.layouts.workbook import sheet_names
 from mgproblems.io.tables.options import TableOptions
 
 NOT_STATED = "not stated"
-_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 _FORMATS = {"dated": "%Y-%m-%d %H:%M%z", "yearless": "%d %B %H:%M", "clock": "%H:%M"}
 _MOST_SHOWN = 3
 
 
 def facts_of(opened: Opened, given: TableOptions) -> dict[str, str]:
     """Return what is known of a table, by topic. Of stacked series, the times are those of the first."""
-    facts = {"Layout": _layout(opened)}
+    cells = opened.cells
+    rows = [f"{_counted(len(cells), 'row')} from row {cells.row_numbers[0]}"] * (Layout.NEM12 not in cells.layout)
+    facts = {"Layout": "; ".join([*(opened.parts[0].table.cells if opened.parts else cells).layout, *rows])}
     if not opened.parts:
         return facts
     part = opened.parts[0]
@@ -26,62 +26,42 @@ def facts_of(opened: Opened, given: TableOptions) -> dict[str, str]:
             "The times below are those of the first"
         )
     facts |= {"Times": _times(part), "Step": _step(part, given)}
-    if part.findings.kind in ("dated", "yearless"):
+    if part.table.times.kind in ("dated", "yearless"):
         facts["Zone"] = _zone(opened, given)
-    if part.findings.start is not None:
+    if part.start is not None:
         facts["Gaps"] = _gaps(part)
-    if repeated := part.findings.repeated_times:
-        facts["Repeats"] = f"{_counted(repeated, 'time')} with several rows"
-    if rows := part.findings.unreadable_rows:
-        facts["No time"] = f"{_counted(len(rows), 'row')}, the first being row {rows[0]}"
+    if part.repeated_times:
+        facts["Repeats"] = f"{_counted(part.repeated_times, 'time')} with several rows"
+    if part.untimed_rows:
+        facts["No time"] = f"{_counted(len(part.untimed_rows), 'row')}, the first being row {part.untimed_rows[0]}"
     return facts
 
 
-def _layout(opened: Opened) -> str:
-    cells = opened.cells
-    layout = (opened.parts[0].table.cells if opened.parts else cells).layout
-    if cells.delimiter is None:
-        sheets = sheet_names(cells.path)
-        sheet = f", sheet {opened.options.sheet!r}" * (opened.options.sheet is not None)
-        words = [f"a workbook{sheet}" + f" (it has {_listed(sheets)})" * (len(sheets) > 1)]
-    else:
-        words = [f"text split by {_DELIMITERS[cells.delimiter]}" if cells.delimiter in _DELIMITERS else "text"]
-    words += [f"probably in {cells.guessed_page}"] * bool(cells.guessed_page) + list(layout)
-    if Layout.NEM12 not in layout:
-        words.append(f"{_counted(len(cells), 'row')} from row {cells.row_numbers[0]}")
-    return "; ".join(words)
-
-
 def _times(part: Part) -> str:
-    found = part.findings
-    if found.kind == "absent":
+    times = part.table.times
+    if times.kind == "absent":
         return "none were found, so the rows count as consecutive steps"
-    source = f"from {_listed(found.time_columns)}"
-    if found.start is None or found.end is None:
+    source = f"from {_listed([part.table.cells.names[place] for place in times.places])}"
+    if part.start is None or part.end is None:
         return f"no dates; the order of the rows is {source}"
-    kind = {"yearless": ", with no year of their own", "clock": ", with no dates"}.get(found.kind, "")
-    days = (found.end - found.start) / pd.Timedelta(days=1)
+    kind = {"yearless": ", with no year of their own", "clock": ", with no dates"}.get(times.kind, "")
+    days = (part.end - part.start) / pd.Timedelta(days=1)
     length = f"{days:,.4g} days" if days > 2 else f"{24 * days:.4g} h"
-    return f"{_shown(found.start, part)} to {_shown(found.end, part)} ({length}){kind}; {source}"
+    return f"{_shown(part.start, part)} to {_shown(part.end, part)} ({length}){kind}; {source}"
 
 
 def _step(part: Part, given: TableOptions) -> str:
-    found = part.findings
-    if not found.step_minutes:
-        return "unknown"
-    step = f"{found.step_minutes:g} minute{'s' * (found.step_minutes != 1)}"
-    step = {"changing": f"it changes, and is mostly {step}", "irregular": f"irregular, about {step}"}.get(
-        found.spacing, step
-    )
-    if found.start is None:
-        return f"{step}, as given"
-    label = "lie within" if found.time_label == "within" else f"be the {found.time_label} of"
-    is_known = given.time_label or {Layout.EPW, Layout.NEM12} & set(part.table.cells.layout)
-    return f"{step}; each time is {'known' if is_known else 'taken'} to {label} its step"
+    timeline, step = part.table.timeline, f"{part.step_minutes:g} minute{'s' * (part.step_minutes != 1)}"
+    if not part.step_minutes or part.start is None:
+        return f"{step}, as given" if part.step_minutes else "unknown"
+    kind = {"changing": "it changes, and is mostly ", "irregular": "irregular, about "}.get(timeline.spacing, "")
+    label = "lie within" if timeline.label == "within" else f"be the {timeline.label} of"
+    is_known = given.time_label or part.table.cells.settled or part.table.cells.time_label
+    return f"{kind}{step}; each time is {'known' if is_known else 'taken'} to {label} its step"
 
 
 def _zone(opened: Opened, given: TableOptions) -> str:
-    found = opened.parts[0].findings
+    found = opened.parts[0].table.timeline
     stated = f"the file or its source states {found.stated_zone}" if found.stated_zone else ""
     if given.timezone:
         return f"{given.timezone}, as given" + f"; {stated}" * bool(stated)
@@ -95,7 +75,7 @@ def _zone(opened: Opened, given: TableOptions) -> str:
 
 
 def _gaps(part: Part) -> str:
-    if not (gaps := part.findings.gaps):
+    if not (gaps := part.gaps):
         return "none"
     hours = sum((end - start).total_seconds() for start, end in gaps) / 3600
     shown = ", ".join(f"{_shown(start, part)} to {_shown(end, part)}" for start, end in gaps[:_MOST_SHOWN])
@@ -103,7 +83,7 @@ def _gaps(part: Part) -> str:
 
 
 def _shown(time: pd.Timestamp, part: Part) -> str:
-    return time.strftime(_FORMATS[part.findings.kind])
+    return time.strftime(_FORMATS[part.table.times.kind])
 
 
 def _listed(names: list[str]) -> str:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mgproblems.io.inspection.columns import NumberColumn
-from mgproblems.io.tables.findings import Findings
-from mgproblems.io.tables.unit_words import LIGHT, POWER
+from mgproblems.io.inspection.opening import Part
+from mgproblems.io.tables.units.spellings import LIGHT, POWER
 
 _LEAST_HOURS = 3
 
@@ -19,13 +19,13 @@ class Filling(NamedTuple):
     reason: str
 
 
-def likely_filling(column: NumberColumn, found: Findings) -> Filling | None:
+def likely_filling(column: NumberColumn, found: Part) -> Filling | None:
     """Return how to fill a column, if it lacks readings."""
     # Filling would also average repeated times.
     if found.repeated_times or not (column.values.isna().any() or found.gaps):
         return None
     # A logger that writes only on change is silent for most of the time, and writes its own 0 at dusk.
-    is_on_change = found.spacing == "irregular" and not column.is_total
+    is_on_change = found.table.timeline.spacing == "irregular" and not column.is_total
     if not (is_on_change and (column.values == 0).any()) and _sleeps_at_night(column, found):
         return Filling("zero", "the plant gives nothing where it has no reading, as at night")
     gaps = [(end - start) / (found.end - found.start) for start, end in found.gaps if found.start and found.end]
@@ -39,10 +39,10 @@ def likely_filling(column: NumberColumn, found: Findings) -> Filling | None:
     return Filling("previous" if is_on_change else "interpolate", "lacking readings may be filled")
 
 
-def _sleeps_at_night(column: NumberColumn, found: Findings) -> bool:
+def _sleeps_at_night(column: NumberColumn, found: Part) -> bool:
     """Whether readings lack in the same hours of each day, and fade towards them. The clock may be any zone's."""
     known = column.values.dropna()
-    is_timed = isinstance(known.index, pd.DatetimeIndex) and 0 < (found.step_minutes or 0) <= 60
+    is_timed = isinstance(known.index, pd.DatetimeIndex) and 0 < found.step_minutes <= 60
     if column.key not in (POWER, LIGHT) or column.is_total or not is_timed or not known.abs().max() > 0:
         return False
     times = pd.DatetimeIndex(known.index).tz_localize(None).floor("h")

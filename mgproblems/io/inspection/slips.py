@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mgproblems.io.inspection.rule_slips import rule_slips
-from mgproblems.io.tables.times.daylight import middle_of_daylight_h, show_hour
+from mgproblems.io.tables.times.daylight import middle_of_daylight_h
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import by_kind, in_role
 from mgproblems.model.horizon import DAY_H
@@ -160,8 +160,9 @@ def _sun_slips(microgrid: Microgrid) -> Iterator[str]:
             continue
         noon_h = middle_of_daylight_h(hours, plant.available_kw[: len(hours)])
         if noon_h is not None and not _EARLIEST_NOON_H <= noon_h <= _LATEST_NOON_H:
+            hour, tens = divmod(round(noon_h * 6) % 144, 6)
             yield (
-                f"Renewable {plant.name!r} follows a sun that peaks at about {show_hour(noon_h)}; if its table is in "
+                f"Renewable {plant.name!r} follows a sun that peaks at about {hour:02}:{tens}0; if its table is in "
                 'UTC, add timezone = "UTC" to its column and give [horizon] the timezone of the site. If the table has '
                 "no times, it must begin when the horizon does."
             )

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,10 @@ from mgproblems.io.files.output import PathLike
 from mgproblems.io.inspection.case_lines import MOST_LINES, as_toml, proposed_lines
 from mgproblems.io.inspection.columns import NumberColumn, number_columns
 from mgproblems.io.inspection.facts import facts_of
-from mgproblems.io.inspection.opening import Opened, collected_notices, open_unknown
-from mgproblems.io.tables.layouts.rows import read_rows
+from mgproblems.io.inspection.opening import Opened, open_unknown
+from mgproblems.io.tables.grid.rows import read_rows
 from mgproblems.io.tables.options import TableOptions, validated
-from mgproblems.model.errors import InputError
+from mgproblems.model.errors import InputError, InputWarning
 
 _HEADINGS = ["position", "column", "unit", "min", "mean", "max", "missing", "remarks"]
 _MOST_SHOWN = 80
@@ -70,9 +71,10 @@ def inspect_table(path: PathLike, **options: Any) -> TableInspection:
         opened = open_unknown(path, given)
     except InputError as error:
         return TableInspection(path, _first_rows(path, given, error), _described([]), fault=str(error))
-    with collected_notices() as notices:
+    with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
         columns = _columns(opened)
         lines = proposed_lines(path, opened, columns) if opened.parts else []
+    notices = [str(each.message) for each in caught if each.category is InputWarning]
     if len(lines) == MOST_LINES:
         notices.append(f"Only the first {MOST_LINES} series have a line; write the others alike.")
     facts, fault = facts_of(opened, given), opened.fault or next((each.fault for each in columns if each.fault), "")
@@ -80,7 +82,7 @@ def inspect_table(path: PathLike, **options: Any) -> TableInspection:
         fault = fault or f"{path} has no column of numbers; check delimiter and header_row."
     if fault:
         facts |= _first_rows(path, opened.options, InputError(fault))
-    all_notices = tuple(dict.fromkeys([*opened.notices, *notices]))
+    all_notices = tuple(dict.fromkeys(notices))
     toml = as_toml(lines, opened, given) if lines else ""
     return TableInspection(path, facts, _described(columns), toml, all_notices, fault, tuple(columns))
 
@@ -93,10 +95,13 @@ def _columns(opened: Opened) -> list[NumberColumn]:
 
 def _first_rows(path: Path, options: TableOptions, cause: InputError) -> dict[str, str]:
     try:
-        rows = read_rows(path, options.replace(header_row=None, delimiter=options.delimiter or "\t"), ()).preview
+        rows = read_rows(path, options.replace(header_row=None, delimiter=options.delimiter or "\t"), ())
     except InputError:
         raise cause from None
-    texts = {number: " ".join(" | ".join(cells[:30]).split()) for number, cells in rows[:_FIRST_ROWS]}
+    texts = {
+        number: " ".join(" | ".join(cells[:30]).split())
+        for number, cells in enumerate(rows.preview[:_FIRST_ROWS], rows.first)
+    }
     return {f"Row {number}": text[:100] + " ..." * (len(text) > 100) for number, text in texts.items()}
 
 
@@ -106,7 +111,7 @@ def _described(columns: list[NumberColumn]) -> pd.DataFrame:
         values, unit = column.values, column.unit
         remarks = ["running total?"] * column.is_total
         remarks += [f"marker {each if isinstance(each, str) else format(each, '.12g')}?" for each in column.markers]
-        remarks += [f"unit from {unit.source}"] if unit and unit.source not in ("", "its name", "the format") else []
+        remarks += [f"unit from {unit.source}"] if unit and unit.source not in ("", "its name") else []
         factor = f"{unit.scale:.4g} " if unit and unit.scale != 1 and unit.name == unit.in_a_case else ""
         name = f"{factor}{unit.name}{'?' * (not unit.source)}" if unit else "?"
         sizes = (values.min(), values.mean(), values.max(), int(values.isna().sum()))

@@ -5,25 +5,27 @@ import functools
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from mgproblems.io.files.output import PathLike
 from mgproblems.io.tables.alignment import common_span
-from mgproblems.io.tables.cells import Cells
-from mgproblems.io.tables.header import Key
+from mgproblems.io.tables.cells import Cells, Key
 from mgproblems.io.tables.options import Column, Horizon, TableOptions, validated
-from mgproblems.io.tables.sources import Sources, place_of
-from mgproblems.io.tables.stages import file_cells, open_table, series_cells
-from mgproblems.io.tables.table import Span, Table
+from mgproblems.io.tables.sources import Source, Sources
+from mgproblems.io.tables.stages import file_cells, series_cells
+from mgproblems.io.tables.table import Table
 from mgproblems.io.tables.terms import Term, terms_of
-from mgproblems.io.tables.times.time_zones import to_ms
-from mgproblems.io.tables.times.timestamps import MINUTE_MS
+from mgproblems.io.tables.times.zones import Span, to_ms
+from mgproblems.io.tables.timestamps import MINUTE_MS
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.checks import check_microgrid
 from mgproblems.model.series import Array
+
+_Term: TypeAlias = tuple[Source | None, float]
+"""A column and the factor on it. With no column, the factor is the value."""
 
 
 def read_table(
@@ -55,6 +57,21 @@ def read_table(
     DataFrame
         Indexed by the start of each step, or by its number if there are no dates.
         ``attrs["step_minutes"]`` is the step, or None if nothing tells it.
+        The numbers are in the file's own unit.
+
+    Raises
+    ------
+    InputError
+        Where the file can be read in more than one way, with the key that settles it.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "meter.csv")
+    ...     _ = path.write_text("Zeit;kW\\n17.03.2016 12:00;1,5\\n17.03.2016 13:00;2")
+    ...     read_table(path)["kW"].tolist()
+    [1.5, 2.0]
     """
     given = validated(TableOptions, options | {"step_minutes": step_minutes}, f"{path}: ")
     horizon = validated(Horizon, dict(given) | {"start": start, "steps": steps}, f"{path}: ")
@@ -62,65 +79,57 @@ def read_table(
         series = _described(Path(path), columns, horizon)
     else:
         series = _listed(Path(path), columns, given)
-    tables = list(dict.fromkeys(table for terms in series.values() for table, _, _ in terms if table))
-    tables.sort(key=lambda table: table.path != Path(path))
+    sources = [source for terms in series.values() for source, _ in terms if source]
+    sources.sort(key=lambda source: source.table.path != Path(path))
     origin = horizon.start if isinstance(horizon.start, pd.Timestamp) else None
-    has_step = any(table.step_ms or (origin is not None and not table.is_dated) for table in tables)
-    span = common_span(tables, horizon if has_step else horizon.replace(step_minutes=1), origin)
-    values = {name: functools.reduce(np.add, (_values(term, span) for term in terms)) for name, terms in series.items()}
+    has_step = any(table.step_ms or (origin is not None and not table.is_dated) for table, _ in sources)
+    span = common_span(sources, horizon if has_step else horizon.replace(step_minutes=1), origin)
+    values = {
+        name: functools.reduce(np.add, (_values(*term, span) for term in terms)) for name, terms in series.items()
+    }
     frame = pd.DataFrame(values, index=span.index(), copy=False)
     frame.attrs["step_minutes"] = span.step_ms / MINUTE_MS if has_step else None
     return frame
 
 
-class _Found(NamedTuple):
-    """A table's column and the factor on it. With no table, the factor is the value."""
-
-    table: Table | None
-    place: int
-    factor: float
-
-
-def _values(term: _Found, span: Span) -> Array:
-    if term.table is None:
-        return np.full(span.steps, term.factor)
-    return term.table.resample(term.table.own_values(term.place, span), span) * term.factor
+def _values(source: Source | None, factor: float, span: Span) -> Array:
+    if source is None:
+        return np.full(span.steps, factor)
+    table, place = source
+    factor *= span.step_ms / table.step_ms if table.options.cumulative else 1
+    return table.resample(table.own_values(place, span), span) * factor
 
 
-def _listed(path: Path, columns: Any, options: TableOptions) -> dict[Key, list[_Found]]:
+def _listed(path: Path, columns: Any, options: TableOptions) -> dict[Key, list[_Term]]:
     keys = [columns] if isinstance(columns, str | int) else [] if columns is None else list(columns)
     wanted = [validated(Column, {"column": key}, f"{path}: ").column for key in keys]
     cells = series_cells(file_cells(path, options, wanted), options)
     # The command line has only text for a position.
     if not any(name.isdigit() for name in cells.names):
         wanted = [int(key) if re.fullmatch("[1-9][0-9]{0,4}", str(key)) else key for key in wanted]
-    table = open_table(cells, options, wanted)
-    if not keys:
-        keys = wanted = [name for name in table.number_columns() if name not in cells.labels]
-    if not keys:
+    places = [cells.place(key) for key in wanted]
+    table = Table(cells, options, wanted)
+    if not keys and not (places := [cells.place(cells.names[place]) for place in table.number_places()]):
         raise InputError(f"{path} has no column of numbers; check delimiter and header_row.")
-    return {key: [_Found(table, cells.place(meant), 1.0)] for key, meant in zip(keys, wanted, strict=True)}
+    names = keys or [cells.names[place] for place in places]
+    return {name: [(Source(table, place), 1.0)] for name, place in zip(names, places, strict=True)}
 
 
-def _described(path: Path, columns: Mapping[str, Any], horizon: Horizon) -> dict[Key, list[_Found]]:
+def _described(path: Path, columns: Mapping[str, Any], horizon: Horizon) -> dict[Key, list[_Term]]:
     series = {
         name: terms_of(form if isinstance(form, dict) else {"column": form}, f"{path}: {name}")
         for name, form in columns.items()
     }
-    named = [term.column for terms in series.values() for term in terms if term.column]
-    if not named:
+    if not (named := [term.column for terms in series.values() for term in terms if term.column]):
         raise InputError(f"{path}: none of the series is a column; name one.")
-    sources = Sources(path.parent, horizon.replace(series=path.name), named)
+    sources = Sources(path.parent, horizon.replace(series={"file": path.name, "timezone": horizon.timezone}), named)
 
-    def found(name: str, term: Term) -> _Found:
+    def found(name: str, term: Term) -> _Term:
         if term.column is None and type(term.written) in (int, float):
-            return _Found(None, 0, term.written * term.scale)
+            return None, term.written * term.scale
         if term.column is None or term.column.unit:
             raise InputError(f"{path}: {name}: unit, lists and periods are for a case's series; use scale and numbers.")
-        table = sources.table_of(term.column)
-        return _Found(
-            table, place_of(table, term.column), term.scale * (1 if term.column.scale is None else term.column.scale)
-        )
+        return sources.source_of(term.column), term.scale * (1 if term.column.scale is None else term.column.scale)
 
     return {name: [found(name, term) for term in terms] for name, terms in series.items()}
 
@@ -135,11 +144,15 @@ def read_schedule(
     """
     check_microgrid(microgrid)
     start = microgrid.start
-    known = {"step_minutes": microgrid.step_minutes, "timezone": None if start is None else start.tz}
+    known: dict[str, Any] = {
+        "step_minutes": microgrid.step_minutes,
+        "timezone": None if start is None else start.tz,
+        "missing": [],
+    }
     given = validated(TableOptions, known | options, f"{path}: ")
     names = list(microgrid.power_columns)
     cells = _one_solution(series_cells(file_cells(Path(path), given, names), given), solution)
-    table = open_table(cells, given, [*names, "solution"], start)
+    table = Table(cells, given, [*names, "solution"], known_start=start)
     step_ms = round(microgrid.step_minutes * MINUTE_MS)
     if table.step_ms != step_ms:
         raise InputError(
@@ -166,8 +179,8 @@ def read_schedule(
 def _one_solution(cells: Cells, solution: int | str | None) -> Cells:
     if solution is None and not cells.lookup.find("solution"):
         return cells
-    labels = np.strings.strip(cells.texts[:, cells.place("solution")])
-    is_chosen = labels == (labels[0] if solution is None else str(solution))
+    codes, labels = cells.labelled(cells.place("solution"))
+    is_chosen = np.array(labels)[codes] == (labels[0] if solution is None else str(solution))
     if not is_chosen.any() or (solution is None and not is_chosen.all()):
         fault = "holds several schedules" if solution is None else f"has no solution {solution!r}"
         raise InputError(f"{cells.path} {fault}; choose a solution from {labels[0]} to {labels[-1]}.")

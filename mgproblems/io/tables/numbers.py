@@ -1,24 +1,19 @@
 """Numbers as people write them: with either decimal mark, and with thousands separators."""
 
-import contextlib
-import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from mgproblems.model.series import Array
-
-Texts: TypeAlias = NDArray[Any]
-"""Cells as NumPy's variable-width strings, which take a quarter of the memory of Python's."""
+Texts: TypeAlias = NDArray[np.object_]
 
 MISSING = frozenset(["", "-", "--", "–", "—", "?", "na", "n/a", "n/e", "nan", "null", "none", "#n/a", "#nv"])
 MISSING |= {"missing", "unavailable", "unknown"}
 
-_CHUNK = 1 << 14
 _ENOUGH_VOTES = 100
 _GAPS = " \xa0\u2009\u202f'’"
 _PLAIN_SIGNS = str.maketrans("−–－．，０１２３４５６７８９", "---.,0123456789", "€$£¥")
@@ -32,12 +27,28 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _TO_PYTHON = {".": str.maketrans("", "", "," + _GAPS), ",": str.maketrans(",", ".", "." + _GAPS)}
+_VALUE = re.compile(r"[-+−(€$£¥ ]*[.,]?\d[\d\s.,:/'’+\-−eETZ)€$£¥%]*(?:[AaPp]\.?[Mm]\.?)?|.*\d:\d\d.*")
 
 
-def each(cells: Texts) -> Iterator[str]:
-    """Go through cells quickly, without holding them all as Python strings."""
-    chunks = (cells[first : first + _CHUNK].tolist() for first in range(0, len(cells), _CHUNK))
-    return itertools.chain.from_iterable(chunks)
+def each_distinct(texts: Texts, read: Callable[[str], Any], dtype: Any = float) -> NDArray[Any]:
+    """Return what a function gives for each cell. It is called once for each different text."""
+    codes, distinct = pd.factorize(texts)
+    return np.array([read(text) for text in distinct], dtype)[codes]
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell looks like a number or a time rather than a name."""
+    return len(cell) < 80 and bool(_VALUE.fullmatch(cell.strip()))
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number, with either decimal mark."""
+    return any(abs(to_number(cell, mark)) < np.inf for mark in ".,")
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or says that there is no reading."""
+    return cell.strip().casefold() in MISSING
 
 
 def to_number(cell: str, decimal: str) -> float:
@@ -56,34 +67,12 @@ def to_number(cell: str, decimal: str) -> float:
         return np.inf
 
 
-def to_numbers(cells: Texts, decimal: str) -> Array:
-    """Return `to_number` of each cell."""
-    numbers = np.empty(len(cells))
-    for first in range(0, len(cells), _CHUNK):
-        numbers[first : first + _CHUNK] = _convert(cells[first : first + _CHUNK], decimal)
-    return numbers
-
-
-def _convert(cells: Texts, decimal: str) -> Array | list[float]:
-    if not holds(cells, "," if decimal == "." else ".").any():
-        with contextlib.suppress(ValueError), np.errstate(all="ignore"):
-            return (cells if decimal == "." else np.strings.replace(cells, ",", ".")).astype(np.float64)
-    return [to_number(cell, decimal) for cell in cells.tolist()]
-
-
-def holds(cells: Texts, mark: str) -> NDArray[np.bool_]:
-    """Return which cells hold a character."""
-    return np.strings.find(cells, mark) >= 0
-
-
-def evident_decimal(cells: Texts) -> str | None:
+def evident_decimal(cells: Iterable[str]) -> str | None:
     """Return the decimal mark that a column shows, by cells such as 0,5 that are numbers with that mark only."""
     votes: Counter[str] = Counter()
-    for cell in each(cells):
-        if "." in cell or "," in cell:
-            marks = [mark for mark in _PATTERNS if abs(to_number(cell, mark)) < np.inf]
-            if len(marks) == 1:
-                votes[marks[0]] += 1
-                if votes[marks[0]] == _ENOUGH_VOTES:
-                    break
+    for cell in (cell for cell in cells if "." in cell or "," in cell):
+        if len(marks := [mark for mark in _PATTERNS if abs(to_number(cell, mark)) < np.inf]) == 1:
+            votes[marks[0]] += 1
+            if votes[marks[0]] == _ENOUGH_VOTES:
+                break
     return max(votes, key=votes.__getitem__, default=None)

@@ -17,6 +17,14 @@ from mgproblems.model.part import Number, Part, Positive, explain
 _Keys = TypeVar("_Keys", bound=BaseModel)
 
 
+class Undecided(InputError):
+    """A question that neither the case nor the file answers. ``inspect`` proposes the keys of ``guess``."""
+
+    def __init__(self, message: str, reason: str = "", **guess: Any) -> None:
+        super().__init__(message)
+        self.reason, self.guess = reason, guess
+
+
 def _to_zone(value: Any) -> datetime.tzinfo | None:
     if value is None or isinstance(value, datetime.tzinfo):
         return value

@@ -1,14 +1,12 @@
 """How a table's times are spaced: evenly, a moment early or late, by a step that changes, or by no step at all."""
 
-from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mgproblems.io.files.text import notify
-from mgproblems.io.tables.times.timestamps import DAY_MS, HOUR_MS, MINUTE_MS
+from mgproblems.io.tables.timestamps import DAY_MS, HOUR_MS, MINUTE_MS
 from mgproblems.model.series import Array
 
 LEAST_SILENCE_MS = HOUR_MS
@@ -42,15 +40,13 @@ def commonest(values: Array) -> float:
     return float(different[np.argmax(counts)])
 
 
-def without_jitter(path: Path, wall_ms: Array) -> Array:
+def without_jitter(wall_ms: Array) -> Array:
     """Put the times of a logger that writes each a moment early or late on its steps."""
     is_known = np.isfinite(wall_ms)
     if is_known.sum() < 3:
         return wall_ms
     even_ms = wall_ms.copy()
     even_ms[is_known] = _on_round_steps(_on_whole_minutes(wall_ms[is_known]))
-    if (moved_ms := np.nanmax(np.abs(even_ms - wall_ms))) > 1000:
-        notify(f"{path}: times that are early or late were rounded, by up to {moved_ms / 1000:g} s.")
     return even_ms
 
 
@@ -60,7 +56,7 @@ def read_spacing(times_ms: Array, step_ms: int, label: str, fill: str | None) ->
     Times that all lie on steps, but seldom on neighbouring ones, are uneven unless ``fill`` puts other values between.
     """
     distances = _distances(times_ms)
-    if len(distances) < _RUN or (distances == step_ms).all() or np.median(distances) > DAY_MS:
+    if len(distances) < _RUN or not step_ms or (distances == step_ms).all() or np.median(distances) > DAY_MS:
         return Spacing("even", step_ms)
     # A row that is labelled by its end reaches back, as one labelled by its start reaches forward.
     onward_ms, distances = (-times_ms, distances[::-1]) if label == "end" else (times_ms, distances)

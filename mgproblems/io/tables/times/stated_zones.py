@@ -5,12 +5,13 @@ import datetime
 import re
 import zoneinfo
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
-from mgproblems.io.tables.cells import Cells
-from mgproblems.io.tables.times.services import silently_in_utc
-from mgproblems.io.tables.times.time_zones import fixed_zone
-from mgproblems.io.tables.times.timestamps import HOUR_MS, MINUTE_MS
+from mgproblems.io.tables.cells import Cells, StatedZone
+from mgproblems.io.tables.times.zones import fixed_zone
+from mgproblems.io.tables.timestamps import HOUR_MS, MINUTE_MS
+
+STANDARD_TIME = StatedZone(None, "standard time")
+"""Stands for a site's own standard time, all year."""
 
 _OFFSET = r"(?P<sign>[+-])?\s*(?P<h>\d\d?)(?::?(?P<m>[0-5]\d)|(?P<fraction>\.\d+))?(?!\d)"
 _UTC = re.compile(
@@ -43,44 +44,25 @@ _CLOCK_WORD = re.compile(
 )
 
 
-class StatedZone(NamedTuple):
-    """A zone and the words that state it. One that is not firm may be the site's zone rather than the times'."""
-
-    zone: datetime.tzinfo
-    words: str
-    is_firm: bool
-
-
 def stated_zone(cells: Cells, places: Sequence[int], zone_label: str = "") -> StatedZone | None:
     """Return the zone that the table gives for the times in some columns. A ``zone_label`` counts as a title row."""
     headings = [f"{cells.names[place]} {cells.units[place]}".strip() for place in reversed(places)]
     is_local = any(map(is_named_local, headings))
     for heading in headings:
         if name := next((name for pair, name in _CLOCK_PAIRS.items() if re.search(pair, heading)), None):
-            return StatedZone(zoneinfo.ZoneInfo(name), heading, True)
+            return StatedZone(zoneinfo.ZoneInfo(name), heading)
         if zone := _zone_in(re.sub(r"(?<=[ _(\[])(Z|UT|TU)[)\]]?$", "UTC", heading)):
             return StatedZone(zone, heading, not is_local and not _OF_A_PLACE.search(heading.casefold()))
     titles = [_UT.sub(r"\1 UTC", title) for title in (zone_label, *cells.titles, *cells.footers)]
     statements = (found for found in _title_statements(titles) if is_named_local(found.words) == is_local)
-    by_source = StatedZone(datetime.UTC, source, True) if (source := silently_in_utc(cells, places)) else None
-    return max(statements, key=lambda found: found.is_firm, default=by_source)
-
-
-def keeps_standard_time(cells: Cells, places: Sequence[int]) -> bool:
-    """Whether a table says that its local times have no summer time."""
-    return any(_STANDARD_TIME.search(text) and not _SUMMER_TIME.search(text) for text in _on_times(cells, places))
-
-
-def clock_words(cells: Cells, places: Sequence[int], zone_label: str) -> list[str]:
-    """Return the names of clocks, such as EST, that a table gives for its times. They seldom settle the zone."""
-    # A name after a time of day tells when the file was made.
-    texts = (text for text in (zone_label, *_on_times(cells, places)) if not re.search(r"\d:\d\d", text))
-    return list(dict.fromkeys(word for text in texts for word in _CLOCK_WORD.findall(text)))
-
-
-def _on_times(cells: Cells, places: Sequence[int]) -> list[str]:
-    remarks = (text for text in (*cells.titles, *cells.footers) if _ABOUT_TIMES.search(text.casefold()))
-    return [*(f"{cells.names[place]} {cells.units[place]}" for place in places), *remarks]
+    if found := cells.zone or max(statements, key=lambda found: found.is_firm, default=None):
+        return found
+    texts = [*headings, *(title for title in titles if _ABOUT_TIMES.search(title.casefold()))]
+    if any(_STANDARD_TIME.search(text) and not _SUMMER_TIME.search(text) for text in texts):
+        return STANDARD_TIME
+    # Many write EST all year round. A name after a time of day tells when the file was made.
+    words = [word for text in texts if not re.search(r"\d:\d\d", text) for word in _CLOCK_WORD.findall(text)]
+    return StatedZone(None, "/".join(dict.fromkeys(words)), False) if words else None
 
 
 def is_named_local(name: str) -> bool:
@@ -108,7 +90,7 @@ def _keyed_zone(key: str, values: list[str], is_in_seconds: bool) -> Iterator[St
     for value in filter(None, values):
         words = key if value in key else f"{key} {value}"
         if is_in_seconds and re.fullmatch(r"[+-]?\d{1,5}", value) and abs(int(value)) < 15 * 3600:
-            yield StatedZone(fixed_zone(int(value) * 1000), words, True)
+            yield StatedZone(fixed_zone(int(value) * 1000), words)
         elif (number := re.fullmatch(_OFFSET, value)) and (zone := _offset_zone(number)):
             yield StatedZone(zone, words, ":" not in value)
         elif zone := _zone_in(value):

@@ -1,19 +1,16 @@
-"""Tables that have a calendar but no year of their own, and their place in the years of a horizon.
+"""Calendars with no year of their own.
 
 Until it is placed, such a table lies in a stand-in year that has a 29 February only if the table has.
 """
 
-import calendar
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mgproblems.io.tables.times.date_columns import LEAP_YEAR
-from mgproblems.io.tables.times.timestamps import DAY_MS
+from mgproblems.io.tables.timestamps import DAY_MS, LEAP_YEAR, YEAR_MS
 from mgproblems.model.series import Array
 
-YEAR_MS = 365 * DAY_MS
 _HALF_YEAR_DAYS = 183
 _LEAP_DAY = 59
 
@@ -41,10 +38,12 @@ class _Calendar(NamedTuple):
 
 def is_typical_year(midnight_ms: Array) -> bool:
     """Whether the calendar runs on through at most one year, while the year jumps between months."""
+    if np.fmax.reduce(midnight_ms) - np.fmin.reduce(midnight_ms) < 300 * DAY_MS:
+        return False
     known_ms = midnight_ms[np.isfinite(midnight_ms)]
     if not len(seams := np.flatnonzero(np.abs(np.diff(known_ms)) > 300 * DAY_MS)) or len(seams) > 100:
         return False
-    folded_ms = in_stand_in_year(known_ms)
+    folded_ms = in_stand_in_year(known_ms, is_one_year=False)
     if np.isnan(folded_ms).any() or np.ptp(folded_ms) > YEAR_MS + DAY_MS:
         return False
     before_ms, after_ms = folded_ms[seams], folded_ms[seams + 1]
@@ -66,15 +65,20 @@ def is_whole_year(length_ms: float, step_ms: int) -> bool:
     return bool(YEAR_MS - DAY_MS < length_ms <= YEAR_MS + DAY_MS + step_ms)
 
 
-def in_stand_in_year(midnight_ms: Array) -> Array:
-    """Return each row's day with its year replaced. A calendar that passes 31 December goes on in the next year."""
+def in_stand_in_year(midnight_ms: Array, is_one_year: bool = True) -> Array:
+    """Return each row's day with its year replaced. A calendar that passes 31 December goes on in the next year.
+
+    One that comes round again ``is_one_year`` of several series, whose times then repeat.
+    """
     is_known = np.isfinite(midnight_ms)
     if not is_known.any():
         return midnight_ms
     days = _Calendar.of(midnight_ms[is_known]).days
     rises = np.diff(days)
     years = np.append(0, np.cumsum((rises < -_HALF_YEAR_DAYS).astype(np.int64) - (rises > _HALF_YEAR_DAYS)))
-    if np.abs(rises[np.abs(rises) > _HALF_YEAR_DAYS]).min(initial=365) < 300:
+    if np.abs(rises[np.abs(rises) > _HALF_YEAR_DAYS]).min(initial=365) < 300 or (
+        is_one_year and np.ptp(366 * years + days) > 368
+    ):
         years[:] = 0  # The rows are in no order, or months are left out.
     leap_years = years[days == _LEAP_DAY]
     years += LEAP_YEAR - leap_years[0] if len(leap_years) else LEAP_YEAR + 1 - years.min()
@@ -83,42 +87,25 @@ def in_stand_in_year(midnight_ms: Array) -> Array:
     return moved_ms
 
 
-def year_of(time_ms: float) -> int:
-    """Return the year of a wall time."""
-    return int(_Calendar.of(np.array([time_ms])).years[0])
-
-
 def years_later(times_ms: Array, years: int) -> Array:
     """Return wall times on the same dates some years later: NaN for a 29 February that does not exist then."""
     own = _Calendar.of(times_ms)
     return _Calendar(own.years + years, own.days).midnights_ms() + times_ms % DAY_MS
 
 
-def placed(starts_ms: Array, shifts: range) -> tuple[NDArray[np.intp], Array, list[tuple[float, str]]]:
-    """Lay rows out once for each shift in years. Return their numbers, their times, and what befell each leap day."""
+def placed(starts_ms: Array, shifts: range) -> tuple[NDArray[np.intp], Array]:
+    """Lay rows out once for each shift in years. Return their numbers and times. 28 February stands in for the 29th."""
     known = np.flatnonzero(np.isfinite(starts_ms))
-    known = known[np.argsort(starts_ms[known], kind="stable")]
     own = _Calendar.of(starts_ms[known])
-    rows, times_ms, leap_days = [], [], []
-    for shift in shifts:
-        moved_ms = years_later(starts_ms[known], shift)
-        is_kept = np.isfinite(moved_ms)
-        rows.append(known[is_kept])
-        times_ms.append(moved_ms[is_kept])
-        for year in np.unique(own.years).tolist():
-            is_28th = (own.years == year) & (own.days == _LEAP_DAY - 1)
-            has_29th = ((own.years == year) & (own.days == _LEAP_DAY)).any()
-            if not is_28th.any() or not (moved_ms > moved_ms[is_28th].max()).any():
-                continue
-            day_ms = moved_ms[is_28th][0] // DAY_MS * DAY_MS + DAY_MS
-            if calendar.isleap(year + shift) and not has_29th:
-                rows.append(known[is_28th])
-                times_ms.append(moved_ms[is_28th] + DAY_MS)
-                leap_days.append((day_ms, "has no 29 February, so its 28 February was used twice"))
-            elif has_29th and not calendar.isleap(year + shift):
-                leap_days.append((day_ms, f"has a 29 February, which was left out for {year + shift}"))
-    order = np.argsort(np.concatenate(times_ms), kind="stable")
-    return np.concatenate(rows)[order], np.concatenate(times_ms)[order], leap_days
+    is_eve = (own.days == _LEAP_DAY - 1) & ~np.isin(own.years, own.years[own.days == _LEAP_DAY])
+    is_eve &= starts_ms[known].max() > starts_ms[known] + DAY_MS - starts_ms[known] % DAY_MS
+    rows = np.append(known, known[is_eve])
+    years, days = np.append(own.years, own.years[is_eve]), np.append(own.days, own.days[is_eve] + 1)
+    times_ms = np.concatenate(
+        [_Calendar(years + each, days).midnights_ms() + starts_ms[rows] % DAY_MS for each in shifts]
+    )
+    order = np.argsort(times_ms, kind="stable")[: np.count_nonzero(np.isfinite(times_ms))]
+    return np.tile(rows, len(shifts))[order], times_ms[order]
 
 
 def _is_leap(years: NDArray[np.int64]) -> NDArray[np.bool_]:

@@ -1,13 +1,11 @@
-"""A meter's running total, freed of its resets, roll-overs and glitches."""
+"""A meter's running total: its rises, but for those that a reset, a fall or a glitch hides."""
 
 import datetime
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mgproblems.io.tables.times.time_zones import to_wall
-from mgproblems.io.tables.times.timestamps import DAY_MS, HOUR_MS
+from mgproblems.io.tables.times.zones import to_wall
+from mgproblems.io.tables.timestamps import DAY_MS, HOUR_MS
 from mgproblems.model.series import Array
 
 _LONGEST_GLITCH = 12
@@ -19,17 +17,6 @@ _REGISTER_SIZES = np.sort(
 )
 
 
-class Rises(NamedTuple):
-    """The readings that are kept, and the rise from each to the next: NaN where nothing tells it.
-
-    ``events`` give what was done, by the number of the reading.
-    """
-
-    kept: NDArray[np.intp]
-    rises: Array
-    events: dict[int, str]
-
-
 def falls_too_often(totals: Array) -> bool:
     """Whether readings go up and down as no running total does."""
     changes = np.diff(totals)
@@ -37,35 +24,34 @@ def falls_too_often(totals: Array) -> bool:
     return bool(falls >= 3 and falls > 0.25 * np.count_nonzero(changes))
 
 
-def rises_of(times_ms: Array, totals: Array, zone: datetime.tzinfo | None) -> Rises:
-    """Return the rises of readings in the order of time. Counters are reset at the midnights of ``zone``."""
-    usual, largest = _ordinary_rises(totals)
-    totals, events = _without_glitches(totals, usual, largest)
-    kept = np.flatnonzero(np.isfinite(totals))
-    totals, lengths_ms = totals[kept], np.diff(times_ms[kept])
-    rises = np.diff(totals)
+def rises_of(times_ms: Array, totals: Array, zone: datetime.tzinfo | None, is_on_change: bool, may_leap: bool) -> Array:
+    """Return the rise from each reading to the next, or NaN where nothing tells it.
+
+    Counters are reset at the midnights of ``zone``. One that writes only ``is_on_change`` loses nothing by a reset.
+    """
+    rises, lengths_ms = np.diff(totals), np.diff(times_ms)
     rates = np.sort((rises / lengths_ms)[rises > 0])
-    if len(rates) > 3 and rates[-1] > _MOST_LEAP * rates[-2]:
-        events[int(kept[np.argmax(rises / lengths_ms) + 1])] = "leap"
-    falls = np.flatnonzero(rises < 0)
+    if not may_leap and len(rates) > 3 and rates[-1] > _MOST_LEAP * rates[-2]:
+        rises[np.argmax(rises / lengths_ms)] = np.nan
+    if not len(falls := np.flatnonzero(rises < 0)):
+        return rises
     # More can have passed in a gap than in a step.
-    most = _MOST_SURGE * largest * np.maximum(lengths_ms[falls] / np.median(lengths_ms), 1) if len(falls) else 0
+    largest = _ordinary_rises(totals)[1]
+    most = _MOST_SURGE * largest * np.maximum(lengths_ms[falls] / np.median(lengths_ms), 1)
     before, after = totals[falls], totals[falls + 1]
     sizes = _REGISTER_SIZES[np.minimum(np.searchsorted(_REGISTER_SIZES, before, "right"), len(_REGISTER_SIZES) - 1)]
     is_full = (before >= 0.9 * sizes) & (before < sizes) & (after >= 0) & (sizes - before + after <= most)
-    # A counter that is reset every day comes near a round number by chance.
-    off_ms = np.abs((np.diff(times_ms[kept][falls + 1]) + DAY_MS / 2) % DAY_MS - DAY_MS / 2)
-    is_daily = len(falls) > 1 and np.median(off_ms) <= HOUR_MS
-    is_full &= (not is_daily) & (2 * is_full.sum() > len(falls) or sizes >= 1000)
-    if len(falls) == 1 and sizes[0] * np.ptp(times_ms) < _LONGEST_PERIOD_MS * rises[rises > 0].sum():
-        # So may one that is reset once in the table, where a register of that size would be full within weeks.
-        first_ms, last_ms = to_wall(times_ms[kept][falls[0] : falls[0] + 2], zone)
-        is_at_midnight = -first_ms % DAY_MS <= last_ms - first_ms
-        is_full &= (after > most) | (not is_at_midnight) & (sizes - before + after <= most / 2)
+    # A counter that is reset every day, or at a midnight within weeks, comes near a round number by chance.
+    to_midnight_ms = -to_wall(times_ms[falls], zone) % DAY_MS
+    is_small = sizes * np.ptp(times_ms) < _LONGEST_PERIOD_MS * rises[rises > 0].sum()
+    off_ms = np.abs((np.diff(times_ms[falls]) + DAY_MS / 2) % DAY_MS - DAY_MS / 2)
+    is_full &= ~(is_small & (to_midnight_ms <= lengths_ms[falls])) & (len(falls) == 1 or np.median(off_ms) > HOUR_MS)
     is_reset = (after >= 0) & (after < 0.9 * before) & ((after <= most) | (after <= 0.02 * before) & (largest == 0))
-    rises[falls] = np.select([is_full, is_reset], [sizes - before + after, after], np.nan)
-    kinds = np.select([is_full, is_reset], ["roll-over", "reset"], "fall")
-    return Rises(kept, rises, events | dict(zip(kept[falls + 1].tolist(), kinds.tolist(), strict=True)))
+    # What passed between the last reading and the reset is lost, unless that was no time or the meter stood still.
+    is_still = (after == 0) & (np.append(0, rises)[falls] == 0) & (np.append(rises, 0)[falls + 1] == 0)
+    is_whole = is_reset & (((to_midnight_ms == 0) & (lengths_ms[falls] < DAY_MS)) | is_still | is_on_change)
+    rises[falls] = np.select([is_full, is_whole], [sizes - before + after, after], np.nan)
+    return rises
 
 
 def _ordinary_rises(totals: Array) -> tuple[float, float]:
@@ -77,35 +63,27 @@ def _ordinary_rises(totals: Array) -> tuple[float, float]:
     return (float(np.median(rises)), float(rises.max())) if len(rises) else (0.0, 0.0)
 
 
-def _without_glitches(totals: Array, usual: float, largest: float) -> tuple[Array, dict[int, str]]:
-    """Blank the readings that leave the total's course and leap back to it, and level out slight dips."""
-    totals, events, digit = totals.copy(), {}, _last_digit(totals)
+def without_glitches(totals: Array) -> Array:
+    """Blank the readings that leave the total's course and come back to it, and level out dips in the last digit."""
+    totals, digit, (usual, largest) = totals.copy(), _last_digit(totals), _ordinary_rises(totals)
     turns = np.append(np.flatnonzero(np.diff(totals)) + 1, len(totals))
     if len(turns) > 1 and totals[0] == 0 and totals[turns[0]] > _MOST_LEAP * largest > 0:
         totals[: turns[0]] = np.nan
-        events[0] = "glitch"
     for low in (np.flatnonzero(np.diff(totals) < 0) + 1).tolist():
-        level = totals[low - 1]
-        if not totals[low] < level:
+        if not totals[low] < (level := totals[low - 1]):
             continue
         end = turns[np.searchsorted(turns, low, "right")] + _LONGEST_GLITCH
         back = low + int(np.argmax(totals[low:end] >= level))
-        depth, surge = level - totals[low], _MOST_SURGE * largest
-        dip = slice(low, back if back > low else None)
+        depth, surge, dip = level - totals[low], _MOST_SURGE * largest, slice(low, back if back > low else None)
+        # Many loggers keep a total in 32 bits, whatever digits they print.
+        rounding = min(max(1.5 * digit, float(np.finfo(np.float32).eps) * level), usual, 0.01 * level)
         if back > low and totals[back] - totals[back - 1] > max(surge, 0.9 * depth):
             totals[dip] = np.nan
-            events[low] = "glitch"
         elif low > 1 and 0 < totals[low - 2] <= totals[low] and depth > surge:
             totals[low - 1] = np.nan
-            events[low - 1] = "glitch"
-        elif (back > low or end > len(totals)) and (depth := level - totals[dip].min()) <= min(usual, 0.01 * level):
-            # Many loggers keep a total in 32 bits, whatever digits they print.
-            is_rounding = depth <= max(1.5 * digit, float(np.finfo(np.float32).eps) * level)
-            if is_rounding or depth <= 0.1 * usual:
-                totals[dip] = level
-                if not is_rounding or depth > 0.25 * usual:
-                    events[low] = "dip"
-    return totals, events
+        elif (back > low or end > len(totals)) and level - totals[dip].min() <= rounding:
+            totals[dip] = level
+    return totals
 
 
 def _last_digit(totals: Array) -> float:

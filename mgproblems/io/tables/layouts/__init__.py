@@ -1,1 +1,0 @@
-"""The stages that turn a file of some layout into ordinary cells."""

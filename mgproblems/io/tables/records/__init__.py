@@ -1,0 +1,1 @@
+"""From any layout of columns to one row a step."""
