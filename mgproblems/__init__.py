@@ -6,7 +6,6 @@ Each name is imported when it is first used, so that the command line starts at 
 from typing import TYPE_CHECKING
 
 from mgproblems.runtime.lazy_imports import lazy_exports
-from mgproblems.runtime.moved_modules import serve_old_names
 
 if TYPE_CHECKING:
     from mgproblems.decision import choose
@@ -29,8 +28,6 @@ if TYPE_CHECKING:
     from mgproblems.uncertainty import make_scenarios, solve_intervals, sweep
 
 __version__ = "2.0.0"
-
-serve_old_names()
 
 __all__ = [
     "CHPDispatch",

@@ -1,8 +1,7 @@
 """The public names, their signatures and the commands' flags are those in ``public_names.txt``.
 
 A release may add to that file, but removes nothing from it. After an addition, rewrite it with
-``python tests/test_public_names.py`` and read the difference before you commit it. A signature that has gained a
-keyword moves to the file's end, where a test holds the new one to it.
+``python tests/test_public_names.py`` and read the difference before you commit it.
 """
 
 import functools
@@ -17,21 +16,15 @@ from pydantic import BaseModel
 
 import mgproblems
 from mgproblems.cli.app import app
-from mgproblems.runtime.moved_modules import MOVED
 
 STORED = Path(__file__).with_name("public_names.txt")
 PROJECT = ("mgproblems", "algorithms", "operators")
 # Not exported, but their keywords reach users through **options, **settings or a file.
 BEHIND_KEYWORDS = (
-    "algorithms.base:ArrayAlgorithm",
-    "algorithms.genetic:GeneticAlgorithm",
-    "mgproblems.io.options:Horizon",
-    "mgproblems.io.options:Column",
-    "mgproblems.operation.stage:Settings",
+    "mgproblems.io.tables.options:Horizon",
+    "mgproblems.io.tables.options:Column",
+    "mgproblems.operation.simulation:Settings",
 )
-EARLIER = "# Earlier signatures\n"
-# These defaults gave wrong results. Both values still work.
-CORRECTED = {"epsilon='quantile'": "epsilon='linear'", "invert_weights=True": "invert_weights=False"}
 
 
 def packages():
@@ -111,51 +104,8 @@ def public_names():
     return "\n".join([*lines, "", *command_lines("mgproblems", typer.main.get_command(app))])
 
 
-def stored():
-    current, _, earlier = STORED.read_text(encoding="utf-8").partition(EARLIER)
-    return current, earlier.splitlines()
-
-
-def serves(new, old):
-    """Whether a call that fitted the old line fits the new one: only keywords with defaults were added.
-
-    A key that had to be given may gain a default, and a list of names may gain more at its end.
-    """
-    if "(" not in old and new.startswith(f"{old}, " if old.startswith("OBJECTIVES = ") else f"{old} = "):
-        return True
-    if (
-        "(" not in old
-        or new.partition("(")[0] != old.partition("(")[0]
-        or new.rpartition(")")[2] != old.rpartition(")")[2]
-    ):
-        return False
-    was, now = ([*filter(None, line[line.index("(") + 1 : line.rindex(")")].split(", "))] for line in (old, new))
-    was = [CORRECTED.get(parameter, parameter) for parameter in was]
-    positional = was[: was.index("*")] if "*" in was else [each for each in was if not each.startswith("**")]
-    added = [parameter for parameter in now if parameter not in (*was, "*")]
-    return now[: len(positional)] == positional and set(was) <= set(now) and all("=" in each for each in added)
-
-
 def test_the_public_names_are_the_stored_ones():
-    assert public_names() == stored()[0], "If this is meant: python tests/test_public_names.py"
-
-
-def test_every_earlier_signature_is_still_served():
-    lines = public_names().splitlines()
-    assert [old for old in stored()[1] if not any(serves(new, old) for new in lines)] == []
-    assert serves("f(a, *, b=1, c=2)", "f(a, *, b=1)")
-    assert serves("f(a, *, b=1, **c)", "f(a, **c)")
-    assert serves("f(a=1)", "f()") and not serves("f(a)", "f()")
-    assert serves("    key = None", "    key") and serves("OBJECTIVES = a, b", "OBJECTIVES = a")
-    assert not serves("    key", "    key = 1") and not serves("OBJECTIVES = b, a", "OBJECTIVES = a")
-    assert not serves("f(a, *, b=1, **c)", "f(a, b=1, **c)")
-    assert not any(
-        serves(new, "f(a, *, b=1)") for new in ("f(a, *, b=2)", "f(c=1, a, *, b=1)", "f(a, *, b=1, c)", "f(a)")
-    )
-
-
-def test_a_module_that_moved_is_the_same_module_under_its_old_name():
-    assert [old for old, new in MOVED.items() if importlib.import_module(old) is not importlib.import_module(new)] == []
+    assert public_names() == STORED.read_text(encoding="utf-8"), "If this is meant: python tests/test_public_names.py"
 
 
 def test_every_public_class_and_function_is_described():
@@ -164,6 +114,4 @@ def test_every_public_class_and_function_is_described():
 
 
 if __name__ == "__main__":
-    lines = public_names().splitlines()
-    gone = [line for line in dict.fromkeys([*stored()[1], *stored()[0].splitlines()]) if line not in lines]
-    STORED.write_text(public_names() + EARLIER + "".join(f"{line}\n" for line in gone), encoding="utf-8", newline="\n")
+    STORED.write_text(public_names(), encoding="utf-8", newline="\n")

@@ -114,9 +114,8 @@ class Operation:
 
 
 def described_policy(operation: Operation) -> str:
-    """Return the name of a run's policy, and what that optimised. A result of an earlier version has only a kind."""
-    settings = operation.settings
-    return f"{settings['name']} ({settings['aim']})" if "aim" in settings else str(settings["policy"]["kind"])
+    """Return the name of a run's policy, and what that optimised."""
+    return f"{operation.settings['name']} ({operation.settings['aim']})"
 
 
 def audit_run(calendar: Calendar, schedule: pd.DataFrame) -> Audit:

@@ -18,8 +18,8 @@ from numba.core.serialize import dumps
 UNUSED_DAYS = 30
 
 _FOLDER = re.compile(r"(mgproblems|algorithms|operators)\.[\w.]+-[0-9a-f]{16}")
-# Version 1.0.0 also wrote numba's index files, and a killed process may leave a temporary one.
-_FILE = re.compile(r".+\.nb[ci](\.tmp\.[0-9a-f]+)?")
+# A killed process may leave a temporary file.
+_FILE = re.compile(r".+\.nbc(\.tmp\.[0-9a-f]+)?")
 _DIGEST_SIZE = hashlib.sha256().digest_size
 
 
@@ -99,10 +99,8 @@ def prune(root: Path) -> None:
 
 
 def _remove_if_unused(folder: Path, oldest_s: float) -> None:
-    files = [path for path in folder.iterdir() if _FILE.fullmatch(path.name)]
-    # Version 1.0.0 does not mark the folders that it uses, but reading a file does.
-    if max([folder.stat().st_mtime, *(path.stat().st_atime for path in files)]) < oldest_s:
-        for path in files:
+    if folder.stat().st_mtime < oldest_s:
+        for path in [path for path in folder.iterdir() if _FILE.fullmatch(path.name)]:
             path.unlink()
         folder.rmdir()
 

@@ -20,7 +20,7 @@ def age(folder, days):
     return folder
 
 
-def old_folder(root, name=OURS, days=UNUSED_DAYS + 1, files=("f.nbi", "f.1.nbc", "f.1.nbc.tmp.0a")):
+def old_folder(root, name=OURS, days=UNUSED_DAYS + 1, files=("f.0.nbc", "f.1.nbc", "f.1.nbc.tmp.0a")):
     (root / name).mkdir()
     for file in files:
         (root / name / file).write_bytes(b"code")
@@ -78,11 +78,9 @@ def test_a_disk_that_refuses_writes_is_still_read_and_is_mentioned_once(code, tm
 
 def test_saving_removes_old_folders_but_not_those_in_use(tmp_path):
     unused, recent = old_folder(tmp_path), old_folder(tmp_path, "algorithms.a-" + "1" * 16, UNUSED_DAYS - 1)
-    read_lately = old_folder(tmp_path, "mgproblems.b-" + "2" * 16)
-    os.utime(read_lately / "f.nbi", (time.time(), 0))
     KernelFiles(tmp_path / ("operators.c-" + "3" * 16), "f").save("key", 1)
-    assert [folder.exists() for folder in (unused, recent, read_lately)] == [False, True, True]
-    assert len(list(read_lately.iterdir())) == 3
+    assert [folder.exists() for folder in (unused, recent)] == [False, True]
+    assert len(list(recent.iterdir())) == 3
 
 
 def test_loading_keeps_a_folder_where_the_disk_records_no_reads(tmp_path):
@@ -110,7 +108,7 @@ def test_nothing_of_anyone_elses_is_removed(tmp_path):
     others = [old_folder(tmp_path, name) for name in ("theirs.module-0123456789abcdef", "operators.notes", "target")]
     (tmp_path / ("operators.link-" + "0" * 16)).symlink_to(tmp_path / "target")
     (tmp_path / ("operators.file-" + "0" * 16)).write_text("")
-    mixed = old_folder(tmp_path, files=("f.nbi", "notes.txt"))
+    mixed = old_folder(tmp_path, files=("f.0.nbc", "notes.txt"))
     prune(tmp_path)
     assert [len(list(folder.iterdir())) for folder in others] == [3, 3, 3]
     assert [path.name for path in mixed.iterdir()] == ["notes.txt"]
