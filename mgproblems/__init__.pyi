@@ -1,0 +1,34 @@
+from .decision import choose as choose
+from .evaluation import DispatchProblem as DispatchProblem
+from .evaluation import Schedules as Schedules
+from .evaluation import audit as audit
+from .exact import diagnose as diagnose
+from .exact import exact_front as exact_front
+from .exact import exact_schedule as exact_schedule
+from .io import load_case as load_case
+from .io import read_schedule as read_schedule
+from .io import read_table as read_table
+from .io import save_case as save_case
+from .model import InputError as InputError
+from .model import InputWarning as InputWarning
+from .model import Microgrid as Microgrid
+from .model import objective as objective
+from .operation import operate as operate
+from .solving import InfeasibleError as InfeasibleError
+from .solving import make_algorithm as make_algorithm
+from .solving import solve as solve
+from .solving import solve_exact as solve_exact
+from .study import Study as Study
+from .study import load_study as load_study
+from .suite import CHPDispatch as CHPDispatch
+from .suite import DCDispatch as DCDispatch
+from .suite import IslandDispatch as IslandDispatch
+from .suite import ResilientDispatch as ResilientDispatch
+from .suite import StorageDispatch as StorageDispatch
+from .suite import get_problem as get_problem
+from .suite import list_problems as list_problems
+from .uncertainty import make_scenarios as make_scenarios
+from .uncertainty import solve_intervals as solve_intervals
+from .uncertainty import sweep as sweep
+
+__version__: str
