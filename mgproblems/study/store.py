@@ -2,7 +2,6 @@
 
 import functools
 import json
-import math
 import shutil
 import tempfile
 import warnings
@@ -10,9 +9,7 @@ import weakref
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from mgproblems.io.files.output import PathLike, check_outputs, write_text
+from mgproblems.io.files.output import PathLike, check_outputs, json_values, write_text
 from mgproblems.model.errors import InputError, InputWarning
 
 FORMAT = 1
@@ -82,20 +79,8 @@ def _write(path: Path, content: dict[str, Any]) -> None:
 
 
 def _json(value: Any) -> str:
-    dumps = functools.partial(json.dumps, separators=(",", ":"), allow_nan=False, default=_plain)
+    dumps = functools.partial(json.dumps, separators=(",", ":"), allow_nan=False, default=json_values)
     try:
         return dumps(value)
-    except (TypeError, ValueError):  # Only then is it worth a walk through every number.
-        return dumps(_finite(value))
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {str(key): _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _plain(value: Any) -> Any:
-    return _finite(value.tolist()) if isinstance(value, np.ndarray | np.generic) else str(value)
+    except (TypeError, ValueError):  # Only then is it worth a look at every number.
+        return dumps(json_values(value))

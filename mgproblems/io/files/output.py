@@ -51,7 +51,7 @@ def write_text(path: PathLike, text: str) -> None:
 
 def write_json(path: PathLike, content: Any) -> None:
     """Write strict JSON: arrays become lists, NaN and infinities ``null``, times and paths text."""
-    write_text(path, json.dumps(_to_json(content), indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+    write_text(path, json.dumps(json_values(content), indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 
 
 def write_csv(path: PathLike, frame: pd.DataFrame, *, index: bool = False, float_format: str | None = None) -> None:
@@ -187,13 +187,14 @@ def plain_errors(path: PathLike) -> Iterator[None]:
         raise _cannot_write(path, error) from None
 
 
-def _to_json(value: Any) -> Any:
+def json_values(value: Any) -> Any:
+    """Return a value as strict JSON can hold it."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): _to_json(item) for key, item in value.items()}
+        return {str(key): json_values(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_to_json(item) for item in value]
+        return [json_values(item) for item in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if value is None or isinstance(value, str | int) else str(value)
