@@ -30,7 +30,7 @@ def solve(
     """Search for a case's front, say how far it can be from the optimum, and choose one schedule from it."""
     from mgproblems import solving
     from mgproblems.solving.cases import dispatch_problem
-    from mgproblems.solving.standing import standing_of
+    from mgproblems.solving.result import standing_of
 
     problem = dispatch_problem(case, encoding, options.read_names(objectives), options.read_names(constraints))
     folder = ResultFolder(out, "solve", case, problem.microgrid)

@@ -12,6 +12,12 @@ class InputWarning(UserWarning):
     """Input that was used, but was adjusted or looks like a slip."""
 
 
+def listed(names: Iterable[str]) -> str:
+    """Return "a, b and c"."""
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """Return a remedy for a ``word`` that is none of ``choices``: the nearest one, or else all of them."""
     known = [str(choice) for choice in choices]

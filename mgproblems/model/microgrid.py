@@ -14,7 +14,7 @@ from pydantic import Field, ValidationError, ValidationInfo, WrapValidator, fiel
 
 from mgproblems.model.clock_series import with_clock_series
 from mgproblems.model.devices import KIND_OF_FIELD, Device, Devices, FlexibleLoad, Grid, Heat, by_kind
-from mgproblems.model.devices.flexible_load import FlexibleLoadKind
+from mgproblems.model.devices.flexible_load_kind import FlexibleLoadKind
 from mgproblems.model.devices.generator import Generator, held_steps
 from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.functions import UserFunction, functions_among, named, same_choice

@@ -8,11 +8,12 @@ import numpy as np
 from mgproblems.model import InputError, Load, Microgrid
 from mgproblems.model.devices import State, in_role
 from mgproblems.model.variants import without_devices
+from mgproblems.operation.accounts import Account, weigh
 from mgproblems.operation.calendar import Calendar
 from mgproblems.operation.forecasts import Forecaster
 from mgproblems.operation.policies import Policy, Rules
 from mgproblems.operation.result import Operation
-from mgproblems.operation.savings import NO_BATTERY, RULES, Account, Savings, weigh
+from mgproblems.operation.savings import NO_BATTERY, RULES, Savings
 from mgproblems.operation.simulation import Simulation
 from mgproblems.operation.stored_energy import StoredEnergy
 from mgproblems.solving.runner import Progress

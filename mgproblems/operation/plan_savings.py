@@ -9,10 +9,11 @@ from mgproblems.model import InputError, Microgrid
 from mgproblems.model.checks import check_time_limit
 from mgproblems.model.devices import by_kind, in_role
 from mgproblems.model.objectives import BATTERY_COST_TERMS, objective_of
+from mgproblems.operation.accounts import DOUBT_WORTH_A_WORD, Account, amount, weigh
 from mgproblems.operation.baselines import stationary_batteries, without_batteries
 from mgproblems.operation.loop import run
 from mgproblems.operation.policies import Rules
-from mgproblems.operation.savings import DOUBT_WORTH_A_WORD, NO_BATTERY, RULES, Account, Savings, amount, weigh
+from mgproblems.operation.savings import NO_BATTERY, RULES, Savings
 from mgproblems.operation.simulation import Settings, Simulation
 from mgproblems.operation.stored_energy import StoredEnergy
 from mgproblems.schedules.audit import audit

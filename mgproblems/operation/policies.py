@@ -7,7 +7,7 @@ from pydantic import Field, StrictBool, field_validator, model_validator
 from pymoo.core.algorithm import Algorithm
 
 from mgproblems.decision import parse_choice
-from mgproblems.model.errors import InputError, suggest
+from mgproblems.model.errors import InputError, listed, suggest
 from mgproblems.model.objectives import objective_of
 from mgproblems.model.part import NonNegative, Part, Positive, Share
 from mgproblems.solving import DEFAULT_ALGORITHM
@@ -163,8 +163,8 @@ def aim_of(policy: Policy, objectives: Sequence[str]) -> str:
         )
         return "least " + " ".join(terms).removeprefix("+ ")
     is_even = len(set(weights.values())) == 1
-    *others, last = (words[name] if is_even else f"{weight:g} × {words[name]}" for name, weight in weights.items())
-    return f"{method} of {', '.join(others)} and {last}"
+    names = (words[name] if is_even else f"{weight:g} × {words[name]}" for name, weight in weights.items())
+    return f"{method} of {listed(names)}"
 
 
 def make_policy(policy: str | Policy, /, **settings: Any) -> Policy:

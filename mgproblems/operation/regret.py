@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from mgproblems.exact import exact_schedule
 from mgproblems.model.devices import State, changed_devices
-from mgproblems.model.devices.kind import Kind
+from mgproblems.model.devices.kind import STORES, Kind
 from mgproblems.model.objectives import objective_of
 from mgproblems.model.series import at_end
 from mgproblems.operation.calendar import Calendar
-from mgproblems.operation.result import STORES, Operation
+from mgproblems.operation.result import Operation
 
 
 class Regret(NamedTuple):

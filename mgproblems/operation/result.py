@@ -4,7 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,18 +12,15 @@ import pandas as pd
 from mgproblems.balancing.balancer import Misses, paid_share
 from mgproblems.model import Load, Microgrid
 from mgproblems.model.devices import TOLERANCE, changed_devices, in_role
-from mgproblems.model.devices.kind import Role
+from mgproblems.model.devices.kind import STORES
 from mgproblems.model.limits import reserve_kw
 from mgproblems.model.rules import Reserve
 from mgproblems.model.variants import with_payments
 from mgproblems.operation.calendar import Calendar
+from mgproblems.operation.savings import Savings
 from mgproblems.schedules.audit import Audit, Violation, audit
 from mgproblems.schedules.frames import schedule_powers
 
-if TYPE_CHECKING:
-    from mgproblems.operation.savings import Savings
-
-STORES: tuple[Role, ...] = ("storage", "heat_storage")
 _RECORDED_AS = {
     ("power_balance", True): "lost_load_kw",
     ("power_balance", False): "surplus_kw",
@@ -70,7 +67,7 @@ class Operation:
     bound: float | None = None
     plans: pd.DataFrame | None = None
     scales: Mapping[str, float] | None = None
-    savings: "Savings | None" = None
+    savings: Savings | None = None
 
     @functools.cached_property
     def other_violations(self) -> tuple[Violation, ...]:

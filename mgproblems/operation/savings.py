@@ -1,37 +1,13 @@
-"""A plan beside its baselines: the saving against each, or why there is none."""
+"""What a plan or a run saves against its baselines."""
 
 import html
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Self
 
 import pandas as pd
 
-from mgproblems.model import Microgrid
-from mgproblems.model.devices import in_role
-from mgproblems.model.objectives import objective_of
-from mgproblems.operation.figures import key_figures, net_cost
-from mgproblems.operation.result import STORES, Operation
-from mgproblems.operation.stored_energy import Allowance, Ending, StoredEnergy
-from mgproblems.schedules.audit import Audit
-from mgproblems.schedules.frames import schedule_frame, schedule_powers
-
 PLAN, RULES, NO_BATTERY = "plan", "rules", "no_battery"
-_IN_WORDS = {RULES: "the rule-based operation", NO_BATTERY: "the site without its batteries"}
-_MISSES = {
-    "lost_load_kwh": "loses {} kWh of load",
-    "lost_heat_kwh": "lacks {} kWh of heat",
-    "surplus_kwh": "has {} kWh that nothing can take",
-    "surplus_heat_kwh": "has {} kWh of heat that nothing can take",
-}
-_UNPRICED = (
-    "it leaves the stores otherwise than the plan, and the solver found no schedule to price that; "
-    "allow more time, or give each battery a final_value_per_kwh"
-)
-# Differences below these are not worth a word: an amount that prints as 0.00, and a share of an objective.
-_LEAST_AMOUNT, _LEAST_SHARE = 0.005, 1e-3
-DOUBT_WORTH_A_WORD = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,107 +43,3 @@ class Savings:
     def _repr_html_(self) -> str:
         table = self.table.T.to_html(float_format="{:,.2f}".format, na_rep="", border=0)
         return table + "".join(f"<p>{html.escape(words)}</p>" for words in self.statements.values())
-
-
-class Account(NamedTuple):
-    """One way to run a site. With a ``fault``, it is no schedule of the case, and its cost compares with nothing."""
-
-    objectives: Mapping[str, float]
-    net_cost: float
-    final_soc: Mapping[str, float]
-    figures: Mapping[str, float]
-    demand_charge: float
-    fault: str = ""
-    remark: str = ""
-
-    @classmethod
-    def of_plan(cls, site: Microgrid, schedule: pd.DataFrame, audit: Audit) -> Self:
-        last, figures = schedule_frame(site, schedule_powers(site, schedule)).iloc[-1], key_figures(site, schedule)
-        final_soc = {store.name: float(last[f"{store.name}_soc"]) for store in in_role(site, *STORES)}
-        return cls(audit.objectives, net_cost(site, audit), final_soc, figures, audit.terms["demand_charge"])
-
-    @classmethod
-    def of_run(cls, run: Operation) -> Self:
-        summary = run.summary()
-        faults = [words.format(amount(summary[key])) for key, words in _MISSES.items() if summary.get(key)]
-        if broken := run.other_violations:
-            faults.append(f"breaks a rule ({broken[0]}{f', and {len(broken) - 1:,} more' * (len(broken) > 1)})")
-        return cls.of_plan(run.microgrid, run.schedule, run.audit)._replace(fault=" and ".join(faults))
-
-    @property
-    def ending(self) -> Ending:
-        return Ending(self.final_soc, self.net_cost)
-
-
-def weigh(site: Microgrid, plan: Account, baselines: Mapping[str, Account | str], stored: StoredEnergy) -> Savings:
-    """Set a plan beside its baselines. Text in place of one says why it has no schedule."""
-    rows, statements = {PLAN: _row(plan, 0.0, math.nan)}, {}
-    for name, baseline in baselines.items():
-        worth = saving = math.nan
-        if isinstance(baseline, str):
-            obstacle = baseline
-        else:
-            faults = {"it": baseline.fault, "the plan": plan.fault}
-            obstacle = ", and ".join(f"{who} {fault}" for who, fault in faults.items() if fault)
-            if not obstacle:
-                try:
-                    allowance = stored.allowance(baseline.ending, plan.ending)
-                except TimeoutError:
-                    obstacle = _UNPRICED
-                else:
-                    worth, saving = allowance.worth, baseline.net_cost - allowance.worth - plan.net_cost
-                    gains = _gains(site, plan, baseline, saving, allowance)
-                    statements[name] = f"Against {_IN_WORDS[name]}, the plan {gains}"
-            rows[name] = _row(baseline, worth, saving)
-        if obstacle:
-            statements[name] = f"No saving is stated against {_IN_WORDS[name]}: {obstacle.rstrip('.')}."
-    return Savings(pd.DataFrame(list(rows.values()), pd.Index(rows, name="operation")), statements)
-
-
-def _row(account: Account, worth: float, saving: float) -> dict[str, float]:
-    own = {"net_cost": account.net_cost, "stored_allowance": round(worth, 6), "saving": saving}
-    own |= account.figures
-    # A user's objective may bear the name of a figure.
-    objectives = {name + "_objective" * (name in own): value for name, value in account.objectives.items()}
-    return {str(name): value + 0.0 for name, value in (objectives | own).items()}
-
-
-def _gains(site: Microgrid, plan: Account, baseline: Account, saving: float, allowance: Allowance) -> str:
-    """Return the saving with all that else differs, so that it is never read alone."""
-    words = f"saves {amount(saving)}" if saving > 0 else f"costs {amount(saving)} more"
-    whole = baseline.net_cost - allowance.worth
-    if abs(saving) < _LEAST_AMOUNT:
-        words = "costs the same"
-    elif "net_income" not in site.objectives and whole > max(saving, 0):
-        words += f" ({abs(saving) / whole:.1%})"
-    others = {
-        (objective.in_words, objective.unit): (plan.objectives[name], baseline.objectives[name])
-        for name in site.objectives
-        if (objective := objective_of(name)).shown_unit != "currency"
-    }
-    others["shed load", "kWh"] = plan.figures.get("shed_kwh", 0.0), baseline.figures.get("shed_kwh", 0.0)
-    changes = [
-        f"{amount(own - other)} {unit}".strip() + f" {'more' if own > other else 'less'} {label}"
-        for (label, unit), (own, other) in others.items()
-        if abs(own - other) > max(_LEAST_SHARE * abs(other), _LEAST_AMOUNT)
-    ]
-    listed = " and ".join(filter(None, [", ".join(changes[:-1]), *changes[-1:]]))
-    sentences = [f"{words}, with {listed}." if listed else f"{words}."]
-    # A day's plan bears a whole month's charge, so this part does not recur each day.
-    if abs(spared := baseline.demand_charge - plan.demand_charge) >= _LEAST_AMOUNT:
-        side = "lower" if spared > 0 else "higher"
-        sentences.append(f"Its demand charges, each counted for a whole period, are {amount(spared)} {side}.")
-    if abs(allowance.worth) >= _LEAST_AMOUNT:
-        verb, side = ("charge", "less") if allowance.worth > 0 else ("credit", "more")
-        sentences.append(f"This includes a {verb} of {amount(allowance.worth)} for ending with {side} in store.")
-        if saving * (paid_less := saving + allowance.worth) < 0 and min(abs(saving), abs(paid_less)) >= _LEAST_AMOUNT:
-            sentences.append(f"Without that, the plan costs {amount(paid_less)} {'less' if paid_less > 0 else 'more'}.")
-    if allowance.doubt > max(DOUBT_WORTH_A_WORD * abs(saving), _LEAST_AMOUNT):
-        within = f"known to within {amount(allowance.doubt)}" if allowance.doubt < math.inf else "not proven"
-        sentences.append(f"The worth of what is left in store is {within}.")
-    return " ".join([*sentences, baseline.remark]).strip()
-
-
-def amount(value: float) -> str:
-    """Return the size of a value for a sentence."""
-    return f"{abs(value):,.2f}" if abs(value) >= _LEAST_AMOUNT else f"{abs(value):.1g}"

@@ -15,6 +15,7 @@ from mgproblems.exact.program import ABSENT, Columns, Linear, Program, scaled
 from mgproblems.exact.search import run_aside
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import TOLERANCE, State, in_role
+from mgproblems.model.devices.kind import STORES
 from mgproblems.model.limits import profile_kw
 from mgproblems.model.objectives import objective_of
 from mgproblems.model.series import Array, at_end
@@ -222,7 +223,7 @@ class Sharing:
                 store.name: float(
                     np.clip(ends[f"{store.name}_soc"] - _ROUNDING, 0, at_end(getattr(store, "max_soc", 1)))
                 )
-                for store in in_role(window, "storage", "heat_storage")
+                for store in in_role(window, *STORES)
             }
         return Shares(allowances, charges, risen(PEAK, shares.peak_kw), final_soc, is_short)
 

@@ -10,12 +10,12 @@ import numpy as np
 from mgproblems.exact import exact_schedule
 from mgproblems.model import Battery, Microgrid
 from mgproblems.model.devices import TOLERANCE, changed_devices, in_role
+from mgproblems.model.devices.kind import STORES
 from mgproblems.model.horizon import DAY_H
 from mgproblems.model.series import at_end
 from mgproblems.model.variants import untimed_window, without_functions
 from mgproblems.operation.figures import money_objective
 from mgproblems.operation.planner import lost_load_price
-from mgproblems.operation.result import STORES
 from mgproblems.operation.shares import without_totals
 
 # A larger horizon is cut to its last steps, and to a day at the least.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mgproblems.model import DemandCharge, Microgrid
 from mgproblems.model.devices import KINDS, TOLERANCE, Device, in_role
-from mgproblems.model.devices.kind import Kind
+from mgproblems.model.devices.kind import STORES, Kind
 from mgproblems.model.limits import profile_kw
 from mgproblems.model.periods import period_spans
 from mgproblems.model.series import Array
@@ -17,7 +17,7 @@ from mgproblems.report.style import GREEN, GREY, INK, NAMED_COLOURS, PURPLE, VER
 from mgproblems.schedules.frames import LOSSES_COLUMN
 
 _DRAWN_KINDS = [kind for kind in KINDS if kind.colours]
-_STORING_KINDS = [kind for kind in KINDS if kind.role in ("storage", "heat_storage")]
+_STORING_KINDS = [kind for kind in KINDS if kind.role in STORES]
 _PEAK_COLOURS = (VERMILION, INK, PURPLE)
 
 
@@ -53,7 +53,7 @@ def schedule_panels(microgrid: Microgrid, frame: pd.DataFrame) -> list[Panel]:
     """
     schedule = dict(zip(frame.columns.tolist(), frame.to_numpy(dtype=float).T, strict=True))
     panels = [_power(microgrid, schedule)]
-    if in_role(microgrid, "storage", "heat_storage"):
+    if in_role(microgrid, *STORES):
         panels.append(_state_of_charge(microgrid, schedule))
     if grid := microgrid.grid:
         prices = [Band("buy", INK, grid.buy_price_per_kwh), Band("sell", GREEN, grid.sell_price_per_kwh)]

@@ -23,7 +23,7 @@ from mgproblems.report.schedule_plot import plot_schedule
 from mgproblems.report.style import save_figure
 from mgproblems.report.text import plain_text
 from mgproblems.solving import DispatchResult, InfeasibleError
-from mgproblems.solving.standing import standing_of
+from mgproblems.solving.result import standing_of
 
 if TYPE_CHECKING:
     from mgproblems.operation import Savings

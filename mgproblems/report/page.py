@@ -18,7 +18,7 @@ from mgproblems.report.periods import by_period, choose_periods
 from mgproblems.report.savings_table import labelled
 from mgproblems.report.style import objective_label, reference_name
 from mgproblems.solving import DispatchResult
-from mgproblems.solving.standing import standing_of
+from mgproblems.solving.result import standing_of
 
 if TYPE_CHECKING:
     from mgproblems.operation import Savings

@@ -17,7 +17,7 @@ from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.objectives import described_table, objective_of, objective_signs
 from mgproblems.model.series import Array
 from mgproblems.schedules.audit import Audit
-from mgproblems.solving.standing import standing_of
+from mgproblems.solving.standing import Standing, standing_against
 from mgproblems.suite.fronts import BEST_KNOWN, kind_of
 
 _CLOSE_END = 0.01
@@ -196,6 +196,13 @@ class DispatchResult:
         table = self.summary().to_html(float_format="{:,.2f}".format, border=0)
         headline = f'<strong class="tex2jax_ignore mathjax_ignore">{html.escape(self.headline)}</strong>'
         return f"{headline}{table}<p>{html.escape(self._remarks())}</p>"
+
+
+def standing_of(result: DispatchResult) -> Standing | None:
+    """Return how a result stands against its reference front, or None if it has none."""
+    if (front := result.reference) is None:
+        return None
+    return standing_against(result.F, front, result.reference_kind, result.objectives, result.balance_tolerance_kw)
 
 
 def _amount(value: float, objective: str) -> str:

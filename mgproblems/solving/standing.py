@@ -1,6 +1,7 @@
 """How a result stands against its case's reference front."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +10,6 @@ from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.objectives import objective_of
 from mgproblems.model.series import Array
 from mgproblems.suite.fronts import BEST_KNOWN
-
-if TYPE_CHECKING:
-    from mgproblems.solving.result import DispatchResult
 
 
 class Standing(NamedTuple):
@@ -23,27 +21,27 @@ class Standing(NamedTuple):
     statement: str
 
 
-def standing_of(result: "DispatchResult") -> Standing | None:
-    """Return the hypervolume ratio with what a reader must know of it, or None if there is no reference."""
-    if (front := result.reference) is None:
-        return None
-    kind, ratio = result.reference_kind, hypervolume_ratio(result.F, front)
+def standing_against(
+    F: Array, front: Array, kind: str | None, objectives: Sequence[str], balance_tolerance_kw: float
+) -> Standing:
+    """Return the hypervolume ratio of ``F`` to a reference front, with what a reader must know of it."""
+    ratio = hypervolume_ratio(F, front)
     if kind != BEST_KNOWN:
         return Standing(kind, ratio, False, f"Hypervolume: {ratio:.2%} of the reference front's.")
     words = f"Hypervolume: {ratio:.2%} of the best-known front's, which is not proven optimal."
-    gains = " and ".join(_gains(result, front))
-    if gains and result.balance_tolerance_kw > TOLERANCE:
+    gains = " and ".join(_gains(F, front, objectives))
+    if gains and balance_tolerance_kw > TOLERANCE:
         return Standing(kind, ratio, False, f"{words} With looser balances, this run's better values beat nothing.")
     verdict = f" This run beats that front{' in places' * (ratio <= 1)}: {gains}."
     return Standing(kind, ratio, bool(gains), words + verdict * bool(gains))
 
 
-def _gains(result: "DispatchResult", front: Array) -> list[str]:
-    F, gains = result.F, []
+def _gains(F: Array, front: Array, objectives: Sequence[str]) -> list[str]:
+    gains = []
     if count := beaten_points(F, front).sum():
         gains.append(f"it dominates {count} of its {len(front)} points")
-    for column in np.flatnonzero(beaten_ends(F, front)):
-        objective = objective_of(result.objectives[column])
+    for column in np.flatnonzero(beaten_ends(F, front)).tolist():
+        objective = objective_of(objectives[column])
         own, known = (objective.sign * points[:, column].min() for points in (F, front))
         gains.append(f"its best in {objective.in_words} is {own:,.8g} against {known:,.8g}")
     return gains

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from mgproblems.study.notes import listed
+from mgproblems.model.errors import listed
 from mgproblems.study.stored import StoredStudy
 
 _REFERENCES = {

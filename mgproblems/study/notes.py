@@ -1,18 +1,16 @@
 """The words and numbers in a study's tables."""
 
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from mgproblems.indicators import HYPERVOLUME_SAMPLES, MOST_EXACT_OBJECTIVES
+from mgproblems.model.errors import listed
 from mgproblems.model.series import Array
 from mgproblems.study.statistics import can_be_significant
+from mgproblems.study.stored import StoredStudy
 from mgproblems.suite.fronts import BEST_KNOWN, PROVEN
-
-if TYPE_CHECKING:
-    from mgproblems.study.results import StudyResults
 
 _FRONT_NOTES = {
     PROVEN: "Scored against the stored exact front: {}.",
@@ -45,37 +43,37 @@ def seconds(value: float) -> str:
     return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
 
 
-def listed(names: Iterable[str]) -> str:
-    """Return "a, b and c"."""
-    *others, last = names
-    return f"{', '.join(others)} and {last}" if others else last
-
-
-def best_known_note(results: "StudyResults", indicator: str) -> str:
+def best_known_note(results: StoredStudy, indicator: str) -> str:
     """Return what must stand beside an indicator that was measured against best-known fronts, or nothing."""
     labels = [label for label in results.problems if results.reference_kind(label) == BEST_KNOWN]
     is_relative = labels and results.measures[indicator].needs_reference
     return _FRONT_NOTES[BEST_KNOWN].format(", ".join(labels)) if is_relative else ""
 
 
-def study_notes(results: "StudyResults") -> Iterator[str]:
-    """Say all that can move a ranking and that the tables do not show."""
+def study_notes(
+    results: StoredStudy, runs: pd.DataFrame, groups: list[list[str]], uses: Mapping[str, str]
+) -> Iterator[str]:
+    """Say all that can move a ranking and that the tables do not show.
+
+    ``groups`` are the problems' near copies. ``uses`` is what each algorithm, by its marked name, used beyond F and G.
+    """
     for kind, text in _FRONT_NOTES.items():
         if labels := [label for label in results.problems if results.reference_kind(label) == kind]:
             yield text.format(", ".join(labels))
-    for notes in (_scoring_notes, _advantage_notes, _run_notes):
-        yield from notes(results)
+    yield from _scoring_notes(results, groups)
+    yield from _advantage_notes(results, uses)
+    yield from _run_notes(results, runs)
 
 
-def _scoring_notes(results: "StudyResults") -> Iterator[str]:
+def _scoring_notes(results: StoredStudy, groups: list[list[str]]) -> Iterator[str]:
     many = [label for label in results.problems if len(results.objectives(label)) > MOST_EXACT_OBJECTIVES]
     if many and results.score and any(each.is_hypervolume for each in results.measures.values()):
         yield (
             f"The hypervolume is approximated on {listed(many)}: moocore's estimate along the same "
             f"{HYPERVOLUME_SAMPLES:,} directions for every run."
         )
-    if groups := [listed(group) for group in results.groups() if len(group) > 1]:
-        yield f"Near copies count once in Friedman's test and in the critical difference: {'; '.join(groups)}."
+    if copies := [listed(group) for group in groups if len(group) > 1]:
+        yield f"Near copies count once in Friedman's test and in the critical difference: {'; '.join(copies)}."
     if not results.score:
         yield (
             "These runs are scored by what each algorithm returned, and each point of a curve by the first generation "
@@ -83,7 +81,7 @@ def _scoring_notes(results: "StudyResults") -> Iterator[str]:
         )
 
 
-def _advantage_notes(results: "StudyResults") -> Iterator[str]:
+def _advantage_notes(results: StoredStudy, uses: Mapping[str, str]) -> Iterator[str]:
     encodings = {cell: plan["settings"]["problem"].get("encoding") for cell, plan in results.cells.items()}
     helped = {cell for cell in results.cells if results.has_starting_points(*cell)}
     rivalled = {(problem, encodings[problem, algorithm]) for problem, algorithm in helped}
@@ -104,17 +102,17 @@ def _advantage_notes(results: "StudyResults") -> Iterator[str]:
     ]
     if archives:
         yield f"Scored by an archive of the best points seen, and not by a last population: {listed(archives)}."
-    for algorithm in results.algorithms:
-        if uses := results.uses(algorithm):
+    for name, used in uses.items():
+        if used:
             yield (
-                f"{results.marked_name(algorithm)} uses more than F and G: the problem's {listed(uses.split(', '))}. "
+                f"{name} uses more than F and G: the problem's {listed(used.split(', '))}. "
                 "That work is not counted as evaluations, so compare its CPU time too."
             )
 
 
-def _run_notes(results: "StudyResults") -> Iterator[str]:
+def _run_notes(results: StoredStudy, runs: pd.DataFrame) -> Iterator[str]:
     """Say what is missing, what went wrong, and where the comparison is weak."""
-    runs, planned = results.runs, sum(len(cell["seeds"]) for cell in results.cells.values())
+    planned = sum(len(cell["seeds"]) for cell in results.cells.values())
     if len(runs) < planned:
         yield f"Only {len(runs)} of {planned} runs are finished; run the study again to complete it."
     for (problem, algorithm), failed in runs[runs["status"] == "error"].groupby(["problem", "algorithm"], sort=False):

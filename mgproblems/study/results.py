@@ -186,7 +186,8 @@ class StudyResults(StoredStudy):
 
     def notes(self) -> list[str]:
         """Return what a reader of the tables must know: the reference fronts, errors, and limits of the tests."""
-        return list(notes.study_notes(self))
+        uses = {self.marked_name(algorithm): self.uses(algorithm) for algorithm in self.algorithms}
+        return list(notes.study_notes(self, self.runs, self.groups(), uses))
 
     def methods(self) -> str:
         """Return the set-up as a paragraph for a paper: encoding, starts, scoring, every parameter, seeds, versions."""

@@ -6,7 +6,8 @@ from typing import Any
 
 from mgproblems.model.devices.base import TOLERANCE, Depreciation, Device
 from mgproblems.model.devices.battery import Battery, BatteryKind
-from mgproblems.model.devices.flexible_load import FlexibleLoad, FlexibleLoadKind
+from mgproblems.model.devices.flexible_load import FlexibleLoad
+from mgproblems.model.devices.flexible_load_kind import FlexibleLoadKind
 from mgproblems.model.devices.generator import Generator, GeneratorKind
 from mgproblems.model.devices.heating import Heater, HeaterKind, HeatStore, HeatStoreKind
 from mgproblems.model.devices.kind import Kind, Role

@@ -3,28 +3,20 @@
 import bisect
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from mgproblems.model.devices.base import TOLERANCE, Device
+from mgproblems.model.devices.flexible_load import FlexibleLoad, unbroken_starts
 from mgproblems.model.devices.kind import Beyond, DeviceState, Timing
 from mgproblems.model.errors import InputError
 from mgproblems.model.horizon import DAY_H, Horizon
 from mgproblems.model.series import Array
 
-if TYPE_CHECKING:
-    from mgproblems.model.devices.flexible_load import FlexibleLoad
-
 _HOUR = pd.Timedelta(hours=1)
-
-
-def unbroken_starts(open_steps: NDArray[np.int64], duration: int) -> NDArray[np.int64]:
-    """Return those of some rising steps from which ``duration`` of them follow one another."""
-    firsts = open_steps[: max(len(open_steps) - duration + 1, 0)]
-    return firsts[open_steps[duration - 1 :] - firsts == duration - 1]
 
 
 class _Run(NamedTuple):
@@ -47,7 +39,7 @@ class DailyRuns:
     short, unless a live run began in it.
     """
 
-    def __init__(self, load: "FlexibleLoad", horizon: Horizon, timing: Timing) -> None:
+    def __init__(self, load: FlexibleLoad, horizon: Horizon, timing: Timing) -> None:
         self._load, self._horizon, self._is_open = load, horizon, horizon.each_step(load.available) > 0
         duration, energy_kwh, origin_h = load.running_steps(horizon), load.needed_kwh(horizon), timing.origin_h
         days = np.zeros(1)

@@ -1,18 +1,16 @@
 """Loads that run once within a window of time."""
 
 import math
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import StrictBool, model_validator
 
 from mgproblems.model.devices.base import TOLERANCE, Device
-from mgproblems.model.devices.daily_runs import DailyRuns, unbroken_starts
-from mgproblems.model.devices.kind import Kind, Recurrence, StateKey, Timing
 from mgproblems.model.horizon import DAY_H, Horizon
 from mgproblems.model.part import NonNegative, Positive, require_order
-from mgproblems.model.series import Array, SeriesKey, Switch
+from mgproblems.model.series import Array, Switch
 
 _REPLACED_BY_PROFILE = ("min_kw", "max_kw", "duration_h", "energy_kwh")
 
@@ -99,51 +97,7 @@ class FlexibleLoad(Device):
         return unbroken_starts(self.open_steps(horizon), self.running_steps(horizon))
 
 
-class FlexibleLoadKind(Kind[FlexibleLoad]):
-    field, table, sign, role = "flexible_loads", "flexible_load", -1, "scheduled"
-    colours = tuple(("purple", lightness) for lightness in (0, -0.5, 0.7, -0.25, 0.35, -0.75))
-    series: ClassVar = {"available": SeriesKey("share")}
-    state_keys: ClassVar = {"jobs": StateKey(0, math.inf, "the hours run and the kWh taken", length=2)}
-    is_timed = has_choices = True
-
-    def range_kw(self, device: FlexibleLoad, horizon: Horizon) -> tuple[float, float]:
-        return 0.0, device.highest_kw
-
-    def firm_supply_kw(self, device: FlexibleLoad, horizon: Horizon, has_heat: bool) -> tuple[float, Array]:
-        steady_kw = device.needed_kwh(horizon) / (device.running_steps(horizon) * horizon.step_h)
-        most_kw = np.zeros(horizon.steps)
-        most_kw[device.open_steps(horizon)] = -max(device.profile_kw, default=steady_kw)
-        return 0.0, most_kw
-
-    def check(self, device: FlexibleLoad, horizon: Horizon) -> None:
-        first, end, duration = self.task_steps(device, horizon)
-        if end - first < duration:
-            length = f"duration_h = {device.duration_h:g}" if device.duration_h else f"profile_kw of {duration} steps"
-            raise ValueError(
-                f"flexible_load {device.name!r}, {length}: it does not fit between "
-                f"earliest_h = {device.earliest_h:g} and latest_h = {device.latest_h:g} in a horizon of "
-                f"{horizon.steps} steps of {horizon.step_minutes:g} minutes; widen the window or shorten the job"
-            )
-        if len(device.open_steps(horizon)) < duration or not (device.interruptible or len(device.start_steps(horizon))):
-            raise ValueError(
-                f"flexible_load {device.name!r}, available: between earliest_h and latest_h it is not 1 for the "
-                f"{duration} steps{' in a row' * (not device.interruptible)} that the job needs; widen either"
-            )
-        least_kwh, most_kwh = (limit.sum() * horizon.step_h for limit in device.running_limits_kw(horizon))
-        if (
-            device.energy_kwh is not None
-            and not least_kwh - TOLERANCE / 10 <= device.energy_kwh <= most_kwh + TOLERANCE / 10
-        ):
-            raise ValueError(
-                f"flexible_load {device.name!r}, energy_kwh = {device.energy_kwh:g}: between min_kw and max_kw, its "
-                f"{duration} whole steps take {least_kwh:g} to {most_kwh:g} kWh; choose an energy in that range"
-            )
-
-    def size(self, device: FlexibleLoad) -> float:
-        return device.energy_kwh or sum(device.profile_kw)
-
-    def task_steps(self, device: FlexibleLoad, horizon: Horizon) -> tuple[int, int, int]:
-        return *device.window_steps(horizon), device.running_steps(horizon)
-
-    def recurrence(self, device: FlexibleLoad, horizon: Horizon, timing: Timing) -> Recurrence:
-        return DailyRuns(device, horizon, timing)
+def unbroken_starts(open_steps: NDArray[np.int64], duration: int) -> NDArray[np.int64]:
+    """Return those of some rising steps from which ``duration`` of them follow one another."""
+    firsts = open_steps[: max(len(open_steps) - duration + 1, 0)]
+    return firsts[open_steps[duration - 1 :] - firsts == duration - 1]

@@ -24,6 +24,8 @@ has a generator's keys. Storage has a battery's keys for its capacity and charge
 Heating gives heat, and may draw on the bus for it. Heat storage has a capacity and a charge, and is not on the bus.
 """
 
+STORES: tuple[Role, ...] = ("storage", "heat_storage")
+
 DeviceState: TypeAlias = Mapping[str, Any]
 """One device's entries in a `State`, by key."""
 
