@@ -63,8 +63,8 @@ class Guide:
         headroom_kwh = (free_kw - self._import_kw)[later] * self._window.step_h
         kept_soc = []
         for battery, stored_kwh in zip(self._batteries, self._stored_kwh, strict=True):
-            above_floor_kwh = (stored_kwh - battery.min_soc * battery.capacity_kwh)[later]
-            spare_kwh = np.min(np.maximum(above_floor_kwh, 0) + headroom_kwh, initial=np.inf)
+            above_minimum_kwh = (stored_kwh - battery.min_soc * battery.capacity_kwh)[later]
+            spare_kwh = np.min(np.maximum(above_minimum_kwh, 0) + headroom_kwh, initial=np.inf)
             kept_soc.append(max(float(stored_kwh[now] - spare_kwh) / battery.capacity_kwh, 0.0))
         return Advice(float(free_kw[now]), tuple(kept_soc), float(self._dumped_kw[now]), bool(self._is_peak_price[now]))
 

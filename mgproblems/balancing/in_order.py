@@ -53,7 +53,7 @@ class OrderSettler:
         if side > 0:
             move([*rows.renewables, *self.first, rows.grid, *units, *rows.batteries], most_kw)
             strain_kw = move(self.drained, idle_kw) + move(rows.loads, most_kw)
-            # Load gives way to a battery's floor, but no more can be lost than there is.
+            # Load gives way to a battery's min_soc, but no more can be lost than there is.
             demand_kw = -sum(supply_kw[row] for row in rows.consumers)
             short_kw -= demand_kw
             strain_kw += move(rows.batteries, idle_kw)

@@ -19,7 +19,7 @@ from mgproblems.model.series import Array
 _RESTORE, _NEARER_ZERO, _AS_PLANNED, _FIRST, _GRID, _UNIT, _EXPORT = 1.0, 1.4, 1.7, 2.0, 3.0, 4.0, 5.0
 _BATTERY, _VEHICLE, _CURTAIL, _FIRST_TANK, _HEATER, _TANK, _DUMP = 6.0, 7.0, 8.0, 9.0, 10.0, 20.0, 25.0
 _PEAK, _KEPT_CHARGE, _RECOVERY, _SHED, _RATION, _RESERVE, _CAP, _QUOTA = 3e2, 4e2, 1e3, 2e3, 3e3, 4e3, 5e3, 6e3
-_DEPARTURE, _HEAT_BALANCE, _POWER_BALANCE, _FLOOR, _LIMIT, _NEVER = 1e4, 1.5e4, 2e5, 5e5, 2e6, 1e7
+_DEPARTURE, _HEAT_BALANCE, _POWER_BALANCE, _MIN_SOC, _LIMIT, _NEVER = 1e4, 1.5e4, 2e5, 5e5, 2e6, 1e7
 _RATIONED_SHARE = 0.5  # Assumed.
 _HEAT_ROUNDS = 30
 
@@ -113,8 +113,8 @@ class RuleSettler:
         spare_kw = reach.most_kw
         if self.advice and (kept_soc := self.advice.kept_soc[rows.batteries.index(row)]):
             spare_kw = min(spare_kw, rows.power_to_kw(row, self.step, self.state, kept_soc))
-        below_floor = _DEPARTURE if battery.has_timetable else _FLOOR
-        up = [(spare_kw, price), (reach.most_kw, _KEPT_CHARGE), (0.0, _RECOVERY if reach.is_drained else below_floor)]
+        below_minimum = _DEPARTURE if battery.has_timetable else _MIN_SOC
+        up = [(spare_kw, price), (reach.most_kw, _KEPT_CHARGE), (0.0, _RECOVERY if reach.is_drained else below_minimum)]
         return Ways(start_kw, up, [(reach.least_kw, price), (0.0, _RECOVERY)])
 
     def _grid_ways(self) -> Ways:
@@ -193,8 +193,8 @@ class RuleSettler:
             battery, power_kw = self.rows.devices[row][1], self.ways[row].start
             rated_kw = at_step(battery.max_discharge_kw, self.step)
             kw_per_kwh = battery.discharge_efficiency / (reserve.duration_h or step_h)
-            floor_kwh = at_step(battery.min_soc, self.step) * battery.capacity_kwh
-            lasting_kw = (self.rows.idle_kwh(row, self.step, self.state) - floor_kwh) * kw_per_kwh
+            lower_kwh = at_step(battery.min_soc, self.step) * battery.capacity_kwh
+            lasting_kw = (self.rows.idle_kwh(row, self.step, self.state) - lower_kwh) * kw_per_kwh
             drawn = (step_h / battery.discharge_efficiency, step_h * battery.charge_efficiency)
             lines = [(1.0, rated_kw), *((kwh_per_kw * kw_per_kwh, lasting_kw) for kwh_per_kw in drawn)]
             start_kw = min(rated_kw, *(most_kw - slope * power_kw for slope, most_kw in lines))

@@ -27,7 +27,7 @@ class Encoding(ABC):
     def evaluate(
         self, X: Array, ledger: Ledger, scratch: Any, readings: Records, out: Array, surplus_kw: Array, power_kw: Array
     ) -> None:
-        """Write each row's ``readings`` of the book to ``out``, and its balances to ``surplus_kw`` if that has columns.
+        """Write each row's ``readings`` to ``out``, and its balances to ``surplus_kw`` if that has columns.
 
         ``power_kw`` gets each row's powers, if it has rows.
         """

@@ -1,4 +1,4 @@
-"""Which generators run in a step of the decoder's walk, and within what range."""
+"""Which generators run in a step of the decoder, and within what range."""
 
 from mgproblems.ledger.physics import clip, heat_kw, power_for_heat_kw
 from mgproblems.ledger.plant import Plant, Record, Records, record_type
@@ -6,32 +6,32 @@ from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import inner_kernel
 
-# A generator's gene: off below ON_FROM; on at the market's output up to PINNED_FROM; above that, on at a fixed
+# A generator's gene: off below ON_FROM; on at the market's output up to FIXED_FROM; above that, on at a fixed
 # output that runs from min_kw to max_kw.
 ON_FROM = 0.45
-PINNED_FROM = 0.9
+FIXED_FROM = 0.9
 OFF_GENE = 0.4
 ON_GENE = 0.5
 NEGLIGIBLE_KW = TOLERANCE / 10
 
 UNIT_STATE = record_type(
-    "before_kw leeway_kw least_kw most_kw wish_least_kw wish_most_kw least_heat_kw most_heat_kw",
-    "is_on is_pinned free_from",
+    "before_kw leeway_kw least_kw most_kw set_least_kw set_most_kw least_heat_kw most_heat_kw",
+    "is_on is_fixed free_from",
 )
-"""``least_kw`` and ``most_kw`` are the range that the rules leave; the wished range lies inside it."""
+"""``least_kw`` and ``most_kw`` are the range that the rules leave; the set-point's range lies inside it."""
 
 MARGIN = record_type("demand_kw headroom_kw footroom_kw heat_headroom_kw heat_footroom_kw")
 
 
 @inner_kernel
-def pinned_kw(unit: Record, gene: float) -> float:
-    return unit.min_kw + (gene - PINNED_FROM) / (1 - PINNED_FROM) * (unit.max_kw - unit.min_kw)
+def fixed_output_kw(unit: Record, gene: float) -> float:
+    return unit.min_kw + (gene - FIXED_FROM) / (1 - FIXED_FROM) * (unit.max_kw - unit.min_kw)
 
 
 @inner_kernel
 def set_running(unit: Record, state: Record, is_on: bool, gene: float, ceiling_kw: float) -> None:
     """Set a unit's ranges for being on or off. ``ceiling_kw`` is the most from which its next stop is in reach."""
-    state.is_on, state.is_pinned = is_on, gene >= PINNED_FROM
+    state.is_on, state.is_fixed = is_on, gene >= FIXED_FROM
     least_kw = most_kw = 0.0
     if is_on and state.before_kw > TOLERANCE:
         least_kw = max(unit.min_kw, state.before_kw - unit.ramp_kw)
@@ -39,9 +39,9 @@ def set_running(unit: Record, state: Record, is_on: bool, gene: float, ceiling_k
     elif is_on:
         least_kw, most_kw = unit.min_kw, unit.start_stop_kw
     state.least_kw, state.most_kw = least_kw, most_kw
-    state.wish_least_kw, state.wish_most_kw = least_kw, clip(ceiling_kw, least_kw, most_kw)
-    if state.is_pinned:
-        state.wish_least_kw = state.wish_most_kw = clip(pinned_kw(unit, gene), least_kw, state.wish_most_kw)
+    state.set_least_kw, state.set_most_kw = least_kw, clip(ceiling_kw, least_kw, most_kw)
+    if state.is_fixed:
+        state.set_least_kw = state.set_most_kw = clip(fixed_output_kw(unit, gene), least_kw, state.set_most_kw)
     if unit.is_heat_led:
         state.least_heat_kw = heat_kw(unit, least_kw) if is_on else 0.0
         state.most_heat_kw = heat_kw(unit, most_kw) if is_on else 0.0
@@ -92,7 +92,7 @@ def cover(
     least_need_kw: float,
     most_need_kw: float,
 ) -> None:
-    """Overrule wishes until the running units can give some power, or heat, between the two needs.
+    """Overrule the genes until the running units can give some power, or heat, between the two needs.
 
     Units start in ``order``, cheapest first, and stop in reverse.
     """
@@ -123,32 +123,32 @@ def cover(
 
 @inner_kernel
 def share_heat(plant: Plant, units: Records, order: Records, step: int) -> None:
-    """Fix the heat units' outputs to meet the heat demand. Those that are not pinned give way first."""
+    """Fix the heat units' outputs to meet the heat demand. Those that have no fixed output give way first."""
     missing_kw = plant.steps[step].heat_kw
     for index in range(len(units)):
         if plant.generators[index].is_heat_led and units[index].is_on:
-            missing_kw -= heat_kw(plant.generators[index], units[index].wish_least_kw)
+            missing_kw -= heat_kw(plant.generators[index], units[index].set_least_kw)
     for sweep in range(2):
         for turn in range(len(units)):
             unit, state = plant.generators[order[turn]], units[order[turn]]
             is_met = missing_kw < 1e-6 and (plant.dumps_heat or missing_kw > -1e-6)
-            if unit.is_heat_led and state.is_on and not is_met and (sweep or not state.is_pinned):
-                wanted_kw = missing_kw + heat_kw(unit, state.wish_least_kw)
-                most_kw = state.most_kw if sweep else state.wish_most_kw
-                state.wish_least_kw = clip(power_for_heat_kw(unit, wanted_kw), state.least_kw, most_kw)
-                missing_kw = wanted_kw - heat_kw(unit, state.wish_least_kw)
+            if unit.is_heat_led and state.is_on and not is_met and (sweep or not state.is_fixed):
+                wanted_kw = missing_kw + heat_kw(unit, state.set_least_kw)
+                most_kw = state.most_kw if sweep else state.set_most_kw
+                state.set_least_kw = clip(power_for_heat_kw(unit, wanted_kw), state.least_kw, most_kw)
+                missing_kw = wanted_kw - heat_kw(unit, state.set_least_kw)
     for index in range(len(units)):
         state = units[index]
         if plant.generators[index].is_heat_led:
-            state.least_kw = state.wish_least_kw
-            state.wish_most_kw = max(state.wish_most_kw, state.least_kw)
+            state.least_kw = state.set_least_kw
+            state.set_most_kw = max(state.set_most_kw, state.least_kw)
             if not plant.dumps_heat:
-                state.most_kw = state.wish_most_kw = state.least_kw
+                state.most_kw = state.set_most_kw = state.least_kw
 
 
 @inner_kernel
 def plan_ceilings(unit: Record, x: Array, first_gene: int, ceiling_kw: Array) -> None:
-    """Write, for each step, the most that a unit may give and still ramp down to its next wished stop."""
+    """Write, for each step, the most that a unit may give and still ramp down to its next planned stop."""
     most_kw = unit.max_kw
     for step in range(len(ceiling_kw) - 1, -1, -1):
         if x[first_gene + step] < ON_FROM and not unit.must_run:

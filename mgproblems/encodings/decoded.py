@@ -1,4 +1,4 @@
-"""The encoding ``"decoded"``: wishes that the decoder turns into a schedule."""
+"""The encoding ``"decoded"``: set-points that the decoder turns into a schedule."""
 
 import itertools
 from typing import Any
@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mgproblems.encodings.base import Encoding
-from mgproblems.encodings.commitment import OFF_GENE, ON_GENE, PINNED_FROM
-from mgproblems.encodings.decoder import IDLE_UP_TO, DecodedLayout, Walk, decode, new_walk
+from mgproblems.encodings.commitment import FIXED_FROM, OFF_GENE, ON_GENE
+from mgproblems.encodings.decoder import IDLE_UP_TO, DecodedLayout, Workspace, decode, new_workspace
 from mgproblems.encodings.genome import Block, Genome, share_of_range
 from mgproblems.ledger.accounting import (
     Ledger,
-    book_balances,
-    book_devices,
     has_grid,
     keep_powers,
-    read_book,
+    read_totals,
+    record_balances,
+    record_devices,
     sum_surplus,
 )
 from mgproblems.ledger.plant import Plant, Record, Records
@@ -31,7 +31,7 @@ _PROHIBITIVE = 1000  # A price so many times the marginal one stands for "never"
 
 
 class DecodedEncoding(Encoding):
-    """Genes: each generator's commitment, each battery's wish, each job's start and shape, and the trade-off."""
+    """Genes: each generator's commitment, each battery's set-point, each job's start and shape, and the trade-off."""
 
     def __init__(self, microgrid: Microgrid) -> None:
         super().__init__(microgrid)
@@ -69,7 +69,7 @@ class DecodedEncoding(Encoding):
         return term_weights(microgrid.objectives)
 
     def new_scratch(self) -> Any:
-        return new_walk(self.plant)
+        return new_workspace(self.plant)
 
     def evaluate(
         self, X: Array, ledger: Ledger, scratch: Any, readings: Records, out: Array, surplus_kw: Array, power_kw: Array
@@ -77,30 +77,30 @@ class DecodedEncoding(Encoding):
         _evaluate_rows(self.plant, self.layout, X, ledger, scratch, readings, out, power_kw)
 
     def encode(self, power_kw: Array) -> Array:
-        """Pin generators, batteries and jobs. The trade-off decides the rest, so offer a lattice of trade-offs."""
+        """Fix generators, batteries and jobs. The trade-off decides the rest, so offer a lattice of trade-offs."""
         n_objectives = len(self.layout.term_weights)
         levels = np.linspace(1, 0, {1: 2, 2: 33, 3: 7}.get(n_objectives, 2))
         lattice = [weights for weights in itertools.product(levels, repeat=n_objectives) if max(weights) == 1]
-        X = np.tile(self._pinned(power_kw), (len(lattice), 1))
+        X = np.tile(self._fixed_genes(power_kw), (len(lattice), 1))
         self.genome.write(X, "trade_off", "", np.array(lattice))
         return X
 
     def encode_optimum(self, power_kw: Array, weights: Array) -> Array:
-        """Return genes for a schedule that is best under these weights on ``F``: pinned, then with free generators.
+        """Return genes for a schedule that is best under these weights on ``F``: with fixed outputs, then free ones.
 
-        The pinned row keeps ramps that the decoder cannot foresee. The free one is the better parent.
+        The fixed row keeps ramps that the decoder cannot foresee. The free one is the better parent.
         """
-        x, scaled = self._pinned(power_kw), weights * self._objective_sizes
+        x, scaled = self._fixed_genes(power_kw), weights * self._objective_sizes
         self.genome.write(x, "trade_off", "", np.sqrt(scaled / scaled.max()))
-        is_pin = (np.arange(len(x)) < self.layout.first_battery) & (x >= PINNED_FROM)
-        return np.array([x, np.where(is_pin, ON_GENE, x)] if is_pin.any() else [x])
+        is_fixed = (np.arange(len(x)) < self.layout.first_battery) & (x >= FIXED_FROM)
+        return np.array([x, np.where(is_fixed, ON_GENE, x)] if is_fixed.any() else [x])
 
-    def _pinned(self, power_kw: Array) -> Array:
+    def _fixed_genes(self, power_kw: Array) -> Array:
         x = np.zeros(len(self.genome.lower))
         for unit in self.plant.generators:
             row_kw = power_kw[unit["row"]]
-            pinned = PINNED_FROM + (1 - PINNED_FROM) * share_of_range(row_kw, unit["min_kw"], unit["max_kw"])
-            self.genome.write(x, "commitment", self.names[unit["row"]], np.where(row_kw > TOLERANCE, pinned, OFF_GENE))
+            fixed = FIXED_FROM + (1 - FIXED_FROM) * share_of_range(row_kw, unit["min_kw"], unit["max_kw"])
+            self.genome.write(x, "commitment", self.names[unit["row"]], np.where(row_kw > TOLERANCE, fixed, OFF_GENE))
         for battery in self.plant.batteries:
             self.genome.write(x, "battery", self.names[battery["row"]], self._store_genes(battery, power_kw))
         for job in self.plant.jobs:
@@ -125,7 +125,7 @@ class DecodedEncoding(Encoding):
         return np.where(random_state.random(X.shape) < noisy_share, self.genome.sample(n_points, random_state), X)
 
     def _battery_plans(self, n_points: int, random_state: np.random.Generator) -> Array:
-        """Return wishes to charge where a blend of the price and the net demand is low, and discharge where high."""
+        """Return genes that charge where a blend of the price and the net demand is low, and discharge where high."""
         signals = np.array([self.plant.steps[key] for key in ("buy_price_per_kwh", "net_demand_kw")])
         signals = share_of_range(signals, signals.min(axis=1, keepdims=True), signals.max(axis=1, keepdims=True))
         blend = random_state.random((n_points, 1))
@@ -202,15 +202,15 @@ def _evaluate_rows(
     layout: DecodedLayout,
     X: Array,
     ledger: Ledger,
-    walk: Walk,
+    workspace: Workspace,
     readings: Records,
     out: Array,
     power_kw: Array,
 ) -> None:
     for row in range(len(X)):
-        decode(plant, layout, X[row], walk, ledger.power_kw)
+        decode(plant, layout, X[row], workspace, ledger.power_kw)
         sum_surplus(plant, ledger.power_kw, ledger.surplus_kw)
-        book_devices(plant, ledger)
-        book_balances(plant, ledger)
-        read_book(ledger, readings, out[row])
+        record_devices(plant, ledger)
+        record_balances(plant, ledger)
+        read_totals(ledger, readings, out[row])
         keep_powers(ledger, power_kw, row)

@@ -1,4 +1,4 @@
-"""The decoder: a walk along the horizon that follows the genes' wishes and keeps every rule it can."""
+"""Decodes the genes step by step, and repairs infeasible set-points where it can."""
 
 import math
 from typing import NamedTuple
@@ -51,7 +51,7 @@ class DecodedLayout(NamedTuple):
     tie_break: Array
 
 
-class Walk(NamedTuple):
+class Workspace(NamedTuple):
     """One thread's working memory. ``rates`` holds each term's weight in one record, and ``rate_vector`` shows it."""
 
     rates: Records
@@ -63,9 +63,9 @@ class Walk(NamedTuple):
     offers: Records
 
 
-def new_walk(plant: Plant) -> Walk:
+def new_workspace(plant: Plant) -> Workspace:
     rates, units, steps = np.zeros(1, RATES), len(plant.generators), len(plant.steps)
-    return Walk(
+    return Workspace(
         rates=rates,
         rate_vector=rates.view(np.float64),
         units=np.zeros(units, UNIT_STATE),
@@ -77,14 +77,14 @@ def new_walk(plant: Plant) -> Walk:
 
 
 @inner_kernel
-def battery_wish_kw(battery: Record, gene: float) -> float:
+def battery_set_point_kw(battery: Record, gene: float) -> float:
     share = clip((abs(gene) - IDLE_UP_TO) / (1 - IDLE_UP_TO), 0.0, 1.0)
     return share * battery.discharge_kw if gene > 0 else -share * battery.charge_kw
 
 
 @inner_kernel
 def battery_gene(battery: Record, power_kw: float) -> float:
-    """Return the gene that wishes for a power."""
+    """Return the gene whose set-point is this power."""
     if abs(power_kw) < NEGLIGIBLE_KW:
         return 0.0
     share = clip(abs(power_kw) / (battery.discharge_kw if power_kw > 0 else battery.charge_kw), 0.0, 1.0)
@@ -106,15 +106,15 @@ def weigh_terms(layout: DecodedLayout, x: Array, rate_vector: Array) -> None:
 
 
 @called_kernel
-def begin_walk(plant: Plant, layout: DecodedLayout, x: Array, walk: Walk, power_kw: Array) -> None:
+def begin_decoding(plant: Plant, layout: DecodedLayout, x: Array, workspace: Workspace, power_kw: Array) -> None:
     """Read the trade-off, place the flexible loads, and set every device to its initial state."""
     steps = len(plant.steps)
-    weigh_terms(layout, x, walk.rate_vector)
+    weigh_terms(layout, x, workspace.rate_vector)
     most_heat_kw = 0.0
     for index in range(len(plant.generators)):
         most_heat_kw += plant.generators[index].max_heat_kw
     for step in range(steps):
-        margin, given = walk.margins[step], plant.steps[step]
+        margin, given = workspace.margins[step], plant.steps[step]
         margin.demand_kw = 0.0 - given.fixed_import_kw
         margin.headroom_kw, margin.footroom_kw = given.headroom_kw, given.footroom_kw
         margin.heat_headroom_kw = most_heat_kw - given.heat_kw
@@ -125,17 +125,17 @@ def begin_walk(plant: Plant, layout: DecodedLayout, x: Array, walk: Walk, power_
         fill(power_kw[job.row, job.first : job.end], 0.0)
         run_job(job, x[layout.job_shape[index] :], plant.step_h, power_kw[job.row, start : start + job.duration])
         for step in range(start, start + job.duration):
-            margin = walk.margins[step]
+            margin = workspace.margins[step]
             margin.demand_kw += power_kw[job.row, step]
             margin.headroom_kw -= power_kw[job.row, step]
             margin.footroom_kw += power_kw[job.row, step]
     for index in range(len(plant.generators)):
-        unit, state = plant.generators[index], walk.units[index]
+        unit, state = plant.generators[index], workspace.units[index]
         state.before_kw, state.leeway_kw, state.is_on = unit.initial_kw, unit.leeway_kw, unit.initial_kw > TOLERANCE
-        hold(unit, state, walk.margins, 0, unit.held)
-        plan_ceilings(unit, x, index * steps, walk.ceiling_kw[index])
+        hold(unit, state, workspace.margins, 0, unit.held)
+        plan_ceilings(unit, x, index * steps, workspace.ceiling_kw[index])
     for index in range(len(plant.batteries)):
-        walk.stores[index].stored_kwh = plant.batteries[index].initial_kwh
+        workspace.stores[index].stored_kwh = plant.batteries[index].initial_kwh
 
 
 @inner_kernel
@@ -156,96 +156,105 @@ def fixed_demand_kw(plant: Plant, step: int, power_kw: Array) -> tuple[float, fl
 
 
 @inner_kernel
-def commit(plant: Plant, layout: DecodedLayout, x: Array, walk: Walk, step: int) -> None:
-    """Switch the generators as wished where they may, and meet the heat demand."""
-    for index in range(len(walk.units)):
-        unit, state, gene = plant.generators[index], walk.units[index], x[index * len(plant.steps) + step]
+def commit(plant: Plant, layout: DecodedLayout, x: Array, workspace: Workspace, step: int) -> None:
+    """Switch the generators as their genes say where they may, and meet the heat demand."""
+    for index in range(len(workspace.units)):
+        unit, state, gene = plant.generators[index], workspace.units[index], x[index * len(plant.steps) + step]
         is_on = state.before_kw > TOLERANCE
-        if is_on != (gene >= ON_FROM or unit.must_run != 0) and can_switch(unit, state, walk.margins, step):
+        if is_on != (gene >= ON_FROM or unit.must_run != 0) and can_switch(unit, state, workspace.margins, step):
             is_on = not is_on
-        set_running(unit, state, is_on, gene, walk.ceiling_kw[index, step])
+        set_running(unit, state, is_on, gene, workspace.ceiling_kw[index, step])
     if plant.peak_heat_kw:
         heat_kw, order = plant.steps[step].heat_kw, layout.merit_order
-        cover(plant, walk.units, order, walk.margins, step, True, heat_kw, np.inf if plant.dumps_heat else heat_kw)
-        share_heat(plant, walk.units, order, step)
+        cover(
+            plant,
+            workspace.units,
+            order,
+            workspace.margins,
+            step,
+            True,
+            heat_kw,
+            np.inf if plant.dumps_heat else heat_kw,
+        )
+        share_heat(plant, workspace.units, order, step)
 
 
 @inner_kernel
 def safe_range_kw(store: Record, limits: Record, stored_kwh: float) -> tuple[float, float]:
     """Return the least and the most power that end a step within a store's safe limits, or nearest to them."""
-    to_floor_kw = power_to_reach_kw(store, limits, stored_kwh, limits.safe_floor_kwh)
-    to_ceiling_kw = power_to_reach_kw(store, limits, stored_kwh, limits.safe_ceiling_kwh)
-    most_kw = clip(to_floor_kw, -limits.charge_kw, limits.discharge_kw)
-    return clip(to_ceiling_kw, -limits.charge_kw, most_kw), most_kw
+    to_lower_kw = power_to_reach_kw(store, limits, stored_kwh, limits.safe_lower_kwh)
+    to_upper_kw = power_to_reach_kw(store, limits, stored_kwh, limits.safe_upper_kwh)
+    most_kw = clip(to_lower_kw, -limits.charge_kw, limits.discharge_kw)
+    return clip(to_upper_kw, -limits.charge_kw, most_kw), most_kw
 
 
 @inner_kernel
-def _follow_battery_wishes(
+def _follow_battery_set_points(
     plant: Plant, x: Array, first_gene: int, stores: Records, step: int, power_kw: Array
 ) -> tuple[float, float, float]:
-    """Give each battery its wish within its safe limits; return their sum, and the least and most it could be."""
-    wished_kw = least_kw = most_kw = 0.0
+    """Give each battery its set-point within its safe limits; return their sum, and its least and most."""
+    total_kw = least_kw = most_kw = 0.0
     for index in range(len(stores)):
         battery, store = plant.batteries[index], stores[index]
         store.least_kw, store.most_kw = safe_range_kw(battery, plant.energy_limits[index, step], store.stored_kwh)
-        wish_kw = battery_wish_kw(battery, x[first_gene + index * len(plant.steps) + step])
-        power_kw[battery.row, step] = clip(wish_kw, store.least_kw, store.most_kw)
-        wished_kw += power_kw[battery.row, step]
+        set_point_kw = battery_set_point_kw(battery, x[first_gene + index * len(plant.steps) + step])
+        power_kw[battery.row, step] = clip(set_point_kw, store.least_kw, store.most_kw)
+        total_kw += power_kw[battery.row, step]
         least_kw += store.least_kw
         most_kw += store.most_kw
-    return wished_kw, least_kw, most_kw
+    return total_kw, least_kw, most_kw
 
 
 @inner_kernel
-def _give_way(plant: Plant, walk: Walk, step: int, gap_kw: float, power_kw: Array) -> float:
-    """Close a gap that the wishes leave: with the batteries, then beyond the generators' wished ranges.
+def _give_way(plant: Plant, workspace: Workspace, step: int, gap_kw: float, power_kw: Array) -> float:
+    """Close a gap that the set-points leave: with the batteries, then with the generators.
 
     Return how much more the batteries now give.
     """
     moved_kw = 0.0
-    for index in range(len(walk.stores)):
-        row, store = plant.batteries[index].row, walk.stores[index]
+    for index in range(len(workspace.stores)):
+        row, store = plant.batteries[index].row, workspace.stores[index]
         change_kw = clip(power_kw[row, step] + gap_kw, store.least_kw, store.most_kw) - power_kw[row, step]
         power_kw[row, step] += change_kw
         moved_kw += change_kw
         gap_kw -= change_kw
-    for index in range(len(walk.units)):
-        state = walk.units[index]
+    for index in range(len(workspace.units)):
+        state = workspace.units[index]
         if gap_kw > 0:
-            change_kw = min(gap_kw, state.most_kw - state.wish_most_kw)
-            state.wish_most_kw += change_kw
+            change_kw = min(gap_kw, state.most_kw - state.set_most_kw)
+            state.set_most_kw += change_kw
         else:
-            change_kw = max(gap_kw, state.least_kw - state.wish_least_kw)
-            state.wish_least_kw += change_kw
+            change_kw = max(gap_kw, state.least_kw - state.set_least_kw)
+            state.set_least_kw += change_kw
         gap_kw -= change_kw
     return moved_kw
 
 
 @inner_kernel
-def end_step(plant: Plant, walk: Walk, step: int, power_kw: Array) -> None:
+def end_step(plant: Plant, workspace: Workspace, step: int, power_kw: Array) -> None:
     """Carry the generators' and batteries' states into the next step."""
-    for index in range(len(walk.units)):
-        unit, state = plant.generators[index], walk.units[index]
+    for index in range(len(workspace.units)):
+        unit, state = plant.generators[index], workspace.units[index]
         if (state.is_on != 0) != (state.before_kw > TOLERANCE):
-            hold(unit, state, walk.margins, step, step + (unit.min_up if state.is_on else unit.min_down))
+            hold(unit, state, workspace.margins, step, step + (unit.min_up if state.is_on else unit.min_down))
         state.before_kw, state.leeway_kw = power_kw[unit.row, step], 0.0
-    for index in range(len(walk.stores)):
-        battery, limits, store = plant.batteries[index], plant.energy_limits[index, step], walk.stores[index]
+    for index in range(len(workspace.stores)):
+        battery, limits, store = plant.batteries[index], plant.energy_limits[index, step], workspace.stores[index]
         store.stored_kwh = stored_after_kwh(battery, limits, store.stored_kwh, power_kw[battery.row, step])
 
 
 @called_kernel
-def decode(plant: Plant, layout: DecodedLayout, x: Array, walk: Walk, power_kw: Array) -> None:
+def decode(plant: Plant, layout: DecodedLayout, x: Array, workspace: Workspace, power_kw: Array) -> None:
     """Write the powers that a row of genes stands for."""
-    begin_walk(plant, layout, x, walk, power_kw)
-    steps, units, rates, order = len(plant.steps), walk.units, walk.rates[0], layout.merit_order
+    begin_decoding(plant, layout, x, workspace, power_kw)
+    steps, units, rates, order = len(plant.steps), workspace.units, workspace.rates[0], layout.merit_order
     for step in range(steps):
         tie = plant.steps[step]
         demand_kw, offered_kw = fixed_demand_kw(plant, step, power_kw)
-        demand_kw += walk.margins[step].demand_kw
-        commit(plant, layout, x, walk, step)
-        stores_kw, least_stores_kw, most_stores_kw = _follow_battery_wishes(
-            plant, x, layout.first_battery, walk.stores, step, power_kw
+        demand_kw += workspace.margins[step].demand_kw
+        commit(plant, layout, x, workspace, step)
+        stores_kw, least_stores_kw, most_stores_kw = _follow_battery_set_points(
+            plant, x, layout.first_battery, workspace.stores, step, power_kw
         )
         # Generators and batteries together must give something between these two.
         least_need_kw, most_need_kw = demand_kw - offered_kw - tie.max_import_kw, demand_kw + tie.max_export_kw
@@ -253,7 +262,7 @@ def decode(plant: Plant, layout: DecodedLayout, x: Array, walk: Walk, power_kw: 
             plant,
             units,
             order,
-            walk.margins,
+            workspace.margins,
             step,
             False,
             least_need_kw - most_stores_kw,
@@ -261,15 +270,15 @@ def decode(plant: Plant, layout: DecodedLayout, x: Array, walk: Walk, power_kw: 
         )
         least_kw = most_kw = stores_kw
         for index in range(len(units)):
-            least_kw += units[index].wish_least_kw
-            most_kw += units[index].wish_most_kw
+            least_kw += units[index].set_least_kw
+            most_kw += units[index].set_most_kw
         gap_kw = max(least_need_kw - most_kw, 0.0) + min(most_need_kw - least_kw, 0.0)
         if gap_kw:
-            stores_kw += _give_way(plant, walk, step, gap_kw, power_kw)
+            stores_kw += _give_way(plant, workspace, step, gap_kw, power_kw)
         need_kw = demand_kw - stores_kw
         for index in range(len(units)):
-            power_kw[plant.generators[index].row, step] = units[index].wish_least_kw
-            need_kw -= units[index].wish_least_kw
-        count = collect_offers(plant, step, rates, units, walk.offers)
-        settle(tie, rates, walk.offers, count, need_kw, power_kw[:, step])
-        end_step(plant, walk, step, power_kw)
+            power_kw[plant.generators[index].row, step] = units[index].set_least_kw
+            need_kw -= units[index].set_least_kw
+        count = collect_offers(plant, step, rates, units, workspace.offers)
+        settle(tie, rates, workspace.offers, count, need_kw, power_kw[:, step])
+        end_step(plant, workspace, step, power_kw)

@@ -10,12 +10,12 @@ from mgproblems.encodings.base import Encoding
 from mgproblems.encodings.genome import NO_GENE, Block, Genome, share_of_range
 from mgproblems.ledger.accounting import (
     Ledger,
-    book_balances,
-    book_devices,
     has_grid,
     job_violations,
     keep_powers,
-    read_book,
+    read_totals,
+    record_balances,
+    record_devices,
     sum_surplus,
 )
 from mgproblems.ledger.physics import clip, fill, heat_kw, power_for_heat_kw, run_job, whole_gene
@@ -184,12 +184,12 @@ def _read_times(job: Record, layout: DirectLayout, x: Array) -> tuple[int, int]:
 
 
 @inner_kernel
-def book_reversed_times(plant: Plant, layout: DirectLayout, x: Array, ledger: Ledger) -> None:
+def record_reversed_times(plant: Plant, layout: DirectLayout, x: Array, ledger: Ledger) -> None:
     """Measure a faulty run whose stop comes before its start by |stop − start − duration|.
 
     Its length alone would lead a search further the wrong way round, until both genes are stuck on their bounds.
     """
-    book = ledger.book[0]
+    totals = ledger.totals[0]
     for index in range(len(plant.jobs)):
         job = plant.jobs[index]
         start, stop = _read_times(job, layout, x)
@@ -197,9 +197,9 @@ def book_reversed_times(plant: Plant, layout: DirectLayout, x: Array, ledger: Le
             wrong_run, wrong_energy = job_violations(job, ledger.power_kw[job.row, job.first : job.end], plant.step_h)
             wrong_times = (start - stop + job.duration) / job.duration
             if wrong_run:
-                book.flexible_run += wrong_times - wrong_run
+                totals.flexible_run += wrong_times - wrong_run
             elif wrong_energy:  # A job with no minimum may idle, so a short run shows only in its energy.
-                book.flexible_energy += wrong_times
+                totals.flexible_energy += wrong_times
 
 
 @inner_kernel
@@ -305,10 +305,10 @@ def _evaluate_rows(
         if layout.has_slack:
             _run_slack_unit(plant, layout, ledger.power_kw, ledger.surplus_kw)
             close_power(plant, layout, ledger.power_kw, ledger.surplus_kw)
-        book_devices(plant, ledger)
-        book_balances(plant, ledger)
-        book_reversed_times(plant, layout, X[row], ledger)
-        read_book(ledger, readings, out[row])
+        record_devices(plant, ledger)
+        record_balances(plant, ledger)
+        record_reversed_times(plant, layout, X[row], ledger)
+        read_totals(ledger, readings, out[row])
         keep_powers(ledger, power_kw, row)
         keep_surpluses(ledger, surplus_kw[row])
 
@@ -326,14 +326,14 @@ def _clamp_ramps(plant: Plant, layout: DirectLayout, X: Array) -> None:
             x, before_kw = X[row], unit.initial_kw
             for step in range(len(plant.steps)):
                 state = x[status + step] if status != NO_GENE else 1.0 if unit.must_run else math.nan
-                wished_kw = _generator_kw(unit.min_kw, unit.max_kw, x[gene + step], state)
-                wished_kw = power_kw = min(wished_kw, plant.available_kw[index, step])
+                set_point_kw = _generator_kw(unit.min_kw, unit.max_kw, x[gene + step], state)
+                set_point_kw = power_kw = min(set_point_kw, plant.available_kw[index, step])
                 if before_kw <= TOLERANCE or not plant.available_kw[index, step]:
-                    power_kw = min(wished_kw, unit.start_stop_kw)
-                elif wished_kw > 0 or before_kw > unit.start_stop_kw + TOLERANCE / 2:
+                    power_kw = min(set_point_kw, unit.start_stop_kw)
+                elif set_point_kw > 0 or before_kw > unit.start_stop_kw + TOLERANCE / 2:
                     most_kw = before_kw + unit.ramp_kw + unit.leeway_kw * (step == 0)
-                    power_kw = clip(wished_kw, max(before_kw - unit.ramp_kw, unit.min_kw), most_kw)
-                if power_kw != wished_kw:
+                    power_kw = clip(set_point_kw, max(before_kw - unit.ramp_kw, unit.min_kw), most_kw)
+                if power_kw != set_point_kw:
                     x[gene + step] = clip((power_kw - zero_kw) / (unit.max_kw - zero_kw), 0.0, 1.0)
                     if status != NO_GENE:
                         x[status + step] = 1.0

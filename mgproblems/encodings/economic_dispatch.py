@@ -49,10 +49,10 @@ def collect_offers(plant: Plant, step: int, rates: Record, units: Records, offer
         price -= rates.curtailment * source.curtail_cost_per_kwh
         count = _offer(offers, count, len(plant.loads) + index, 1, source.available_kw - source.least_kw, price, 0.0)
     for index in range(len(units)):
-        unit, least_kw = plant.generators[index], units[index].wish_least_kw
+        unit, least_kw = plant.generators[index], units[index].set_least_kw
         rise = rates.fuel * unit.fuel_curvature + rates.emissions * unit.emissions_curvature
         price = generator_price(unit, rates, least_kw)
-        count = _offer(offers, count, unit.row, 1, units[index].wish_most_kw - least_kw, price, rise)
+        count = _offer(offers, count, unit.row, 1, units[index].set_most_kw - least_kw, price, rise)
     return count
 
 
@@ -86,10 +86,10 @@ def clear(offers: Records, count: int, need_kw: float) -> float:
         for index in range(count):
             offer = offers[index]
             if offer.is_open:
-                wished_kw = (price - offer.price) * offer.kw_per_price
-                offer.taken_kw = clip(wished_kw, 0.0, offer.range_kw)
+                unclipped_kw = (price - offer.price) * offer.kw_per_price
+                offer.taken_kw = clip(unclipped_kw, 0.0, offer.range_kw)
                 surplus_kw += offer.taken_kw
-                is_clipped |= offer.taken_kw != wished_kw
+                is_clipped |= offer.taken_kw != unclipped_kw
         was_open = open_count
         # Too much supply means that the price must fall, so offers at 0 stay there; and the other way round.
         for index in range(count if is_clipped and abs(surplus_kw) > 0 else 0):

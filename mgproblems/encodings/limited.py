@@ -11,9 +11,9 @@ import numpy as np
 
 from mgproblems.encodings.commitment import NEGLIGIBLE_KW
 from mgproblems.encodings.decoded import DecodedEncoding
-from mgproblems.encodings.decoder import DecodedLayout, Walk, decode, new_walk
+from mgproblems.encodings.decoder import DecodedLayout, Workspace, decode, new_workspace
 from mgproblems.encodings.genome import Block, share_of_range
-from mgproblems.ledger.accounting import Ledger, book_balances, book_devices, keep_powers, read_book, sum_surplus
+from mgproblems.ledger.accounting import Ledger, keep_powers, read_totals, record_balances, record_devices, sum_surplus
 from mgproblems.ledger.physics import clip
 from mgproblems.ledger.plant import Plant, Record, Records, record_type
 from mgproblems.model.limits import most_flows_kw
@@ -98,13 +98,13 @@ class LimitedEncoding(DecodedEncoding):
         return weights if len(weights) else term_weights(["cost"])
 
     def new_scratch(self) -> Any:
-        return new_walk(self.plant), narrowable(self.plant)
+        return new_workspace(self.plant), narrowable(self.plant)
 
     def evaluate(
         self, X: Array, ledger: Ledger, scratch: Any, readings: Records, out: Array, surplus_kw: Array, power_kw: Array
     ) -> None:
-        walk, narrowed = scratch
-        _evaluate_rows(self.plant, narrowed, self.layout, self.limits, X, ledger, walk, readings, out, power_kw)
+        workspace, narrowed = scratch
+        _evaluate_rows(self.plant, narrowed, self.layout, self.limits, X, ledger, workspace, readings, out, power_kw)
 
     def encode_optimum(self, power_kw: Array, weights: Array) -> Array:
         """Return genes with every set-point, and genes that keep only each column's highest and lowest power."""
@@ -112,16 +112,16 @@ class LimitedEncoding(DecodedEncoding):
         if (built_in := weights[self._is_built_in]).size:
             traded *= np.max(built_in * self._objective_sizes[: built_in.size]) / self._objective_sizes
             traded[: built_in.size] = built_in
-        pinned, *_, free = super().encode_optimum(power_kw, traded)[[0, -1]]
+        fixed, *_, free = super().encode_optimum(power_kw, traded)[[0, -1]]
         for column in self.limits.columns:
             free[column["first_set_point"] :][: self.steps] = FREE_GENE
             shares = share_of_range(power_kw[column["row"]], column["least_kw"], column["most_kw"])
             free[column["ceiling"]] = 1 - (1 - LIMIT_FROM) * shares.max()
             free[column["floor"]] = LIMIT_FROM + (1 - LIMIT_FROM) * shares.min()
-        return np.array([pinned] if np.array_equal(pinned, free) else [pinned, free])
+        return np.array([fixed] if np.array_equal(fixed, free) else [fixed, free])
 
-    def _pinned(self, power_kw: Array) -> Array:
-        x = super()._pinned(power_kw)
+    def _fixed_genes(self, power_kw: Array) -> Array:
+        x = super()._fixed_genes(power_kw)
         for column, ranges in zip(*self.limits, strict=True):
             shares = share_of_range(power_kw[column["row"]], ranges["least_kw"], ranges["most_kw"])
             x[column["first_set_point"] :][: self.steps] = SET_FROM + (1 - SET_FROM) * shares
@@ -145,7 +145,7 @@ def narrowable(plant: Plant) -> Plant:
 
 
 @inner_kernel
-def wished_range_kw(column: Record, own: Record, x: Array, step: int) -> tuple[float, float]:
+def set_point_range_kw(column: Record, own: Record, x: Array, step: int) -> tuple[float, float]:
     per_gene_kw = (column.most_kw - column.least_kw) / (1 - LIMIT_FROM)
     most_kw = column.most_kw - per_gene_kw * clip(x[column.ceiling] - LIMIT_FROM, 0.0, 1.0)
     most_kw = clip(most_kw, own.least_kw, own.most_kw)
@@ -160,14 +160,14 @@ def wished_range_kw(column: Record, own: Record, x: Array, step: int) -> tuple[f
 
 @inner_kernel
 def narrow(plant: Plant, limits: Limits, x: Array, narrowed: Plant) -> None:
-    """Write the limits that a row of genes wishes for into ``narrowed``."""
+    """Write the limits that a row of genes sets into ``narrowed``."""
     n_loads, n_renewables = len(plant.loads), len(plant.renewables)
     for step in range(len(plant.steps)):
         tie = narrowed.steps[step]
         tie.headroom_kw, tie.footroom_kw = plant.steps[step].headroom_kw, plant.steps[step].footroom_kw
         for index in range(len(limits.columns)):
             column, own = limits.columns[index], limits.ranges[index, step]
-            least_kw, most_kw = wished_range_kw(column, own, x, step)
+            least_kw, most_kw = set_point_range_kw(column, own, x, step)
             lowered_kw, raised_kw = own.most_kw - most_kw, least_kw - own.least_kw
             if column.row < n_loads:
                 load = narrowed.loads[column.row, step]
@@ -201,19 +201,19 @@ def _evaluate_rows(
     limits: Limits,
     X: Array,
     ledger: Ledger,
-    walk: Walk,
+    workspace: Workspace,
     readings: Records,
     out: Array,
     power_kw: Array,
 ) -> None:
     for row in range(len(X)):
         narrow(plant, limits, X[row], narrowed)
-        decode(narrowed, layout, X[row], walk, ledger.power_kw)
+        decode(narrowed, layout, X[row], workspace, ledger.power_kw)
         for step in range(len(plant.steps)):
             ledger.power_kw[-1, step] += narrowed.steps[step].fixed_import_kw
         sum_surplus(plant, ledger.power_kw, ledger.surplus_kw)
         _restore_balance(plant, limits, ledger.power_kw, ledger.surplus_kw)
-        book_devices(plant, ledger)
-        book_balances(plant, ledger)
-        read_book(ledger, readings, out[row])
+        record_devices(plant, ledger)
+        record_balances(plant, ledger)
+        read_totals(ledger, readings, out[row])
         keep_powers(ledger, power_kw, row)

@@ -4,16 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from mgproblems.encodings.commitment import ON_GENE, PINNED_FROM
+from mgproblems.encodings.commitment import FIXED_FROM, ON_GENE
 from mgproblems.encodings.decoder import DecodedLayout
 from mgproblems.encodings.genome import NO_GENE, Block
 from mgproblems.encodings.limited import FREE_GENE, SET_FROM, LimitedEncoding
 from mgproblems.encodings.look_ahead import later_kwh, own_ranges_kw, reachable_kw, set_margins
-from mgproblems.encodings.ruled_decoder import PEAK_STEP, RuledWalk, RuleLayout, decode_with_rules, new_ruled_walk
+from mgproblems.encodings.ruled_decoder import (
+    PEAK_STEP,
+    RuledWorkspace,
+    RuleLayout,
+    decode_with_rules,
+    new_ruled_workspace,
+)
 from mgproblems.encodings.special_jobs import encode_jobs, job_blocks, pack_jobs
-from mgproblems.ledger.accounting import Ledger, keep_powers, read_book
+from mgproblems.ledger.accounting import Ledger, keep_powers, read_totals
 from mgproblems.ledger.plant import Plant, Records, records_of
-from mgproblems.ledger.rule_accounting import book_with_rules, sum_bus
+from mgproblems.ledger.rule_accounting import record_with_rules, sum_bus
 from mgproblems.ledger.rules import Rules, breakable_with, pack_rules
 from mgproblems.model.limits import loss_range_kw
 from mgproblems.model.microgrid import Microgrid
@@ -25,10 +31,10 @@ FOLLOW_GENE = (1 + SET_FROM) / 2
 
 
 class RuledEncoding(LimitedEncoding):
-    """Adds wishes for tanks, genes for special jobs, a level for each charged peak, and a price on each budget.
+    """Adds set-points for tanks, genes for special jobs, a level for each charged peak, and a price on each budget.
 
     Every column that the decoder settles by price also has set-points, so that genes can stand for any schedule.
-    They count only where one gene, the gate, is at least ``SET_FROM``, since at random they would be noise.
+    They count only where one gene, their switch, is at least ``SET_FROM``, since at random they would be noise.
     """
 
     def __init__(self, microgrid: Microgrid) -> None:
@@ -49,7 +55,7 @@ class RuledEncoding(LimitedEncoding):
             first_tank=genome.start("heat_store", microgrid.heat_stores[0].name) if len(rules.tanks) else NO_GENE,
             first_peak=genome.start("peak", self._peak_names[0]) if self._peak_names else NO_GENE,
             price_genes=genome.starts("budget_price", [limit.name for limit in microgrid.limits]),
-            gate=genome.start("gate"),
+            set_point_switch=genome.start("gate"),
             peaks=records_of(PEAK_STEP, peaks + [{"counts": 1, "is_objective": 1}] * has_peak_aim, (self.steps,)),
             most_import_kw=max(float(reachable.most[-1].max()), 0.0),
             least_kw=own.least,
@@ -85,7 +91,7 @@ class RuledEncoding(LimitedEncoding):
         return breakable_with(self.plant, self.rules)
 
     def new_scratch(self) -> Any:
-        return new_ruled_walk(self.plant, self.rules, self.genes)
+        return new_ruled_workspace(self.plant, self.rules, self.genes)
 
     def evaluate(
         self, X: Array, ledger: Ledger, scratch: Any, readings: Records, out: Array, surplus_kw: Array, power_kw: Array
@@ -95,8 +101,8 @@ class RuledEncoding(LimitedEncoding):
         )
 
     def encode(self, power_kw: Array) -> Array:
-        """Pin every power, which leaves the trade-off nothing to decide."""
-        x = self._pinned(power_kw)
+        """Fix every power, which leaves the trade-off nothing to decide."""
+        x = self._fixed_genes(power_kw)
         x[self.layout.first_trade_off :] = 1
         return x[None]
 
@@ -106,7 +112,7 @@ class RuledEncoding(LimitedEncoding):
         if not self.has_functions:
             X[:, self.layout.first_trade_off + len(weights) :] = 0
             commitment = X[1, : self.layout.first_battery]
-            commitment[commitment >= PINNED_FROM], X[1, self.genes.gate] = ON_GENE, FREE_GENE
+            commitment[commitment >= FIXED_FROM], X[1, self.genes.set_point_switch] = ON_GENE, FREE_GENE
         return X
 
     def with_trade_off(self, X: Array, weights: Array) -> Array:
@@ -116,15 +122,15 @@ class RuledEncoding(LimitedEncoding):
         traded[:, first : first + weights.shape[1]] = np.sqrt(scaled / scaled.max(axis=1, keepdims=True))
         return traded
 
-    def _pinned(self, power_kw: Array) -> Array:
-        x, genes = super()._pinned(power_kw), self.genes
+    def _fixed_genes(self, power_kw: Array) -> Array:
+        x, genes = super()._fixed_genes(power_kw), self.genes
         for tank in self.rules.tanks:
             self.genome.write(x, "heat_store", self.names[tank["row"]], self._store_genes(tank, power_kw))
         encode_jobs(genes.special, power_kw, x)
         for index, peak in enumerate(genes.peaks):
             peak_kw = (power_kw[-1] * peak["counts"]).max(initial=0)
             x[genes.first_peak + index] = min(peak_kw / genes.most_import_kw, 1) if genes.most_import_kw else 1
-        x[genes.gate] = FOLLOW_GENE
+        x[genes.set_point_switch] = FOLLOW_GENE
         return x
 
     def steady_points(self, n_points: int, random_state: np.random.Generator) -> Array:
@@ -139,7 +145,7 @@ class RuledEncoding(LimitedEncoding):
                 X[:, own] = (block.low + block.high) / 2
             if block.role in ("peak", "budget_price"):
                 X[:1, own] = block.role == "peak"
-        X[:, genes.gate] = FOLLOW_GENE if self.has_functions else FREE_GENE
+        X[:, genes.set_point_switch] = FOLLOW_GENE if self.has_functions else FREE_GENE
         return X
 
 
@@ -151,7 +157,7 @@ def evaluate_ruled_rows(
     genes: RuleLayout,
     X: Array,
     ledger: Ledger,
-    state: RuledWalk,
+    state: RuledWorkspace,
     readings: Records,
     out: Array,
     power_kw: Array,
@@ -159,6 +165,6 @@ def evaluate_ruled_rows(
     for row in range(len(X)):
         decode_with_rules(plant, rules, layout, genes, X[row], state, ledger.power_kw)
         sum_bus(plant, rules, ledger)
-        book_with_rules(plant, rules, ledger)
-        read_book(ledger, readings, out[row])
+        record_with_rules(plant, rules, ledger)
+        read_totals(ledger, readings, out[row])
         keep_powers(ledger, power_kw, row)

@@ -8,24 +8,24 @@ from mgproblems.encodings.direct import (
     NO_UNIT,
     DirectEncoding,
     DirectLayout,
-    book_reversed_times,
     close_heat,
     close_power,
     keep_surpluses,
     missing_heat_kw,
     read_powers,
     read_signed,
+    record_reversed_times,
 )
 from mgproblems.encodings.genome import NO_GENE, Block, share_of_range
 from mgproblems.encodings.special_jobs import SpecialJobs, encode_jobs, job_blocks, pack_jobs, place_jobs
-from mgproblems.ledger.accounting import Ledger, keep_powers, read_book
+from mgproblems.ledger.accounting import Ledger, keep_powers, read_totals
 from mgproblems.ledger.physics import clip
 from mgproblems.ledger.plant import Plant, Records
 from mgproblems.ledger.rule_accounting import (
-    book_with_rules,
     change_to_deliver_kw,
     first_generator,
     loss_share,
+    record_with_rules,
     sum_bus,
 )
 from mgproblems.ledger.rules import Rules, breakable_with, pack_rules
@@ -133,8 +133,8 @@ def _evaluate_rows(
             _run_slack_unit(plant, rules.loss_per_kw, layout.power_slack_unit, ledger)
         if layout.has_slack:
             close_power(plant, layout, ledger.power_kw, ledger.surplus_kw)
-        book_with_rules(plant, rules, ledger)
-        book_reversed_times(plant, layout, X[row], ledger)
-        read_book(ledger, readings, out[row])
+        record_with_rules(plant, rules, ledger)
+        record_reversed_times(plant, layout, X[row], ledger)
+        read_totals(ledger, readings, out[row])
         keep_powers(ledger, power_kw, row)
         keep_surpluses(ledger, surplus_kw[row])

@@ -59,7 +59,7 @@ class DispatchProblem(Problem):
     microgrid
         The site and its series.
     encoding
-        ``"decoded"``: wishes, and a decoder that keeps every rule it can. ``"paper"``: the powers, with a slack
+        ``"decoded"``: set-points, which a decoder repairs step by step. ``"paper"``: the powers, with a slack
         unit for each balance. ``"full"``: every power, with the balances as equalities in ``H``.
     objectives
         Replace the microgrid's own. Each is a name, a function of a batch of `Schedules`, or ``"file.py:name"``.

@@ -20,16 +20,16 @@ _OPEN_END = 4e-3
 # In spans of the front.
 _SMALL_ROOM = 2e-3
 _SMALL_HOLE, _LARGE_HOLE = 0.015, 0.12
-_DEEP_DENT, _DENT_WIDTH = 6e-3, 0.06
+_NONCONVEX_DEPTH, _NONCONVEX_WIDTH = 6e-3, 0.06
 _NOTABLE_BREAK = 0.05
 _LANDMARKS = 24
-_LEANING = 0.1
+_LEAST_WEIGHT_SHARE = 0.1
 _CHEAP_WHOLE = 0.1  # As a share of the budget.
 _END_BONUS = 4.0
 _FADING = 0.4
 _DOUBT = 0.6
 _MOVES: dict[Move, tuple[int, float]] = {
-    "programme": (3, 2.0),
+    "storage_dp": (3, 2.0),
     "round": (1, 1.0),
     "merge": (1, 0.7),
     "whole": (1, 0.6),
@@ -37,14 +37,14 @@ _MOVES: dict[Move, tuple[int, float]] = {
     "shift": (2, 0.5),
     "window": (8, 0.4),
     "probe": (1, 1.5),
-    "bridge": (1, 0.7),
-    "leap": (1, 2.0),
-    "lean": (2, 1.0),
+    "differences": (1, 0.7),
+    "whole_between": (1, 2.0),
+    "shift_between": (2, 1.0),
     "splice": (3, 0.7),
-    "dent": (1, 0.8),
+    "whole_capped": (1, 0.8),
 }
 """How often each move is tried in one place, and how much is expected of it at first."""
-_BETWEEN: tuple[Move, ...] = ("probe", "bridge", "leap", "lean", "splice", "dent")
+_BETWEEN: tuple[Move, ...] = ("probe", "differences", "whole_between", "shift_between", "splice", "whole_capped")
 
 
 @dataclass(eq=False)
@@ -73,9 +73,9 @@ class Option:
 class Agenda:
     """The targets along a front, and the trust that each kind of move has earned."""
 
-    def __init__(self, archive: Archive, span: Array, size: Array, has_programme: bool, has_dents: bool) -> None:
-        self._archive, self._span, self._size, self._has_programme = archive, span, size, has_programme
-        self._has_dents, self._whole_shares = has_dents, list[float]()
+    def __init__(self, archive: Archive, span: Array, size: Array, has_storage_dp: bool, is_nonconvex: bool) -> None:
+        self._archive, self._span, self._size, self._has_storage_dp = archive, span, size, has_storage_dp
+        self._is_nonconvex, self._whole_shares = is_nonconvex, list[float]()
         self._trust = {move: trust for move, (_, trust) in _MOVES.items()}
         self._places: dict[Move, list[Array]] = {move: [] for move in _BETWEEN}
         self._weights: list[Array] = []
@@ -113,14 +113,14 @@ class Agenda:
 
     def note_work(self, move: Move, share_of_budget: float) -> None:
         """Take in what a move has cost."""
-        if move in ("whole", "dent"):
+        if move in ("whole", "whole_capped"):
             self._whole_shares.append(share_of_budget)
 
     @property
     def _may_dig(self) -> bool:
-        """Whether whole MILPs have proven cheap enough to search dents, and ends in depth."""
+        """Whether whole MILPs have proven cheap enough to search non-convex parts, and ends in depth."""
         shares = self._whole_shares
-        return self._has_dents and bool(shares) and sum(shares) < _CHEAP_WHOLE * len(shares)
+        return self._is_nonconvex and bool(shares) and sum(shares) < _CHEAP_WHOLE * len(shares)
 
     def _for_targets(self, busy: Collection[Target | None]) -> Iterator[Option]:
         for target in self.targets:
@@ -131,7 +131,7 @@ class Agenda:
             spans = min(gap * float(weights @ self._size / (weights @ self._span)), 1.0)
             hope = np.sqrt(spans) * target.hope * (_END_BONUS if target.is_end else 1.0)
             for move, (tries, _) in _MOVES.items():
-                is_useless = move == "programme" and not (self._has_programme and gap > _POOR_GUIDE)
+                is_useless = move == "storage_dp" and not (self._has_storage_dp and gap > _POOR_GUIDE)
                 is_useless |= move == "deep" and not (target.is_end and "whole" in target.tried and self._may_dig)
                 if move not in _BETWEEN and target.tried.count(move) < tries and not is_useless:
                     is_whole = move in ("whole", "deep")
@@ -144,29 +144,29 @@ class Agenda:
         front, span = self._archive.front, self._span
         if len(front) < 2:
             return
-        # Probes share the relaxation's solvers, and a leap may make one needless.
-        may_probe = all(option.move not in ("probe", "leap") for option in running)
+        # Probes share the relaxation's solvers, and a whole MILP may make one needless.
+        may_probe = all(option.move not in ("probe", "whole_between") for option in running)
         for rows in self._pairs(np.unique((front @ np.transpose(self._weights)).argmin(axis=0))):
             middle, width = front[rows].mean(axis=0), (np.ptp(front[rows], axis=0) / span).max()
             room = self._room_beyond(middle)
             hole = float(depth(middle[None], front, span)[0])
             is_probed = any((np.abs(middle - place) / span).max() < width / 2 for place in self._places["probe"])
             if hole > _LARGE_HOLE and is_probed and may_probe and ((room - hole) * span > _OPEN_END * self._size).any():
-                yield from self._offer("leap", rows, hole, width / 5)
+                yield from self._offer("whole_between", rows, hole, width / 5)
             if room > _SMALL_ROOM and (room * span > CLOSE_ENOUGH * self._size).any():
                 spans = min(room, width / 4) * min(2 * width, 1)
                 yield from self._offer("probe", rows, spans, width / 5) if may_probe else ()
-                yield from self._offer("bridge", rows, spans, width / 5) if hole < _LARGE_HOLE else ()
+                yield from self._offer("differences", rows, spans, width / 5) if hole < _LARGE_HOLE else ()
         # Where the front is straight or sags, no weighted sum leads into its holes.
         for rows in self._pairs(np.array(spread_rows(front / span, _LANDMARKS))):
             middle = front[rows].mean(axis=0)
             hole, apart = float(depth(middle[None], front, span)[0]), (np.abs(front - middle) / span).max(axis=1).min()
             if apart > _NOTABLE_BREAK and 0 < hole < _LARGE_HOLE and (apart * span > _OPEN_END * self._size).any():
-                yield from self._offer("lean", rows, apart / 2, apart)
+                yield from self._offer("shift_between", rows, apart / 2, apart)
             if hole > _SMALL_HOLE:
                 yield from self._offer("splice", rows, hole, hole / 2)
-            if self._may_dig and (room := self._room_beyond(middle)) > _DEEP_DENT:
-                yield from self._offer("dent", rows, room, _DENT_WIDTH)
+            if self._may_dig and (room := self._room_beyond(middle)) > _NONCONVEX_DEPTH:
+                yield from self._offer("whole_capped", rows, room, _NONCONVEX_WIDTH)
 
     def _offer(self, move: Move, rows: list[int], spans: float, radius: float) -> Iterator[Option]:
         ends = self._archive.front[rows]
@@ -175,12 +175,12 @@ class Agenda:
             apart = (ends[1] - ends[0]) / self._span
             # The weights under which the two tie, as near to equal shares as that allows.
             shares = np.maximum(1 - apart * apart.sum() / (apart @ apart), LEAST_SHARE)
-            if move == "lean":
+            if move == "shift_between":
                 # Each is pulled toward what the other is better in, first the one that has less far to go.
                 is_first = (apart.max() > -apart.min()) == (tries == 0)
                 rows, shares = (rows, apart < 0) if is_first else (rows[::-1], apart > 0)
-                shares = np.maximum(shares, _LEANING)
-            is_urgent = move == "leap" or (move == "lean" and self._trust[move] > _DOUBT)
+                shares = np.maximum(shares, _LEAST_WEIGHT_SHARE)
+            is_urgent = move == "whole_between" or (move == "shift_between" and self._trust[move] > _DOUBT)
             priority = np.sqrt(min(spans, 1.0)) * self._trust[move] * _DOUBT**tries
             yield Option(priority, move, shares / shares.sum() / self._span, rows=rows, is_urgent=is_urgent)
 

@@ -20,7 +20,7 @@ class _Store(NamedTuple):
     after: Columns
     least_kwh: float
     most_kwh: float
-    floor_kwh: Array
+    lower_kwh: Array
 
 
 def add_battery(site: Site, battery: Battery) -> None:
@@ -28,68 +28,68 @@ def add_battery(site: Site, battery: Battery) -> None:
     flow = site.two_way(*battery_limits_kw(battery, site.step_h))
     site.connect(battery.column, [(1, flow.forward), (-1, flow.backward)], 1)
     site.store_flows += [flow.forward, flow.backward]
-    site.book_rate("battery_upkeep", [(battery.cost_per_kwh, flow.forward), (battery.cost_per_kwh, flow.backward)])
+    site.record_rate("battery_upkeep", [(battery.cost_per_kwh, flow.forward), (battery.cost_per_kwh, flow.backward)])
     store = _add_store(site, battery, flow)
     site.derived[f"{battery.name}_soc"] = [(1 / battery.capacity_kwh, store.after)]
     if battery.final_value_per_kwh:
         fall_kwh: Linear = [(1, store.before[:1]), (-1, store.after[-1:])]
-        site.book("stored_value", scaled(battery.final_value_per_kwh, fall_kwh))
+        site.record("stored_value", scaled(battery.final_value_per_kwh, fall_kwh))
     if (reserve := site.microgrid.reserve) and site.has_rules:
         _add_reserve(site, battery, reserve.duration_h or site.step_h, flow, store)
     if battery.switch_cost and "battery_switching" in site.counted:
         _add_switching(site, battery, flow)
     if battery.cycle_life and "battery_cycling" in site.counted:
         _add_cycles(site, battery, battery.cycle_life, flow, store)
-    site.book_rate("battery_wear", [(1, flow.backward)])
+    site.record_rate("battery_wear", [(1, flow.backward)])
     if battery.wear and "battery_wear" in site.counted:
         _add_wear(site, battery, battery.wear, flow, store)
     else:
-        site.book_rate("battery_wear", [(1, flow.forward)])
+        site.record_rate("battery_wear", [(1, flow.forward)])
 
 
 def _add_store(site: Site, battery: Battery, flow: TwoWay) -> _Store:
     program, retention = site.program, battery.retention(site.step_h)
     initial_kwh = battery.initial_soc * battery.capacity_kwh
     drain_kwh = site.microgrid.each_step(battery.drain_kw) * site.step_h
-    floor_kwh, ceiling_kwh = energy_limits_kwh(site.microgrid, battery)
-    lowest_kwh, highest_kwh = floor_kwh.copy(), ceiling_kwh
+    lower_kwh, upper_kwh = energy_limits_kwh(site.microgrid, battery)
+    lowest_kwh, highest_kwh = lower_kwh.copy(), upper_kwh
     if site.may_miss("high_charge") and np.ptp(battery.max_soc):
         # A ceiling may fall faster than a battery can discharge.
-        highest_kwh = np.maximum.accumulate(np.maximum(ceiling_kwh, initial_kwh))
+        highest_kwh = np.maximum.accumulate(np.maximum(upper_kwh, initial_kwh))
     if site.may_miss("low_charge"):
-        # The floor gives way only as far as a battery sinks by itself, so that it is never a source of energy.
+        # The lower limit gives way only as far as a battery sinks by itself, so it is never a source of energy.
         sunk_kwh = initial_kwh
         for step in range(site.steps):
-            lowest_kwh[step] = sunk_kwh = min(sunk_kwh * retention - drain_kwh[step], floor_kwh[step])
+            lowest_kwh[step] = sunk_kwh = min(sunk_kwh * retention - drain_kwh[step], lower_kwh[step])
     after = site.amounts(site.steps, lowest_kwh, highest_kwh)
     before = program.after(initial_kwh, after)
     drawn_kw = [(1 / battery.discharge_efficiency, flow.forward), (-battery.charge_efficiency, flow.backward)]
     program.equate([(1, after), (-retention, before), *scaled(site.step_h, drawn_kw)], -drain_kwh)
-    if (lowest_kwh < floor_kwh).any():
-        program.require([(1, after), *site.slack("low_charge", battery.name)], lower=floor_kwh)
-    if (highest_kwh > ceiling_kwh).any():
-        program.require([(1, after), *scaled(-1, site.slack("high_charge", battery.name))], upper=ceiling_kwh)
+    if (lowest_kwh < lower_kwh).any():
+        program.require([(1, after), *site.slack("low_charge", battery.name)], lower=lower_kwh)
+    if (highest_kwh > upper_kwh).any():
+        program.require([(1, after), *scaled(-1, site.slack("high_charge", battery.name))], upper=upper_kwh)
     if battery.final_soc != "free":
         least_kwh, most_kwh = battery.final_range_kwh()
         missed_kwh = site.slack("final_charge", battery.name, site.each_step[-1:])
         program.require([(1, after[-1:]), *missed_kwh], lower=least_kwh)
         program.require([(1, after[-1:]), *scaled(-1, missed_kwh)], upper=most_kwh)
-    return _Store(before, after, min(lowest_kwh.min(), initial_kwh), max(highest_kwh.max(), initial_kwh), floor_kwh)
+    return _Store(before, after, min(lowest_kwh.min(), initial_kwh), max(highest_kwh.max(), initial_kwh), lower_kwh)
 
 
 def _add_reserve(site: Site, battery: Battery, duration_h: float, flow: TwoWay, store: _Store) -> None:
     program, kwh_per_kw = site.program, duration_h / battery.discharge_efficiency
-    most_kw = np.clip((program.upper[store.after] - store.floor_kwh) / kwh_per_kw, 0, battery.max_discharge_kw)
+    most_kw = np.clip((program.upper[store.after] - store.lower_kwh) / kwh_per_kw, 0, battery.max_discharge_kw)
     held = site.amounts(site.steps, 0, most_kw)
     site.reserve_kw.append((1, held))
     program.require([(1, held), (1, flow.forward)], upper=battery.max_discharge_kw)
     spare_kwh: Linear = [(1, store.after), (-kwh_per_kw, held)]
-    if (depth_kwh := store.floor_kwh - program.lower[store.after]).any():
-        # Below its floor a battery holds no reserve, but takes none away.
+    if (depth_kwh := store.lower_kwh - program.lower[store.after]).any():
+        # Below its lower limit a battery holds no reserve, but takes none away.
         is_below = program.variables(site.steps, 0, depth_kwh > 0, integer=True)
         program.require([(1, held), (most_kw, is_below)], upper=most_kw)
         spare_kwh.append((depth_kwh, is_below))
-    program.require(spare_kwh, lower=store.floor_kwh)
+    program.require(spare_kwh, lower=store.lower_kwh)
 
 
 def _add_switching(site: Site, battery: Battery, flow: TwoWay) -> None:
@@ -113,8 +113,8 @@ def _add_switching(site: Site, battery: Battery, flow: TwoWay) -> None:
         begins, ends = program.variables((2, site.steps), 0, 1)
         program.equate([(1, is_running), (-1, was_running), (-1, begins), (1, ends)])
         program.require([(1, was_running), (1, is_opposed), (-1, reversals)], upper=1)
-        site.book("battery_switching", [(battery.switch_cost, begins), (battery.switch_cost, ends)])
-    site.book("battery_switching", [(2 * battery.switch_cost, reversals)])
+        site.record("battery_switching", [(battery.switch_cost, begins), (battery.switch_cost, ends)])
+    site.record("battery_switching", [(2 * battery.switch_cost, reversals)])
 
 
 def _add_cycles(site: Site, battery: Battery, life: CycleLife, flow: TwoWay, store: _Store) -> None:
@@ -152,7 +152,7 @@ def _add_cycles(site: Site, battery: Battery, life: CycleLife, flow: TwoWay, sto
         return life.replacement_cost_per_kwh * battery.capacity_kwh / life.cycles_at(depth)
 
     curve = Curve(left, ends, least_kwh, most_kwh, knots=(0.0,))
-    site.book("battery_cycling", curve.follow(program, cycle_cost))
+    site.record("battery_cycling", curve.follow(program, cycle_cost))
     site.add_curve(curve)
 
 
@@ -186,7 +186,7 @@ def _add_wear(site: Site, battery: Battery, wear: Wear, flow: TwoWay, store: _St
     program.require([*fall, (-1, worn)], upper=0)
     least_per_kw = least_weight(least_kwh, store.most_kwh) * site.step_h / efficiency
     program.require([(least_per_kw, flow.forward), (-1, worn)], upper=0)
-    site.book("battery_wear", [(1, worn)])
+    site.record("battery_wear", [(1, worn)])
 
     def wear_each_layer(relaxed: Program, layers_by_curve: dict[int, Layers]) -> None:
         """Keep the relaxation from hiding a fall in one layer behind a rise in another."""

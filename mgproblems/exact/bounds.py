@@ -21,7 +21,7 @@ WORK_FOR_ONE_LP = 1_500_000  # In simplex steps: about a minute.
 
 @dataclass(frozen=True, eq=False)
 class FrontBounds:
-    """Proven floors under a case's front: each row of ``weights`` · F is at least its entry in ``least``.
+    """Proven lower bounds on a case's front: each row of ``weights`` · F is at least its entry in ``least``.
 
     F is minimised, as in pymoo. With no rows, nothing is proven.
     """
@@ -37,15 +37,15 @@ class FrontBounds:
 
     @property
     def ideal_bound(self) -> Array:
-        """The floor of each objective alone, or −∞."""
+        """The lower bound of each objective alone, or −∞."""
         is_alone = (np.count_nonzero(self.weights, axis=1) == 1)[:, None] & (self.weights > 0)
-        floors = np.divide(self.least[:, None], self.weights, out=np.full(self.weights.shape, -np.inf), where=is_alone)
-        return np.asarray(floors.max(axis=0, initial=-np.inf))
+        proven = np.divide(self.least[:, None], self.weights, out=np.full(self.weights.shape, -np.inf), where=is_alone)
+        return np.asarray(proven.max(axis=0, initial=-np.inf))
 
     def lower_bounds(self, F: ArrayLike) -> Array:
         """Return, for each row, the least first objective of any schedule that is as good in the others, or −∞.
 
-        The rows must be those of feasible schedules: a floor that one of them lies under is taken for the solver's
+        The rows must be those of feasible schedules: a bound that one of them lies under is taken for the solver's
         error, and is left out.
         """
         points = self._checked(F)
@@ -69,18 +69,18 @@ class FrontBounds:
 
 def gather_bounds(formulation: Formulation, cuts: Iterable[tuple[Array, float]]) -> FrontBounds:
     """Gather a solver's bounds, each lowered by what its tolerances and the audit's could be worth."""
-    floors = [
+    proven = [
         (weights, 2 * value - highest_credible(value, formulation.noise(formulation.goal(weights))))
         for weights, value in cuts
         if np.isfinite(value)
     ]
     count, program = len(formulation.microgrid.objectives), formulation.site.program
-    for weights in np.eye(count) if floors else ():
+    for weights in np.eye(count) if proven else ():
         cost = formulation.cost(formulation.goal(weights))
         if (cost >= 0).all() and (program.lower[cost > 0] >= 0).all():
-            floors.append((weights, 0.0))  # Or the margin would leave a value of 0 with a gap of 100%.
+            proven.append((weights, 0.0))  # Or the margin would leave a value of 0 with a gap of 100%.
     return FrontBounds(
-        np.reshape([weights for weights, _ in floors], (-1, count)), np.array([value for _, value in floors])
+        np.reshape([weights for weights, _ in proven], (-1, count)), np.array([value for _, value in proven])
     )
 
 
@@ -90,10 +90,10 @@ def no_bounds(microgrid: Microgrid) -> FrontBounds:
 
 
 def front_bounds(microgrid: Microgrid, *, time_limit_s: float | None = None) -> FrontBounds:
-    """Prove floors under a case's whole front from its LP relaxation, mostly in a second or two.
+    """Prove lower bounds on a case's whole front from its LP relaxation, mostly in a second or two.
 
     They say how far any algorithm's front can be from the optimum. Nothing is proven if the case has no feasible
-    schedule, is too large for the LP, or the time runs out first. A user's constraints are left out, so the floors
+    schedule, is too large for the LP, or the time runs out first. A user's constraints are left out, so the bounds
     hold but may be far below; a user's objectives are refused.
     """
     check_microgrid(microgrid)

@@ -1,4 +1,4 @@
-"""Floors under a whole front by branching on weighted sums: narrower than the LP's, but minutes of work."""
+"""Lower bounds on a whole front by branching on weighted sums: tighter than the LP's, but minutes of work."""
 
 import time
 from dataclasses import replace
@@ -22,7 +22,7 @@ _FAIR_SHARES = 3  # What one sum may take, since most end early.
 
 
 def branched_bounds(microgrid: Microgrid, n_sums: int = 40, *, time_limit_s: float = 100.0) -> FrontBounds:
-    """Prove floors for each objective alone, and then for about ``n_sums`` weighted sums, from coarse to fine."""
+    """Prove lower bounds for each objective alone, and then for about ``n_sums`` weighted sums, from coarse to fine."""
     effort, nothing = plan_effort(microgrid, _GAP, time_limit_s, None), no_bounds(microgrid)
     if (formulation := formulate(microgrid)) is None:
         return nothing

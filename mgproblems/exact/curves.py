@@ -21,7 +21,7 @@ _NUDGE = 1e-5  # The step for a slope, as a share of the range.
 
 
 class Output(NamedTuple):
-    """Variables that equal a function of the curve's argument. Where less is always better, a floor is enough.
+    """Variables that equal a function of the curve's argument. Where less is always better, a lower bound is enough.
 
     One that ``is_convex`` may get further tangents. Errors count as shares of ``size``.
     """

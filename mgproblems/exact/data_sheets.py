@@ -16,7 +16,7 @@ _STRAIGHT = 1e-12
 def add_data_sheets(
     site: Site, unit: Generator, sheets: Mapping[str, DataSheet], power: Columns, is_on: Columns
 ) -> None:
-    """Book each sheet to its term.
+    """Add each sheet to its term.
 
     Less of either term is always better, so a solver fills a flatter segment before a steeper one by itself. Only a
     kink at which a slope falls needs a binary.
@@ -38,4 +38,4 @@ def add_data_sheets(
     program.require([(1, filled), (-widths_kw[:, None], is_entered[stretch])], upper=0)
     program.require([(1, filled[has_next]), (-widths_kw[has_next, None], is_beyond[stretch[has_next]])], lower=0)
     for term, value, slope in zip(sheets, values, slopes, strict=True):
-        site.book_rate(term, [(value[0], is_on), *zip(slope, filled, strict=True)])
+        site.record_rate(term, [(value[0], is_on), *zip(slope, filled, strict=True)])

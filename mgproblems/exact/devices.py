@@ -44,8 +44,8 @@ def add_load(site: Site, load: Load) -> None:
     served_kw: Linear = [(load.power_kw, site.always), (-1, shed)]
     site.connect(load.column, served_kw, -1)
     site.derived[f"{load.name}_shed_kw"] = [(1, shed)]
-    site.book_rate("shedding", [(load.shed_cost_per_kwh, shed)])
-    site.book_rate("revenue", scaled(load.tariff_per_kwh, served_kw))
+    site.record_rate("shedding", [(load.shed_cost_per_kwh, shed)])
+    site.record_rate("revenue", scaled(load.tariff_per_kwh, served_kw))
 
 
 def add_renewable(site: Site, plant: Renewable) -> None:
@@ -53,14 +53,14 @@ def add_renewable(site: Site, plant: Renewable) -> None:
     available_kw = plant.available_kw
     used = site.amounts(site.steps, 0 if plant.curtailable else available_kw, available_kw)
     site.connect(plant.column, [(1, used)], 1)
-    site.book_rate("upkeep", [(plant.cost_per_kwh, used)])
-    site.book_rate("depreciation", [(plant.depreciation_per_kwh, used)])
+    site.record_rate("upkeep", [(plant.cost_per_kwh, used)])
+    site.record_rate("depreciation", [(plant.depreciation_per_kwh, used)])
     site.derived[f"{plant.name}_curtailed_kw"] = [(available_kw, site.always), (-1, used)]
     if np.any(plant.curtail_cost_per_kwh):
         # As a refund on what is used, a high price would round the other costs away.
         curtailed = site.amounts(site.steps, 0, available_kw)
         site.program.equate([(1, used), (1, curtailed)], available_kw)
-        site.book_rate("curtailment", [(plant.curtail_cost_per_kwh, curtailed)])
+        site.record_rate("curtailment", [(plant.curtail_cost_per_kwh, curtailed)])
 
 
 def add_grid(site: Site, grid: Grid) -> None:
@@ -71,9 +71,9 @@ def add_grid(site: Site, grid: Grid) -> None:
     site.program.is_integer[is_buying] = (grid.sell_price_per_kwh > grid.buy_price_per_kwh) & ("grid" in site.counted)
     site.choices.append(Choice(is_buying, site.each_step, "grid_kw", lambda power_kw: power_kw > 0))
     site.connect("grid_kw", [(1, bought), (-1, sold)], 1)
-    site.book_rate("grid", [(grid.buy_price_per_kwh, bought), (-grid.sell_price_per_kwh, sold)])
-    site.book_rate("grid_import", [(1, bought)])
-    site.book_rate("emissions", [(grid.emissions_kg_per_kwh, bought)])
+    site.record_rate("grid", [(grid.buy_price_per_kwh, bought), (-grid.sell_price_per_kwh, sold)])
+    site.record_rate("grid_import", [(1, bought)])
+    site.record_rate("emissions", [(grid.emissions_kg_per_kwh, bought)])
     add_peaks(site, bought)
 
 

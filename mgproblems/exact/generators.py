@@ -44,9 +44,9 @@ def add_generator(site: Site, unit: Generator) -> None:
     site.reserve_kw += [(available_kw, is_on), (-1, power)]
     site.connect(unit.column, [(1, power)], 1)
     site.derived[f"{unit.name}_on"] = [(1, is_on)]
-    site.book_rate("upkeep", [(unit.cost_per_kwh, power)])
-    site.book_rate("depreciation", [(unit.depreciation_per_kwh, power)])
-    site.book("start_stop", [(unit.start_cost, starts), (unit.stop_cost, stops)])
+    site.record_rate("upkeep", [(unit.cost_per_kwh, power)])
+    site.record_rate("depreciation", [(unit.depreciation_per_kwh, power)])
+    site.record("start_stop", [(unit.start_cost, starts), (unit.stop_cost, stops)])
     if unit.cold_start_cost and "start_stop" in site.counted:
         _add_cold_starts(site, unit, starts, stops)
     _add_curves(site, unit, _bare_curve(site, unit, power, is_on))
@@ -120,7 +120,7 @@ def _add_cold_starts(site: Site, unit: Generator, starts: Columns, stops: Column
     longest_off_h = np.where(step <= reach, step * site.step_h + off_before_h, (reach + 1) * site.step_h)
     most_cost = unit.cold_start_cost * coldness(unit, longest_off_h)
     cold = program.variables(site.steps, 0, 1)
-    site.book("start_stop", [(most_cost, cold)])
+    site.record("start_stop", [(most_cost, cold)])
     lags = range(max(1, site.microgrid.whole_steps(unit.min_down_h)), min(reach + 1, site.steps))
     if unit.cold_after_h is not None and len(lags) > _MOST_HOT_PAIRS:
         program.equate([(-1, starts), (1, cold), (1, _hot_starts(site, lags, stops))])
@@ -128,7 +128,7 @@ def _add_cold_starts(site: Site, unit: Generator, starts: Columns, stops: Column
     by_start, by_stop = [], []
     for lag in lags:
         pairs = program.variables(site.steps - lag, 0, 1)
-        site.book("start_stop", [(unit.cold_start_cost * coldness(unit, lag * site.step_h), pairs)])
+        site.record("start_stop", [(unit.cold_start_cost * coldness(unit, lag * site.step_h), pairs)])
         by_start.append(np.append(np.full(lag, ABSENT), pairs))
         by_stop.append(np.append(pairs, np.full(lag, ABSENT)))
     program.equate([(-1, starts), (1, cold), *((1, pairs) for pairs in by_start)])
@@ -166,12 +166,12 @@ def _add_curves(site: Site, unit: Generator, curve: Curve) -> None:
         site.heat_kw += heat_kw
         # Heat and fuel bend alike. Pricing the one by the other keeps a relaxation from getting heat for nothing.
         fuel_cost_per_kwh_of_heat = unit.fuel_price_per_kwh / unit.heat_recovery
-        site.book_rate("fuel", scaled(fuel_cost_per_kwh_of_heat, heat_kw))
+        site.record_rate("fuel", scaled(fuel_cost_per_kwh_of_heat, heat_kw))
 
     def other_fuel_cost_per_h(power_kw: Array) -> Array:
         return unit.fuel_cost_per_h_at(power_kw) - fuel_cost_per_kwh_of_heat * unit.heat_kw_at(power_kw)
 
     for term, function in (("fuel", other_fuel_cost_per_h), ("emissions", unit.emissions_kg_per_h_at)):
         if term in site.counted:
-            site.book_rate(term, curve.follow(site.program, function))
+            site.record_rate(term, curve.follow(site.program, function))
     site.add_curve(curve)

@@ -13,8 +13,8 @@ def add_heater(site: Site, heater: Heater) -> None:
     site.connect(heater.column, [(1, power)], 0 if heater.cop is None else -1)
     heat_kw = site.derived[f"{heater.name}_heat_kw"] = [(heater.heat_per_kw, power)]
     site.heat_kw += heat_kw
-    site.book_rate("heating", [(heater.cost_per_kwh * heater.heat_per_kw, power)])
-    site.book_rate("emissions", [(heater.emissions_kg_per_kwh * heater.heat_per_kw, power)])
+    site.record_rate("heating", [(heater.cost_per_kwh * heater.heat_per_kw, power)])
+    site.record_rate("emissions", [(heater.emissions_kg_per_kwh * heater.heat_per_kw, power)])
 
 
 def add_heat_store(site: Site, tank: HeatStore) -> None:

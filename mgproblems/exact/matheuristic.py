@@ -21,13 +21,14 @@ from mgproblems.exact.search import result_of
 from mgproblems.exact.sweep import shares_of
 from mgproblems.model.series import Array
 
-# A budget grows with the genes. Totals, data sheets and valves add none, but many near-equal commitments: dents.
-_MORE_FOR_DENTS, _ENOUGH_FOR_DENTS = 3.5, 130_000
+# A budget grows with the genes. Totals, data sheets and valves add none, but they add many near-equal commitments,
+# which make the front non-convex.
+_MORE_IF_NONCONVEX, _ENOUGH_IF_NONCONVEX = 3.5, 130_000
 # As shares of the budget.
 _FOR_THE_RELAXATION = 0.15
 _FOR_URGENT_MOVES = 1.6
 _WITHOUT_GAIN = 0.3
-_TELLING_MOVE = 0.075
+_FULL_TRIAL_SHARE = 0.075
 _MOVES_AT_ONCE = 3
 _LEAST_TARGETS = 5
 # A gain that counts: a share of an objective's size at an end, or of the span on average along the front.
@@ -65,9 +66,9 @@ class Matheuristic:
     ) -> None:
         site = formulation.site
         is_uneven = any(choice.is_segment for choice in site.choices) or any(curve.has_ripple for curve in site.curves)
-        has_dents = has_choices(formulation) and (site.has_totals or is_uneven)
-        if has_dents:
-            work = max(work, min(_MORE_FOR_DENTS * work, _ENOUGH_FOR_DENTS))
+        is_nonconvex = has_choices(formulation) and (site.has_totals or is_uneven)
+        if is_nonconvex:
+            work = max(work, min(_MORE_IF_NONCONVEX * work, _ENOUGH_IF_NONCONVEX))
         self._formulation, self._budget, self._effort, self._pool = formulation, work, effort, pool
         self._random_state, self._progress = random_state, progress
         self._relaxed = relaxed = RelaxedFront(
@@ -77,7 +78,9 @@ class Matheuristic:
         self._seen: set[bytes] = set()
         self._work = self._work_at_last_gain = 0.0
         self.archive = Archive(F, powers_kw, self._span)
-        self._agenda = Agenda(self.archive, self._span, self._size, storage_commitment.suits(site.microgrid), has_dents)
+        self._agenda = Agenda(
+            self.archive, self._span, self._size, storage_commitment.suits(site.microgrid), is_nonconvex
+        )
         self.cuts: list[tuple[Array, float]] = []
         self.is_complete = self.has_detailed_cuts = False
 
@@ -136,19 +139,23 @@ class Matheuristic:
             pair = [self.archive.powers_kw(row) for row in option.rows]
             if option.move == "splice":
                 task = moves.splice(weights, pair, random_state)
-            elif option.move == "dent":
+            elif option.move == "whole_capped":
                 ends = front[option.rows]
-                task = moves.dent(weights, pair[int(ends[:, -1].argmin())], ends.mean(axis=0))
+                task = moves.whole_capped(weights, pair[int(ends[:, -1].argmin())], ends.mean(axis=0))
             else:
-                task = {"leap": moves.leap, "lean": moves.lean, "bridge": moves.bridge}[option.move](weights, pair)
+                task = {
+                    "whole_between": moves.whole_between,
+                    "shift_between": moves.shift_between,
+                    "differences": moves.differences,
+                }[option.move](weights, pair)
             return task and self._pool.submit(moves.search, task, front, seen)
         power_kw = self.archive.powers_kw(int((front @ weights).argmin())) if len(front) else None
-        if option.move == "programme":
-            if target.tried.count("programme") > 1:
+        if option.move == "storage_dp":
+            if target.tried.count("storage_dp") > 1:
                 shift = random_state.random(len(weights)) / len(self._agenda.targets)
                 weights = (shares_of(weights, self._span) + shift) / self._span
             power_kw = self._formulation.powers_kw(target.relaxed.values) if power_kw is None else power_kw
-            return self._pool.submit(moves.follow_programme, weights, power_kw, front, seen, random_state)
+            return self._pool.submit(moves.follow_storage_dp, weights, power_kw, front, seen, random_state)
         task = moves.task(option.move, target.relaxed, power_kw, random_state)
         return task and self._pool.submit(moves.search, task, front, seen)
 
@@ -180,7 +187,9 @@ class Matheuristic:
             option.target.bound = max(option.target.bound, finding.bound)
         self._agenda.note_work(option.move, finding.work / self._budget)
         # A cheap move that fails says little, of its kind or of its target.
-        self._agenda.learn(option, has_gained, float(np.clip(finding.work / (_TELLING_MOVE * self._budget), 0.2, 1)))
+        self._agenda.learn(
+            option, has_gained, float(np.clip(finding.work / (_FULL_TRIAL_SHARE * self._budget), 0.2, 1))
+        )
 
     def _has_gained(self, before: Array, after: Array) -> bool:
         if not len(before):

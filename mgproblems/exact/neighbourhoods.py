@@ -21,7 +21,7 @@ from mgproblems.exact.sweep import Vertex, corner_weights, holes, shares_of, sol
 from mgproblems.model.series import Array
 
 Move: TypeAlias = Literal[
-    "programme",
+    "storage_dp",
     "round",
     "merge",
     "whole",
@@ -29,11 +29,11 @@ Move: TypeAlias = Literal[
     "shift",
     "window",
     "probe",
-    "bridge",
-    "leap",
-    "lean",
+    "differences",
+    "whole_between",
+    "shift_between",
     "splice",
-    "dent",
+    "whole_capped",
 ]
 Mask: TypeAlias = NDArray[np.bool_]
 
@@ -132,22 +132,22 @@ class Neighbourhoods:
             is_free = self._window(random_state) if move == "window" else self._near_switches(known)
         return _if_small(Task(weights, is_free | np.isnan(known), known, known))
 
-    def bridge(self, weights: Array, powers_kw: Sequence[Array]) -> Task | None:
+    def differences(self, weights: Array, powers_kw: Sequence[Array]) -> Task | None:
         """Return a MILP for weights between two schedules' own, free in the choices on which they differ."""
         first, second = map(self._choices_of, powers_kw)
         return _if_small(Task(weights, first != second, first, first)) if (first != second).any() else None
 
-    def leap(self, weights: Array, powers_kw: Sequence[Array]) -> Task | None:
+    def whole_between(self, weights: Array, powers_kw: Sequence[Array]) -> Task | None:
         """Return the whole MILP for weights between two schedules' own: what lies there may resemble neither."""
         known = self._choices_of(powers_kw[0])
         return _if_small(Task(weights, np.ones(len(known), dtype=bool), known, known, _ROUNDS_FOR_A_BOUND))
 
-    def dent(self, weights: Array, power_kw: Array, point: Array) -> Task | None:
+    def whole_capped(self, weights: Array, power_kw: Array, point: Array) -> Task | None:
         """Return the whole MILP under caps at a point of the front, where no weighted sum may lead."""
-        task = self.leap(weights, [power_kw])
+        task = self.whole_between(weights, [power_kw])
         return task and task._replace(caps=np.append(np.inf, point[1:]))
 
-    def lean(self, weights: Array, powers_kw: Sequence[Array]) -> Task | None:
+    def shift_between(self, weights: Array, powers_kw: Sequence[Array]) -> Task | None:
         """Return a MILP that shifts the first schedule's switches under weights for which another is best."""
         known = self._choices_of(powers_kw[0])
         is_free = self._near(self._near_switches(known)) | np.isnan(known)
@@ -163,10 +163,10 @@ class Neighbourhoods:
         fixed = np.where(self._steps < cut, first, second)
         return _if_small(Task(weights, (np.abs(self._steps - cut + 0.5) < reach) | np.isnan(fixed), fixed))
 
-    def follow_programme(
+    def follow_storage_dp(
         self, weights: Array, power_kw: Array, front: Array, seen: Collection[bytes], random_state: np.random.Generator
     ) -> Finding:
-        """Try the dynamic programme's commitment, and if a rule that it ignores forbids that, those next to it."""
+        """Try the dynamic program's commitment, and if a rule that it ignores forbids that, those next to it."""
         power_kw, work = storage_commitment.propose(self._formulation.microgrid, weights, power_kw, random_state)
         choices, finding = self._choices_of(power_kw), Finding()
         for is_free in (np.isnan(choices), np.isnan(choices) | self._near_switches(choices)):
@@ -271,7 +271,7 @@ class Neighbourhoods:
         finding.work += sum(work for _, work in made)
 
     def _one_way(self, finding: Finding, solver: Solver, weights: Array, guide: Array) -> Vertex | None:
-        """Solve the LP, and again with each flow that ran both ways held to one: the guide's, or its own leaning."""
+        """Solve the LP, and again with each flow that ran both ways held to one: the guide's, or its larger one."""
         for _ in range(_CLASH_ROUNDS):
             vertex, work = solve_vertex(self._formulation, solver, weights, self._effort)
             finding.work += work
@@ -281,8 +281,8 @@ class Neighbourhoods:
             if not any(steps.any() for _, steps in flows):
                 break
             for flow, steps in flows:
-                guided, leaning = (each[flow.forward] - each[flow.backward] for each in (guide, vertex.values))
-                solver.fix(flow.is_forward[steps], np.where(np.abs(guided) > flow.noise_kw, guided, leaning)[steps] > 0)
+                guided, own = (each[flow.forward] - each[flow.backward] for each in (guide, vertex.values))
+                solver.fix(flow.is_forward[steps], np.where(np.abs(guided) > flow.noise_kw, guided, own)[steps] > 0)
         return vertex
 
 

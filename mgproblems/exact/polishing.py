@@ -129,7 +129,7 @@ def _solve(
 
 
 def _fix_directions(program: Program, flow: TwoWay, start: Array, values: Array, *, everywhere: bool) -> None:
-    """Settle a flow's direction where it runs both ways: as in ``start`` if it ran there, else as it now leans."""
+    """Settle a flow's direction where it runs both ways: as in ``start`` if it ran there, else the larger one."""
     start_kw, now_kw = (source[flow.forward] - source[flow.backward] for source in (start, values))
     is_open = program.lower[flow.is_forward] < program.upper[flow.is_forward]
     steps = is_open & (clashes(flow, values) | everywhere)

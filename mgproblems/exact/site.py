@@ -95,14 +95,14 @@ class Site:
         self.power_kw[column] = power_kw
         self.supply_kw += scaled(sign, power_kw) if sign else []
 
-    def book(self, term: str, amount: Linear) -> None:
+    def record(self, term: str, amount: Linear) -> None:
         """Add to a term."""
         if term in self.counted:
             self.terms[term] += amount
 
-    def book_rate(self, term: str, rate_per_h: Linear) -> None:
+    def record_rate(self, term: str, rate_per_h: Linear) -> None:
         """Add to a term what accrues by the hour."""
-        self.book(term, scaled(self.step_h, rate_per_h))
+        self.record(term, scaled(self.step_h, rate_per_h))
 
     def add_curve(self, curve: Curve) -> None:
         """Keep a curve, unless all that follows it turned out straight."""

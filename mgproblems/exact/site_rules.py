@@ -28,14 +28,14 @@ def add_peaks(site: Site, bought: Columns) -> None:
     if "peak_import" in site.counted:
         peak = site.amounts(1, 0, program.upper[bought].max())
         program.require([(1, bought), (-1, peak)], upper=0)
-        site.book("peak_import", [(1, peak)])
+        site.record("peak_import", [(1, peak)])
         site.has_totals = True
     for charge in site.microgrid.demand_charges if "demand_charge" in site.counted else ():
         periods, counts = period_numbers(site.microgrid, charge.period), site.microgrid.each_step(charge.when) > 0
         charged = site.amounts(int(periods[-1]) + 1, 0, program.upper[bought].max())
         free_kw = np.where(periods == 0, charge.reached_kw, 0.0)
         program.require([(1, bought[counts]), (-1, charged[periods[counts]])], upper=free_kw[counts])
-        site.book("demand_charge", [(charge.price_per_kw, charged)])
+        site.record("demand_charge", [(charge.price_per_kw, charged)])
         site.has_totals = True
 
 

@@ -1,4 +1,4 @@
-"""A commitment for sites where a battery spares generators: a dynamic programme over their states and its energy.
+"""A commitment for sites where a battery spares generators: a dynamic program over their states and its energy.
 
 An LP runs a fraction of a unit at full load instead of cycling the battery, so there it is a poor guide. This model
 knows only minimum times, starts, outages, the reserve, the merit order and one merged store. Jobs, vehicles and heat
@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from mgproblems.exact.storage_programme import Fleet, Market, Store, fill_values, follow_values
+from mgproblems.exact.storage_dp import Fleet, Market, Store, fill_values, follow_values
 from mgproblems.model.devices import by_kind
 from mgproblems.model.devices.battery import Battery
 from mgproblems.model.devices.generator import Generator
@@ -158,12 +158,12 @@ def _fleet(microgrid: Microgrid, rates: dict[str, float], units: list[Generator]
     runs = np.arange(2 ** len(units))[:, None] >> np.arange(len(units)) & 1
     following = np.full((len(numbers), len(runs)), -1, np.int64)
     for (state, number), (pattern, wanted) in itertools.product(numbers.items(), enumerate(runs.tolist())):
-        if all(is_on == wish or not held for (is_on, held), wish in zip(state, wanted, strict=True)):
+        if all(is_on == turns_on or not held for (is_on, held), turns_on in zip(state, wanted, strict=True)):
             after = zip(state, wanted, least_steps, strict=True)
             following[number, pattern] = numbers[
                 tuple(
-                    (wish, max(held - 1, 0) if is_on == wish else least[wish] - 1)
-                    for (is_on, held), wish, least in after
+                    (turns_on, max(held - 1, 0) if is_on == turns_on else least[turns_on] - 1)
+                    for (is_on, held), turns_on, least in after
                 )
             ]
     starts, stops = np.array([(unit.start_cost + unit.cold_start_cost / 2, unit.stop_cost) for unit in units]).T
@@ -189,12 +189,12 @@ def _store(microgrid: Microgrid, rates: dict[str, float], n_levels: int) -> Stor
         return np.array([getattr(battery, key) for battery in batteries])
 
     capacity_kwh = each("capacity_kwh")
-    floor_kwh, usable_kwh = each("min_soc") * capacity_kwh, (each("max_soc") - each("min_soc")) * capacity_kwh
+    lower_kwh, usable_kwh = each("min_soc") * capacity_kwh, (each("max_soc") - each("min_soc")) * capacity_kwh
     share, level_kwh = usable_kwh / usable_kwh.sum(), usable_kwh.sum() / (n_levels - 1)
     ends_kwh = np.array(
         [[battery.initial_soc * battery.capacity_kwh, *battery.final_range_kwh()] for battery in batteries]
     )
-    initial, final_least, final_most = np.clip(ends_kwh.T - floor_kwh, 0, usable_kwh).sum(axis=1) / level_kwh
+    initial, final_least, final_most = np.clip(ends_kwh.T - lower_kwh, 0, usable_kwh).sum(axis=1) / level_kwh
     retention = float(share @ [battery.retention(step_h) for battery in batteries])
     lasts_h = microgrid.reserve and microgrid.reserve.duration_h
     return Store(
@@ -204,7 +204,7 @@ def _store(microgrid: Microgrid, rates: dict[str, float], n_levels: int) -> Stor
         levels_per_kw_out=step_h / (share @ each("discharge_efficiency")) / level_kwh,
         price=step_h * (rates["battery_upkeep"] * (share @ each("cost_per_kwh")) + rates["battery_wear"]),
         retention=retention,
-        drain=(each("drain_kw").sum() * step_h + (1 - retention) * floor_kwh.sum()) / level_kwh,
+        drain=(each("drain_kw").sum() * step_h + (1 - retention) * lower_kwh.sum()) / level_kwh,
         initial=initial,
         final_least=final_least,
         final_most=final_most,

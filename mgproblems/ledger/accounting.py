@@ -43,7 +43,7 @@ RULES = (
     "cap",
 )
 _ENTRIES = TERMS + RULES
-_BOOK = record_type(" ".join(_ENTRIES))
+_TOTALS = record_type(" ".join(_ENTRIES))
 _READING = record_type("weight", "column entry")
 
 # A little tighter than the audit's, so that rounding never lets an accepted schedule fail there.
@@ -51,24 +51,24 @@ _SLACK = 0.9 * TOLERANCE
 
 
 class Ledger(NamedTuple):
-    """One thread's working memory. ``book`` holds one record, whose fields ``entries`` shows as a vector."""
+    """One thread's working memory. ``totals`` holds one record, whose fields ``entries`` shows as a vector."""
 
     power_kw: Array
     surplus_kw: Array
     surplus_heat_kw: Array
     reserve_kw: Array
-    book: Records
+    totals: Records
     entries: Array
 
 
 def new_ledger(plant: Plant) -> Ledger:
-    steps, book = len(plant.steps), np.zeros(1, _BOOK)
+    steps, totals = len(plant.steps), np.zeros(1, _TOTALS)
     power_kw = np.zeros((plant.n_rows, steps))
-    return Ledger(power_kw, np.zeros(steps), np.zeros(steps), np.zeros(steps), book, book.view(np.float64))
+    return Ledger(power_kw, np.zeros(steps), np.zeros(steps), np.zeros(steps), totals, totals.view(np.float64))
 
 
 def plan_readings(objectives: Sequence[str], rules: Sequence[str]) -> Records:
-    """Return which entries of the book, with which weights, make up each objective and then each rule."""
+    """Return which of the totals, with which weights, make up each objective and then each rule."""
     weights = term_weights(objectives)
     readings = [(weights[column, entry], column, entry) for column, entry in np.argwhere(weights)]
     readings += [(1.0, column, _ENTRIES.index(rule)) for column, rule in enumerate(rules, len(objectives))]
@@ -123,33 +123,33 @@ def before_first_kw(unit: Record, output_kw: Array) -> float:
 
 
 @inner_kernel
-def _book_loads(plant: Plant, ledger: Ledger) -> None:
+def _record_loads(plant: Plant, ledger: Ledger) -> None:
     shedding = revenue = 0.0
     for row in range(len(plant.loads)):
         for step in range(len(plant.steps)):
             load, served_kw = plant.loads[row, step], ledger.power_kw[row, step]
             shedding += (load.power_kw - served_kw) * load.shed_cost_per_kwh
             revenue += served_kw * load.tariff_per_kwh
-    ledger.book[0].shedding = shedding * plant.step_h
-    ledger.book[0].revenue = revenue * plant.step_h
+    ledger.totals[0].shedding = shedding * plant.step_h
+    ledger.totals[0].revenue = revenue * plant.step_h
 
 
 @inner_kernel
-def _book_renewables(plant: Plant, ledger: Ledger) -> None:
-    book = ledger.book[0]
+def _record_renewables(plant: Plant, ledger: Ledger) -> None:
+    totals = ledger.totals[0]
     for index in range(len(plant.renewables)):
         output_kw, used_kw, curtailed_kw = ledger.power_kw[len(plant.loads) + index], 0.0, 0.0
         for step in range(len(output_kw)):
             used_kw += output_kw[step]
             curtailed_kw += plant.renewables[index, step].available_kw - output_kw[step]
         source = plant.renewables[index, 0]
-        book.upkeep += used_kw * plant.step_h * source.cost_per_kwh
-        book.depreciation += used_kw * plant.step_h * source.depreciation_per_kwh
-        book.curtailment += curtailed_kw * plant.step_h * source.curtail_cost_per_kwh
+        totals.upkeep += used_kw * plant.step_h * source.cost_per_kwh
+        totals.depreciation += used_kw * plant.step_h * source.depreciation_per_kwh
+        totals.curtailment += curtailed_kw * plant.step_h * source.curtail_cost_per_kwh
 
 
 @inner_kernel
-def _book_switches(unit: Record, output_kw: Array, book: Record) -> None:
+def _record_switches(unit: Record, output_kw: Array, totals: Record) -> None:
     starts = switches = early_starts = early_switches = 0
     ramp_kw, before_kw, free_from = 0.0, before_first_kw(unit, output_kw), unit.held
     for step in range(len(output_kw)):
@@ -162,67 +162,67 @@ def _book_switches(unit: Record, output_kw: Array, book: Record) -> None:
         allowed_kw = unit.ramp_kw + switched * (unit.start_stop_kw - unit.ramp_kw)
         ramp_kw += beyond(abs(output_kw[step] - before_kw) - allowed_kw)
         before_kw = output_kw[step]
-    book.start_stop += starts * unit.start_cost + (switches - starts) * unit.stop_cost
-    book.min_down += early_starts / max(unit.min_down, 1)
-    book.min_up += (early_switches - early_starts) / max(unit.min_up, 1)
-    book.ramp += ramp_kw / unit.max_kw
+    totals.start_stop += starts * unit.start_cost + (switches - starts) * unit.stop_cost
+    totals.min_down += early_starts / max(unit.min_down, 1)
+    totals.min_up += (early_switches - early_starts) / max(unit.min_up, 1)
+    totals.ramp += ramp_kw / unit.max_kw
 
 
 @inner_kernel
-def _book_cold_starts(unit: Record, output_kw: Array, step_h: float, book: Record) -> None:
+def _record_cold_starts(unit: Record, output_kw: Array, step_h: float, totals: Record) -> None:
     is_off, off_h = unit.initial_kw <= TOLERANCE, unit.initial_state_h
     for power_kw in output_kw:
         if is_off and power_kw > TOLERANCE:
-            book.start_stop += cold_start_cost(unit, off_h)
+            totals.start_stop += cold_start_cost(unit, off_h)
         off_h = off_h + step_h if is_off else step_h
         is_off = power_kw <= TOLERANCE
 
 
 @inner_kernel
-def _book_output(unit: Record, output_kw: Array, step_h: float, ledger: Ledger) -> None:
+def _record_output(unit: Record, output_kw: Array, step_h: float, ledger: Ledger) -> None:
     """Sum the powers of the output once; both polynomials are then one product each. A stopped unit gives 0."""
     running, first, second, third, fourth, fifth = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     for power_kw in output_kw:
         square = power_kw * power_kw
         running, first, second = running + (power_kw > TOLERANCE), first + power_kw, second + square
         third, fourth, fifth = third + square * power_kw, fourth + square * square, fifth + square * square * power_kw
-    book = ledger.book[0]
+    totals = ledger.totals[0]
     for degree, moment in enumerate((running, first, second, third, fourth, fifth)):
-        book.fuel += unit.fuel_cost_per_h[degree] * moment * step_h
-        book.emissions += unit.emissions_kg_per_h[degree] * moment * step_h
-    book.upkeep += first * step_h * unit.cost_per_kwh
-    book.depreciation += first * step_h * unit.depreciation_per_kwh
-    book.generator_limits += unit.must_run * (len(output_kw) - running)
+        totals.fuel += unit.fuel_cost_per_h[degree] * moment * step_h
+        totals.emissions += unit.emissions_kg_per_h[degree] * moment * step_h
+    totals.upkeep += first * step_h * unit.cost_per_kwh
+    totals.depreciation += first * step_h * unit.depreciation_per_kwh
+    totals.generator_limits += unit.must_run * (len(output_kw) - running)
     if unit.fuel_price_per_kwh or unit.is_heat_led:
         for step in range(len(output_kw)):
             if output_kw[step] > TOLERANCE:
-                book.fuel += unit.fuel_price_per_kwh * fuel_kw(unit, output_kw[step]) * step_h
+                totals.fuel += unit.fuel_price_per_kwh * fuel_kw(unit, output_kw[step]) * step_h
                 ledger.surplus_heat_kw[step] += heat_kw(unit, output_kw[step]) * unit.is_heat_led
 
 
 @inner_kernel
-def _book_battery(battery: Record, output_kw: Array, limits: Records, step_h: float, book: Record) -> None:
+def _record_battery(battery: Record, output_kw: Array, limits: Records, step_h: float, totals: Record) -> None:
     stored_kwh, mode, switches = battery.initial_kwh, battery.initial_mode, 0
     moved_kw = outside_kwh = 0.0
     for step in range(len(limits)):
         power_kw = output_kw[step]
         stored_kwh = stored_after_kwh(battery, limits[step], stored_kwh, power_kw)
-        outside_kwh += beyond(limits[step].floor_kwh - stored_kwh) + beyond(stored_kwh - limits[step].ceiling_kwh)
+        outside_kwh += beyond(limits[step].lower_kwh - stored_kwh) + beyond(stored_kwh - limits[step].upper_kwh)
         moved_kw += abs(power_kw)
         change = int(power_kw > TOLERANCE) - int(power_kw < -TOLERANCE) - mode
         mode, switches = mode + change, switches + change * change
-    book.battery_upkeep += moved_kw * step_h * battery.cost_per_kwh
-    book.battery_switching += switches * battery.switch_cost
-    book.battery_wear += moved_kw * step_h
-    book.stored_value -= (stored_kwh - battery.initial_kwh) * battery.final_value_per_kwh
-    book.state_of_charge += outside_kwh / battery.capacity_kwh
+    totals.battery_upkeep += moved_kw * step_h * battery.cost_per_kwh
+    totals.battery_switching += switches * battery.switch_cost
+    totals.battery_wear += moved_kw * step_h
+    totals.stored_value -= (stored_kwh - battery.initial_kwh) * battery.final_value_per_kwh
+    totals.state_of_charge += outside_kwh / battery.capacity_kwh
     missed_kwh = max(battery.final_least_kwh - stored_kwh, stored_kwh - battery.final_most_kwh)
-    book.final_soc += beyond(missed_kwh) / battery.capacity_kwh
+    totals.final_soc += beyond(missed_kwh) / battery.capacity_kwh
 
 
 @inner_kernel
-def _book_ageing(battery: Record, output_kw: Array, limits: Records, step_h: float, book: Record) -> None:
-    """Reweight the discharge that `_book_battery` counted once, and price each cycle by its depth."""
+def _record_ageing(battery: Record, output_kw: Array, limits: Records, step_h: float, totals: Record) -> None:
+    """Reweight the discharge that `_record_battery` counted once, and price each cycle by its depth."""
     stored_kwh, bottom_kwh = battery.initial_kwh, math.inf
     kwh_per_soc = battery.capacity_kwh * battery.discharge_efficiency
     for step in range(len(limits)):
@@ -230,14 +230,14 @@ def _book_ageing(battery: Record, output_kw: Array, limits: Records, step_h: flo
         stored_kwh = stored_after_kwh(battery, limits[step], stored_kwh, power_kw)
         if battery.wear_points and power_kw > 0:
             soc, given_kwh = stored_kwh / battery.capacity_kwh, power_kw * step_h
-            book.battery_wear += kwh_per_soc * wear_integral(battery, soc, soc + given_kwh / kwh_per_soc) - given_kwh
+            totals.battery_wear += kwh_per_soc * wear_integral(battery, soc, soc + given_kwh / kwh_per_soc) - given_kwh
         if battery.replacement_cost and power_kw > TOLERANCE:
             bottom_kwh = stored_kwh
         elif bottom_kwh < math.inf and power_kw < -TOLERANCE:
-            book.battery_cycling += cycle_cost(battery, bottom_kwh)
+            totals.battery_cycling += cycle_cost(battery, bottom_kwh)
             bottom_kwh = math.inf
     if bottom_kwh < math.inf:
-        book.battery_cycling += cycle_cost(battery, bottom_kwh)
+        totals.battery_cycling += cycle_cost(battery, bottom_kwh)
 
 
 @inner_kernel
@@ -257,7 +257,7 @@ def job_violations(job: Record, drawn_kw: Array, step_h: float) -> tuple[float, 
 
 
 @inner_kernel
-def _book_grid(plant: Plant, grid_kw: Array, book: Record) -> None:
+def _record_grid(plant: Plant, grid_kw: Array, totals: Record) -> None:
     cost = emissions = import_kw = peak_kw = over_kw = 0.0
     for step in range(len(grid_kw)):
         tie, bought_kw = plant.steps[step], (abs(grid_kw[step]) + grid_kw[step]) / 2
@@ -267,11 +267,11 @@ def _book_grid(plant: Plant, grid_kw: Array, book: Record) -> None:
         import_kw += bought_kw
         peak_kw = peak_kw if peak_kw > bought_kw else bought_kw
         over_kw += beyond(bought_kw - tie.max_import_kw) + beyond(sold_kw - tie.max_export_kw)
-    book.grid = cost * plant.step_h
-    book.emissions += emissions * plant.step_h
-    book.grid_import = import_kw * plant.step_h
-    book.peak_import = peak_kw
-    book.grid_limits = over_kw / plant.peak_kw
+    totals.grid = cost * plant.step_h
+    totals.emissions += emissions * plant.step_h
+    totals.grid_import = import_kw * plant.step_h
+    totals.peak_import = peak_kw
+    totals.grid_limits = over_kw / plant.peak_kw
 
 
 @inner_kernel
@@ -287,49 +287,49 @@ def sum_surplus(plant: Plant, power_kw: Array, surplus_kw: Array) -> None:
 
 
 @inner_kernel
-def book_balances(plant: Plant, ledger: Ledger) -> None:
+def record_balances(plant: Plant, ledger: Ledger) -> None:
     unbalanced_kw = 0.0
     for surplus_kw in ledger.surplus_kw:
         unbalanced_kw += beyond(abs(surplus_kw))
-    ledger.book[0].power_balance = unbalanced_kw / plant.peak_kw
+    ledger.totals[0].power_balance = unbalanced_kw / plant.peak_kw
     for step in range(len(plant.steps) if plant.peak_heat_kw else 0):
         if plant.dumps_heat:
             ledger.surplus_heat_kw[step] = min(ledger.surplus_heat_kw[step], 0.0)
-        ledger.book[0].heat_balance += beyond(abs(ledger.surplus_heat_kw[step])) / plant.peak_heat_kw
+        ledger.totals[0].heat_balance += beyond(abs(ledger.surplus_heat_kw[step])) / plant.peak_heat_kw
 
 
 @inner_kernel
-def book_devices(plant: Plant, ledger: Ledger) -> None:
-    """Fill the book, and each step's surplus of heat, from ``ledger.power_kw``. `book_balances` completes it."""
-    book, power_kw, step_h = ledger.book[0], ledger.power_kw, plant.step_h
+def record_devices(plant: Plant, ledger: Ledger) -> None:
+    """Fill the totals, and each step's surplus of heat, from ``ledger.power_kw``. `record_balances` completes it."""
+    totals, power_kw, step_h = ledger.totals[0], ledger.power_kw, plant.step_h
     for entry in range(len(ledger.entries)):
         ledger.entries[entry] = 0.0
     for step in range(len(plant.steps) if plant.peak_heat_kw else 0):
         ledger.surplus_heat_kw[step] = -plant.steps[step].heat_kw
-    _book_loads(plant, ledger)
-    _book_renewables(plant, ledger)
+    _record_loads(plant, ledger)
+    _record_renewables(plant, ledger)
     for index in range(len(plant.generators)):
         unit = plant.generators[index]
-        _book_switches(unit, power_kw[unit.row], book)
-        _book_output(unit, power_kw[unit.row], step_h, ledger)
+        _record_switches(unit, power_kw[unit.row], totals)
+        _record_output(unit, power_kw[unit.row], step_h, ledger)
         if unit.cold_start_cost:
-            _book_cold_starts(unit, power_kw[unit.row], step_h, book)
+            _record_cold_starts(unit, power_kw[unit.row], step_h, totals)
     for index in range(len(plant.batteries)):
         battery = plant.batteries[index]
-        _book_battery(battery, power_kw[battery.row], plant.energy_limits[index], step_h, book)
+        _record_battery(battery, power_kw[battery.row], plant.energy_limits[index], step_h, totals)
         if battery.wear_points or battery.replacement_cost:
-            _book_ageing(battery, power_kw[battery.row], plant.energy_limits[index], step_h, book)
+            _record_ageing(battery, power_kw[battery.row], plant.energy_limits[index], step_h, totals)
     for index in range(len(plant.jobs)):
         job = plant.jobs[index]
         wrong_run, wrong_energy = job_violations(job, power_kw[job.row, job.first : job.end], step_h)
-        book.flexible_run += wrong_run
-        book.flexible_energy += wrong_energy
-    _book_grid(plant, power_kw[-1], book)
+        totals.flexible_run += wrong_run
+        totals.flexible_energy += wrong_energy
+    _record_grid(plant, power_kw[-1], totals)
 
 
 @inner_kernel
-def read_book(ledger: Ledger, readings: Records, out: Array) -> None:
-    """Add up the book's entries into a row of objectives and constraints."""
+def read_totals(ledger: Ledger, readings: Records, out: Array) -> None:
+    """Add up the totals into a row of objectives and constraints."""
     for column in range(len(out)):
         out[column] = 0.0
     for index in range(len(readings)):

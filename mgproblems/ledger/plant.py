@@ -50,7 +50,7 @@ BATTERY = record_type(
 )
 """``charge_kw`` and ``discharge_kw`` are the most of any step."""
 ENERGY_LIMIT = record_type(
-    "floor_kwh ceiling_kwh safe_floor_kwh safe_ceiling_kwh charge_kw discharge_kw rated_kw drain_kwh"
+    "lower_kwh upper_kwh safe_lower_kwh safe_upper_kwh charge_kw discharge_kw rated_kw drain_kwh"
 )
 """``rated_kw`` is the limit of discharge as it was given, even where one step of that would empty the store."""
 JOB = record_type("min_kw max_kw energy_kwh", "row first end duration")
@@ -170,7 +170,7 @@ def _generator(microgrid: Microgrid, unit: Generator, row: int) -> dict[str, Any
         "min_heat_kw": min_heat_kw,
         "max_heat_kw": max_heat_kw,
     }
-    # Data sheets are booked with the `Rules`.
+    # Data sheets are counted with the `Rules`.
     fields |= {key: () for key, value in unit if isinstance(value, DataSheet)}
     smooth = unit.replace(valve_point=None) if unit.valve_point else unit
     for name, curve in (("fuel", smooth.fuel_cost_per_h_at), ("emissions", unit.emissions_kg_per_h_at)):
@@ -220,7 +220,7 @@ def _battery(microgrid: Microgrid, battery: Battery, row: int) -> dict[str, Any]
 
 def _energy_limits(microgrid: Microgrid, battery: Battery) -> dict[str, Any]:
     limits = (*energy_limits_kwh(microgrid, battery), *battery_limits_kw(battery, microgrid.step_h))
-    fields = dict(zip(("floor_kwh", "ceiling_kwh", "discharge_kw", "charge_kw"), limits, strict=True))
+    fields = dict(zip(("lower_kwh", "upper_kwh", "discharge_kw", "charge_kw"), limits, strict=True))
     return fields | {"rated_kw": battery.max_discharge_kw, "drain_kwh": battery.drain_kw * microgrid.step_h}
 
 
@@ -261,16 +261,16 @@ def _add_margins(plant: Plant) -> None:
 def set_safe_limits(store: Record, limits: Records, least_kw: Array, most_kw: Array) -> None:
     """Work a store's safe limits back from its end, given the least and the most power that the site leaves it."""
     most_gain_kwh, least_gain_kwh = _gain_kwh(store, limits, -least_kw), _gain_kwh(store, limits, -most_kw)
-    floors, ceilings = limits["floor_kwh"].tolist(), limits["ceiling_kwh"].tolist()
-    floor_kwh, ceiling_kwh = float(store["final_least_kwh"]), float(store["final_most_kwh"])
+    lowers, uppers = limits["lower_kwh"].tolist(), limits["upper_kwh"].tolist()
+    lower_kwh, upper_kwh = float(store["final_least_kwh"]), float(store["final_most_kwh"])
     retention = max(float(store["retention"]), 1e-12)
     for step in reversed(range(len(limits))):
-        own_floor_kwh, own_ceiling_kwh = floors[step], ceilings[step]
-        floors[step] = min(max(floor_kwh, own_floor_kwh), own_ceiling_kwh)
-        ceilings[step] = max(min(ceiling_kwh, own_ceiling_kwh), floors[step])
-        floor_kwh = (floors[step] - most_gain_kwh[step]) / retention
-        ceiling_kwh = (ceilings[step] - least_gain_kwh[step]) / retention
-    limits["safe_floor_kwh"], limits["safe_ceiling_kwh"] = floors, ceilings
+        own_lower_kwh, own_upper_kwh = lowers[step], uppers[step]
+        lowers[step] = min(max(lower_kwh, own_lower_kwh), own_upper_kwh)
+        uppers[step] = max(min(upper_kwh, own_upper_kwh), lowers[step])
+        lower_kwh = (lowers[step] - most_gain_kwh[step]) / retention
+        upper_kwh = (uppers[step] - least_gain_kwh[step]) / retention
+    limits["safe_lower_kwh"], limits["safe_upper_kwh"] = lowers, uppers
 
 
 def _gain_kwh(store: Record, limits: Records, inflow_kw: Array) -> list[float]:

@@ -6,7 +6,7 @@ those of any job that is not a plain one.
 
 import math
 
-from mgproblems.ledger.accounting import Ledger, before_first_kw, beyond, book_balances, book_devices
+from mgproblems.ledger.accounting import Ledger, before_first_kw, beyond, record_balances, record_devices
 from mgproblems.ledger.physics import clip, fill, stored_after_kwh
 from mgproblems.ledger.plant import Plant, Record, Records
 from mgproblems.ledger.rules import Rules
@@ -65,7 +65,7 @@ def sum_bus(plant: Plant, rules: Rules, ledger: Ledger) -> None:
 @called_kernel
 def battery_reserve_kw(battery: Record, limits: Record, stored_kwh: float, power_kw: float, lasts_h: float) -> float:
     """Return the reserve of a battery that runs at a power in a step, and holds ``stored_kwh`` after it."""
-    lasting_kw = (stored_kwh - limits.floor_kwh) * battery.discharge_efficiency / lasts_h
+    lasting_kw = (stored_kwh - limits.lower_kwh) * battery.discharge_efficiency / lasts_h
     return max(min(limits.rated_kw - max(power_kw, 0.0), lasting_kw), 0.0)
 
 
@@ -89,29 +89,29 @@ def exponential_kg_per_h(terms: Record, power_kw: float) -> float:
 
 
 @called_kernel
-def _book_added_terms(terms: Record, output_kw: Array, step_h: float, book: Record) -> None:
+def _record_added_terms(terms: Record, output_kw: Array, step_h: float, totals: Record) -> None:
     for step in range(len(output_kw) if terms.valve_cost_per_h or terms.exp_kg_per_h else 0):
         if output_kw[step] > TOLERANCE:
-            book.fuel += valve_cost_per_h(terms, output_kw[step]) * step_h
-            book.emissions += exponential_kg_per_h(terms, output_kw[step]) * step_h
+            totals.fuel += valve_cost_per_h(terms, output_kw[step]) * step_h
+            totals.emissions += exponential_kg_per_h(terms, output_kw[step]) * step_h
 
 
 @called_kernel
-def _book_sheet(sheet: Record, output_kw: Array, step_h: float, book: Record) -> None:
+def _record_sheet(sheet: Record, output_kw: Array, step_h: float, totals: Record) -> None:
     total = 0.0
     for power_kw in output_kw:
         if power_kw > TOLERANCE:
             total += sheet_value(sheet, power_kw)
     if sheet.is_emissions:
-        book.emissions += total * step_h
+        totals.emissions += total * step_h
     else:
-        book.fuel += total * step_h
+        totals.fuel += total * step_h
 
 
 @called_kernel
-def _rebook_stops(plant: Plant, power_kw: Array, book: Record) -> None:
-    """Book anew the three rules that an outage waives."""
-    book.ramp = book.min_up = book.generator_limits = 0.0
+def _record_stops_again(plant: Plant, power_kw: Array, totals: Record) -> None:
+    """Record again the three rules that an outage waives."""
+    totals.ramp = totals.min_up = totals.generator_limits = 0.0
     for index in range(len(plant.generators)):
         unit = plant.generators[index]
         before_kw, on_until = before_first_kw(unit, power_kw[unit.row]), unit.held
@@ -120,24 +120,24 @@ def _rebook_stops(plant: Plant, power_kw: Array, book: Record) -> None:
             is_on = now_kw > TOLERANCE
             if plant.available_kw[index, step]:
                 allowed_kw = unit.ramp_kw if is_on == was_on else unit.start_stop_kw
-                book.ramp += beyond(abs(now_kw - before_kw) - allowed_kw) / unit.max_kw
+                totals.ramp += beyond(abs(now_kw - before_kw) - allowed_kw) / unit.max_kw
                 if not is_on:
-                    book.generator_limits += unit.must_run
-                    book.min_up += was_on * max(on_until - step, 0) / max(unit.min_up, 1)
+                    totals.generator_limits += unit.must_run
+                    totals.min_up += was_on * max(on_until - step, 0) / max(unit.min_up, 1)
             if is_on and not was_on:
                 on_until = step + unit.min_up
             before_kw = now_kw
 
 
 @called_kernel
-def _book_heat(rules: Rules, step_h: float, ledger: Ledger) -> None:
-    book, steps = ledger.book[0], len(ledger.surplus_heat_kw)
+def _record_heat(rules: Rules, step_h: float, ledger: Ledger) -> None:
+    totals, steps = ledger.totals[0], len(ledger.surplus_heat_kw)
     for index in range(len(rules.heaters)):
         for step in range(steps):
             heater = rules.heaters[index, step]
             heat_kw = ledger.power_kw[heater.row, step] * heater.heat_per_kw
-            book.heating += heat_kw * heater.cost_per_kwh * step_h
-            book.emissions += heat_kw * heater.emissions_kg_per_kwh * step_h
+            totals.heating += heat_kw * heater.cost_per_kwh * step_h
+            totals.emissions += heat_kw * heater.emissions_kg_per_kwh * step_h
             ledger.surplus_heat_kw[step] += heat_kw
     for index in range(len(rules.tanks)):
         tank = rules.tanks[index]
@@ -145,37 +145,37 @@ def _book_heat(rules: Rules, step_h: float, ledger: Ledger) -> None:
         for step in range(steps):
             heat_kw = ledger.power_kw[tank.row, step]
             stored_kwh = stored_after_kwh(tank, rules.tank_limits[index, step], stored_kwh, heat_kw)
-            book.state_of_charge += beyond(max(-stored_kwh, stored_kwh - tank.capacity_kwh)) / tank.capacity_kwh
+            totals.state_of_charge += beyond(max(-stored_kwh, stored_kwh - tank.capacity_kwh)) / tank.capacity_kwh
             ledger.surplus_heat_kw[step] += heat_kw
-        book.final_soc += beyond(tank.final_least_kwh - stored_kwh) / tank.capacity_kwh
+        totals.final_soc += beyond(tank.final_least_kwh - stored_kwh) / tank.capacity_kwh
 
 
 @called_kernel
-def _book_limit(plant: Plant, weights: Array, bounds: Records, power_kw: Array, book: Record) -> None:
+def _record_limit(plant: Plant, weights: Array, bounds: Records, power_kw: Array, totals: Record) -> None:
     sum_kwh = 0.0
     for step in range(len(bounds)):
         bound, sum_kw = bounds[step], weighted_sum(weights, power_kw, step)
         size_kw = bound.size_kw * plant.peak_kw
-        book.limit += beyond(max(bound.min_kw - sum_kw, sum_kw - bound.max_kw)) / size_kw
+        totals.limit += beyond(max(bound.min_kw - sum_kw, sum_kw - bound.max_kw)) / size_kw
         sum_kwh += bound.counts * sum_kw * plant.step_h
         if bound.ends_period:
             missed_kwh = max(bound.min_kwh - sum_kwh, sum_kwh - bound.max_kwh)
-            book.limit_energy += beyond(missed_kwh) / (size_kw * plant.step_h)
+            totals.limit_energy += beyond(missed_kwh) / (size_kw * plant.step_h)
             sum_kwh = 0.0
 
 
 @called_kernel
-def _book_charge(charge: Records, grid_kw: Array, book: Record) -> None:
+def _record_charge(charge: Records, grid_kw: Array, totals: Record) -> None:
     paid_kw = peak_kw = charge[0].reached_kw
     for step in range(len(charge)):
         peak_kw = max(peak_kw, charge[step].counts * grid_kw[step])
         if charge[step].ends_period:
-            book.demand_charge += charge[step].price_per_kw * (peak_kw - paid_kw)
+            totals.demand_charge += charge[step].price_per_kw * (peak_kw - paid_kw)
             paid_kw = peak_kw = 0.0
 
 
 @called_kernel
-def _book_reserve(plant: Plant, rules: Rules, ledger: Ledger) -> None:
+def _record_reserve(plant: Plant, rules: Rules, ledger: Ledger) -> None:
     held_kw = ledger.reserve_kw
     fill(held_kw, 0.0)
     for index in range(len(plant.generators)):
@@ -190,35 +190,35 @@ def _book_reserve(plant: Plant, rules: Rules, ledger: Ledger) -> None:
             stored_kwh = stored_after_kwh(battery, limits, stored_kwh, power_kw)
             held_kw[step] += battery_reserve_kw(battery, limits, stored_kwh, power_kw, rules.reserve_h)
     for step in range(len(held_kw)):
-        ledger.book[0].reserve += beyond(rules.reserve_kw[step] - held_kw[step]) / plant.peak_kw
+        ledger.totals[0].reserve += beyond(rules.reserve_kw[step] - held_kw[step]) / plant.peak_kw
 
 
 @called_kernel
-def _book_cap(cap: Record, ledger: Ledger) -> None:
+def _record_cap(cap: Record, ledger: Ledger) -> None:
     value = 0.0
     for term in range(len(cap.weights)):
         value += cap.weights[term] * ledger.entries[term]
-    ledger.book[0].cap += clip((value - cap.most) / cap.size - 0.9 * CAP_TOLERANCE, 0.0, math.inf)
+    ledger.totals[0].cap += clip((value - cap.most) / cap.size - 0.9 * CAP_TOLERANCE, 0.0, math.inf)
 
 
 @called_kernel
-def book_with_rules(plant: Plant, rules: Rules, ledger: Ledger) -> None:
-    """Fill the book, and each step's surplus of heat, from ``ledger.power_kw`` and ``ledger.surplus_kw``."""
-    book, power_kw = ledger.book[0], ledger.power_kw
-    book_devices(plant, ledger)
+def record_with_rules(plant: Plant, rules: Rules, ledger: Ledger) -> None:
+    """Fill the totals, and each step's surplus of heat, from ``ledger.power_kw`` and ``ledger.surplus_kw``."""
+    totals, power_kw = ledger.totals[0], ledger.power_kw
+    record_devices(plant, ledger)
     for index in range(len(rules.sheets)):
-        _book_sheet(rules.sheets[index], power_kw[rules.sheets[index].row], plant.step_h, book)
+        _record_sheet(rules.sheets[index], power_kw[rules.sheets[index].row], plant.step_h, totals)
     for index in range(len(rules.added_terms)):
-        _book_added_terms(rules.added_terms[index], power_kw[plant.generators[index].row], plant.step_h, book)
+        _record_added_terms(rules.added_terms[index], power_kw[plant.generators[index].row], plant.step_h, totals)
     if rules.has_outages:
-        _rebook_stops(plant, power_kw, book)
-    _book_heat(rules, plant.step_h, ledger)
-    book_balances(plant, ledger)
+        _record_stops_again(plant, power_kw, totals)
+    _record_heat(rules, plant.step_h, ledger)
+    record_balances(plant, ledger)
     for index in range(len(rules.limits)):
-        _book_limit(plant, rules.limit_weights[index], rules.limits[index], power_kw, book)
+        _record_limit(plant, rules.limit_weights[index], rules.limits[index], power_kw, totals)
     for index in range(len(rules.charges)):
-        _book_charge(rules.charges[index], power_kw[-1], book)
+        _record_charge(rules.charges[index], power_kw[-1], totals)
     if len(rules.reserve_kw):
-        _book_reserve(plant, rules, ledger)
+        _record_reserve(plant, rules, ledger)
     for index in range(len(rules.caps)):
-        _book_cap(rules.caps[index], ledger)
+        _record_cap(rules.caps[index], ledger)

@@ -144,7 +144,7 @@ def _tank(site: Microgrid, tank: HeatStore) -> dict[str, Any]:
     full_kw = tank.capacity_kwh / site.step_h
     return {
         "capacity_kwh": tank.capacity_kwh,
-        "ceiling_kwh": tank.capacity_kwh,
+        "upper_kwh": tank.capacity_kwh,
         "initial_kwh": tank.initial_soc * tank.capacity_kwh,
         "final_least_kwh": tank.final_kwh or -np.inf,
         "final_most_kwh": np.inf,

@@ -1,6 +1,6 @@
-"""Rounds of exchanges or of new runs on rows of schedules. They start noisy if asked to, and end as pinned genes."""
+"""Rounds of exchanges or of new runs on rows of schedules. They start noisy if asked to, and end as fixed outputs."""
 
-from mgproblems.encodings.commitment import OFF_GENE, PINNED_FROM
+from mgproblems.encodings.commitment import FIXED_FROM, OFF_GENE
 from mgproblems.encodings.decoder import battery_gene
 from mgproblems.ledger.physics import clip
 from mgproblems.ledger.plant import Plant, Records
@@ -27,14 +27,14 @@ def _noise_at(first_noise: float, turn: int, rounds: int) -> float:
 
 
 @called_kernel
-def _pin(plant: Plant, power_kw: Array, x: Array) -> None:
+def _fix_output(plant: Plant, power_kw: Array, x: Array) -> None:
     steps = len(plant.steps)
     for index in range(len(plant.generators)):
         unit = plant.generators[index]
         for step in range(0 if unit.is_heat_led else steps):
             share = clip((power_kw[unit.row, step] - unit.min_kw) / (unit.max_kw - unit.min_kw), 0.0, 1.0)
             is_on = power_kw[unit.row, step] > TOLERANCE
-            x[index * steps + step] = PINNED_FROM + (1 - PINNED_FROM) * share if is_on else OFF_GENE
+            x[index * steps + step] = FIXED_FROM + (1 - FIXED_FROM) * share if is_on else OFF_GENE
 
 
 @lean_kernel
@@ -70,7 +70,7 @@ def exchange_rows(
         for index in range(n_units):
             for step in range(len(plant.steps)):
                 power_kw[row, plant.generators[index].row, step] = market.cells[step, index].power_kw
-        _pin(plant, power_kw[row], X[row])
+        _fix_output(plant, power_kw[row], X[row])
 
 
 @lean_kernel
@@ -97,4 +97,4 @@ def recommit_rows(
             first, end = window_around(stream, below(stream, steps), steps)
             regroup(plant, roster, first, end, _noise_at(heats[row] * _NOISE_OF_A_UNIT * size_kw, turn, rounds), stream)
         dispatch(plant, roster, power_kw[row])
-        _pin(plant, power_kw[row], X[row])
+        _fix_output(plant, power_kw[row], X[row])

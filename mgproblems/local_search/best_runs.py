@@ -1,4 +1,4 @@
-"""One generator's starts and stops: what they cost, and the best of them by a dynamic programme."""
+"""One generator's starts and stops: what they cost, and the best of them by a dynamic program."""
 
 import math
 

@@ -13,7 +13,7 @@ from mgproblems.ledger.physics import clip
 from mgproblems.ledger.plant import Records, record_type
 from mgproblems.runtime.compilation import inner_kernel
 
-_LINK = record_type("least_gain floor ceiling low_value high_value gain", "end_ramp")
+_LINK = record_type("least_gain lower upper low_value high_value gain", "end_ramp")
 _RAMP = record_type("low high gain")
 _KINK = record_type("value slope_change")
 
@@ -44,7 +44,7 @@ def _insert(kinks: Records, head: int, tail: int, value: float, slope_change: fl
 
 @inner_kernel
 def _find_values(chain: Chain, n_links: int, content: float) -> None:
-    """Write to each link the values below which its floor binds, and above which its ceiling does."""
+    """Write to each link the values below which its lower limit binds, and above which its upper one does."""
     kinks, head, tail, first_ramp, least, most = chain.kinks, 0, 0, 0, content, content
     for index in range(n_links):
         link = chain.links[index]
@@ -56,28 +56,28 @@ def _find_values(chain: Chain, n_links: int, content: float) -> None:
             _insert(kinks, head, tail + 1, ramp.high, -slope)
             tail, most = tail + 2, most + ramp.gain
         first_ramp, link.low_value, link.high_value = link.end_ramp, -np.inf, np.inf
-        if most <= link.floor or least >= link.ceiling or head == tail:
+        if most <= link.lower or least >= link.upper or head == tail:
             # The limit is out of reach, so do all that can be done toward it.
-            link.low_value = link.high_value = np.inf if most <= link.floor else -np.inf
-            least = most = most if most <= link.floor else least
+            link.low_value = link.high_value = np.inf if most <= link.lower else -np.inf
+            least = most = most if most <= link.lower else least
             head = tail
             continue
-        if least < link.floor:
+        if least < link.lower:
             slope, value = kinks[head].slope_change, kinks[head].value
-            while head + 2 < tail and least + slope * (kinks[head + 1].value - value) < link.floor:
+            while head + 2 < tail and least + slope * (kinks[head + 1].value - value) < link.lower:
                 head += 1
                 least += slope * (kinks[head].value - value)
                 slope, value = slope + kinks[head].slope_change, kinks[head].value
-            link.low_value = clip(value + (link.floor - least) / slope, value, kinks[head + 1].value)
-            kinks[head].value, kinks[head].slope_change, least = link.low_value, slope, link.floor
-        if most > link.ceiling:
+            link.low_value = clip(value + (link.lower - least) / slope, value, kinks[head + 1].value)
+            kinks[head].value, kinks[head].slope_change, least = link.low_value, slope, link.lower
+        if most > link.upper:
             slope, value = -kinks[tail - 1].slope_change, kinks[tail - 1].value
-            while head + 2 < tail and most - slope * (value - kinks[tail - 2].value) > link.ceiling:
+            while head + 2 < tail and most - slope * (value - kinks[tail - 2].value) > link.upper:
                 tail -= 1
                 most -= slope * (value - kinks[tail - 1].value)
                 slope, value = slope - kinks[tail - 1].slope_change, kinks[tail - 1].value
-            link.high_value = clip(value - (most - link.ceiling) / slope, kinks[tail - 2].value, value)
-            kinks[tail - 1].value, kinks[tail - 1].slope_change, most = link.high_value, -slope, link.ceiling
+            link.high_value = clip(value - (most - link.upper) / slope, kinks[tail - 2].value, value)
+            kinks[tail - 1].value, kinks[tail - 1].slope_change, most = link.high_value, -slope, link.upper
 
 
 @inner_kernel

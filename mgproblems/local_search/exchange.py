@@ -1,6 +1,6 @@
 """Two running units trade power, in the best way over many steps at once, on their true curves.
 
-A dynamic programme picks one of a few splits in each step, so that both keep their ramps. One unit goes to a telling
+A dynamic program picks one of a few splits in each step, so that both keep their ramps. One unit goes to a candidate
 power, such as a valve point, and the other closes the balance with its losses. The grid can be one of the two.
 """
 
@@ -13,7 +13,7 @@ from mgproblems.ledger.rule_accounting import (
     loss_share,
 )
 from mgproblems.ledger.rules import Rules
-from mgproblems.local_search.market import LONGEST_WINDOW, Market, allowed_change_kw, hourly_rate, telling_powers
+from mgproblems.local_search.market import LONGEST_WINDOW, Market, allowed_change_kw, candidate_powers, hourly_rate
 from mgproblems.local_search.runs import random_length
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
 from operators.randomness import Stream, below, uniform
@@ -23,7 +23,7 @@ from operators.randomness import Stream, below, uniform
 def _list_splits(
     units: Records, sheets: Records, market: Market, pair: tuple[int, int], step: int, nudge_kw: float, splits: Records
 ) -> int:
-    """Append to the present split those in which either of the two goes to a telling power. Return their number."""
+    """Append to the present split those in which either of the two goes to a candidate power. Count them."""
     cells, loss_per_kw, count = market.cells[step], market.loss_per_kw, 1
     for turn in range(2):
         mover, closer = pair[turn], pair[1 - turn]
@@ -32,7 +32,7 @@ def _list_splits(
         other_share = loss_share(loss_per_kw, closer, cells.power_kw)
         first, end = (
             count,
-            telling_powers(market.traders[mover], market.cells[:, mover], step, nudge_kw, splits, count),
+            candidate_powers(market.traders[mover], market.cells[:, mover], step, nudge_kw, splits, count),
         )
         for place in range(first, end):
             own_kw = splits[place].first_kw

@@ -55,7 +55,7 @@ def fit_of(coder: RuledEncoding) -> Fit:
 
 
 class FleetMoves(RuleMoves):
-    """Polishes generators too, and pins them. `anneal` does so at length."""
+    """Polishes generators too, and fixes their outputs. `anneal` does so at length."""
 
     def __init__(self, coder: RuledEncoding, n_threads: int | None = None) -> None:
         super().__init__(coder, n_threads)
@@ -75,7 +75,7 @@ class FleetMoves(RuleMoves):
         return moved
 
     def polish(self, X: Array, random_state: np.random.Generator) -> Array:
-        """Where other devices have choices, pins would tie them, so half of the rows keep their generators' genes."""
+        """Where other devices have choices, fixed outputs would tie them, so half of the rows keep those genes."""
         if self.fit.is_whole:
             polished, chosen = self._checked(np.array(X, dtype=float)), np.ones(len(X), bool)
         else:
@@ -122,14 +122,14 @@ class FleetMoves(RuleMoves):
         self, X: Array, regroups: int, exchanges: int, heats: Array, random_state: np.random.Generator
     ) -> Array:
         if self.fit.recommits:
-            power_kw = self._wished_kw(X) if self.fit.is_whole else self._decoded_kw(X)
+            power_kw = self._committed_kw(X) if self.fit.is_whole else self._decoded_kw(X)
             self._run(recommit_rows, new_roster, X, power_kw, regroups, heats, random_state)
         if self.fit.exchanges:
             self._run(exchange_rows, new_market, X, self._decoded_kw(X), exchanges, heats, random_state)
         return X
 
-    def _wished_kw(self, X: Array) -> Array:
-        """Return powers that tell which units are wished to run, which is all that is open and saves a decoding."""
+    def _committed_kw(self, X: Array) -> Array:
+        """Return powers that tell which units the genes turn on. Nothing else is open, so this saves a decoding."""
         coder, units = self._coder, self._coder.plant.generators
         power_kw = np.tile(coder.genes.least_kw, (len(X), 1, 1))
         is_on = X[:, : coder.layout.first_battery].reshape(len(X), len(units), coder.steps) >= ON_FROM

@@ -161,7 +161,7 @@ def _try(cell: Record, power_kw: float, splits: Records, count: int) -> int:
 
 
 @called_kernel
-def telling_powers(trader: Record, cells: Records, step: int, nudge_kw: float, splits: Records, count: int) -> int:
+def candidate_powers(trader: Record, cells: Records, step: int, nudge_kw: float, splits: Records, count: int) -> int:
     """Append powers worth trying: at the end of a ramp, and a nudge away or else at any limit or valve point.
 
     It can take two steps to get from one valve point to the next, so the powers a ramp from each count too.

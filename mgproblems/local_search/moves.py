@@ -5,9 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from mgproblems.encodings.commitment import ON_FROM, ON_GENE, PINNED_FROM
+from mgproblems.encodings.commitment import FIXED_FROM, ON_FROM, ON_GENE
 from mgproblems.encodings.decoded import DecodedEncoding
-from mgproblems.encodings.decoder import DecodedLayout, Walk, battery_gene, battery_wish_kw, new_walk, weigh_terms
+from mgproblems.encodings.decoder import (
+    DecodedLayout,
+    Workspace,
+    battery_gene,
+    battery_set_point_kw,
+    new_workspace,
+    weigh_terms,
+)
 from mgproblems.encodings.genome import NO_GENE
 from mgproblems.ledger.physics import clip, fill, power_to_draw_kw
 from mgproblems.ledger.plant import Plant, Record
@@ -34,7 +41,7 @@ class DispatchMoves:
 
     def __init__(self, coder: DecodedEncoding, n_threads: int | None = None) -> None:
         self._coder, self._n_threads = coder, n_threads
-        self._walk, self._keys = new_walk(coder.plant), np.zeros(len(coder.plant.generators))
+        self._workspace, self._keys = new_workspace(coder.plant), np.zeros(len(coder.plant.generators))
         self._idle_benches: list[Any] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -54,7 +61,7 @@ class DispatchMoves:
         return self._move(_EXPLORE, X, donors, random_state)
 
     def refine(self, X: Array, donors: Array, random_state: np.random.Generator) -> Array:
-        """Blend with the donor, shift battery energy between steps, or pin a generator's output."""
+        """Blend with the donor, shift battery energy between steps, or fix a generator's output."""
         return self._move(_REFINE, X, donors, random_state)
 
     def polish(self, X: Array, random_state: np.random.Generator) -> Array:
@@ -85,7 +92,9 @@ class DispatchMoves:
         if len(donors) < len(moved):
             raise InputError(f"There are {len(moved)} rows but {len(donors)} donors; give each row one.")
         coder = self._coder
-        _move_rows(kind, coder.plant, coder.layout, moved, donors, self._walk, self._keys, new_stream(random_state))
+        _move_rows(
+            kind, coder.plant, coder.layout, moved, donors, self._workspace, self._keys, new_stream(random_state)
+        )
         return moved
 
     def _checked(self, X: Array) -> Array:
@@ -136,8 +145,8 @@ def _change_cycle(genes: Array, step: int, stream: Stream) -> None:
 
 
 @inner_kernel
-def _pin(genes: Array, step: int, stream: Stream) -> None:
-    """Free a window of a running generator, or pin it: to a limit, to any output, or near its present pin."""
+def _fix_output(genes: Array, step: int, stream: Stream) -> None:
+    """Free a window of a running generator, or fix its output: at a limit, anywhere, or near its present one."""
     first, end = window_around(stream, step, max(len(genes), 1)) if uniform(stream) < 0.5 else (step, step + 1)
     kind, level, nudge = (
         uniform(stream),
@@ -145,10 +154,10 @@ def _pin(genes: Array, step: int, stream: Stream) -> None:
         10 ** (-1 - 2 * uniform(stream)) * normal(stream),
     )
     for place in range(first, end):
-        if genes[place] >= PINNED_FROM and kind < 0.5:
-            genes[place] = clip(genes[place] + nudge, PINNED_FROM, 1.0)
+        if genes[place] >= FIXED_FROM and kind < 0.5:
+            genes[place] = clip(genes[place] + nudge, FIXED_FROM, 1.0)
         elif genes[place] >= ON_FROM:
-            genes[place] = ON_GENE if kind > 0.75 else PINNED_FROM + level * (1 - PINNED_FROM)
+            genes[place] = ON_GENE if kind > 0.75 else FIXED_FROM + level * (1 - FIXED_FROM)
 
 
 @inner_kernel
@@ -158,7 +167,7 @@ def _shift_energy(battery: Record, genes: Array, step: int, stream: Stream) -> N
     gain_kwh = battery.discharge_kw * battery.kwh_per_kw_out * 10 ** (-2 * uniform(stream))
     for turn in range(2):
         place = other if turn else step
-        power_kw = battery_wish_kw(battery, genes[place])
+        power_kw = battery_set_point_kw(battery, genes[place])
         drawn_kwh = power_kw * (battery.kwh_per_kw_out if power_kw > 0 else battery.kwh_per_kw_in)
         if turn == 0 and power_kw and uniform(stream) < 0.3:
             gain_kwh = drawn_kwh
@@ -171,13 +180,13 @@ def _blend(plant: Plant, layout: DecodedLayout, x: Array, donor: Array, stream: 
     """Go part of the way to the donor. Where both run alike the rules are convex, so that fills the front between."""
     steps, share = len(plant.steps), 1.3 * uniform(stream) - 0.3
     for gene in range(layout.first_battery):
-        if min(x[gene], donor[gene]) >= PINNED_FROM:
-            x[gene] = clip(x[gene] + share * (donor[gene] - x[gene]), PINNED_FROM, 1.0)
+        if min(x[gene], donor[gene]) >= FIXED_FROM:
+            x[gene] = clip(x[gene] + share * (donor[gene] - x[gene]), FIXED_FROM, 1.0)
     for index in range(len(plant.batteries)):
         battery = plant.batteries[index]
         for gene in range(layout.first_battery + index * steps, layout.first_battery + (index + 1) * steps):
-            own_kw = battery_wish_kw(battery, x[gene])
-            x[gene] = battery_gene(battery, own_kw + share * (battery_wish_kw(battery, donor[gene]) - own_kw))
+            own_kw = battery_set_point_kw(battery, x[gene])
+            x[gene] = battery_gene(battery, own_kw + share * (battery_set_point_kw(battery, donor[gene]) - own_kw))
     for index in range(len(plant.jobs)):
         start, first = layout.job_start[index], layout.job_shape[index]
         if start == NO_GENE or abs(x[start] - donor[start]) < 0.5:
@@ -189,7 +198,7 @@ def _blend(plant: Plant, layout: DecodedLayout, x: Array, donor: Array, stream: 
 
 @inner_kernel
 def _explore(
-    plant: Plant, layout: DecodedLayout, x: Array, donor: Array, walk: Walk, keys: Array, stream: Stream
+    plant: Plant, layout: DecodedLayout, x: Array, donor: Array, workspace: Workspace, keys: Array, stream: Stream
 ) -> None:
     """Make one move, and then perhaps more at the same time of day, since one change often calls for another."""
     steps, n_units, n_batteries, n_jobs = len(plant.steps), len(plant.generators), len(plant.batteries), len(plant.jobs)
@@ -206,11 +215,11 @@ def _explore(
             index, other = below(stream, n_units), below(stream, n_units)
             genes = x[index * steps : (index + 1) * steps]
             if draw < 0.3:
-                weigh_terms(layout, x, walk.rate_vector)
+                weigh_terms(layout, x, workspace.rate_vector)
                 first, end = window_around(stream, step, steps)
-                commit_by_priority(plant, walk.rates[0], x, first, end, keys, stream)
+                commit_by_priority(plant, workspace.rates[0], x, first, end, keys, stream)
             elif draw < 0.9 or plant.generators[index].must_run:
-                _pin(genes, step, stream)
+                _fix_output(genes, step, stream)
             elif draw < 2.2 and other != index:
                 trade_runs(genes, x[other * steps : (other + 1) * steps], step, stream)
             else:
@@ -237,7 +246,7 @@ def _refine(plant: Plant, layout: DecodedLayout, x: Array, donor: Array, stream:
         _shift_energy(plant.batteries[index], x[first : first + steps], step, stream)
     elif 0.25 <= draw < 0.4 and n_units:
         first = below(stream, n_units) * steps
-        _pin(x[first : first + steps], step, stream)
+        _fix_output(x[first : first + steps], step, stream)
     elif 0.4 <= draw < 0.5:
         _nudge_trade_off(x[layout.first_trade_off :], stream)
     else:
@@ -246,17 +255,24 @@ def _refine(plant: Plant, layout: DecodedLayout, x: Array, donor: Array, stream:
 
 @lean_kernel
 def _move_rows(
-    kind: int, plant: Plant, layout: DecodedLayout, X: Array, donors: Array, walk: Walk, keys: Array, stream: Stream
+    kind: int,
+    plant: Plant,
+    layout: DecodedLayout,
+    X: Array,
+    donors: Array,
+    workspace: Workspace,
+    keys: Array,
+    stream: Stream,
 ) -> None:
     steps = len(plant.steps)
     for row in range(len(X)):
         x = X[row]
         if kind == _EXPLORE:
-            _explore(plant, layout, x, donors[row], walk, keys, stream)
+            _explore(plant, layout, x, donors[row], workspace, keys, stream)
         elif kind == _REFINE:
             _refine(plant, layout, x, donors[row], stream)
         else:
-            weigh_terms(layout, x, walk.rate_vector)
-            commit_by_priority(plant, walk.rates[0], x, 0, steps, keys, stream)
+            weigh_terms(layout, x, workspace.rate_vector)
+            commit_by_priority(plant, workspace.rates[0], x, 0, steps, keys, stream)
             for first in range(layout.first_battery, layout.first_battery + len(plant.batteries) * steps, steps):
                 _change_cycle(x[first : first + steps], below(stream, steps), stream)

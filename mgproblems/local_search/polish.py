@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgproblems.encodings.decoder import DecodedLayout, Walk, battery_gene, battery_wish_kw, new_walk
+from mgproblems.encodings.decoder import DecodedLayout, Workspace, battery_gene, battery_set_point_kw, new_workspace
 from mgproblems.ledger.accounting import new_ledger
 from mgproblems.ledger.physics import clip, cycle_cost, power_to_draw_kw, stored_after_kwh, wear_weight, whole_gene
 from mgproblems.ledger.plant import Plant, Record, Records, record_type
@@ -23,7 +23,7 @@ _KEEP_CYCLES_CHANCE = 0.85
 class Workbench(NamedTuple):
     """Working memory for polishing."""
 
-    walk: Walk
+    workspace: Workspace
     supply: Supply
     chain: Chain
     ageing: Records
@@ -31,10 +31,10 @@ class Workbench(NamedTuple):
 
 
 def new_workbench(plant: Plant) -> Workbench:
-    walk, steps = new_walk(plant), len(plant.steps)
-    supply = new_supply(plant, len(walk.offers))
+    workspace, steps = new_workspace(plant), len(plant.steps)
+    supply = new_supply(plant, len(workspace.offers))
     chain = new_chain(steps, supply.points.shape[1] + 1)
-    return Workbench(walk, supply, chain, np.zeros(steps, _AGEING), new_ledger(plant).power_kw)
+    return Workbench(workspace, supply, chain, np.zeros(steps, _AGEING), new_ledger(plant).power_kw)
 
 
 @inner_kernel
@@ -43,7 +43,7 @@ def _price_wear(battery: Record, limits: Records, output_kw: Array, rates: Recor
     for step in range(len(ageing)):
         before_kwh, link = stored_kwh, ageing[step]
         stored_kwh = stored_after_kwh(battery, limits[step], stored_kwh, output_kw[step])
-        stored_kwh = clip(stored_kwh, limits[step].floor_kwh, limits[step].ceiling_kwh)
+        stored_kwh = clip(stored_kwh, limits[step].lower_kwh, limits[step].upper_kwh)
         weight = wear_weight(battery, stored_kwh / battery.capacity_kwh)
         link.stored_kwh, link.holding_price, link.direction = stored_kwh, 0.0, 0
         link.discharge_price = rates.battery_upkeep * battery.cost_per_kwh + rates.battery_wear * weight
@@ -74,7 +74,7 @@ def _keep_cycles(battery: Record, output_kw: Array, rates: Record, ageing: Recor
 @inner_kernel
 def _polish_battery(plant: Plant, index: int, genes: Array, bench: Workbench, stream: Stream) -> None:
     """The chain counts energy as it would be worth at the start, so that self-discharge drops out of it."""
-    battery, limits, rates = plant.batteries[index], plant.energy_limits[index], bench.walk.rates[0]
+    battery, limits, rates = plant.batteries[index], plant.energy_limits[index], bench.workspace.rates[0]
     output_kw, supply, chain, ageing = bench.power_kw[battery.row], bench.supply, bench.chain, bench.ageing
     _price_wear(battery, limits, output_kw, rates, ageing)
     if battery.replacement_cost and uniform(stream) < _KEEP_CYCLES_CHANCE:
@@ -103,7 +103,7 @@ def _polish_battery(plant: Plant, index: int, genes: Array, bench: Workbench, st
                 points, low_kw, high_kw, per_kw, per_price, price * per_price + holding_price, chain.ramps, end_ramp
             )
         link.least_gain = -(discharge_kw * battery.kwh_per_kw_out + limits[step].drain_kwh) / kept
-        link.floor, link.ceiling = limits[step].safe_floor_kwh / kept, limits[step].safe_ceiling_kwh / kept
+        link.lower, link.upper = limits[step].safe_lower_kwh / kept, limits[step].safe_upper_kwh / kept
         link.end_ramp = end_ramp
         holding_price -= ageing[step].holding_price * kept
     solve_chain(chain, len(genes), battery.initial_kwh)
@@ -112,7 +112,7 @@ def _polish_battery(plant: Plant, index: int, genes: Array, bench: Workbench, st
         kept *= retention
         drawn_kwh = -(chain.links[step].gain * kept + limits[step].drain_kwh)
         genes[step] = battery_gene(battery, power_to_draw_kw(battery, drawn_kwh))
-        output_kw[step] = battery_wish_kw(battery, genes[step])
+        output_kw[step] = battery_set_point_kw(battery, genes[step])
         supply.extra_kw[step] -= output_kw[step]
 
 
@@ -126,9 +126,9 @@ def _polish_job(job: Record, start: int, shape: Array, step_h: float, bench: Wor
         end_ramp = add_ramps(
             points, others_kw + job.min_kw, others_kw + job.max_kw, 1.0, 1.0, 0.0, chain.ramps, end_ramp
         )
-        link.least_gain, link.floor, link.ceiling, link.end_ramp = job.min_kw, -np.inf, np.inf, end_ramp
+        link.least_gain, link.lower, link.upper, link.end_ramp = job.min_kw, -np.inf, np.inf, end_ramp
     last = chain.links[job.duration - 1]
-    last.floor = last.ceiling = job.energy_kwh / step_h
+    last.lower = last.upper = job.energy_kwh / step_h
     solve_chain(chain, job.duration, 0.0)
     for offset in range(job.duration):
         run_kw[offset] = chain.links[offset].gain
@@ -142,11 +142,11 @@ def polish_rows(plant: Plant, layout: DecodedLayout, X: Array, bench: Workbench,
     steps, n_batteries, n_jobs = len(plant.steps), len(plant.batteries), len(plant.jobs)
     for row in range(len(X)):
         x, stream = X[row], streams[row : row + 1]
-        draw_supply(plant, layout, x, bench.walk, bench.supply, bench.power_kw)
+        draw_supply(plant, layout, x, bench.workspace, bench.supply, bench.power_kw)
         for index in range(n_batteries):
             battery = plant.batteries[index]
             for step in range(steps):
-                bench.power_kw[battery.row, step] = battery_wish_kw(
+                bench.power_kw[battery.row, step] = battery_set_point_kw(
                     battery, x[layout.first_battery + index * steps + step]
                 )
                 bench.supply.extra_kw[step] -= bench.power_kw[battery.row, step]

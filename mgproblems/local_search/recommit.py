@@ -1,7 +1,7 @@
 """Giving one generator its best runs while all others keep theirs, and small groups in turn.
 
 Each step has the running units' supply as a table over prices, so what a unit saves there is one search in it. A
-dynamic programme over starts and stops then keeps its minimum times. Curves count as parabolas, and ramps not at all.
+dynamic program over starts and stops then keeps its minimum times. Curves count as parabolas, and ramps not at all.
 The site must be an island with no store and no heat.
 """
 
@@ -42,7 +42,7 @@ class Roster(NamedTuple):
     n_prices: Records
     levels: Records
     hours: Records
-    wished: Records
+    proposed: Records
     group: Records
     kept: Records
 
@@ -65,7 +65,7 @@ def new_roster(plant: Plant, rules: Rules) -> Roster:
         n_prices=np.zeros(1, np.int64),
         levels=np.zeros((steps, 2 * len(units)), _LEVEL),
         hours=np.zeros(steps + 1, _HOUR),
-        wished=np.zeros(steps, np.bool_),
+        proposed=np.zeros(steps, np.bool_),
         group=np.zeros(_MOST_IN_GROUP, np.int64),
         kept=np.zeros((_MOST_IN_GROUP, steps), np.bool_),
     )
@@ -184,14 +184,14 @@ def _recommit(plant: Plant, roster: Roster, index: int, first: int, end: int, sh
         )
         saved = saved + is_inside * bonus * most_kw if most_kw else -_FORBIDDEN_PRICE * plant.peak_kw
         hours[step + 1].saved_to = hour.saved_to + saved
-    best_runs(plant.generators[index], bid, hours, plant.step_h, roster.wished)
-    _set_runs(plant, roster, index, roster.wished)
+    best_runs(plant.generators[index], bid, hours, plant.step_h, roster.proposed)
+    _set_runs(plant, roster, index, roster.proposed)
 
 
 @inner_kernel
 def _cost_of(roster: Roster) -> float:
     cost = 0.0
-    for step in range(len(roster.wished)):
+    for step in range(len(roster.proposed)):
         cost += roster.hours[step].cost + _FORBIDDEN_PRICE * roster.hours[step].short_kw
     for index in roster.switchable:
         cost += roster.bids[index].switching
@@ -205,7 +205,7 @@ def mend(plant: Plant, roster: Roster, stream: Stream) -> None:
     first = below(stream, len(switchable))
     for turn in range(2 * len(switchable)):
         index, is_short = switchable[(first + turn) % len(switchable)], False
-        for step in range(len(roster.wished) if turn >= len(switchable) else 0):
+        for step in range(len(roster.proposed) if turn >= len(switchable) else 0):
             is_short |= roster.hours[step].short_kw > 0
         if is_short or roster.bids[index].switching == math.inf:
             _recommit(plant, roster, index, 0, 0, _FORBIDDEN_PRICE, 0.0)
@@ -226,7 +226,7 @@ def regroup(plant: Plant, roster: Roster, first: int, end: int, noise: float, st
             group[place], is_new = switchable[below(stream, len(switchable))], True
             for other in range(place):
                 is_new &= group[other] != group[place]
-        for step in range(len(roster.wished)):
+        for step in range(len(roster.proposed)):
             roster.kept[place, step] = roster.is_on[group[place], step]
     bonus = (-1 if roster.is_on[group[0], (first + end) // 2] else 1) * 10 ** (1 - 2 * uniform(stream))
     _recommit(plant, roster, group[0], first, end, short_price, bonus)

@@ -94,7 +94,7 @@ class RuleMoves(LimitMoves):
             rows, first = (draws < _CHANGE_CHANCE) & (picks == index), coder.genome.start(block.role, block.device)
             own = slice(first, first + block.size)
             moved[rows, own] = _changed(block, moved[rows, own], donors[: len(rows)][rows, own], random_state)
-        moved[:, coder.genes.gate] = FOLLOW_GENE if coder.has_functions else FREE_GENE
+        moved[:, coder.genes.set_point_switch] = FOLLOW_GENE if coder.has_functions else FREE_GENE
         return moved
 
 

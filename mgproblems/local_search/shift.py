@@ -1,11 +1,11 @@
-"""A battery carries power from one step to another, so that a unit can reach a telling power in the first."""
+"""A battery shifts energy between two steps, so that a generator can reach a valve point or a limit in the first."""
 
 import math
 
 from mgproblems.ledger.physics import power_to_draw_kw, stored_after_kwh
 from mgproblems.ledger.plant import Plant, Record, Records
 from mgproblems.ledger.rule_accounting import change_to_deliver_kw, loss_share
-from mgproblems.local_search.market import LONGEST_WINDOW, Market, allowed_change_kw, hourly_rate, telling_powers
+from mgproblems.local_search.market import LONGEST_WINDOW, Market, allowed_change_kw, candidate_powers, hourly_rate
 from mgproblems.local_search.runs import random_length
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
@@ -34,9 +34,9 @@ def _carries(battery: Record, limits: Records, stored_kwh: Array, first: int, en
     """Whether a battery can hold ``more_kwh`` after the step ``first``, and what is left of it up to ``end``."""
     for step in range(first, end):
         if (
-            not limits[step].floor_kwh - _ROUNDING_KWH
+            not limits[step].lower_kwh - _ROUNDING_KWH
             <= stored_kwh[step] + more_kwh
-            <= limits[step].ceiling_kwh + _ROUNDING_KWH
+            <= limits[step].upper_kwh + _ROUNDING_KWH
         ):
             return False
         more_kwh *= battery.retention
@@ -53,7 +53,7 @@ def shift(
     output_kw, trader, step = power_kw[battery.row], market.traders[mover], below(stream, len(limits))
     other = step + random_length(stream, LONGEST_WINDOW) * (2 * below(stream, 2) - 1)
     nudge_kw = below(stream, 2) * trader.range_kw * 10 ** (-0.8 - 2.7 * uniform(stream))
-    count = telling_powers(trader, market.cells[:, mover], step, nudge_kw, market.splits[0], 0)
+    count = candidate_powers(trader, market.cells[:, mover], step, nudge_kw, market.splits[0], 0)
     if not count or not 0 <= other < len(limits):
         return
     cell, own_kw = market.cells[step, mover], market.splits[0, below(stream, count)].first_kw

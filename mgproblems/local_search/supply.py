@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mgproblems.encodings.commitment import OFF_GENE, ON_FROM, ON_GENE, pinned_kw
-from mgproblems.encodings.decoder import DecodedLayout, Walk, begin_walk, commit, end_step, fixed_demand_kw
+from mgproblems.encodings.commitment import OFF_GENE, ON_FROM, ON_GENE, fixed_output_kw
+from mgproblems.encodings.decoder import DecodedLayout, Workspace, begin_decoding, commit, end_step, fixed_demand_kw
 from mgproblems.encodings.economic_dispatch import add_grid_offers, collect_offers
 from mgproblems.ledger.physics import clip
 from mgproblems.ledger.plant import Plant, Records, record_type
@@ -64,45 +64,49 @@ def _draw_curve(offers: Records, count: int, least_kw: float, peak_kw: float, po
 
 
 @inner_kernel
-def draw_supply(plant: Plant, layout: DecodedLayout, x: Array, walk: Walk, supply: Supply, power_kw: Array) -> None:
-    """Draw the curves of the wished commitment, and mend those wishes that minimum times overrule.
+def draw_supply(
+    plant: Plant, layout: DecodedLayout, x: Array, workspace: Workspace, supply: Supply, power_kw: Array
+) -> None:
+    """Draw the curves of the genes' commitment, and mend the genes that minimum times overrule.
 
     A generator may take any output that its ramp could reach since its start. The decoder keeps the true ramps.
     """
-    begin_walk(plant, layout, x, walk, power_kw)
-    steps, rates = len(plant.steps), walk.rates[0]
-    for index in range(len(walk.units)):
+    begin_decoding(plant, layout, x, workspace, power_kw)
+    steps, rates = len(plant.steps), workspace.rates[0]
+    for index in range(len(workspace.units)):
         supply.reach_kw[index] = plant.generators[index].initial_kw + plant.generators[index].leeway_kw
     for step in range(steps):
         tie = plant.steps[step]
-        commit(plant, layout, x, walk, step)
+        commit(plant, layout, x, workspace, step)
         least_kw = -fixed_demand_kw(plant, step, power_kw)[0] - tie.max_export_kw
-        for index in range(len(walk.units)):
-            unit, state, gene = plant.generators[index], walk.units[index], index * steps + step
+        for index in range(len(workspace.units)):
+            unit, state, gene = plant.generators[index], workspace.units[index], index * steps + step
             if (x[gene] >= ON_FROM) != (state.is_on != 0):
                 x[gene] = ON_GENE if state.is_on else OFF_GENE
             if state.is_on and state.before_kw > TOLERANCE and not unit.is_heat_led:
-                most_kw = min(supply.reach_kw[index] + unit.ramp_kw, unit.max_kw, walk.ceiling_kw[index, step])
-                if state.is_pinned:
-                    state.wish_least_kw = state.wish_most_kw = clip(pinned_kw(unit, x[gene]), state.least_kw, most_kw)
-                state.wish_most_kw = max(state.wish_most_kw, state.wish_least_kw if state.is_pinned else most_kw)
-            supply.reach_kw[index], power_kw[unit.row, step] = state.wish_most_kw, state.wish_least_kw
-            least_kw += state.wish_least_kw
-        count = collect_offers(plant, step, rates, walk.units, walk.offers)
-        count = add_grid_offers(tie, rates, True, True, walk.offers, count)
+                most_kw = min(supply.reach_kw[index] + unit.ramp_kw, unit.max_kw, workspace.ceiling_kw[index, step])
+                if state.is_fixed:
+                    state.set_least_kw = state.set_most_kw = clip(
+                        fixed_output_kw(unit, x[gene]), state.least_kw, most_kw
+                    )
+                state.set_most_kw = max(state.set_most_kw, state.set_least_kw if state.is_fixed else most_kw)
+            supply.reach_kw[index], power_kw[unit.row, step] = state.set_most_kw, state.set_least_kw
+            least_kw += state.set_least_kw
+        count = collect_offers(plant, step, rates, workspace.units, workspace.offers)
+        count = add_grid_offers(tie, rates, True, True, workspace.offers, count)
         if (
             tie.max_export_kw > 0
             and tie.max_import_kw > 0
-            and walk.offers[count - 2].price > walk.offers[count - 1].price
+            and workspace.offers[count - 2].price > workspace.offers[count - 1].price
         ):
             # Selling above the buying price is not convex; their mean is the nearest curve that is.
-            sell, buy = walk.offers[count - 2], walk.offers[count - 1]
+            sell, buy = workspace.offers[count - 2], workspace.offers[count - 1]
             sell.price = buy.price = (sell.price * sell.range_kw + buy.price * buy.range_kw) / (
                 sell.range_kw + buy.range_kw
             )
-        supply.counts[step] = _draw_curve(walk.offers, count, least_kw, plant.peak_kw, supply.points[step])
-        supply.extra_kw[step] = walk.margins[step].demand_kw
-        end_step(plant, walk, step, power_kw)
+        supply.counts[step] = _draw_curve(workspace.offers, count, least_kw, plant.peak_kw, supply.points[step])
+        supply.extra_kw[step] = workspace.margins[step].demand_kw
+        end_step(plant, workspace, step, power_kw)
 
 
 @inner_kernel

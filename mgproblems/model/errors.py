@@ -9,7 +9,7 @@ class InputError(ValueError):
 
 
 class InputWarning(UserWarning):
-    """Input that was used, but was adjusted or looks like a slip."""
+    """Input that was used, but was adjusted or is likely a mistake."""
 
 
 def listed(names: Iterable[str]) -> str:

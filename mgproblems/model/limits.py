@@ -15,18 +15,18 @@ def energy_limits_kwh(microgrid: Microgrid, battery: Battery) -> tuple[Array, Ar
     These are its own limits, unless it starts outside the widest of them. That limit then follows the way back:
     charging with what the site can surely spare, or discharging what it can surely take, shared among its batteries.
     """
-    floor_kwh = microgrid.each_step(battery.min_soc) * battery.capacity_kwh
-    ceiling_kwh = microgrid.each_step(battery.max_soc) * battery.capacity_kwh
+    lower_kwh = microgrid.each_step(battery.min_soc) * battery.capacity_kwh
+    upper_kwh = microgrid.each_step(battery.max_soc) * battery.capacity_kwh
     stored_kwh = battery.initial_soc * battery.capacity_kwh
-    if floor_kwh.min() <= stored_kwh <= ceiling_kwh.max():
-        return floor_kwh, ceiling_kwh
-    side = 1 if stored_kwh < floor_kwh.min() else -1
+    if lower_kwh.min() <= stored_kwh <= upper_kwh.max():
+        return lower_kwh, upper_kwh
+    side = 1 if stored_kwh < lower_kwh.min() else -1
     margin_kw = np.maximum(_margin_kw(microgrid, battery, side), 0) / len(microgrid.batteries)
     if side > 0:
-        limit_kwh, widest_kwh = floor_kwh, floor_kwh.min()
+        limit_kwh, widest_kwh = lower_kwh, lower_kwh.min()
         inflow_kw = np.minimum(margin_kw, battery.max_charge_kw) * battery.charge_efficiency
     else:
-        limit_kwh, widest_kwh = ceiling_kwh, ceiling_kwh.max()
+        limit_kwh, widest_kwh = upper_kwh, upper_kwh.max()
         inflow_kw = -np.minimum(margin_kw, battery.max_discharge_kw) / battery.discharge_efficiency
     for step, gained_kwh in enumerate((inflow_kw - battery.drain_kw) * microgrid.step_h):
         stored_kwh = stored_kwh * battery.retention(microgrid.step_h) + gained_kwh
@@ -35,7 +35,7 @@ def energy_limits_kwh(microgrid: Microgrid, battery: Battery) -> tuple[Array, Ar
         if limit_kwh[step] == widest_kwh:
             limit_kwh[step] = stored_kwh
     # Self-discharge may leave a flat battery below nothing, but a vehicle cannot be driven on that.
-    return np.maximum(floor_kwh, 0) if np.any(battery.use_kw) else floor_kwh, ceiling_kwh
+    return np.maximum(lower_kwh, 0) if np.any(battery.use_kw) else lower_kwh, upper_kwh
 
 
 def _margin_kw(microgrid: Microgrid, battery: Battery, side: int) -> Array:

@@ -68,7 +68,7 @@ class Part(BaseModel, metaclass=_PlainErrors):
 
     def series(self) -> dict[SeriesPath, Array]:
         """Return every value that may vary in time, by its path."""
-        return dict(self._walk_series(()))
+        return dict(self._series_by_path(()))
 
     def map_series(self, change: Callable[[SeriesPath, Array], Any]) -> Self:
         """Return a validated copy in which each series is ``change(path, values)``."""
@@ -89,15 +89,15 @@ class Part(BaseModel, metaclass=_PlainErrors):
             copy.__dict__[_CLOCKS] = [clock._replace(start=None) for clock in clocks]
         return copy
 
-    def _walk_series(self, path: SeriesPath) -> Iterator[tuple[SeriesPath, Array]]:
+    def _series_by_path(self, path: SeriesPath) -> Iterator[tuple[SeriesPath, Array]]:
         for key, value in self:
             if isinstance(value, np.ndarray):
                 yield (*path, key), value
             elif isinstance(value, Part):
-                yield from value._walk_series((*path, key))
+                yield from value._series_by_path((*path, key))
             elif _holds_parts(value):
                 for part in value:
-                    yield from part._walk_series((*path, key, part.name))
+                    yield from part._series_by_path((*path, key, part.name))
 
     def _describe(
         self, change: Callable[[SeriesPath, Array], Any], path: SeriesPath = (), *, values_only: bool = False
@@ -181,7 +181,7 @@ def _is_default(value: Any, default: Any) -> bool:
 def explain(
     error: ValidationError, root: Any, given: Mapping[str, Any], spelling: Mapping[str, str] | None = None
 ) -> str:
-    """Word the most telling of pydantic's findings: the place, the key, the value and the remedy.
+    """Word the most useful of pydantic's findings: the place, the key, the value and the remedy.
 
     ``spelling`` gives the user's word for a top-level key, where that differs from the field's name.
     """

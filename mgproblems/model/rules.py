@@ -110,7 +110,7 @@ class Reserve(Part):
     """Power that must be at hand in every step, beyond what is delivered.
 
     It is met by the unused capacity of running generators, and by each battery's unused discharge power, as far as
-    its energy above the floor at the step's end lasts for ``duration_h``. The grid does not count.
+    its energy above ``min_soc`` at the step's end lasts for ``duration_h``. The grid does not count.
 
     Parameters
     ----------

@@ -123,12 +123,12 @@ def _gains(site: Microgrid, plan: Account, baseline: Account, saving: float, all
         sentences.append(f"Its demand charges, each counted for a whole period, are {amount(spared)} {side}.")
     if abs(allowance.worth) >= _LEAST_AMOUNT:
         verb, side = ("charge", "less") if allowance.worth > 0 else ("credit", "more")
-        sentences.append(f"This includes a {verb} of {amount(allowance.worth)} for ending with {side} in store.")
+        sentences.append(f"This includes a {verb} of {amount(allowance.worth)} for ending with {side} stored energy.")
         if saving * (paid_less := saving + allowance.worth) < 0 and min(abs(saving), abs(paid_less)) >= _LEAST_AMOUNT:
             sentences.append(f"Without that, the plan costs {amount(paid_less)} {'less' if paid_less > 0 else 'more'}.")
     if allowance.doubt > max(DOUBT_WORTH_A_WORD * abs(saving), _LEAST_AMOUNT):
         within = f"known to within {amount(allowance.doubt)}" if allowance.doubt < math.inf else "not proven"
-        sentences.append(f"The worth of what is left in store is {within}.")
+        sentences.append(f"The value of the energy that is stored at the end is {within}.")
     return " ".join([*sentences, baseline.remark]).strip()
 
 

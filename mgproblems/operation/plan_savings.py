@@ -39,7 +39,7 @@ def savings_of(result: DispatchResult, *, time_limit_s: float | None = None) -> 
     ----------
     time_limit_s
         For each baseline. Default: 10 s or, if that is more, a quarter of the time that the result took; but at most
-        a quarter of the result's own time limit. Each schedule that prices the energy left in store gets half of it.
+        a quarter of the result's own time limit. Each schedule that prices the final stored energy gets half of it.
     """
     if not isinstance(result, DispatchResult):
         raise InputError(

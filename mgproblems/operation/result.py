@@ -116,7 +116,7 @@ def described_policy(operation: Operation) -> str:
 
 
 def audit_run(calendar: Calendar, schedule: pd.DataFrame) -> Audit:
-    """Audit a whole run at once, so that no rule can slip between two windows.
+    """Audit a whole run at once, so that no rule is missed between two windows.
 
     Timed devices stand in that audit as plain loads, and each of their tasks has an audit of its own.
     """

@@ -131,7 +131,7 @@ class RuleBook:
 def _wanted_soc(battery: Battery, site: Microgrid) -> Array:
     """Return the charge to hold after each step.
 
-    A fixed battery meets a higher floor without haste. A vehicle wants at once all that it needs until it is next
+    A fixed battery meets a higher minimum without haste. A vehicle wants at once all that it needs until it is next
     plugged in, and its final charge.
     """
     needed = needed_soc(battery, site, UNHURRIED * battery.max_charge_kw, final_soc_of(battery) * battery.is_vehicle)

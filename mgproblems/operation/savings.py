@@ -18,7 +18,7 @@ class Savings:
     ----------
     table
         A row for the ``plan``, and for each of ``rules`` and ``no_battery`` that has a schedule: the objectives,
-        ``net_cost``, ``stored_allowance`` (the worth of what it leaves in store beyond the plan), the plan's ``saving``
+        ``net_cost``, ``stored_allowance`` (its final stored energy's value beyond the plan's), the plan's ``saving``
         against that row, and the key figures.
     statements
         For each baseline, the saving in words, or why none is stated.

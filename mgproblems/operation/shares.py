@@ -150,10 +150,10 @@ class Remainders:
         schedule = pd.DataFrame(power_kw.T, columns=self.site.power_columns)
         terms = audit(window, schedule).terms
         for battery in in_role(window, "storage"):
-            # A discharge that goes on deepens a cycle whose cost so far is booked already.
+            # A discharge that goes on deepens a cycle whose cost so far is counted already.
             if (life := battery.cycle_life) and battery.initial_mode > 0 and schedule[battery.column][0] > TOLERANCE:
-                booked = life.replacement_cost_per_kwh * battery.capacity_kwh / life.cycles_at(1 - battery.initial_soc)
-                terms["battery_cycling"] -= float(booked)
+                counted = life.replacement_cost_per_kwh * battery.capacity_kwh / life.cycles_at(1 - battery.initial_soc)
+                terms["battery_cycling"] -= float(counted)
         return totals | {name: totals[name] + value_of(name, terms) for name in self.caps}
 
 

@@ -1,4 +1,4 @@
-"""What a difference in the energy left in store is worth: the least that it costs the site to make it up."""
+"""What a difference in the final stored energy is worth: the least that it costs the site to make it up."""
 
 import math
 import time

@@ -82,7 +82,7 @@ def audit(microgrid: Microgrid, schedule: pd.DataFrame, *, balance_tolerance_kw:
     for limit in microgrid.limits:
         auditor.check_limit(limit, microgrid.limit_weights(limit) @ powers_kw)
     for charge in microgrid.demand_charges:
-        auditor.book_demand_charge(charge, power_kw["grid_kw"])
+        auditor.record_demand_charge(charge, power_kw["grid_kw"])
     if microgrid.reserve:
         auditor.flag("reserve", "", reserve_kw(microgrid) - auditor.reserve_kw, "the reserve falls short")
     for name, cap in microgrid.caps.items():

@@ -65,24 +65,24 @@ class Auditor:
             step = first_step + int(offset)
             self.violations.append(Violation(rule, device, step, self.times[step], float(excess[offset]), unit, what))
 
-    def book(self, term: str, rate_per_h: Any) -> None:
+    def record(self, term: str, rate_per_h: Any) -> None:
         self.terms[term] += np.sum(rate_per_h) * self.step_h
 
     def check_load(self, load: Load, served_kw: Array) -> None:
         shed_kw = load.power_kw - served_kw
         self.flag("load_limits", load.name, -shed_kw, "is served beyond its demand")
         self.flag("load_limits", load.name, shed_kw - load.max_shed * load.power_kw, "is shed beyond its limit")
-        self.book("shedding", shed_kw * load.shed_cost_per_kwh)
-        self.book("revenue", served_kw * load.tariff_per_kwh)
+        self.record("shedding", shed_kw * load.shed_cost_per_kwh)
+        self.record("revenue", served_kw * load.tariff_per_kwh)
         self.surplus_kw -= served_kw
 
     def check_renewable(self, plant: Renewable, used_kw: Array) -> None:
         curtailed_kw = plant.available_kw - used_kw
         self.flag("renewable_limits", plant.name, -curtailed_kw, "exceeds its available power")
         self.flag("renewable_limits", plant.name, -used_kw if plant.curtailable else curtailed_kw, "is too low")
-        self.book("upkeep", used_kw * plant.cost_per_kwh)
-        self.book("depreciation", used_kw * plant.depreciation_per_kwh)
-        self.book("curtailment", curtailed_kw * plant.curtail_cost_per_kwh)
+        self.record("upkeep", used_kw * plant.cost_per_kwh)
+        self.record("depreciation", used_kw * plant.depreciation_per_kwh)
+        self.record("curtailment", curtailed_kw * plant.curtail_cost_per_kwh)
         self.surplus_kw += used_kw
 
     def check_generator(self, unit: Generator, power_kw: Array) -> None:
@@ -103,10 +103,10 @@ class Auditor:
             change_kw[0] *= not unit.has_free_start
             self.flag("ramp", unit.name, change_kw - allowed_kw, "exceeds its ramp limit")
         self._check_switches(unit, is_on, np.flatnonzero(switches), is_forced_off)
-        self.book("fuel", unit.fuel_cost_per_h_at(power_kw[is_on]))
-        self.book("emissions", unit.emissions_kg_per_h_at(power_kw[is_on]))
-        self.book("upkeep", power_kw[is_on] * unit.cost_per_kwh)
-        self.book("depreciation", power_kw[is_on] * unit.depreciation_per_kwh)
+        self.record("fuel", unit.fuel_cost_per_h_at(power_kw[is_on]))
+        self.record("emissions", unit.emissions_kg_per_h_at(power_kw[is_on]))
+        self.record("upkeep", power_kw[is_on] * unit.cost_per_kwh)
+        self.record("depreciation", power_kw[is_on] * unit.depreciation_per_kwh)
         self.heat_kw[is_on] += unit.heat_kw_at(power_kw[is_on])
         self.reserve_kw += is_on * np.maximum(available_kw - power_kw, 0)
         self.surplus_kw += power_kw
@@ -130,24 +130,24 @@ class Auditor:
         self.flag("battery_power", name, power_kw - battery.max_discharge_kw, "exceeds its discharge limit")
         self.flag("battery_power", name, -power_kw - battery.max_charge_kw, "exceeds its charge limit")
         stored_kwh = stored_energy_kwh(battery, power_kw, self.step_h)
-        floor_kwh, ceiling_kwh = energy_limits_kwh(self.microgrid, battery)
-        self.flag("state_of_charge", name, floor_kwh - stored_kwh, "is below its least charge", "kWh")
-        self.flag("state_of_charge", name, stored_kwh - ceiling_kwh, "exceeds its greatest charge", "kWh")
+        lower_kwh, upper_kwh = energy_limits_kwh(self.microgrid, battery)
+        self.flag("state_of_charge", name, lower_kwh - stored_kwh, "is below its least charge", "kWh")
+        self.flag("state_of_charge", name, stored_kwh - upper_kwh, "exceeds its greatest charge", "kWh")
         least_kwh, most_kwh = battery.final_range_kwh()
         self.flag("final_soc", name, least_kwh - stored_kwh[-1], "ends below its final charge", "kWh", last_step)
         self.flag("final_soc", name, stored_kwh[-1] - most_kwh, "ends above its final charge", "kWh", last_step)
         risen_kwh = stored_kwh[-1] - battery.initial_soc * battery.capacity_kwh
         self.terms["stored_value"] -= battery.final_value_per_kwh * risen_kwh
         if reserve := self.microgrid.reserve:
-            lasting_kw = (stored_kwh - floor_kwh) * battery.discharge_efficiency / (reserve.duration_h or self.step_h)
+            lasting_kw = (stored_kwh - lower_kwh) * battery.discharge_efficiency / (reserve.duration_h or self.step_h)
             self.reserve_kw += np.maximum(np.minimum(battery.max_discharge_kw - np.maximum(power_kw, 0), lasting_kw), 0)
         mode = np.sign(power_kw) * (np.abs(power_kw) > TOLERANCE)
         soc = stored_kwh / battery.capacity_kwh
-        self.book("battery_upkeep", np.abs(power_kw) * battery.cost_per_kwh)
+        self.record("battery_upkeep", np.abs(power_kw) * battery.cost_per_kwh)
         self.terms["battery_switching"] += battery.switch_cost * np.sum(
             np.diff(mode, prepend=battery.initial_mode) ** 2
         )
-        self._book_wear(battery, power_kw, soc)
+        self._record_wear(battery, power_kw, soc)
         if life := battery.cycle_life:
             active = np.flatnonzero(mode)
             cycle_ends = active[(mode[active] > 0) & (np.append(mode[active][1:], -1) < 0)[: len(active)]]
@@ -155,10 +155,10 @@ class Auditor:
             self.terms["battery_cycling"] += life.replacement_cost_per_kwh * battery.capacity_kwh * used_up.sum()
         self.surplus_kw += power_kw
 
-    def _book_wear(self, battery: Battery, power_kw: Array, soc: Array) -> None:
-        self.book("battery_wear", np.maximum(-power_kw, 0))
+    def _record_wear(self, battery: Battery, power_kw: Array, soc: Array) -> None:
+        self.record("battery_wear", np.maximum(-power_kw, 0))
         if battery.wear is None:
-            self.book("battery_wear", np.maximum(power_kw, 0))
+            self.record("battery_wear", np.maximum(power_kw, 0))
             return
         kwh_per_soc = battery.capacity_kwh * battery.discharge_efficiency
         weighted_kwh = 0.0
@@ -202,8 +202,8 @@ class Auditor:
         heat_kw = power_kw * heater.heat_per_kw
         self.flag("heater_limits", heater.name, -heat_kw, "gives less heat than none")
         self.flag("heater_limits", heater.name, heat_kw - heater.max_heat_kw, "exceeds its greatest heat")
-        self.book("heating", heat_kw * heater.cost_per_kwh)
-        self.book("emissions", heat_kw * heater.emissions_kg_per_kwh)
+        self.record("heating", heat_kw * heater.cost_per_kwh)
+        self.record("emissions", heat_kw * heater.emissions_kg_per_kwh)
         self.heat_kw += heat_kw
         if heater.cop is not None:
             self.surplus_kw -= power_kw
@@ -223,11 +223,11 @@ class Auditor:
         bought_kw, sold_kw = np.maximum(power_kw, 0), np.maximum(-power_kw, 0)
         self.flag("grid_limits", "grid", bought_kw - (grid.max_import_kw if grid else 0), "import exceeds its limit")
         self.flag("grid_limits", "grid", sold_kw - (grid.max_export_kw if grid else 0), "export exceeds its limit")
-        self.book("grid_import", bought_kw)
+        self.record("grid_import", bought_kw)
         self.terms["peak_import"] = bought_kw.max()
         if grid:
-            self.book("grid", bought_kw * grid.buy_price_per_kwh - sold_kw * grid.sell_price_per_kwh)
-            self.book("emissions", bought_kw * grid.emissions_kg_per_kwh)
+            self.record("grid", bought_kw * grid.buy_price_per_kwh - sold_kw * grid.sell_price_per_kwh)
+            self.record("emissions", bought_kw * grid.emissions_kg_per_kwh)
         self.surplus_kw += power_kw
 
     def check_balances(self, tolerance_kw: float) -> None:
@@ -255,7 +255,7 @@ class Auditor:
             if limit.max_kwh is not None and counts[span].any():
                 self.flag("limit_energy", limit.name, sum_kwh - limit.max_kwh, "exceeds its max_kwh", "kWh", last)
 
-    def book_demand_charge(self, charge: DemandCharge, grid_kw: Array) -> None:
+    def record_demand_charge(self, charge: DemandCharge, grid_kw: Array) -> None:
         counted_kw = np.maximum(grid_kw, 0) * charge.when
         peaks_kw = [counted_kw[span].max() for span in period_spans(self.microgrid, charge.period)]
         peaks_kw[0] = max(peaks_kw[0] - charge.reached_kw, 0)

@@ -40,9 +40,9 @@ def proven_bounds(result: Result, *, time_limit_s: float | None = None) -> pd.Da
     check_time_limit(time_limit_s)
     check_plain(problem.microgrid.replace(constraints=()))
     _, F = feasible_front(result)
-    floors = _floors(result, time.monotonic() + (time_limit_s or np.inf), WORK_FOR_ONE_LP, lambda share: None)
+    bounds = _front_bounds(result, time.monotonic() + (time_limit_s or np.inf), WORK_FOR_ONE_LP, lambda share: None)
     front = pd.DataFrame(F * objective_signs(problem.objectives), columns=problem.objectives)
-    table = bounds_table(problem.objectives, floors.lower_bounds(F), floors.gaps(F))
+    table = bounds_table(problem.objectives, bounds.lower_bounds(F), bounds.gaps(F))
     return front.rename_axis("solution").join(table)
 
 
@@ -60,17 +60,17 @@ def bounds_of_run(
         return f"the LP cannot read {', '.join(own)}"
     # A site with nothing to store or commit has hardly any genes, but its LP still grows with the steps.
     work = WORK_PER_GENE * result.algorithm.evaluator.n_eval * max(problem.n_var, problem.microgrid.steps)
-    floors = _floors(result, deadline, max(work, WORK_FOR_DETAIL), progress)
-    if floors and np.isfinite(gaps := floors.gaps(F)).any():
-        table = bounds_table(problem.objectives, floors.lower_bounds(F), gaps)
-        return table, end_bounds_table(problem.objectives, floors.ideal_bound, F)
-    if floors:
+    bounds = _front_bounds(result, deadline, max(work, WORK_FOR_DETAIL), progress)
+    if bounds and np.isfinite(gaps := bounds.gaps(F)).any():
+        table = bounds_table(problem.objectives, bounds.lower_bounds(F), gaps)
+        return table, end_bounds_table(problem.objectives, bounds.ideal_bound, F)
+    if bounds:
         return "an audited schedule beats what the LP allows"
     return "the LP of this case is too large for " + ("the time limit" if deadline < np.inf else "the budget")
 
 
-def _floors(result: Result, deadline: float, work: float, progress: Callable[[float], None]) -> "FrontBounds":
-    """Return what the run's own solver has proven, and the LP's floors unless those are among it in full detail."""
+def _front_bounds(result: Result, deadline: float, work: float, progress: Callable[[float], None]) -> "FrontBounds":
+    """Return what the run's own solver has proven, and the LP's bounds unless those are among it in full detail."""
     from mgproblems.exact.bounds import relaxed_bounds
     from mgproblems.exact.highs import Effort
 
@@ -78,8 +78,8 @@ def _floors(result: Result, deadline: float, work: float, progress: Callable[[fl
     known = getattr(solver, "bounds", None)
     if known is not None and getattr(solver, "has_detailed_bounds", False):
         return known
-    floors = relaxed_bounds(without_functions(result.problem.microgrid), Effort(deadline=deadline), work, progress)
-    return floors if known is None else known | floors
+    bounds = relaxed_bounds(without_functions(result.problem.microgrid), Effort(deadline=deadline), work, progress)
+    return bounds if known is None else known | bounds
 
 
 def end_bounds_table(objectives: Sequence[str], ideal_bound: Array, F: Array) -> pd.Series:

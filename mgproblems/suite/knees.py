@@ -1,6 +1,6 @@
 """Test problems with knees, from Branke, Deb, Dierolf and Osswald, "Finding knees in multi-objective optimization".
 
-The first genes place a point on a curve or surface with ``n_knees`` dents; the others scale it by
+The first genes place a point on a curve or surface with ``n_knees`` bulges; the others scale it by
 g = 1 + 9 × their mean, so the front is where they are all 0.
 """
 
@@ -57,7 +57,7 @@ class _KneeProblem(Problem):
         raise NotImplementedError
 
     def _bend(self, grid: Array) -> Array:
-        """Return what peaks at a knee: here, how deep the dent is."""
+        """Return what peaks at a knee: here, how far the front bulges."""
         return -self._radius(grid)
 
 
@@ -85,7 +85,7 @@ class DEB2DK(_KneeProblem):
         return np.array([np.sin(angle), np.cos(angle)])
 
     def _bend(self, grid: Array) -> Array:
-        """Return the curvature toward the origin: the outer dents are too shallow to be placed by their depth."""
+        """Return the curvature toward the origin: the outer bulges are too shallow to be placed by their depth."""
         angle, radius = np.pi / 2 * grid, self._radius(grid)
         slope = np.gradient(radius, angle, edge_order=2)
         bow = np.gradient(slope, angle, edge_order=2)

@@ -7,7 +7,7 @@ Weights: TypeAlias = Mapping[str, Any]
 
 LATENT_SIZE = 32
 BOUNDS = ("spread", "least", "most")
-"""The weights that are not learnt: the history's standard deviation, floor and ceiling at each time of day."""
+"""The weights that are not learnt: the history's standard deviation, minimum and maximum at each time of day."""
 
 _NOISE_GAIN = 0.2
 

@@ -65,7 +65,7 @@ def _train(days: Tensor, iterations: int, width: int, seed: int, progress: Progr
     random = torch.Generator().manual_seed(seed)
     count, steps, columns = days.shape
     learnt = {name: _drawn(shape, random) for name, shape in layer_shapes(steps * columns, width).items()}
-    fixed = {"spread": days.std(dim=0), "least": _floor(days), "most": -_floor(-days)}
+    fixed = {"spread": days.std(dim=0), "least": _lower_limit(days), "most": -_lower_limit(-days)}
     averaged = {name: weight.detach().clone() for name, weight in learnt.items()}
     critic = Critic(steps, columns, random)
     optimisers = [_adam(list(learnt.values())), _adam(list(itertools.chain(*critic.layers)))]
@@ -96,10 +96,10 @@ def _train(days: Tensor, iterations: int, width: int, seed: int, progress: Progr
     return {name: weight.numpy() for name, weight in (averaged | fixed).items()}, distances
 
 
-def _floor(days: Tensor) -> Tensor:
+def _lower_limit(days: Tensor) -> Tensor:
     """Return the least value at each time of day where several days rest on it, as PV does on 0.
 
-    Elsewhere there is no floor while training: a clipped value has no gradient, and would stay stuck on it.
+    Elsewhere there is no limit while training: a clipped value has no gradient, and would stay stuck on it.
     """
     least = days.amin(dim=0)
     return torch.where((days == least).sum(dim=0) > max(1, _RESTING_SHARE * len(days)), least, -_OUT_OF_REACH)

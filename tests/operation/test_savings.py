@@ -50,7 +50,10 @@ def test_an_emptied_battery_is_no_saving():
     assert savings.table["stored_allowance"].tolist() == pytest.approx([0, -3, 0], abs=1e-5)
     assert (savings.against_rules, savings.against_no_battery) == pytest.approx((0, 4), abs=1e-5)
     assert "saves 4.00 (22.2%)" in savings.statements["no_battery"]
-    assert "costs the same. This includes a credit of 3.00 for ending with more in store" in savings.statements["rules"]
+    assert (
+        "costs the same. This includes a credit of 3.00 for ending with more stored energy"
+        in savings.statements["rules"]
+    )
 
 
 def test_a_stated_final_value_counts_once():
@@ -336,7 +339,7 @@ def test_an_emptied_battery_is_charged_what_it_costs_to_keep_it_full():
     grid = tie(buy_price_per_kwh=[0.1, 0.5], sell_price_per_kwh=0)
     savings = savings_of(solve_exact(site([10, 0], batteries=[store], grid=grid)))
     assert savings.against_no_battery == pytest.approx(0, abs=1e-6)
-    assert "This includes a charge of 1.00 for ending with less in store" in savings.statements["no_battery"]
+    assert "This includes a charge of 1.00 for ending with less stored energy" in savings.statements["no_battery"]
 
 
 def test_a_sign_that_the_stored_energy_decides_is_named():

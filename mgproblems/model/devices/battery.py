@@ -76,7 +76,7 @@ class Battery(Store):
     initial_soc
         May lie outside the limits; the plan then recovers as fast as the site allows.
     final_soc, final_soc_tolerance
-        A floor at the horizon's end: a number, ``"initial"`` or ``"free"``. With a tolerance, the state of
+        The least at the horizon's end: a number, ``"initial"`` or ``"free"``. With a tolerance, the state of
         charge must instead end within that distance of it, on either side.
     cost_per_kwh
         Upkeep on energy in and out.
@@ -179,27 +179,27 @@ def soc_gains(battery: Battery, horizon: Horizon, charge_kw: Array | float) -> A
 
 
 def needed_soc(battery: Battery, horizon: Horizon, charge_kw: Array | float, final_soc: float = 0.0) -> Array:
-    """Return the least charge after each step from which charging at ``charge_kw`` keeps every later floor."""
-    floors, ceilings = horizon.each_step(battery.min_soc).tolist(), horizon.each_step(battery.max_soc).tolist()
+    """Return the least charge after each step from which charging at ``charge_kw`` keeps every later ``min_soc``."""
+    min_socs, max_socs = horizon.each_step(battery.min_soc).tolist(), horizon.each_step(battery.max_soc).tolist()
     gains, retention, needed = (
         soc_gains(battery, horizon, charge_kw).tolist(),
         battery.retention(horizon.step_h),
         final_soc,
     )
     for step in reversed(range(horizon.steps)):
-        floors[step] = min(max(floors[step], needed), ceilings[step])
-        needed = (floors[step] - gains[step]) / retention if retention else 0.0
-    return np.array(floors)
+        min_socs[step] = min(max(min_socs[step], needed), max_socs[step])
+        needed = (min_socs[step] - gains[step]) / retention if retention else 0.0
+    return np.array(min_socs)
 
 
 def _allowed_soc(battery: Battery, horizon: Horizon) -> Array:
     """Return the most charge after each step from which discharging keeps every later ceiling."""
-    ceilings, retention = horizon.each_step(battery.max_soc).tolist(), battery.retention(horizon.step_h)
+    max_socs, retention = horizon.each_step(battery.max_soc).tolist(), battery.retention(horizon.step_h)
     lost_kw = battery.max_discharge_kw / battery.discharge_efficiency + battery.drain_kw
     losses = horizon.each_step(lost_kw * horizon.step_h / battery.capacity_kwh).tolist()
     for step in range(horizon.steps - 1, 0, -1) if retention else ():
-        ceilings[step - 1] = min(ceilings[step - 1], (ceilings[step] + losses[step]) / retention)
-    return np.array(ceilings)
+        max_socs[step - 1] = min(max_socs[step - 1], (max_socs[step] + losses[step]) / retention)
+    return np.array(max_socs)
 
 
 def idle_energy_kwh(battery: Battery, soc: float, drain_kw: float, step_h: float) -> float:
@@ -259,19 +259,19 @@ class BatteryKind(Kind[Battery]):
         )
 
     def outlook(self, device: Battery, horizon: Horizon) -> tuple[Array | float, ...]:
-        floor, ceiling = device.min_soc, device.max_soc
+        min_soc, max_soc = device.min_soc, device.max_soc
         if device.has_timetable:
-            ceiling = _allowed_soc(device, horizon)
-            floor = np.minimum(needed_soc(device, horizon, device.max_charge_kw), ceiling)
-        return device.max_charge_kw, device.max_discharge_kw, device.drain_kw, floor, ceiling, np.min(device.min_soc)
+            max_soc = _allowed_soc(device, horizon)
+            min_soc = np.minimum(needed_soc(device, horizon, device.max_charge_kw), max_soc)
+        return device.max_charge_kw, device.max_discharge_kw, device.drain_kw, min_soc, max_soc, np.min(device.min_soc)
 
     def reach(self, device: Battery, horizon: Horizon, state: DeviceState, outlook: Sequence[float]) -> Reach:
         """Keep it within its limits of charge, or bring it back fastest."""
-        charge_kw, discharge_kw, drain_kw, floor, ceiling, lowest_floor = outlook
+        charge_kw, discharge_kw, drain_kw, min_soc, max_soc, lowest_min_soc = outlook
         idle_kwh = idle_energy_kwh(device, state["soc"], drain_kw, horizon.step_h)
 
         def power_to(soc: float) -> float:
             return min(max(power_to_soc_kw(device, idle_kwh, soc, horizon.step_h), -charge_kw), discharge_kw)
 
-        is_drained = (lowest_floor - state["soc"]) * device.capacity_kwh > TOLERANCE
-        return Reach(power_to(ceiling), power_to(floor), is_drained=is_drained)
+        is_drained = (lowest_min_soc - state["soc"]) * device.capacity_kwh > TOLERANCE
+        return Reach(power_to(max_soc), power_to(min_soc), is_drained=is_drained)

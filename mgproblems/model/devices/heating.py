@@ -51,7 +51,7 @@ class HeatStore(Store):
     Parameters
     ----------
     final_soc
-        A floor at the horizon's end: a number, ``"initial"`` or ``"free"``.
+        The least at the horizon's end: a number, ``"initial"`` or ``"free"``.
     """
 
     capacity_kwh: Positive

@@ -1,4 +1,4 @@
-"""The kernels of `storage_commitment`'s dynamic programme, and what they read."""
+"""The kernels of `storage_commitment`'s dynamic program, and what they read."""
 
 import math
 from typing import NamedTuple
@@ -38,7 +38,7 @@ class Fleet(NamedTuple):
 
 
 class Store(NamedTuple):
-    """All batteries as one, with energy counted in levels above the floor."""
+    """All batteries as one, with energy counted in levels above their minimum."""
 
     charge_kw: float
     discharge_kw: float
