@@ -9,15 +9,16 @@ from numpy.typing import ArrayLike
 
 from mgproblems.model.series import Array
 
-_FIRST_PLANT_TERMS = ("fuel", "upkeep", "depreciation", "start_stop", "curtailment", "shedding", "grid")
-_FIRST_BATTERY_TERMS = ("battery_upkeep", "battery_switching", "battery_cycling")
-PLANT_COST_TERMS = (*_FIRST_PLANT_TERMS, "demand_charge", "heating")
-BATTERY_COST_TERMS = (*_FIRST_BATTERY_TERMS, "stored_value")
-COST_TERMS = PLANT_COST_TERMS + BATTERY_COST_TERMS
 TERMS = (
-    *(*_FIRST_PLANT_TERMS, *_FIRST_BATTERY_TERMS, "revenue", "emissions", "grid_import", "battery_wear"),
+    *("fuel", "upkeep", "depreciation", "start_stop", "curtailment", "shedding", "grid"),
+    *("battery_upkeep", "battery_switching", "battery_cycling", "revenue", "emissions", "grid_import", "battery_wear"),
     *("demand_charge", "heating", "stored_value", "peak_import"),
 )
+"""The ledger sums them in this order. Another would round differently, and so change what a seed gives."""
+BATTERY_COST_TERMS = ("battery_upkeep", "battery_switching", "battery_cycling", "stored_value")
+_NOT_COSTS = ("revenue", "emissions", "grid_import", "battery_wear", "peak_import")
+PLANT_COST_TERMS = tuple(term for term in TERMS if term not in BATTERY_COST_TERMS + _NOT_COSTS)
+COST_TERMS = PLANT_COST_TERMS + BATTERY_COST_TERMS
 
 
 class Objective(NamedTuple):
