@@ -60,6 +60,16 @@ class NSAPOA(_PuffinColony, RankedAlgorithm):
     References
     ----------
     Zhu, Wang and Zeng, ACS Omega (2024), doi:10.1021/acsomega.4c09671, section 4.3.
+
+    Examples
+    --------
+    >>> from pymoo.optimize import minimize
+    >>> from algorithms import NSAPOA
+    >>> from mgproblems import get_problem
+    >>> problem = get_problem("dc-fair")
+    >>> res = minimize(problem, NSAPOA(pop_size=20), ("n_eval", 400), seed=1)
+    >>> problem.audit(problem.schedule(res.X[0])).feasible
+    True
     """
 
 

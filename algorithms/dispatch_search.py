@@ -46,6 +46,16 @@ class DispatchSearch(GeneticAlgorithm):
         By default, `HypervolumeSurvival`.
     **options
         Those of `GeneticAlgorithm`, such as ``sampling``, ``repair`` or ``seed``.
+
+    Examples
+    --------
+    >>> from pymoo.optimize import minimize
+    >>> from algorithms import DispatchSearch
+    >>> from mgproblems import get_problem
+    >>> problem = get_problem("storage")
+    >>> res = minimize(problem, DispatchSearch(pop_size=20, solver=False), ("n_eval", 400), seed=1)
+    >>> problem.audit(problem.schedule(res.X[0])).feasible
+    True
     """
 
     refine_share = Tunable.real((0, 0.7), most=1)

@@ -38,6 +38,16 @@ class HCHSNSGA2(GeneticAlgorithm):
     References
     ----------
     Li, Lai and Tang, Complexity 2017, 6249432, doi:10.1155/2017/6249432.
+
+    Examples
+    --------
+    >>> from pymoo.optimize import minimize
+    >>> from algorithms import HCHSNSGA2
+    >>> from mgproblems import get_problem
+    >>> problem = get_problem("chp-1")
+    >>> res = minimize(problem, HCHSNSGA2(pop_size=20), ("n_eval", 400), seed=1)
+    >>> problem.audit(problem.schedule(res.X[0])).feasible
+    True
     """
 
     follows_schedule = True

@@ -37,6 +37,16 @@ class KBEMO(GeneticAlgorithm):
     References
     ----------
     Complexity 2020, 8877008, section 3.1.
+
+    Examples
+    --------
+    >>> from pymoo.optimize import minimize
+    >>> from algorithms import KBEMO
+    >>> from mgproblems import get_problem
+    >>> problem = get_problem("storage")
+    >>> res = minimize(problem, KBEMO(pop_size=20), ("n_eval", 400), seed=1)
+    >>> problem.audit(problem.schedule(res.X[res.knee])).feasible
+    True
     """
 
     knee_mating = Tunable.real((0, 1), most=1)

@@ -30,6 +30,16 @@ class NSGA2MC(GeneticAlgorithm):
     References
     ----------
     Lv, Li, Zhao and Lei, Applied Sciences 14, 3253 (2024), doi:10.3390/app14083253.
+
+    Examples
+    --------
+    >>> from pymoo.optimize import minimize
+    >>> from algorithms import NSGA2MC
+    >>> from mgproblems import get_problem
+    >>> problem = get_problem("resilient-3")
+    >>> res = minimize(problem, NSGA2MC(pop_size=20), ("n_eval", 400), seed=1)
+    >>> problem.audit(problem.schedule(res.X[0])).feasible
+    True
     """
 
     remembers_best = True

@@ -38,6 +38,7 @@ def parameters_of(algorithm: Algorithm) -> dict[str, Any]:
 
     Examples
     --------
+    >>> from algorithms import KBEMO, parameters_of
     >>> parameters = parameters_of(KBEMO(radius=0.2))
     >>> parameters["survival"], parameters["survival.radius"]
     ('KneeSurvival', 0.2)

@@ -44,6 +44,28 @@ def hypervolume_ratio(
     Both are scaled so that the front's ideal is 0 and its nadir 1, and the reference point is 1.1. A front is a
     finite sample, so a denser set can score a little above 1; and one that beats a best-known front, more.
     Beyond five objectives, unless ``exact``, both are moocore's estimate along the same 100,000 directions.
+
+    Parameters
+    ----------
+    F
+        Minimised objectives, one row a point.
+    front
+        The reference front, likewise.
+    feasible
+        Which rows of ``F`` count. Default: all.
+    exact
+        Whether to compute it exactly beyond five objectives too.
+
+    Returns
+    -------
+    float
+        1 for the reference front itself, and 0 if no point counts.
+
+    Examples
+    --------
+    >>> from mgproblems.indicators import hypervolume_ratio
+    >>> round(hypervolume_ratio([[0, 1]], front=[[0, 1], [1, 0]]), 3)
+    0.524
     """
     points, reference = _scaled(F, front, feasible)
     return _hypervolume(points, REFERENCE_POINT, exact) / _front_volume(reference.tobytes(), reference.shape, exact)

@@ -20,6 +20,7 @@ class Tunable(Generic[_Value]):
 
     Examples
     --------
+    >>> from pymoo.core.mutation import Mutation
     >>> class Blur(Mutation):
     ...     width = Tunable.real((0.01, 0.5), least=0)
     """

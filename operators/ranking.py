@@ -182,7 +182,9 @@ def fittest(rank: Indices, crowding: Floats, n_survive: int) -> Indices:
 
     Examples
     --------
-    >>> survivors = pool.take(fittest(*rank_and_crowding(pool.F, pool.CV), 100))
+    >>> F, violation = np.array([[1.0, 3.0], [4.0, 4.0], [3.0, 1.0]]), np.zeros(3)
+    >>> sorted(fittest(*rank_and_crowding(F, violation), 2).tolist())
+    [0, 2]
     """
     count = len(rank)
     check_rows(count, len(crowding))

@@ -69,10 +69,24 @@ def choose(
     objectives
         The names of the columns, such as ``problem.objectives``. Without them, give column numbers as keys.
 
+    Returns
+    -------
+    int
+        The row's position in ``F``.
+
     Raises
     ------
     InputError
         Also if no row keeps the caps.
+
+    Examples
+    --------
+    >>> from mgproblems import choose
+    >>> F = [[100, 9], [110, 3], [200, 1]]
+    >>> choose(F, "knee")
+    1
+    >>> choose(F, "best", objective="cost", caps={"emissions": 2}, objectives=["cost", "emissions"])
+    2
     """
     values, columns = _read_front(F, objectives)
     preference = read_preference(columns, method, weights, objective, caps)

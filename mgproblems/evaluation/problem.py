@@ -78,6 +78,18 @@ class DispatchProblem(Problem):
         The names of the columns of ``G``. Each sums one kind of rule's violations beyond their tolerance, as
         shares of the rule's natural size, and is 0 where the rule holds. A user's constraints come last, each as
         the sum of its values above 0.
+
+    Examples
+    --------
+    >>> from mgproblems import DispatchProblem, Microgrid
+    >>> site = Microgrid(
+    ...     step_minutes=60,
+    ...     loads=[{"name": "town", "power_kw": [100, 150]}],
+    ...     generators=[{"name": "diesel", "min_kw": 40, "max_kw": 200, "cost_per_kwh": 0.3}],
+    ... )
+    >>> problem = DispatchProblem(site, objectives="cost")
+    >>> problem.schedule(problem.xl)["diesel_kw"].tolist()
+    [100.0, 150.0]
     """
 
     paper_has_status_genes: ClassVar[bool] = True
@@ -144,7 +156,27 @@ class DispatchProblem(Problem):
         return float(given_kw)
 
     def schedule(self, x: ArrayLike) -> pd.DataFrame:
-        """Return the schedule of one row of genes: a row a step, a column a device, and derived columns."""
+        """Return the schedule of one row of genes.
+
+        Parameters
+        ----------
+        x
+            One row of genes, such as a row of ``res.X``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each step. Each device has ``<name>_kw``, the tie ``grid_kw`` (import is positive), and each store
+            ``<name>_soc``, from 0 to 1.
+
+        Examples
+        --------
+        >>> from mgproblems import get_problem
+        >>> problem = get_problem("storage")
+        >>> schedule = problem.schedule((problem.xl + problem.xu) / 2)
+        >>> schedule[["battery_kw", "battery_soc", "grid_kw"]].shape
+        (24, 3)
+        """
         if x is None:
             raise InputError("There are no genes; res.X is None when no feasible schedule was found.")
         if np.ndim(x) == 0:
@@ -155,13 +187,49 @@ class DispatchProblem(Problem):
         return schedule_frame(self.microgrid, self._powers_kw(X[0]))
 
     def schedules(self, X: ArrayLike) -> Schedules:
-        """Return the schedules of rows of genes as a batch of arrays: what a user's objective or constraint gets."""
+        """Return the schedules of rows of genes as a batch of arrays: what a user's objective or constraint gets.
+
+        Parameters
+        ----------
+        X
+            One row of genes for each solution.
+
+        Returns
+        -------
+        Schedules
+            Each column of a schedule as an array, with a row for each solution and a column for each step.
+
+        Examples
+        --------
+        >>> from mgproblems import get_problem
+        >>> problem = get_problem("storage")
+        >>> problem.schedules([problem.xl, problem.xu])["grid_kw"].shape
+        (2, 24)
+        """
         self._check_ready()
         genes = self._as_genes(X if X is None else np.atleast_2d(np.asarray(X)))
         return self._run_with_powers(genes)[0]
 
     def audit(self, schedule: pd.DataFrame) -> Audit:
-        """Check a schedule against every rule, independently of the kernels, and add up its objectives."""
+        """Check a schedule against every rule, independently of the kernels, and add up its objectives.
+
+        Parameters
+        ----------
+        schedule
+            A row for each step, with the powers in kW.
+
+        Returns
+        -------
+        Audit
+            Each broken rule, and the objectives with their own sign.
+
+        Examples
+        --------
+        >>> from mgproblems import get_problem
+        >>> problem = get_problem("storage")
+        >>> problem.audit(problem.schedule((problem.xl + problem.xu) / 2)).feasible
+        True
+        """
         return audit(self.microgrid, schedule, balance_tolerance_kw=self.balance_tolerance_kw)
 
     def encode(self, schedule: pd.DataFrame) -> Array:
@@ -169,6 +237,24 @@ class DispatchProblem(Problem):
 
         For a feasible schedule, ``"full"`` gives every power back. The other encodings give back generators,
         batteries and flexible loads, and settle curtailment, shedding and the grid by their own rule.
+
+        Parameters
+        ----------
+        schedule
+            A row for each step, with the powers in kW.
+
+        Returns
+        -------
+        ndarray
+            One row of genes.
+
+        Examples
+        --------
+        >>> from mgproblems import get_problem
+        >>> problem = get_problem("storage")
+        >>> schedule = problem.schedule((problem.xl + problem.xu) / 2)
+        >>> problem.encode(schedule).shape == (problem.n_var,)
+        True
         """
         power_kw = schedule_powers(self.microgrid, schedule)
         return min(self._coder.encode(power_kw), key=lambda x: np.abs(self._powers_kw(x) - power_kw).sum()).copy()
@@ -183,6 +269,24 @@ class DispatchProblem(Problem):
         """Return ``F``, ``G`` and ``H`` for a matrix of genes, without pymoo's overhead.
 
         Under one of pymoo's wrappers, they are the wrapper's.
+
+        Parameters
+        ----------
+        X
+            One row of genes for each solution.
+
+        Returns
+        -------
+        tuple of ndarray
+            ``F``, ``G`` and ``H``, each with a row for each solution.
+
+        Examples
+        --------
+        >>> from mgproblems import get_problem
+        >>> problem = get_problem("storage")
+        >>> F, G, H = problem.evaluate_arrays([problem.xl, problem.xu])
+        >>> F.shape
+        (2, 2)
         """
         if inner_problem(self) is not None:
             return self._evaluate_wrapped(X)

@@ -73,6 +73,25 @@ def diagnose(microgrid: Microgrid, *, time_limit_s: float | None = 30.0) -> Diag
     rule without which less would be missed.
 
     The MILP cannot read a user's constraints. If its schedule breaks one, the status is ``"undecided"``.
+
+    Parameters
+    ----------
+    microgrid
+        The site, such as a problem's ``microgrid`` or what `load_case` gives.
+    time_limit_s
+        When to give up, in seconds. None for no limit.
+
+    Returns
+    -------
+    Diagnosis
+        Its ``status``, and a feasible ``schedule`` or the ``shortfalls``. Print it to read it.
+
+    Examples
+    --------
+    >>> from mgproblems import Microgrid, diagnose
+    >>> town, diesel = {"name": "town", "power_kw": [100, 150]}, {"name": "diesel", "min_kw": 40, "max_kw": 120}
+    >>> diagnose(Microgrid(step_minutes=60, loads=[town], generators=[diesel])).status
+    'infeasible'
     """
     check_microgrid(microgrid)
     if microgrid.functions:

@@ -102,6 +102,8 @@ def exact_front(
 
     Parameters
     ----------
+    microgrid
+        The site, such as a problem's ``microgrid`` or what `load_case` gives.
     n_points
         How many points to look for. A front may have fewer; that of one objective has one.
     gap
@@ -116,6 +118,18 @@ def exact_front(
         Called with the points done and their total.
     n_threads
         Default: one for each core, up to 8. Without a time limit, the result does not depend on it.
+
+    Returns
+    -------
+    ExactFront
+        ``F``, a schedule for each row, and the proven bounds.
+
+    Examples
+    --------
+    >>> from mgproblems import exact_front, get_problem
+    >>> front = exact_front(get_problem("storage").microgrid, n_points=3)
+    >>> front.status, front.F.shape
+    ('solved', (3, 2))
     """
     effort = plan_effort(microgrid, gap, time_limit_s, max_nodes)
     check_shedding_has_price(microgrid)

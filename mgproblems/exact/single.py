@@ -73,6 +73,8 @@ def exact_schedule(
 
     Parameters
     ----------
+    microgrid
+        The site, such as a problem's ``microgrid`` or what `load_case` gives.
     weights, caps
         By objective name, or one for each objective. Both apply to the objectives as minimised, so a cap of −100
         on ``net_income`` asks for at least 100. Default: the first objective alone, and no cap.
@@ -86,6 +88,18 @@ def exact_schedule(
         Allows lost load and surplus, of power or heat, at this price in units of the weighted sum. A battery may then
         also miss its final charge, at half the price of the energy that it delivers, so that the load comes first.
         The reserve and the case's caps also give way before the load, and its limits only after.
+
+    Returns
+    -------
+    ExactSchedule
+        The ``schedule``, its ``F`` and the proven ``lower_bound``. Its ``status`` says if there is no schedule.
+
+    Examples
+    --------
+    >>> from mgproblems import exact_schedule, get_problem
+    >>> best = exact_schedule(get_problem("storage").microgrid)
+    >>> best.status, round(best.value)
+    ('solved', 216)
     """
     effort = plan_effort(microgrid, gap, time_limit_s, max_nodes)
     check_shedding_has_price(microgrid)

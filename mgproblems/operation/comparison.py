@@ -111,11 +111,32 @@ def compare_policies(
     checkpoint: PathLike | Checkpoints | None = None,
     **settings: Any,
 ) -> Comparison:
-    """Run each policy ``runs`` times, with the seeds from ``seed`` up. For a seed, all get the same forecasts.
+    """Run each policy in closed loop, ``runs`` times. For a seed, all get the same forecasts.
 
-    ``policies`` are names, or policies under labels of your own. ``regret`` adds, at the price of one MILP a run,
-    by how much perfect foresight would beat the run's first objective if it were no worse in any other, and ended
-    with as much charge. The rest is as for `operate`.
+    Parameters
+    ----------
+    case, progress, savings, checkpoint
+        As for `operate`.
+    policies
+        Names, or policies under labels of your own.
+    runs, seed
+        The seeds are ``seed``, ``seed + 1`` and so on.
+    regret
+        Add, at the price of one MILP a run, by how much perfect foresight would beat the run's first objective if it
+        were no worse in any other, and ended with as much charge.
+    **settings
+        Those of `operate`, such as ``forecast`` or ``days``.
+
+    Returns
+    -------
+    Comparison
+        Its ``runs`` has a row for each policy and seed.
+
+    Examples
+    --------
+    >>> from mgproblems.operation import compare_policies
+    >>> compare_policies("storage", ["rules", "perfect-foresight"]).summary().index.tolist()
+    ['rules', 'perfect-foresight']
     """
     check_count("runs", runs, 1)
     check_switch("regret", regret)

@@ -82,6 +82,18 @@ def operate(
         ``"one-way"`` forbids export, and ``"off-grid"`` removes the tie.
     daily_jobs
         Whether the first day's flexible loads recur (the default).
+
+    Returns
+    -------
+    Operation
+        The ``schedule`` that was carried out, its ``audit`` and its ``summary()``.
+
+    Examples
+    --------
+    >>> from mgproblems import operate
+    >>> run = operate("storage", "rules", days=2)
+    >>> len(run.schedule), run.summary()["lost_load_kwh"]
+    (48, 0.0)
     """
     check_switch("savings", savings)
     simulation, policy = Simulation(case, Settings(**settings)), make_policy(policy)

@@ -24,11 +24,28 @@ def plot_convergence(
 
     Parameters
     ----------
+    evaluations
+        How many were spent at each point of the curve.
     values
         One value for each of ``evaluations``, or one such row for each run. Several runs show as their median
         and the band between their quartiles. Values that are not finite leave a gap.
+    label
+        The curve's name in the legend.
     indicator
         The title of the y axis.
+    ax
+        Where to draw. Default: new axes.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn in.
+
+    Examples
+    --------
+    >>> from mgproblems.report import plot_convergence
+    >>> ax = plot_convergence([100, 1000, 10_000], [0.5, 0.9, 0.99], label="KBEMO")
+    >>> ax = plot_convergence([100, 1000, 10_000], [0.4, 0.8, 0.95], label="NSGA2", ax=ax)
     """
     spent, runs = np.asarray(evaluations, dtype=float), np.atleast_2d(np.asarray(values, dtype=float))
     if spent.ndim != 1 or runs.shape[1:] != spent.shape or not runs.size:

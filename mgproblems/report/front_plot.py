@@ -59,8 +59,22 @@ def plot_front(
         The best front known, minimised like ``F``.
     chosen
         The row to mark.
+    label
+        The front's name in the legend.
     ax
         With three objectives, flat axes show the third as colour.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn in.
+
+    Examples
+    --------
+    >>> from mgproblems.report import plot_front
+    >>> ax = plot_front([[100, 9], [110, 3], [200, 1]], ["cost", "emissions"], chosen=1)
+    >>> ax.get_ylabel()
+    'Emissions (kg)'
     """
     objectives = objective_names(objectives)
     F, own_names, own_reference, own_choice = _unpack(front, objectives or ())

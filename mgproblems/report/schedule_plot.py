@@ -51,6 +51,14 @@ def plot_schedule(
     -------
     list of Axes
         One for each panel drawn.
+
+    Examples
+    --------
+    >>> from mgproblems import get_problem
+    >>> from mgproblems.report import plot_schedule
+    >>> problem = get_problem("storage")
+    >>> axes = plot_schedule(problem, problem.schedule((problem.xl + problem.xu) / 2))
+    >>> axes[0].figure.savefig("schedule.png")
     """
     microgrid = getattr(case, "microgrid", case)
     schedule = getattr(case, "schedule", None) if schedule is None else schedule

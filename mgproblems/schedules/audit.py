@@ -64,6 +64,29 @@ def audit(microgrid: Microgrid, schedule: pd.DataFrame, *, balance_tolerance_kw:
     """Check a schedule against every rule, to 1e-4 kW or kWh, and add up its objectives.
 
     Only the ``<name>_kw`` columns and ``grid_kw`` are read; derived columns are never trusted.
+
+    Parameters
+    ----------
+    microgrid
+        The site, such as a problem's ``microgrid`` or what `load_case` gives.
+    schedule
+        A row for each step, with the powers in kW.
+    balance_tolerance_kw
+        How far a balance of power or heat may miss.
+
+    Returns
+    -------
+    Audit
+        Each broken rule, and the objectives with their own sign.
+
+    Examples
+    --------
+    >>> from mgproblems import audit, get_problem
+    >>> problem = get_problem("storage")
+    >>> schedule = problem.schedule((problem.xl + problem.xu) / 2)
+    >>> schedule.loc[schedule.index[3], "grid_kw"] += 5
+    >>> [(each.rule, each.step) for each in audit(problem.microgrid, schedule).violations]
+    [('power_balance', 3)]
     """
     check_microgrid(microgrid)
     if not isinstance(balance_tolerance_kw, numbers.Real) or not 0 <= balance_tolerance_kw < np.inf:

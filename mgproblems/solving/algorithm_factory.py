@@ -90,15 +90,28 @@ def make_algorithm(name: str, problem: Problem, **parameters: Any) -> Algorithm:
     name
         One of `list_algorithms`, in any letter case and with or without hyphens (``"NSGA-II"`` is ``"NSGA2"``),
         or your own class or factory as ``"module:Name"`` or ``"path/to/file.py:Name"``.
+    problem
+        The pymoo problem that it will run on.
     **parameters
         The algorithm's keywords. Unlike pymoo, this refuses one that it does not take. An algorithm that needs
         ``ref_dirs`` gets the largest Das-Dennis lattice of at most ``pop_size`` (default 100) directions.
+
+    Returns
+    -------
+    Algorithm
+        It shares no operator that keeps state with another.
 
     Notes
     -----
     pymoo's algorithms come as subclasses that work under its constraint wrappers, or refuse them. NSGA3, UNSGA3,
     CMOPSO and MOPSO_CD also repeat for a seed, RVEA spends its whole budget, and NSDE, NSDER and GDE3 repair their
     children. For the unchanged class, give its path: ``"pymoo.algorithms.moo.rvea:RVEA"``.
+
+    Examples
+    --------
+    >>> from mgproblems import get_problem, make_algorithm
+    >>> make_algorithm("NSGA-III", get_problem("island"), pop_size=15).ref_dirs.shape
+    (15, 3)
     """
     if re.search(r"[:.]", name):
         factory = _import(name)

@@ -38,9 +38,6 @@ def solve_exact(
 ) -> DispatchResult:
     """Find a case's front with proven bounds, and choose one schedule: ``mgproblems front`` in Python.
 
-    ``n_points``, ``gap`` and ``time_limit_s`` are those of `exact_front`; the rest are those of `solve`. After a
-    time-out or Ctrl-C the result holds what was solved, and ``settings["status"]`` says so.
-
     In the result's ``bounds``, no schedule that is at least as good as a solution in the later objectives beats its
     ``<objective>_bound`` in the first. ``gap`` is the share between that bound and the solution. Where valve points
     leave it wider than was asked for, `solve` runs too, and its schedules replace those that they beat.
@@ -48,6 +45,24 @@ def solve_exact(
     Branching gives no schedule in useful time on a horizon such as a year. There the points come from `solve`, with
     its bounds, and the status is ``"searched"``; unless the site has only loads, renewables, batteries and a grid, and
     there is no time limit.
+
+    Parameters
+    ----------
+    case, objectives, choose
+        As for `solve`.
+    n_points, gap, time_limit_s, progress
+        As for `exact_front`.
+
+    Returns
+    -------
+    DispatchResult
+        As from `solve`. After a time-out or Ctrl-C it holds what was solved, and ``settings["status"]`` says so.
+
+    Examples
+    --------
+    >>> from mgproblems import solve_exact
+    >>> len(solve_exact("storage", n_points=3).front)
+    3
     """
     from mgproblems.exact import diagnose, exact_front
     from mgproblems.exact.search import plan_effort

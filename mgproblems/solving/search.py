@@ -60,6 +60,8 @@ def solve(
         As for `get_problem`.
     evaluations
         The budget. A run ends with the generation that reaches it.
+    seed
+        Of the search.
     choose
         How to pick one solution, as for `DispatchResult.choose`.
     progress
@@ -72,10 +74,22 @@ def solve(
     phases
         Is called with what is being done, such as ``"searching"`` or ``"auditing"``, and the share that is done.
 
+    Returns
+    -------
+    DispatchResult
+        The ``front``, a schedule for each of its points, the chosen ``schedule``, and the proven ``bounds``.
+
     Raises
     ------
     InfeasibleError
         If no schedule passes the audit. It says whether the case is proven infeasible, and why.
+
+    Examples
+    --------
+    >>> from mgproblems import solve
+    >>> result = solve("storage", "NSGA2MC", evaluations=500)
+    >>> list(result.front.columns), result.audit.feasible
+    (['grid_cost', 'battery_wear'], True)
     """
     problem = dispatch_problem(case, encoding, objectives, constraints)
     if (is_overridden := overrides_evaluation(problem)) and "F" in changed_values(problem):

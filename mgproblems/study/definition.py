@@ -86,6 +86,14 @@ class Study:
         A larger front is thinned to this. Default: the largest population.
     traces
         Functions ``f(algorithm)`` that give a number after each generation, for `StudyResults.traces`.
+
+    Examples
+    --------
+    >>> from mgproblems import Study
+    >>> study = Study(["storage"], ["NSGA2MC", "KBEMO"], evaluations=300, runs=2)
+    >>> results = study.run(workers=1)
+    >>> results.table().index.tolist()
+    ['NSGA2MC', 'KBEMO']
     """
 
     def __init__(
@@ -166,6 +174,11 @@ class Study:
             Whether to repeat the stored runs that ended in an error.
         progress
             Is told the number of finished runs, and their total.
+
+        Returns
+        -------
+        StudyResults
+            The stored runs, with their tables and tests. `Study` has an example.
         """
         back_end = choose_back_end(workers, scheduler, self.root)
         with user_code(self.root):
@@ -222,10 +235,26 @@ def load_study(path: PathLike, *, quick: bool = False, runs: int | None = None) 
 
     Parameters
     ----------
+    path
+        A TOML file. Paths in it count from its folder.
     quick
         Whether ``[quick]`` sets ``evaluations`` and ``runs``. Its defaults are 2,000 and 3, or the study's if fewer.
     runs
         A number of runs for every algorithm, in place of the file's.
+
+    Returns
+    -------
+    Study
+        Not yet run.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from mgproblems import load_study
+    >>> keys = ["format = 1", 'problems = ["storage"]', 'algorithms = ["KBEMO"]', "evaluations = 30000"]
+    >>> _ = Path("study.toml").write_text("\\n".join(keys))
+    >>> load_study("study.toml", quick=True).evaluations
+    2000
     """
     path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises for an unknown user)
     content = read_toml(path, FORMAT)

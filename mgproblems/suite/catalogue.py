@@ -64,6 +64,17 @@ def list_problems(family: str | None = None) -> list[str]:
     family
         ``"papers"`` has the five papers' microgrids, ``"standard"`` the field's standard test systems, and ``"hard"``
         invented sites that are hard for a search. Default: all three, in that order.
+
+    Returns
+    -------
+    list of str
+        Names that `get_problem` takes.
+
+    Examples
+    --------
+    >>> from mgproblems import list_problems
+    >>> list_problems("hard")
+    ['ramps-1', 'fleet-1', 'diesels-1', 'jobs-1']
     """
     if family is None:
         return list(_BUILT_IN)
@@ -97,6 +108,19 @@ def get_problem(
         Functions, given likewise. Each holds where it is 0 or less.
     **options
         Go to the problem's class, as in ``get_problem("dc-fair", connection="one-way")``.
+
+    Returns
+    -------
+    DispatchProblem
+        For a test function's name, a plain pymoo ``Problem``.
+
+    Examples
+    --------
+    >>> from mgproblems import get_problem
+    >>> get_problem("resilient-6").objectives
+    ('cost', 'grid_import')
+    >>> get_problem("resilient-6", "paper", objectives="cost").n_obj
+    1
     """
     options |= {} if constraints is None else {"constraints": constraints}
     if isinstance(case, Microgrid):

@@ -117,6 +117,8 @@ def solve_intervals(
 
     Parameters
     ----------
+    case
+        A built-in name, the path of a case file, a `Microgrid` or a `DispatchProblem`.
     weather
         One or more ranges, as shares: 0.2 is ±20%. They scale irradiance and wind speed before the power curves, and
         the power of a renewable that is given as power.
@@ -130,14 +132,28 @@ def solve_intervals(
         Replay this one instead.
     samples, correlation_h
         Those of `replay`, which uses the widest ranges. With 0 samples there is no replay.
+    seed
+        Of the searches and the replay.
     **solving
         ``algorithm`` (also ``"milp"``), ``parameters``, ``encoding``, ``objectives``, ``constraints`` and
         ``evaluations`` (20,000 a front), as for `solve`.
+
+    Returns
+    -------
+    Intervals
+        The result of each variation, and the ``replay``.
 
     Raises
     ------
     InfeasibleError
         If no variation has a feasible schedule. If only some have none, the result's ``failures`` say why.
+
+    Examples
+    --------
+    >>> from mgproblems import solve_intervals
+    >>> intervals = solve_intervals("storage", load=0.1, samples=0, algorithm="NSGA2MC", evaluations=300)
+    >>> list(intervals.results)
+    ['forecast', 'load -10%', 'load +10%']
     """
     solver = make_solver(case, choose, seed, solving)
     site = solver.problem.microgrid

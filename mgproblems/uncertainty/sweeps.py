@@ -105,10 +105,22 @@ def sweep(
         ``algorithm`` (also ``"milp"``), ``parameters``, ``encoding``, ``objectives``, ``constraints`` and
         ``evaluations`` (20,000 a front), as for `solve`.
 
+    Returns
+    -------
+    Sweep
+        The result at each value, and a ``table`` of them.
+
     Raises
     ------
     InfeasibleError
         If no value has a feasible schedule. If only some have none, the table and the result's ``failures`` say so.
+
+    Examples
+    --------
+    >>> from mgproblems import sweep
+    >>> sizes = sweep("storage", "battery.capacity_kwh", [250, 500], algorithm="NSGA2MC", evaluations=300)
+    >>> list(sizes.results)
+    [250, 500]
     """
     solver = make_solver(case, choose, seed, solving)
     site = solver.problem.microgrid
