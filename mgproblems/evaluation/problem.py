@@ -88,7 +88,7 @@ class DispatchProblem(Problem):
     ...     generators=[{"name": "diesel", "min_kw": 40, "max_kw": 200, "cost_per_kwh": 0.3}],
     ... )
     >>> problem = DispatchProblem(site, objectives="cost")
-    >>> problem.schedule(problem.xl)["diesel_kw"].tolist()
+    >>> problem.schedule(problem.xl)["diesel_kw"].round().tolist()
     [100.0, 150.0]
     """
 

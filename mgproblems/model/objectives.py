@@ -15,9 +15,11 @@ TERMS = (
     *("demand_charge", "heating", "stored_value", "peak_import"),
 )
 """The ledger sums them in this order. Another would round differently, and so change what a seed gives."""
+PLANT_COST_TERMS = (
+    *("fuel", "upkeep", "depreciation", "start_stop", "curtailment", "shedding", "grid"),
+    *("demand_charge", "heating"),
+)
 BATTERY_COST_TERMS = ("battery_upkeep", "battery_switching", "battery_cycling", "stored_value")
-_NOT_COSTS = ("revenue", "emissions", "grid_import", "battery_wear", "peak_import")
-PLANT_COST_TERMS = tuple(term for term in TERMS if term not in BATTERY_COST_TERMS + _NOT_COSTS)
 COST_TERMS = PLANT_COST_TERMS + BATTERY_COST_TERMS
 
 

@@ -57,7 +57,23 @@ _MISSES = {
 def plot_operation(operation: Operation, *, figure: Figure | None = None) -> list[Axes]:
     """Draw a closed-loop run: the panels of `plot_schedule`, then balancing and losses, or the rules' condition.
 
-    ``figure`` is an empty figure to draw in. Returns the axes, from the top.
+    Parameters
+    ----------
+    operation
+        What `operate` gave.
+    figure
+        An empty figure to draw in. Default: a new one.
+
+    Returns
+    -------
+    list of Axes
+        From the top.
+
+    Examples
+    --------
+    >>> from mgproblems import operate
+    >>> from mgproblems.report import plot_operation
+    >>> axes = plot_operation(operate("storage", "rules"))
     """
     site, schedule = operation.microgrid, operation.schedule
     has_conditions = "condition" in schedule

@@ -21,7 +21,23 @@ _CHOSEN: dict[str, Any] = {"marker": "*", "markersize": 13, "linestyle": "", "ma
 def plot_sweep(sweep: Sweep, *, figure: Figure | None = None) -> list[Axes]:
     """Draw a sweep's fronts, the first objective against each of the others; or its one objective against the values.
 
-    ``figure`` is an empty figure to draw in. Returns the axes, from the left.
+    Parameters
+    ----------
+    sweep
+        What `sweep` gave.
+    figure
+        An empty figure to draw in. Default: a new one.
+
+    Returns
+    -------
+    list of Axes
+        From the left.
+
+    Examples
+    --------
+    >>> from mgproblems import sweep
+    >>> from mgproblems.report import plot_sweep
+    >>> axes = plot_sweep(sweep("storage", "battery.capacity_kwh", [250, 500], algorithm="NSGA2MC", evaluations=300))
     """
     if not isinstance(sweep, Sweep):
         raise InputError(f"Give the result of sweep, not a {type(sweep).__name__}.")

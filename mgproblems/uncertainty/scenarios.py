@@ -60,14 +60,31 @@ def make_scenarios(
 
     Parameters
     ----------
+    history
+        Whole days, as `read_days` gives them.
+    count
+        How many typical days to find.
     gan
         True trains one for ``iterations``; or give a trained one. ``samples`` of its days are then reduced.
     hold_out
         Keep every fifth week out of the training, and compare the GAN's days with those weeks.
     representative
         As for `typical_days`.
+    seed
+        Of the training and the reduction.
     progress
         Follows the training.
+
+    Returns
+    -------
+    Scenarios
+        The typical days, with their probabilities.
+
+    Examples
+    --------
+    >>> from mgproblems.uncertainty import make_scenarios, read_days
+    >>> len(make_scenarios(read_days("year"), 3).typical)
+    3
     """
     check_days(history)
     check_reduction(count, representative, seed)
