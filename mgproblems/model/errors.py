@@ -9,7 +9,13 @@ class InputError(ValueError):
 
 
 class InputWarning(UserWarning):
-    """Input that was used, but was adjusted or looks like a slip."""
+    """Input that was used, but was adjusted or is likely a mistake."""
+
+
+def listed(names: Iterable[str]) -> str:
+    """Return "a, b and c"."""
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
