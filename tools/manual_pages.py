@@ -1,4 +1,4 @@
-"""Hooks for MkDocs: the README as the first page, its list as the menu, and a reference page for each package."""
+"""Hooks for MkDocs: the README as the first page, its list as the menu, and the reference to packages and commands."""
 
 import importlib
 import inspect
@@ -8,6 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from mkdocs.structure.files import File, Files
+from typer.main import get_command
+from typer.testing import CliRunner
+
+from mgproblems.cli.app import app
 
 ROOT = Path(__file__).parents[1]
 LINK = re.compile(r"(?<=\]\()(?!https?:)[^)#\s]+")
@@ -27,12 +31,14 @@ def on_config(config: Any) -> None:
         {"Overview": "index.md"},
         *({title: path} for title, path in pages),
         {"Built-in cases": papers},
+        {"Commands": "reference/commands.md"},
         {"Packages": [{name: f"reference/{name}.md"} for name in packages()]},
     ]
 
 
 def on_files(files: Files, config: Any) -> None:
     """Add the reference, and every file outside ``docs`` that a page links to."""
+    files.append(File.generated(config, "reference/commands.md", content=commands_page()))
     shown: dict[int, str] = {}
     for name in packages():
         files.append(File.generated(config, f"reference/{name}.md", content=reference_page(name, shown)))
@@ -61,6 +67,15 @@ def place_of(path: Path) -> str:
     """Return where a file of the project lies in the site."""
     place = path.relative_to(ROOT).as_posix()
     return "index.md" if place == "README.md" else place.removeprefix("docs/")
+
+
+def commands_page() -> str:
+    """Return a page with each command's help."""
+    parts = ["# Commands"]
+    for name in ("", *getattr(get_command(app), "commands", {})):
+        shown = CliRunner().invoke(app, [*name.split(), "--help"], prog_name="mgproblems", catch_exceptions=False)
+        parts += [f"## mgproblems {name}", f"```text\n{shown.output}```"]
+    return "\n\n".join(parts)
 
 
 def reference_page(name: str, shown: dict[int, str]) -> str:

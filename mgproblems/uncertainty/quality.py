@@ -24,7 +24,7 @@ def compare_days(generated: Days, history: Days, held_out: Days, *, seed: int = 
     Returns
     -------
     DataFrame
-        A row for each column and measure of docs/scenarios.md. Each is an error: the less the better.
+        A row for each column and measure of docs/uncertainty.md. Each is an error: the less the better.
     """
     check_seed(seed)
     for days in (generated, history, held_out):

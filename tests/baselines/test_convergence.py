@@ -1,4 +1,4 @@
-"""Each baseline reaches known fronts. With ``-s``, this prints the table of docs/baselines.md."""
+"""Each baseline reaches known fronts. With ``-s``, this prints the figures in docs/algorithms.md."""
 
 import numpy as np
 import pytest

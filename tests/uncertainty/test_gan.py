@@ -45,7 +45,7 @@ def test_it_learns_two_kinds_of_day_better_than_a_gaussian():
     generated = train_gan(history, 700, width=32).sample(2000)
     load, pv = generated.values.T
     is_sunny = pv[2] > 6
-    # It favours the commoner kind and blurs the gap between the two (docs/scenarios.md), but less than a Gaussian.
+    # It favours the commoner kind and blurs the gap between the two (docs/uncertainty.md), but less than a Gaussian.
     assert 0.55 < is_sunny.mean() < 0.85
     gaussian = stats.norm(*stats.norm.fit(history.values[:, 2, 1]))
     assert (abs(pv[2] - 6) < 2).mean() < gaussian.cdf(8) - gaussian.cdf(4)
