@@ -1,41 +1,37 @@
-"""Check that the time and memory of loading a case grow in line with its table.
+"""Time the reading of tables against pandas, and check that time and memory grow in line with the table.
 
-    python benchmarks/reading.py [--years 4] [--against CHECKOUT]
+    python benchmarks/reading.py [--years 4]
 
-Each table has a time and four series at one minute, and is loaded whole in a new process. Times are CPU times, and
-memory is the rise of the process's peak, on Linux. The exit code is 1 if a row of the largest table of any form costs
-more than 1.5 times a row of one a quarter its size.
-
-With --against, another checkout reads the forms that every version knows, in turns with this one. The exit code is
-then 1 if this one gives other values, or is less than 0.9 times as fast in the median pair of runs.
+Each table has a time and four series at one minute. First, `load_case` and `read_table` take turns with
+`pandas.read_csv(parse_dates=...)` on a plain year. Then each form is loaded whole in a new process. Times are CPU
+times, and memory is the rise of the process's peak, on Linux. The exit code is 1 if a median ratio to pandas passes 3,
+or a row of the largest table of any form costs more than 1.5 times a row of one a quarter its size.
 """
 
 import argparse
-import hashlib
 import json
-import os
 import re
 import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pandas as pd
 
-from mgproblems.io import load_case
+from mgproblems.io import load_case, read_table
 
 MOST_GROWTH = 1.5
-LEAST_SPEED = 0.9
-TURNS = 20  # One pair's ratio can be 20% off on a shared machine.
+MOST_RATIO = 3
+TURNS = 11  # One pair's ratio can be 20% off on a shared machine.
 ROWS_PER_YEAR = 525_600
 NAMES = ("a", "b", "c", "d")
 # Each form's share of the rows: a workbook holds about a million at most, and is far slower.
 FORMS = {"plain CSV": 1.0, "German CSV": 0.5, "xlsx": 1 / 30}
 LAYOUTS = {"stacked": 0.125, "days": 0.5, "NEM12": 0.5}
-HERE = Path(__file__).parents[1]
 
 
 def write_case(folder: Path, form: str, rows: int) -> Path:
@@ -102,26 +98,17 @@ def peak_mb() -> float:
     return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1000
 
 
-def measure(case: Path) -> tuple[int, float, float, str]:
-    """Return the steps read, the seconds, the megabytes, and a digest of the result."""
+def measure(case: Path) -> tuple[int, float, float]:
+    """Return the steps read, the seconds and the megabytes."""
     before_mb, before_s = peak_mb(), time.process_time()
-    site = load_case(case)
-    seconds, memory_mb = time.process_time() - before_s, peak_mb() - before_mb
-    content = str(site.start).encode() + b"".join(load.power_kw.tobytes() for load in site.loads)
-    return site.steps, seconds, memory_mb, hashlib.sha256(content).hexdigest()
+    steps = load_case(case).steps
+    return steps, time.process_time() - before_s, peak_mb() - before_mb
 
 
-def measure_in(checkout: Path, folder: str) -> tuple[int, float, float, str]:
-    """Return `measure` of a folder's case, from a new process that imports a checkout's code."""
+def measure_anew(folder: str) -> list[float]:
+    """Return `measure` of a folder's case, from a new process."""
     command = [sys.executable, __file__, "--measure", str(Path(folder, "case.toml"))]
-    environment = os.environ | {"PYTHONPATH": str(checkout.resolve())}
-    return tuple(json.loads(subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout))
-
-
-def measure_pair(other: Path, folder: str, *, is_other_first: bool) -> list[tuple[int, float, float, str]]:
-    """Return `measure_in` this checkout and then the other, whichever runs first."""
-    order = -1 if is_other_first else 1
-    return [measure_in(checkout, folder) for checkout in (HERE, other)[::order]][::order]
+    return list(json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout))
 
 
 def grows_in_line(most_rows: float) -> bool:
@@ -132,7 +119,7 @@ def grows_in_line(most_rows: float) -> bool:
         for rows in (int(most_rows * share / 4), int(most_rows * share)):
             with tempfile.TemporaryDirectory() as folder:
                 file_mb = (write_case if form in FORMS else write_layout)(Path(folder), form, rows).stat().st_size / 1e6
-                steps, seconds, memory_mb, _ = measure_in(HERE, folder)
+                steps, seconds, memory_mb = measure_anew(folder)
             print(f"{form:<12}{steps:>11,}{file_mb:>9.1f}{seconds:>9.2f}{memory_mb:>9.0f}", flush=True)
             costs.append(np.array([seconds, memory_mb]) / steps)
         growth = costs[1] / costs[0]
@@ -141,35 +128,33 @@ def grows_in_line(most_rows: float) -> bool:
     return is_linear
 
 
-def keeps_up_with(other: Path, most_rows: float) -> bool:
-    is_as_good = True
-    print(f"{'form':<12}{'steps':>11}{'here s':>9}{'other s':>9}{'speed':>7}  values")
-    for form, share in FORMS.items():
-        with tempfile.TemporaryDirectory() as folder:
-            write_case(Path(folder), form, int(most_rows * share))
-            pairs = [measure_pair(other, folder, is_other_first=turn % 2 == 1) for turn in range(TURNS)]
-        seconds = np.array([[run[1] for run in pair] for pair in pairs])
-        (here_s, other_s), speed = np.median(seconds, axis=0), float(np.median(seconds[:, 1] / seconds[:, 0]))
-        is_same = len({run[3] for pair in pairs for run in pair}) == 1
-        verdict = "the same" if is_same else "differ"
-        print(f"{form:<12}{pairs[0][0][0]:>11,}{here_s:>9.2f}{other_s:>9.2f}{speed:>7.2f}  {verdict}", flush=True)
-        is_as_good &= is_same and speed >= LEAST_SPEED
-    return is_as_good
+def keeps_up_with_pandas() -> bool:
+    with tempfile.TemporaryDirectory() as folder:
+        table = write_case(Path(folder), "plain CSV", ROWS_PER_YEAR)
+        readers = {
+            "pandas": lambda: pd.read_csv(table, parse_dates=["time"]),
+            "read_table": lambda: read_table(table),
+            "load_case": lambda: load_case(Path(folder, "case.toml")),
+        }
+        turns = [
+            {name: timeit.timeit(read, number=1, timer=time.process_time) for name, read in readers.items()}
+            for _ in range(TURNS)
+        ]
+    seconds = pd.DataFrame(turns)
+    ratios = seconds.div(seconds["pandas"], axis=0).median()
+    print(pd.DataFrame({"seconds": seconds.median(), "times pandas": ratios}).round(3), end="\n\n")
+    return bool(ratios.max() <= MOST_RATIO)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--years", type=float, default=4)
-    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
     parser.add_argument("--measure", type=Path, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.measure:
         print(json.dumps(measure(arguments.measure)))
         return 0
-    most_rows = arguments.years * ROWS_PER_YEAR
-    if arguments.against and not (arguments.against / "mgproblems").is_dir():
-        parser.error(f"{arguments.against} has no folder mgproblems")
-    return 0 if (keeps_up_with(arguments.against, most_rows) if arguments.against else grows_in_line(most_rows)) else 1
+    return 0 if keeps_up_with_pandas() & grows_in_line(arguments.years * ROWS_PER_YEAR) else 1
 
 
 if __name__ == "__main__":

@@ -70,15 +70,17 @@ def _exit_codes() -> Iterator[None]:
 @contextlib.contextmanager
 def _plain_warnings() -> Iterator[None]:
     from mgproblems.model import InputWarning
+    from mgproblems.report.record import command_notices
 
-    shown = set()
+    shown: list[str] = []
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
         if str(message) not in shown:
-            shown.add(str(message))
+            shown.append(str(message))
             note(f"{'Note' if issubclass(category, InputWarning) else 'Warning'}: {message}")
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), contextlib.ExitStack() as stack:
+        stack.callback(command_notices.reset, command_notices.set(shown))
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = show
         yield

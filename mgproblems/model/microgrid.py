@@ -5,7 +5,7 @@ import json
 import math
 import numbers
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Annotated, Any, Self, cast
 
 import numpy as np
@@ -259,6 +259,19 @@ class Microgrid(Devices, Horizon, _Purpose):
         """The columns that make a schedule: one for each device, then ``grid_kw``."""
         return (*(device.column for device in self.devices), "grid_kw")
 
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """What `load_case` told of its files, such as how many values were filled. Saved results repeat it."""
+        return tuple(self.__dict__.get("_notices", ()))
+
+    def _with_notices(self, notices: Iterable[str]) -> Self:
+        self.__dict__["_notices"] = tuple(notices)
+        return self
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a validated copy with some keys changed."""
+        return super().replace(**changes)._with_notices(self.notices)
+
     def job_steps(self, job: FlexibleLoad) -> tuple[int, int, int]:
         """Return the first step of a flexible load's window, the step after its last, and its duration."""
         return FlexibleLoadKind().task_steps(job, self)
@@ -281,7 +294,7 @@ class Microgrid(Devices, Horizon, _Purpose):
             raise InputError(f"{steps} steps from step {first_step} do not lie within the {self.steps} there are.")
         description = self._describe(lambda path, values: values[first_step : first_step + steps])
         start = None if self.start is None else self.times[first_step]
-        return type(self)(**description | {"steps": steps, "start": start} | changes)
+        return type(self)(**description | {"steps": steps, "start": start} | changes)._with_notices(self.notices)
 
     def fingerprint(self) -> str:
         """Return a hash of all that decides the front: series, devices and objectives, but no name or date.

@@ -54,9 +54,19 @@ def save_result(
 ) -> None:
     """Write a result's tables, pictures, web page and ``run.json``: all of them, or none.
 
-    An earlier result in ``folder`` is replaced. A file among ``inputs`` never is. Where all the schedules would take
-    more than about 25 MB, ``schedules.csv`` holds the chosen one, the ends and some between, unless ``all_schedules``.
-    ``savings`` is what `savings_of` gave for this result; it goes into ``savings.csv``, the page and ``run.json``.
+    Parameters
+    ----------
+    result
+        What `solve` or `solve_exact` returned.
+    folder
+        An earlier result there is replaced.
+    inputs
+        Files that must never be replaced, such as those of `case_files`.
+    all_schedules
+        Without it, where all would take more than about 25 MB, ``schedules.csv`` holds the chosen schedule, the ends
+        and some between.
+    savings
+        What `savings_of` gave for this result. It goes into ``savings.csv``, the page and ``run.json``.
     """
     if not isinstance(result, DispatchResult):
         raise InputError(f"Give the result of solve(problem, algorithm) or solve_exact, not a {type(result).__name__}.")

@@ -15,6 +15,7 @@ from mgproblems.model.objectives import COST_TERMS, objective_signs
 from mgproblems.model.series import Array
 from mgproblems.report.bands import Band, schedule_panels
 from mgproblems.report.periods import by_period, choose_periods
+from mgproblems.report.record import notices_of
 from mgproblems.report.savings_table import labelled
 from mgproblems.report.style import objective_label, reference_name
 from mgproblems.solving import DispatchResult
@@ -35,6 +36,7 @@ def result_page(result: DispatchResult, savings: "Savings | None" = None) -> str
     data = json.dumps(described, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     parts = {
         "title": html.escape(result.microgrid.name),
+        "notices": "".join(f"<li>{html.escape(notice)}</li>" for notice in notices_of(result.microgrid)),
         "data": data,
         "style": (files / "page.css").read_text(encoding="utf-8"),
         "script": (files / "page.js").read_text(encoding="utf-8"),

@@ -2,7 +2,8 @@
 
 import datetime
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextvars import ContextVar
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,14 @@ from mgproblems.model.objectives import describe_own
 RECORD_FILE = "run.json"
 _FORMAT = 1
 _LIBRARIES = ("mgproblems", "pymoo", "numpy", "numba", "pandas", "highspy")
+
+command_notices: ContextVar[Sequence[str]] = ContextVar("command_notices", default=())
+"""The notices that the running command has shown so far."""
+
+
+def notices_of(microgrid: Microgrid | None) -> list[str]:
+    """Return the notices that belong with a microgrid's results."""
+    return list(dict.fromkeys([*(microgrid.notices if microgrid else ()), *command_notices.get()]))
 
 
 def write_record(
@@ -36,6 +45,7 @@ def write_record(
     record |= {
         "settings": settings,
         **outcome,
+        "notices": notices_of(microgrid),
         "files": sorted(file.relative_to(folder).as_posix() for file in folder.rglob("*") if file.is_file()),
         "written": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "versions": {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},

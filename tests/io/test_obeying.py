@@ -1,16 +1,21 @@
 """Each question about a file is answered by the case, or else by the file, or else refused with its key."""
 
+import html
+import json
 import re
 
 import numpy as np
 import pandas as pd
 import pytest
+from command_line import run
 from pasted_lines import pasted
-from sample_files import put
-from time_cases import read, refusal, rows, site
+from sample_files import put, put_case
+from time_cases import noting, read, refusal, rows, site
 
 from mgproblems.io import load_case, save_case
 from mgproblems.model import Microgrid
+from mgproblems.report import save_result
+from mgproblems.solving import solve_exact
 
 QUARTERS = pd.date_range("2024-01-10", periods=8, freq="15min")
 VALUES = np.array([1.5, 2.25, 3, 4.5, 2, 6.5, 1, 8.5])
@@ -230,3 +235,16 @@ def test_late_cells_that_are_unlike_the_first_rows(tmp_path):
     cells = [*map(repr, values[:-2].tolist()), "n/a", '"1,250.5"']
     load, _ = read(tmp_path, rows("time,load", times.astype(str), cells) + "Total,9\n", fill="zero")
     assert load.tolist() == [*values[:-2], 0, 1250.5]
+
+
+def test_notices_reach_the_record_and_the_page(tmp_path):
+    grid = "[grid]\nmax_import_kw = 99\nmax_export_kw = 0\nsell_price_per_kwh = 0\nbuy_price_per_kwh = 1"
+    table = rows("time,<b>load", QUARTERS, ["" if value == 3 else value for value in VALUES])
+    case = put_case(tmp_path, 'series = "meter.csv"\nfill = "zero"', '"<b>load"', grid, table)
+    microgrid, notice = noting(load_case, case)
+    save_result(solve_exact(microgrid.replace(objectives=["cost"])), "python")
+    assert run("front", case, "--out", "command", "--no-savings").exit_code == 0
+    for folder in (tmp_path / "python", tmp_path / "command"):
+        assert json.loads((folder / "run.json").read_text())["notices"] == [notice]
+        assert html.escape(notice) in next(folder.glob("*.html")).read_text()
+    assert "1 of 8" in notice

@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import reprlib
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Literal
@@ -20,7 +21,7 @@ from mgproblems.io.tables.sources import Source, Sources, file_path, listed_file
 from mgproblems.io.tables.terms import is_sum
 from mgproblems.io.tables.times.zones import ZONE_REMEDY, Span, summer_shifts_h, to_index, to_ms
 from mgproblems.io.tables.timestamps import MINUTE_MS
-from mgproblems.model import InputError, Microgrid
+from mgproblems.model import InputError, InputWarning, Microgrid
 from mgproblems.model.devices import KINDS
 from mgproblems.model.errors import suggest
 from mgproblems.model.microgrid import MOST_DEVICE_STEPS, MOST_DEVICES
@@ -68,7 +69,14 @@ def load_case(
     Raises
     ------
     InputError
-        With the file, the key, the value and the remedy. What ``fill`` made is told by `InputWarning`.
+        With the file, the key, the value and the remedy. What ``fill`` made is told by `InputWarning`, and kept in
+        ``notices``.
+
+    Examples
+    --------
+    >>> from mgproblems.suite import case_path
+    >>> load_case(case_path("factory"), steps=48).loads[0].power_kw.shape
+    (48,)
     """
     return load_as(Microgrid, path, start=start, steps=steps, series=series)
 
@@ -82,7 +90,14 @@ def load_as(
     series: PathLike | None = None,
 ) -> Microgrid:
     """Do what `load_case` does, with the checks of a subclass of `Microgrid`."""
-    path = Path(path)
+    with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
+        microgrid = _load(model, Path(path), start, steps, series)
+    for each in (distinct := {str(each.message): each for each in caught}).values():
+        warnings.warn(each.message, stacklevel=3)
+    return microgrid._with_notices(text for text, each in distinct.items() if each.category is InputWarning)
+
+
+def _load(model: type[Microgrid], path: Path, start: Any, steps: Any, series: PathLike | None) -> Microgrid:
     case = read_toml(path, FORMAT)
     with _within(path):
         own = _horizon(case)

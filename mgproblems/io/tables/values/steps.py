@@ -112,7 +112,7 @@ class ColumnInSpan(NamedTuple):
             return numbers
         if (is_empty := np.isnan(numbers)).all():
             raise InputError(
-                f"{table.cells.describe(rows[0], self.place)} is empty, with no numbers from {span.show(span.start_ms)} "
+                f"{table.cells.describe(rows[0], self.place)} is empty, with no number from {span.show(span.start_ms)} "
                 f"to {span.show(span.end_ms)}, and a whole horizon is never filled; change start or add some."
             )
         if not (is_good | is_empty).all():
@@ -163,9 +163,7 @@ class ColumnInSpan(NamedTuple):
         is_inside = (times_ms[1:] > span.start_ms) & (times_ms[:-1] < span.end_ms) & ~(is_on_change & (totals[1:] == 0))
         if len(gaps := np.flatnonzero(is_inside & (distances_ms > longest_ms) & (changes > least_change))):
             first_ms, last_ms = times_ms[gaps[0] : gaps[0] + 2]
-            fault = (
-                f"{self}: a gap or glitch lies between the readings at {span.show(first_ms)} and {span.show(last_ms)}"
-            )
+            fault = f"{self}: a gap or glitch parts the readings at {span.show(first_ms)} and {span.show(last_ms)}"
             if first_ms <= span.start_ms and span.end_ms <= last_ms:
                 raise InputError(f"{fault}; the whole horizon lies in it, so change start or add rows.")
             if not self.options.fill:
