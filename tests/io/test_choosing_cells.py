@@ -121,6 +121,11 @@ def test_where(tmp_path, labels, where):
     assert load_kw(path) == [20, 21, 22, 23]
 
 
+def test_a_label_with_another_space_is_the_same(tmp_path):
+    path = put(tmp_path, stacked("Import day", "Export day").replace("t d", "t\xa0d", 1))
+    assert read_table(path, where={"Kanal": "Import day"})["load"].tolist() == [10, 11, 12, 13]
+
+
 def test_a_value_that_matches_nothing_gets_those_there_are(tmp_path):
     path = put(tmp_path, stacked("Import", "Export"))
     with pytest.raises(InputError, match=r"asks for 'Out' in column 'Kanal'.* only \"Import\", \"Export\""):

@@ -49,6 +49,9 @@ def series(folder, header, key="power_kw", keys="", suffix=""):
         ("Battery 10 kWh\ntime,Use", "", 1),
         ("time,PV 5 kWp", "", 1),
         ("time,Flat (A)", "", 1),
+        ("time,Use (k Wh)", "", 4),
+        ("time,Use_M_Wh (M Wh)", "", 4000),
+        ("time,WH_kW", "", 1),
     ],
 )
 def test_a_stated_unit_is_obeyed(tmp_path, header, suffix, factor):
@@ -81,7 +84,16 @@ def test_a_scale_may_or_may_not_convert(tmp_path, scale, factor):
 
 
 @pytest.mark.parametrize(
-    "header", ["time,Gas (therms)", "time,Plug (mW)", "time,Q (kvarh)", "time,Roof W", "Export (MWh)\ntime,Use"]
+    "header",
+    [
+        "time,Gas (therms)",
+        "time,Plug (mW)",
+        "time,Q (kvarh)",
+        "time,Roof W",
+        "time,WH",
+        "time,Use M Wh",
+        "Export (MWh)\ntime,Use",
+    ],
 )
 def test_a_unit_in_doubt_is_asked(tmp_path, header):
     assert 'unit = "kW"' in refusal(series, tmp_path, header)

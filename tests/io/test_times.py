@@ -122,6 +122,14 @@ def test_a_bad_first_or_last_time_does_not_shorten_the_horizon(tmp_path, clock, 
     assert len(read_table(path, **part)) == 3
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_words_in_place_of_a_time_are_a_remark_only_under_the_table(tmp_path, order):
+    header, *lines = CLEAN.splitlines()
+    assert len(read_table(put(tmp_path, "\n".join([header, *lines[::order], "Rows,4,4"])))) == 4
+    with pytest.raises(InputError, match="row 2, column 'time'"):
+        read_table(put(tmp_path, "\n".join([header, "unknown?,4,4", *lines[::order]])))
+
+
 def test_times_that_are_not_understood_are_not_passed_over(tmp_path):
     path = put(tmp_path, numbered(["03/17 01:00", "03/17 00:00"], "read at"))
     with pytest.raises(InputError, match="time_column = false"):

@@ -194,11 +194,16 @@ def test_digits_under_a_loose_name_yield_to_plain_dates(tmp_path, header, spell)
 
 
 @pytest.mark.parametrize("first", ["2020-03-27", "2020-10-23"])
-@pytest.mark.parametrize("form", ["local", "offsets", "ends"])
+@pytest.mark.parametrize("form", ["local", "offsets", "UTC", "ends"])
 def test_a_days_energy_is_spread_over_its_own_hours(tmp_path, first, form):
     edges = pd.date_range(first, periods=6, tz=BERLIN)
     hours = ((edges[1:] - edges[:-1]) / pd.Timedelta(hours=1)).astype(int)
-    labels = {"local": edges[:-1].date, "offsets": edges[:-1], "ends": edges[1:].date}[form]
+    labels = {
+        "local": edges[:-1].date,
+        "offsets": edges[:-1],
+        "UTC": edges[:-1].tz_convert("UTC"),
+        "ends": edges[1:].date,
+    }[form]
     table = rows(f"{'end' if form == 'ends' else 'day'},kWh", labels, hours * [1, 2, 3, 4, 5])
     case, _ = site(tmp_path, f'series = "a.csv"\ntimezone = "{BERLIN}"\nstep_minutes = 60', ['"kWh"'], a=table)
     assert (case.start, case.loads[0].power_kw.tolist()) == (
@@ -207,7 +212,9 @@ def test_a_days_energy_is_spread_over_its_own_hours(tmp_path, first, form):
     )
 
 
-def test_day_numbers_under_another_name_are_asked(tmp_path):
+def test_a_spreadsheets_times_under_any_name(tmp_path):
     text = numbered((f"{42_446 + hour / 24:.6f}" for hour in range(5)), "When")
-    assert "time_column" in refusal(read, tmp_path, text)
-    assert str(read(tmp_path, text, time_column="When")[0].index[1]) == "2016-03-17 01:00:00"
+    assert str(read(tmp_path, text)[0].index[1]) == "2016-03-17 01:00:00"
+    text = numbered((f"42446,{hour}:00" for hour in range(5)), "DAY,FROM")
+    assert str(read(tmp_path, text)[0].index[1]) == "2016-03-17 01:00:00"
+    assert "time_column" in refusal(read, tmp_path, numbered(range(42_446, 42_450), "When"))

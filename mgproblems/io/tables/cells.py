@@ -191,7 +191,9 @@ class Cells:
         """Return a code for each cell, and the label of each code, in the order in which they first come."""
         codes, distinct = pd.factorize(self.columns[place][rows], use_na_sentinel=False)
         # Exports write ="0001" or '0001 to keep a spreadsheet from taking a label for a number.
-        bare = [re.sub(r'^="(.*)"$|^\'(?=\d)', r"\1", cell.strip()) for cell in as_texts(distinct, self.decimal)]
+        bare = [
+            re.sub(r'^="(.*)"$|^\'(?=\d)', r"\1", " ".join(cell.split())) for cell in as_texts(distinct, self.decimal)
+        ]
         merged, labels = pd.factorize(np.array(bare, object))
         return merged[codes], list(labels)
 

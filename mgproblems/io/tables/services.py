@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mgproblems.io.tables.cells import Cells, StatedZone
+from mgproblems.io.tables.numbers import to_number
+from mgproblems.model.errors import InputError
 
 MARKET_TIME = StatedZone(datetime.timezone(datetime.timedelta(hours=10)), "Australia's market time")
 
@@ -28,15 +30,17 @@ _SERVICES = (
     _Service(r"\bSETTLEMENTDATE\t.*\bRRP\b", MARKET_TIME, "end", (("RRP", "$/MWh"), ("TOTALDEMAND", "MW"))),
     _Service(r"^Identifiant PRM\b(?s:.*)Courbe de charge(?s:.*)^Horodate\t", None, "end"),
 )
-_TMY3 = re.compile(r"^\d{6}\t.*\t(-?(?:1[0-4]|\d)(?:\.\d+)?)(?:\t-?[\d.]+){3}\n+Date \(MM/DD/YYYY\)", re.M)
 _TMY3_MARKER = -9900
 
 
 def as_its_service_means(cells: Cells) -> Cells:
     """Add the zone, the label, the units and the marker of a known export."""
     text = "\n".join([*cells.titles, "\t".join(cells.names), "\t".join(cells.row(0)), *cells.footers])
-    if found := _TMY3.search(text.replace(",", ".")):
-        offset = datetime.timezone(datetime.timedelta(hours=float(found[1])))
+    station = next((title.split("\t") for title in reversed(cells.titles) if title), [])
+    if len(station) >= 7 and cells.lookup.find("Date (MM/DD/YYYY)") and cells.lookup.find("Time (HH:MM)"):
+        if not -12 <= (offset_h := to_number(station[-4].replace(",", "."), ".")) <= 14:
+            raise InputError(f"{cells.path}: a TMY3 file's fourth cell is the hours ahead of UTC; give one such as -5.")
+        offset = datetime.timezone(datetime.timedelta(hours=offset_h))
         marked = {place: cells.numbers(place) == _TMY3_MARKER for place in cells.places}
         columns = [
             np.where(marked[at], "missing", cells.texts(at)) if marked[at].any() else cells.columns[at] for at in marked

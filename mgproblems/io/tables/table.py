@@ -16,7 +16,7 @@ from mgproblems.io.tables.times.days import with_calendar_days
 from mgproblems.io.tables.times.placement import in_horizon
 from mgproblems.io.tables.times.timeline import read_timeline, unreadable_time
 from mgproblems.io.tables.times.yearless import is_whole_year
-from mgproblems.io.tables.times.zones import Span, localise
+from mgproblems.io.tables.times.zones import Span, forward, localise
 from mgproblems.io.tables.timestamps import HOUR_MS, MINUTE_MS
 from mgproblems.io.tables.values.readings import Readings
 from mgproblems.io.tables.values.steps import ColumnInSpan, readings_without_time
@@ -128,7 +128,9 @@ class Table:
         """Refuse a reading without a time before the first row or after the last, which would shorten the horizon."""
         for row, before_ms, after_ms in readings_without_time(self.rows, self.readings.written(place)):
             text = "".join(self.cells.row(row)[each] for each in self.times.places)
-            if np.isnan(after_ms if is_last else before_ms) and (not text or any(map(str.isdigit, text))):
+            is_remark = np.isnan(after_ms) and text and not any(map(str.isdigit, text))
+            is_beyond = np.isnan(after_ms if is_last == (forward(self.timeline.starts_ms).step > 0) else before_ms)
+            if is_beyond and not is_remark:
                 raise unreadable_time(self.cells, self.times, row, self.zone)
 
     def number_places(self) -> list[int]:

@@ -121,7 +121,11 @@ class _Search:
                 at for at, name in self.names.items() if DAY_WORDS.search(name) and holds_day_numbers(cells, at)
             ]
             # A day's total does not go on by one.
-            days = [at for at in numbered if at in named or (np.abs(np.diff(self.numbers(at))) == 1).any()]
+            days = [
+                at
+                for at in numbered
+                if at in named + self.named(_DAY) or (np.abs(np.diff(self.numbers(at))) == 1).any()
+            ]
         days.sort(key=lambda place: (self.preference(place)[1], place not in named, cells.mostly(place, is_number)))
         parts = (
             self.calendar()
@@ -138,9 +142,12 @@ class _Search:
     def undated(self) -> tuple[int, ...]:
         cells = self.cells
         unix = [at for at in self.names if _UNIX.search(cells.names[at].casefold()) and self.holds_unix_times(at)]
+        serial = [place for place in self.names if self.holds_fractions_of_days(place)]
         counters = [at for at in (*self.named(HOUR_OF_YEAR), *self.named(_COUNTER)) if cells.mostly(at, is_number)]
         unread = [at for at in self.names if cells.mostly(at, re.compile(r"\d.{0,30}\d:\d\d").match)]
-        likeliest = self.clocks + sorted(unix, key=self.preference) + self.named(_TIME_NAME) + self.named(HOUR_OF_YEAR)
+        likeliest = (
+            serial + self.clocks + sorted(unix, key=self.preference) + self.named(_TIME_NAME) + self.named(HOUR_OF_YEAR)
+        )
         return tuple((likeliest + self.hours + counters + unread)[:1])
 
     def numbers(self, place: int) -> Array:
@@ -149,6 +156,16 @@ class _Search:
 
     def holds_unix_times(self, place: int) -> bool:
         return self.cells.mostly(place, is_number) and bool((serial_times(self.numbers(place)) or (0, False))[1])
+
+    def holds_fractions_of_days(self, place: int) -> bool:
+        """Whether a column runs as a spreadsheet's times do: by whole minutes, which are no round numbers of days."""
+        if not self.cells.mostly(place, re.compile(r"[3-6]\d{4}([.,]\d+)?").fullmatch):
+            return False
+        minutes = np.abs(np.diff(self.numbers(place))) * 1440
+        return bool(
+            len(minutes) > 1
+            and np.mean(np.isclose(minutes, np.round(minutes), 0, 0.01) & (minutes < 61) & (minutes > 0.5)) > 0.9
+        )
 
     def counts(self, least: float, most: float) -> list[int]:
         """Return the columns of whole numbers within a range."""

@@ -122,7 +122,7 @@ def _on_round_steps(times_ms: Array) -> Array:
     step_ms = _round_step(np.median(apart))
     if not (apart % usual_ms).any() and usual_ms > step_ms / 4:
         return times_ms
-    most_ms = max(_MOST_JITTER_SHARE * step_ms, min(_MOST_JITTER_MS, step_ms / 4))
+    most_ms = max(min(_MOST_JITTER_SHARE * step_ms, HOUR_MS / 3), min(_MOST_JITTER_MS, step_ms / 4))
     first_ms = times_ms[0] % step_ms
     usual_phase_ms = first_ms + np.median((times_ms - first_ms + step_ms / 2) % step_ms - step_ms / 2)
     unit_ms = MINUTE_MS if step_ms > MINUTE_MS else 1000

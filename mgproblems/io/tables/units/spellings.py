@@ -99,6 +99,7 @@ _FACTOR = r"(\d+(?:[.,]\d+)*|10\^-?\d|1e-?\d|1/10+|万|千|thousands?)"
 _FACTOR_BEFORE = re.compile(rf"(?:(?<![\w.,])|(?=[万千]))([x×*] ?)?{_FACTOR} ?([x×*] ?)?$")
 _FACTOR_AFTER = re.compile(r" ?[x×*] ?\d")
 _FACTOR_APART = re.compile(r"(?<![a-z])[x×*] ?10|thousand")
+_WATER_HEATER = r"(?<![A-Za-z(\[/ ])WH(?![A-Za-z)\]/])|(?<![kKM]) WH\b(?![)\]/])"  # Or a warehouse, or watt-hours.
 _BRACKETS = re.compile(r"[(\[（][^()\[\]（）]*[)\]）]")
 _BARE = re.compile(r"[(\[]?(?:[kmg]?(?:wh?|va[rh]*)|watt|[kmg]j|[°º][cf]|%|k?[va]|hz|m/s|km/h|\S{1,5}/\S{2,4})[)\]]?")
 
@@ -108,6 +109,8 @@ def unit_in(text: str, step_minutes: float = 0) -> Unit | None:
     """Return the unit that a text names. One in brackets comes first, since "PV 10 kWp (W)" is in W."""
     if milli := re.search(r"(?<![A-Za-z/])mWh?(?![A-Za-z/])", text):
         return Unit(milli[0])
+    if re.search(_WATER_HEATER, text):
+        return unit_in(re.sub(_WATER_HEATER, "", text), step_minutes) or Unit("Wh", POWER, is_doubtful=True)
     words = _respelled(text)
     words = (_NO_STROKE_IN_PRICE if re.search(PRICE_WORDS, words) else _NO_STROKE).sub(r"\1/", words)
     brackets = [f"({each[1:-1].strip()})" for each in _BRACKETS.findall(words)]
@@ -144,7 +147,7 @@ def _respelled(text: str) -> str:
 
     words = _WATTS.sub(symbol, spaced(text.replace("\0", "")))
     words = re.sub(r"\0(?=[ .·⋅*-]?(?:h|stunde|uur|time|ч|时)|/| per )", "w", words).replace("\0", "watt")
-    return _HOURS.sub(r"\1h", words)
+    return _HOURS.sub(r"\1h", re.sub(r"(?<![^ (\[/])(k|(?<=[(\[/])[mg]) (?=wh?\b)", r"\1", words))
 
 
 def _unit_in(words: str, step_minutes: float) -> Unit | None:
@@ -179,6 +182,7 @@ def _in_context(unit: Unit, before: str, spelling: str, after: str) -> Unit:
         return unit._replace(scale=unit.scale * (size if is_meant else 1), is_doubtful=True)
     # A lone W after a word may mean west, or a phase.
     is_letter = spelling == "w" and not after and bool(re.search(r"\w $", before))
+    is_letter |= spelling[0] == "w" and bool(re.search(r"\b[mg] $", before))
     has_rival = unit.key == POWER and any(
         each != spelling for each in re.findall(r"(?<![a-z])(?:[kmg]wh?|wh)(?![a-z])", f"{before} {after}")
     )
