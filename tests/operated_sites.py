@@ -1,9 +1,11 @@
 """Small sites for closed-loop tests, whose answers can be worked out by hand."""
 
 import numpy as np
+import pandas as pd
 
 from mgproblems.model import Microgrid
 from mgproblems.operation import MPC, operate
+from mgproblems.uncertainty import replay
 
 QUICK = {"algorithm": "KBEMO", "evaluations": 200, "parameters": {"pop_size": 20}}
 QUICK_MPC = MPC(**QUICK)
@@ -30,6 +32,23 @@ def pump(**changes):
 def site(load_kw, pv_kw=None, **parts):
     renewables = [] if pv_kw is None else [{"name": "pv", "power_kw": pv_kw}]
     return Microgrid(loads=[{"name": "town", "power_kw": load_kw}], renewables=renewables, **parts)
+
+
+def carried_out(microgrid, planned_kw, balance_first="grid"):
+    """Return the powers and the energy missed, once real-time balancing has met a plan for one step."""
+    columns, seen = list(microgrid.power_columns), []
+
+    def note(schedules):
+        seen.append([schedules[column].item() for column in columns])
+        return np.zeros(len(schedules))
+
+    plan = pd.DataFrame([planned_kw], columns=columns)
+    watched = microgrid.replace(constraints=[note])
+    # The outcome is audited just before its progress is told.
+    outcomes = replay(
+        watched, plan, load=0.0, samples=1, balance_first=balance_first, progress=lambda *_: seen.append(None)
+    ).outcomes
+    return seen[seen.index(None) - 1], outcomes.filter(regex="^(lost|surplus)").iloc[0]
 
 
 def village(days=2, **changes):

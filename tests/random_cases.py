@@ -106,6 +106,11 @@ def feasible_schedules(microgrid, seed, most):
     return [problem.schedule(x) for x in X[problem.evaluate_arrays(X)[1].sum(axis=1) == 0][:most]]
 
 
+def objective_signs(names):
+    """Return the factors between ``F`` and the objectives' own values."""
+    return np.array([OBJECTIVES[name].sign for name in names])
+
+
 def broken_in_kernel(problem, g, h):
     return {
         rule for rule, excess in zip(problem.constraint_groups(), [*g, *(np.abs(h) - 1e-4)], strict=True) if excess > 0

@@ -1,6 +1,9 @@
 """A user's own problems and algorithms, as files for studies to import."""
 
+import json
 from pathlib import Path
+
+from mgproblems.study import load_results
 
 OWN_CODE = """
 import os
@@ -62,3 +65,23 @@ def new_runs(study, folder, **options):
 
 def untimed(frame):
     return frame.drop(columns=["seconds", "cpu_seconds"])
+
+
+def stored_study(folder, runs, problem=(), settings=(), **plan):
+    """Write made-up runs, by problem and algorithm, as format 1 has them, and load that. The last is the baseline."""
+    files, cells = {}, []
+    for label, algorithms in runs.items():
+        for algorithm, records in algorithms.items():
+            key, seeds = str(len(cells)), list(range(len(records)))
+            cells.append(
+                {"problem": label, "algorithm": algorithm, "key": key, "seeds": seeds, "settings": dict(settings)}
+            )
+            files |= {f"runs/{key}/seed-{seed}.json": {"key": key, "seed": seed} | records[seed] for seed in seeds}
+    shared = {"objectives": ["a", "b"], "signs": [1, 1], "front": [[0, 1], [1, 0]], "front_source": "given"}
+    files["study.json"] = {"name": "s", "evaluations": 10, "baseline": algorithm, "indicators": ["igd_plus"]}
+    files["study.json"] |= {"choose": None, "problems": [shared | dict(problem, label=each) for each in runs]}
+    files["study.json"] |= {"cells": cells} | plan
+    for name, content in files.items():
+        (path := Path(folder, name)).parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps({"format": 1} | content, default=lambda array: array.tolist()))
+    return load_results(folder)

@@ -10,9 +10,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from command_line import run
+from stored_fronts import look_for_fronts_in
 
 from mgproblems import InputError, audit, get_problem, load_case, read_schedule
-from mgproblems.suite import fronts
 
 SAMPLES = Path(__file__).with_name("format_1")
 CASE, RESULT = SAMPLES / "case.toml", SAMPLES / "result"
@@ -59,7 +59,7 @@ def test_solve_still_writes_every_key_and_column(tmp_path):
 
 
 def test_the_stored_front_is_found_by_its_case(monkeypatch):
-    monkeypatch.setattr(fronts, "FOLDER", SAMPLES)
+    look_for_fronts_in(SAMPLES, monkeypatch)
     front = get_problem(CASE).pareto_front()
     assert front.shape == (3, 2)
     assert front[0].tolist() == [-50.2305625, 7.5]
@@ -93,6 +93,6 @@ def test_a_file_must_state_a_known_format(command, name, line, remedy, tmp_path)
 def test_a_stored_front_of_another_format_is_refused(monkeypatch, tmp_path):
     (file,) = SAMPLES.glob("sample.*.json")
     (tmp_path / file.name).write_text(file.read_text().replace('"format": 1', '"format": 2'))
-    monkeypatch.setattr(fronts, "FOLDER", tmp_path)
+    look_for_fronts_in(tmp_path, monkeypatch)
     with pytest.raises(InputError, match="format 2"):
         get_problem(CASE).pareto_front()

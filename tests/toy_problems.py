@@ -1,9 +1,10 @@
 """Small pymoo problems for testing algorithms and operators."""
 
 import numpy as np
+from pymoo.core.population import Population
 from pymoo.core.problem import ElementwiseProblem, Problem
 
-from operators.protocols import GeneGroup
+from operators import GeneGroup
 
 
 class Bowls(Problem):
@@ -53,3 +54,23 @@ class MixedGenes(Problem):
     def _evaluate(self, X, out, *args, **kwargs):
         out["F"] = np.column_stack([((X - 1) ** 2).sum(axis=1), (X**2).sum(axis=1)])
         out["G"] = 8 - X[:, :10].sum(axis=1)
+
+
+class Points(Problem):
+    """The genes are the objectives, and then the violation. So a test can hand an algorithm any points."""
+
+    def __init__(self, n_obj):
+        super().__init__(n_var=n_obj + 1, n_obj=n_obj, n_ieq_constr=1, xl=-1e4, xu=1e4)
+
+    def _evaluate(self, X, out, *args, **kwargs):
+        out["F"], out["G"] = X[:, :-1], X[:, -1:]
+
+
+def shown(algorithm, *batches, violations=None):
+    """Return an algorithm whose first population, and then each brood, had these objectives."""
+    problem = Points(np.shape(batches[0])[1])
+    algorithm.setup(problem, termination=("n_gen", 100), seed=1)
+    for F, violation in zip(batches, violations or [np.zeros(len(F)) for F in batches], strict=True):
+        algorithm.ask()
+        algorithm.tell(infills=algorithm.evaluator.eval(problem, Population.new(X=np.column_stack([F, violation]))))
+    return algorithm

@@ -23,8 +23,7 @@ from pymoo.problems import get_problem
 from pymoo.util.archive import SingleObjectiveArchive
 from toy_problems import Bowls, FencedBowls
 
-from algorithms import HCHSNSGA2, NSAPOA, NSGA2MC
-from algorithms.base import ArrayAlgorithm
+from algorithms import HCHSNSGA2, NSAPOA, NSGA2MC, ArrayAlgorithm
 from operators import MultiStageSurvival
 
 

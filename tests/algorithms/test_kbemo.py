@@ -2,13 +2,12 @@ import numpy as np
 import pytest
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
-from toy_problems import Bowls, FencedBowls
+from toy_problems import Bowls, FencedBowls, shown
 
 from algorithms import KBEMO
+from mgproblems import choose
 from mgproblems.suite import DEB2DK, DEB3DK, DO2DK
-from operators import HybridCrossover, HybridMutation, KneeSurvival
-from operators.knee import knee_and_boundary
-from operators.survival import Scores
+from operators import HybridCrossover, HybridMutation, KneeSurvival, Scores
 
 # Scaled, these are (0, 1), (0.2, 0.35), (0.25, 0.28), (0.6, 0.1), (1, 0) and a dominated point.
 F = np.array([[10, 300], [12, 170], [12.5, 156], [16, 120], [20, 100], [90, 900]])
@@ -26,7 +25,8 @@ def share_near(points, knee, distance):
 
 
 def test_the_knee_is_found_on_the_scaled_first_front():
-    assert knee_and_boundary(F, np.array([0, 0, 0, 0, 0, 1])).tolist() == [2, 0, 4]
+    result = shown(KBEMO(6), F).result()
+    assert result.F[result.knee].tolist() == [12.5, 156]
 
 
 def test_only_the_knee_region_is_rewarded():
@@ -57,7 +57,8 @@ def test_the_knee_and_the_boundary_share_their_genes(knee_mating):
     copying = {"crossover": HybridCrossover(prob=0), "mutation": HybridMutation(prob=0)}
     algorithm = KBEMO(2000, knee_mating=knee_mating, **copying).setup(DEB2DK(n_var=2), seed=1)
     algorithm.next()
-    knees = algorithm.solutions.X[knee_and_boundary(algorithm.solutions.F, algorithm.rank)]
+    first = algorithm.solutions
+    knees = first.X[[choose(first.F, "knee"), *first.F.argmin(axis=0)]]
     algorithm.next()
     copies = (algorithm.children.X[:, None] == knees).all(axis=2)
     np.testing.assert_allclose(copies.mean(axis=0), knee_mating / 2 / 3, atol=0.025)

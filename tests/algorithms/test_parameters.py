@@ -18,7 +18,7 @@ import algorithms
 import operators
 from algorithms import KBEMO, DispatchSearch
 from algorithms.baselines import MOPSO
-from mgproblems.model.errors import InputError
+from mgproblems import InputError
 from mgproblems.solving import list_algorithms, make_algorithm
 from operators import HybridCrossover, KneeSurvival
 

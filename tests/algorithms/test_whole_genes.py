@@ -13,8 +13,7 @@ from pymoo.optimize import minimize
 
 from algorithms import KBEMO, NSGA2MC
 from mgproblems.solving import list_algorithms, make_algorithm
-from operators import GroupedSampling, HybridMutation
-from operators.protocols import GeneGroup
+from operators import GeneGroup, GroupedSampling, HybridMutation
 
 OURS = [*list_algorithms()["algorithms"], *list_algorithms()["algorithms.baselines"]]
 

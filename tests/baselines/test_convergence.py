@@ -90,11 +90,9 @@ def test_a_front_on_the_boundary_of_the_constraints(algorithm, bias, median_igd)
 
 @pytest.mark.slow
 @pytest.mark.parametrize("broken", [{"constraint_rule": "ignore"}, {"n_divisions": 1}])
-def test_mopso_misses_that_front_without_its_constraint_rule_or_its_grid(broken, median_igd, monkeypatch):
-    if "constraint_rule" in broken:
-        monkeypatch.setattr("algorithms.baselines.mopso.violation_under", lambda rule, CV: np.zeros_like(CV))
+def test_mopso_misses_that_front_without_its_constraint_rule_or_its_grid(broken, median_igd):
     with pytest.raises((AssertionError, AttributeError, TypeError)):  # With nothing feasible, X is None.
-        test_a_front_on_the_boundary_of_the_constraints(MOPSO(n_divisions=broken.get("n_divisions", 10)), 1, median_igd)
+        test_a_front_on_the_boundary_of_the_constraints(MOPSO(**broken), 1, median_igd)
 
 
 @pytest.mark.parametrize("algorithm", [case(MOPSO)])

@@ -7,16 +7,12 @@ import pytest
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
+from pymoo.util.reference_direction import das_dennis
 from scipy.spatial.distance import cdist
-from toy_problems import Bowls, FencedBowls, MixedGenes
+from toy_problems import Bowls, FencedBowls, MixedGenes, shown
 
 from algorithms.baselines import ANSGA3, ARMOEA, CCMO, DCNSGA3, MOEADDE, MOPSO
-from algorithms.baselines.ansga3 import adapt_directions
-from algorithms.baselines.armoea import adjusted_distances, removal_losses, thin
-from algorithms.baselines.ccmo import spea2_survivors
-from algorithms.baselines.directions import intercepts, lattice, niche_survivors
-from algorithms.baselines.mopso import choose_leaders, grid_cells, thin_cells
-from operators import HybridMutation
+from operators import HybridCrossover, HybridMutation
 
 every_baseline = pytest.mark.parametrize("cls", [ANSGA3, ARMOEA, CCMO, DCNSGA3, MOEADDE, MOPSO])
 
@@ -37,30 +33,34 @@ def run(algorithm, problem, n_gen, **options):
     return minimize(problem, algorithm, ("n_gen", n_gen), seed=1, **options)
 
 
+def kept(algorithm):
+    return sorted(algorithm.solutions.F.tolist())
+
+
 @pytest.mark.parametrize(("n_obj", "size"), [(2, 100), (3, 91), (5, 70 + 15), (10, 55 + 10)])
 def test_the_size_of_the_lattice(n_obj, size):
-    directions, _ = lattice(n_obj, 100)
+    directions = ANSGA3(100).setup(get_problem("dtlz2", n_var=12, n_obj=n_obj)).ref_dirs
     assert len(np.unique(directions, axis=0)) == len(directions) == size
     np.testing.assert_allclose(directions.sum(axis=1), 1)
 
 
 def test_intercepts_come_from_the_plane_or_else_the_maxima():
-    np.testing.assert_allclose(intercepts(np.array([[4.0, 10.0], [1.0, 40.0]])), [5, 50])
-    np.testing.assert_allclose(intercepts(np.array([[1.0, 0.0], [3.0, 0.0]])), [3, 1])
+    # The plane leaves the scales alone. By the maxima, (6, 1.05) would be nearer to the diagonal.
+    assert [1.5, 1.5] in kept(shown(ANSGA3(3), [[0, 1], [1, 0], [9, 9]], [[1.5, 1.5], [6, 1.05]]))
+    # One point is both extremes, so there is no plane. Unscaled, (10, 5) would be nearest to the diagonal.
+    assert [5, 50] in kept(shown(ANSGA3(3), [[0, 0], [0.5, 100], [10, 5]], [[5, 50], [4, 60]]))
 
 
 def test_an_empty_niche_takes_its_nearest_point():
     F = np.array([[0, 100], [1, 0], [0.05, 95], [0.4, 60], [0.52, 48], [0.95, 5]])
-    rows, _ = niche_survivors(F, np.zeros(6, int), lattice(2, 3)[0], 3, np.random.default_rng(1))
-    assert sorted(rows) == [0, 1, 4]
+    assert kept(shown(ANSGA3(3), F[:3], F[3:])) == [[0, 100], [0.52, 48], [1, 0]]
 
 
 def test_ansga3_adds_directions_around_a_crowd_and_drops_idle_ones():
-    original, spacing = lattice(2, 3)
-    crowd = np.array([[0.5, 0.5], [0.65, 0.35], [0.35, 0.65]])
-    adapted = adapt_directions(crowd, original, 3, spacing)
-    assert sorted(adapted[3:].tolist()) == [[0.25, 0.75], [0.75, 0.25]]
-    np.testing.assert_array_equal(adapt_directions(crowd[:1], adapted, 3, spacing), original)
+    crowd, no_news, apart = [[0, 1], [1, 0], [0.5, 0.5], [0.6, 0.4], [0.4, 0.6]], [[2, 2]], [[0.2, 0.6], [0.6, 0.2]]
+    added = shown(ANSGA3(5), crowd, no_news).ref_dirs[5:]
+    assert sorted(added.tolist()) == [[0.375, 0.625], [0.625, 0.375]]
+    np.testing.assert_array_equal(shown(ANSGA3(5), crowd, no_news, apart).ref_dirs, das_dennis(4, 2))
 
 
 @pytest.mark.parametrize("scales", [(1, 1, 1), (1, 32, 1024)])
@@ -70,32 +70,45 @@ def test_ansga3_adds_directions_on_the_front_whatever_the_units(scales):
     np.testing.assert_allclose(added.mean(axis=0), 1 / 3, atol=0.05)
 
 
+def slid_distances(points, references):
+    """Slide each reference point along its ray to the foot of the nearest point, and measure from there."""
+    rays = references / np.linalg.norm(references, axis=1, keepdims=True)
+    along = rays @ points.T
+    nearest = ((points**2).sum(axis=1) - along**2).argmin(axis=1)
+    return cdist(rays * along[np.arange(len(rays)), nearest, None], points)
+
+
 def igd_ns(distances):
     idle = np.setdiff1d(np.arange(distances.shape[1]), distances.argmin(axis=1))
     return distances.min(axis=1).sum() + distances.min(axis=0)[idle].sum()
 
 
+def igd_ns_without_each(distances):
+    return np.array([igd_ns(np.delete(distances, place, axis=1)) for place in range(distances.shape[1])])
+
+
 @pytest.mark.parametrize("seed", range(5))
-def test_armoea_thins_by_the_definition_of_igd_ns(seed):
-    distances = cdist(*np.split(np.random.default_rng(seed).random((45, 3)), [20]))
-    left = list(range(25))
-    while len(left) > 4:
-        without = np.array([igd_ns(np.delete(distances[:, left], place, axis=1)) for place in range(len(left))])
-        own = np.ascontiguousarray(distances[:, left])
-        np.testing.assert_allclose(removal_losses(own), without - igd_ns(own), atol=1e-12)
-        left.pop(without.argmin())
-    assert np.flatnonzero(thin(distances, 4)).tolist() == left
+def test_armoea_thins_and_mates_by_the_definition_of_igd_ns(seed):
+    F = np.random.default_rng(seed).dirichlet(np.ones(3), 40)
+    copying = {"crossover": HybridCrossover(prob=0), "mutation": HybridMutation(prob=0)}
+    algorithm, points = shown(ARMOEA(15, **copying), F[:15], F[15:]), np.maximum(F - F.min(axis=0), 1e-6)
+    distances, left = slid_distances(points, algorithm.ref_points), list(range(40))
+    while len(left) > 15:
+        left.pop(igd_ns_without_each(distances[:, left]).argmin())
+    assert algorithm.solutions.F.tolist() == F[left].tolist()
 
-
-def test_armoea_slides_a_reference_point_to_the_nearest_foot():
-    distances = adjusted_distances(np.array([[3.0, 1.0], [7.0, 3.0]]), np.array([[50.0, 0.0]]))
-    np.testing.assert_allclose(distances, [[1, 5]])
+    parents = np.vstack([algorithm.ask().get("X")[:, :3] for _ in range(300)])
+    places = igd_ns_without_each(slid_distances(points[left], algorithm.ref_points)).argsort().argsort()
+    # A binary tournament picks the k-th worst of n in (2 k + 1) / n² of its draws.
+    np.testing.assert_allclose(
+        (parents[:, None] == F[left]).all(axis=2).mean(axis=0), (2 * places + 1) / 225, atol=0.018
+    )
 
 
 def test_armoea_moves_its_reference_points_onto_the_front():
     points = run(ARMOEA(), InvertedTriangle(), 60).algorithm.ref_points
     assert len(points) == 91
-    assert (lattice(3, 100)[0].max(axis=1) <= 0.55).mean() < 0.35
+    assert (das_dennis(12, 3).max(axis=1) <= 0.55).mean() < 0.35
     assert (points.max(axis=1) / points.sum(axis=1) <= 0.55).mean() > 0.9
 
 
@@ -106,6 +119,10 @@ def test_ccmo_selects_by_the_definition_of_spea2(seed, n_survive):
     F = random.integers(0, 8, (40, 3)).astype(float)  # Whole numbers give ties and repeats.
     F[:, 2] = 14 - F[:, 0] - F[:, 1] + (random.random(40) < 0.2)
     CV = random.choice([0.0, 1.0, 2.0], 40, p=[0.8, 0.1, 0.1])
+    first, rest = np.tile(np.arange(n_survive), 2), np.arange(n_survive, 40)
+    parents = shown(CCMO(n_survive), F[first], violations=[CV[first]]).solutions
+    found = shown(CCMO(n_survive), F[first], F[rest], violations=[CV[first], CV[rest]]).solutions
+    F, CV = np.vstack([parents.F, F[rest]]), np.append(parents.CV, CV[rest])
     pareto = (F[:, None] <= F).all(axis=2) & (F[:, None] < F).any(axis=2)
     dominates = (CV[:, None] < CV) | ((CV[:, None] == CV) & pareto)
     distances = cdist(F, F) + np.diag(np.full(40, np.inf))
@@ -116,9 +133,7 @@ def test_ccmo_selects_by_the_definition_of_spea2(seed, n_survive):
         left = np.argsort(fitness, kind="stable")[:n_survive].tolist()
     while len(left) > n_survive:
         left.remove(min(left, key=lambda row: sorted(distances[row, left])))
-    rows, found = spea2_survivors(F, CV, n_survive)
-    np.testing.assert_allclose(found, fitness)
-    assert rows.tolist() == left
+    assert (found.F.tolist(), found.CV.tolist()) == (F[left].tolist(), CV[left].tolist())
 
 
 def test_ccmo_keeps_a_helper_beyond_the_constraints():
@@ -176,12 +191,6 @@ def test_the_schedules_test_fails_if_survival_tolerates_nothing_or_everything(mo
         monkeypatch.setattr(DCNSGA3, "_absorb", ignoring_the_schedule)
         with pytest.raises(AssertionError, match="assert np"):
             test_dcnsga3_follows_the_published_schedule(("n_gen", 11))
-
-
-def test_the_equalities_test_fails_if_they_are_left_out(monkeypatch):
-    monkeypatch.setattr("algorithms.baselines.dcnsga3._violations", lambda scores: np.zeros_like(scores.H))
-    with pytest.raises((AssertionError, TypeError)):  # With nothing feasible, X is None.
-        test_dcnsga3_tightens_equalities_too()
 
 
 @pytest.mark.parametrize(("inverted", "power"), [(False, 1), (True, -1)])
@@ -252,19 +261,24 @@ def test_mopso_limits_each_move_to_a_share_of_the_genes_range():
     np.testing.assert_allclose(np.abs(np.diff(positions, axis=0)).max(axis=(0, 1)), 0.01 * (problem.xu - problem.xl))
 
 
-def test_mopso_lays_its_grid_over_the_range():
-    F = np.array([[0, 100], [0.4, 60], [0.6, 40], [1, 0], [0.9, 10]])
-    assert grid_cells(F, 2).tolist() == [0, 0, 1, 1, 1]
+def test_mopso_lays_its_grid_over_the_range_and_prefers_leaders_from_sparse_cells():
+    class FiveLeaders(Problem):
+        """Each has one gene of its own, so a particle that sets out from 0 shows whom it follows."""
 
+        def _evaluate(self, X, out, *args, **kwargs):
+            out["F"] = 200 + X @ (np.array([[0, 100], [0.4, 60], [0.6, 40], [1, 0], [0.9, 10]]) - 200)
 
-def test_mopso_prefers_leaders_from_sparse_cells():
-    leaders = choose_leaders(np.array([0, 1, 1, 1]), 20_000, np.random.default_rng(1))
-    np.testing.assert_allclose(np.bincount(leaders) / 20_000, [3 / 4, 1 / 12, 1 / 12, 1 / 12], atol=0.01)
+    swarm = MOPSO(10_005, n_divisions=2, mutation=False, sampling=np.eye(10_005, 5))
+    moved = run(swarm, FiveLeaders(n_var=5, n_obj=2, xl=0, xu=1), 2).algorithm.children.X
+    # The cells of two and of three are drawn as 3 to 2.
+    np.testing.assert_allclose((moved > 0).mean(axis=0), [0.6 / 2] * 2 + [0.4 / 3] * 3, atol=0.012)
 
 
 def test_mopso_thins_the_most_crowded_cells():
-    cells = np.random.default_rng(1).permutation(np.repeat([0, 1, 2], [1, 5, 9]))
-    assert np.bincount(cells[thin_cells(cells, 7, np.random.default_rng(1))]).tolist() == [1, 3, 3]
+    places = np.random.default_rng(1).permutation([0, *np.linspace(1.1, 1.9, 5), *np.linspace(2.1, 3, 8)])
+    F = np.column_stack([places, 3 - places])
+    left = shown(MOPSO(7, n_divisions=3), F[:7], F[7:]).solutions.F[:, 0]
+    assert np.histogram(left, [0, 1, 2, 3])[0].tolist() == [1, 3, 3]
 
 
 @pytest.mark.parametrize("cls", [MOEADDE, MOPSO])

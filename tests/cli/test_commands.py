@@ -9,7 +9,6 @@ from command_line import run
 from small_sites import write_two_hours
 
 from mgproblems.io import load_case
-from mgproblems.report import files
 from mgproblems.suite import list_problems
 
 QUICK = ("--evaluations", 200, "--parameter", "pop_size=10")
@@ -140,11 +139,11 @@ def test_an_infeasible_run_leaves_no_result_and_loses_none(command, case, earlie
 
 
 def test_an_interrupted_run_leaves_earlier_results_whole(case, earlier, monkeypatch):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     before = contents(earlier)
-    monkeypatch.setattr(files, "save_figure", interrupt)
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", interrupt)
     assert run("solve", case, "--out", earlier, *QUICK).exit_code == 130
     assert contents(earlier) == before
     assert len(list(earlier.iterdir())) == len(before)

@@ -9,11 +9,14 @@ import sys
 import pytest
 from command_line import run
 from matplotlib.figure import Figure
-from small_sites import write_two_hours
+from small_sites import two_hours, write_two_hours
 
-from mgproblems.io.files.output import publish, write_text
+from mgproblems import Study, solve_exact
+from mgproblems.io.files.output import publish
 from mgproblems.model import InputWarning
-from mgproblems.report.folders import publish_results
+from mgproblems.report import save_result, save_study
+
+pytestmark = pytest.mark.usefixtures("blank_pictures")
 
 FRONT, OPERATE = ("front", "--points", 2), ("operate", "--policy", "rules")
 # Replaces a and b, and waits before the given move of a file until it is killed.
@@ -38,6 +41,11 @@ with publish(sys.argv[1]) as drafts:
 @pytest.fixture
 def case(tmp_path):
     return write_two_hours(tmp_path / "site")
+
+
+@pytest.fixture(scope="module")
+def result():
+    return solve_exact(two_hours(), 2)
 
 
 def contents(folder):
@@ -67,39 +75,42 @@ def put_record(folder, command, *files):
     (folder / "run.json").write_text(json.dumps({"command": command, "files": files}))
 
 
-def test_a_users_file_with_a_results_name_is_kept(tmp_path):
+def test_a_users_file_with_a_results_name_is_kept(result, tmp_path):
     for round_number, aside in enumerate(["previous-files", "previous-files-2"]):
-        put_record(tmp_path, "solve", "front.csv")
+        if not round_number:
+            put_record(tmp_path, "solve", "front.csv")
         for name in ("front.csv", "savings.csv"):
             (tmp_path / name).write_text(f"{round_number}")
-        with (
-            pytest.warns(InputWarning, match="No run had written savings.csv"),
-            publish_results(tmp_path, "front", ["front.csv", "savings.csv", "run.json"]) as drafts,
-        ):
-            write_text(drafts / "front.csv", "new")
-        assert contents(tmp_path) == {"front.csv": b"new"}
+        with pytest.warns(InputWarning, match="No run had written savings.csv"):
+            save_result(result, tmp_path)
+        assert contents(tmp_path).keys() == listed(tmp_path) - {"savings.csv"}
+        assert contents(tmp_path)["front.csv"].startswith(b"solution")
         assert contents(tmp_path / aside) == {"savings.csv": b"%d" % round_number}
 
 
-def test_neither_an_input_nor_a_file_outside_the_folder_moves(tmp_path):
+def test_neither_an_input_nor_a_file_outside_the_folder_moves(result, tmp_path):
     (out := tmp_path / "out").mkdir()
     for file in (tmp_path / "outside", out / "days.csv"):
         file.write_text("mine")
     put_record(out, "scenarios", "../outside", "days.csv")
-    with pytest.warns(InputWarning), publish_results(out, "solve", ["run.json"], [out / "days.csv"]):
-        pass
-    assert (contents(tmp_path), contents(out)) == ({"outside": b"mine"}, {"days.csv": b"mine"})
+    with pytest.warns(InputWarning):
+        save_result(result, out, inputs=[out / "days.csv"])
+    assert (contents(tmp_path), contents(out)["days.csv"]) == ({"outside": b"mine"}, b"mine")
+    assert contents(out / "previous-scenarios").keys() == {"run.json"}
 
 
-def test_a_studys_report_and_a_record_part_too(tmp_path):
+def test_a_studys_report_and_a_record_part_too(result, tmp_path):
     for name in ("study.json", "points.csv"):
         (tmp_path / name).write_text("{}")
-    with pytest.warns(InputWarning, match="of study"), publish_results(tmp_path, "solve", ["run.json"]) as drafts:
-        put_record(drafts, "solve")
-    assert contents(tmp_path).keys() == {"study.json", "run.json"}
-    with pytest.warns(InputWarning, match="of solve"), publish_results(tmp_path, "study", ["points.csv"]):
-        pass
-    assert contents(tmp_path).keys() == {"study.json"}
+    with pytest.warns(InputWarning, match="of study"):
+        save_result(result, tmp_path)
+    assert contents(tmp_path).keys() == {"study.json", *listed(tmp_path)}
+    with pytest.warns(InputWarning, match="of front"):
+        save_study(Study("zdt1", "NSGA2", 100, 1).run(workers=1), tmp_path)
+    assert contents(tmp_path).keys() & {"study.json", "points.csv", "run.json", "front.csv"} == {
+        "study.json",
+        "points.csv",
+    }
 
 
 @pytest.mark.parametrize(("move", "left"), [(2, b"old"), (5, b"new")])
@@ -120,11 +131,11 @@ def test_a_rerun_clears_up_after_a_killed_run_but_not_after_a_living_one(move, l
     assert contents(tmp_path) == {"a": left, "b": left}
 
 
-def test_a_users_folder_is_no_scratch(tmp_path):
+def test_a_users_folder_is_no_scratch(result, tmp_path):
     (mine := tmp_path / ".unfinished-novel").mkdir()
     (mine / "chapter").write_text("mine")
-    with publish(tmp_path):
-        assert contents(mine) == {"chapter": b"mine"}
+    save_result(result, tmp_path)
+    assert contents(mine) == {"chapter": b"mine"}
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,8 @@ from mgproblems.report import save_study
 from mgproblems.study import Study, load_results, load_study
 from mgproblems.suite import copy_case
 
+pytestmark = pytest.mark.usefixtures("blank_pictures")
+
 STUDY = "format = 1\nproblems = {problems}\nalgorithms = 'NSGA2'\nevaluations = 8\nruns = 1\nparameters.pop_size = 4\n"
 COMMANDS = {
     "solve": ("case.toml", "--evaluations", 200, "--no-savings"),
@@ -161,7 +163,7 @@ def test_a_study_never_reports_the_runs_of_another():
 
 SETTINGS = {
     "study": STUDY.format(problems="'storage'"),
-    "interval": "format = 1\ncase = 'storage'\nalgorithm = 'milp'\nsamples = 0\nload = [0.01]\n",
+    "interval": "format = 1\ncase = 'storage'\nevaluations = 200\nsamples = 0\nload = [0.01]\n",
     "operate": "format = 1\ncase = 'storage'\n[[policy]]\nkind = 'rules'\n",
 }
 

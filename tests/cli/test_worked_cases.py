@@ -14,7 +14,9 @@ CASES = sorted((Path(__file__).parents[1] / "worked_cases").iterdir())
 
 @pytest.mark.parametrize("command", [["solve", "--evaluations", 3000], ["front"]], ids=lambda words: words[0])
 @pytest.mark.parametrize("folder", CASES, ids=lambda folder: folder.name)
-def test_a_command_gives_the_answer_worked_out_by_hand(folder, command, tmp_path):
+def test_a_command_gives_the_answer_worked_out_by_hand(folder, command, tmp_path, request):
+    if command[0] == "solve":  # Both commands draw the same pictures.
+        request.getfixturevalue("blank_pictures")
     expected, case = json.loads((folder / "expected.json").read_text()), folder / "case.toml"
     outcome = run(*command, case, "--out", tmp_path / "out")
     words = " ".join(outcome.output.split())

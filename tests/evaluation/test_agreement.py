@@ -2,10 +2,16 @@
 
 import numpy as np
 import pytest
-from random_cases import PLAIN_OBJECTIVES, broken_in_kernel, feasible_schedules, random_genes, random_microgrid
+from random_cases import (
+    PLAIN_OBJECTIVES,
+    broken_in_kernel,
+    feasible_schedules,
+    objective_signs,
+    random_genes,
+    random_microgrid,
+)
 
 from mgproblems.evaluation import ENCODINGS, DispatchProblem
-from mgproblems.model.objectives import objective_signs
 
 SEEDS = range(60)
 

@@ -9,7 +9,6 @@ from random_rules import thermal_microgrid
 
 from mgproblems import get_problem
 from mgproblems.evaluation import DispatchProblem
-from mgproblems.local_search.fleet_moves import FleetMoves
 from mgproblems.model import Microgrid
 
 
@@ -127,7 +126,7 @@ def test_annealing_suits_any_site_and_any_number_of_threads():
     n_better = 0
     for seed in range(0, 80, 2):
         site, rows = thermal_microgrid(seed).replace(objectives=["cost"]), []
-        if not isinstance(DispatchProblem(site).local_search(), FleetMoves):
+        if not hasattr(DispatchProblem(site).local_search(), "anneal"):
             continue
         for n_threads in (1, 2):
             problem, rng = DispatchProblem(site, n_threads=n_threads), np.random.default_rng(seed)

@@ -10,8 +10,9 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
 
 from mgproblems import DispatchProblem, InputError, Microgrid, get_problem
-from mgproblems.encodings.commitment import OFF_GENE, ON_GENE
 from mgproblems.evaluation import ENCODINGS
+
+OFF_GENE, ON_GENE = 0.4, 0.5  # The manual puts the border at 0.45.
 
 
 def unit(name, **keys):

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from random_cases import broken_in_kernel, feasible_schedules, random_genes
+from random_cases import broken_in_kernel, feasible_schedules, objective_signs, random_genes
 from random_rules import ruled_microgrid, thermal_microgrid
 
 from mgproblems.evaluation import ENCODINGS, DispatchProblem
-from mgproblems.model.objectives import OBJECTIVES, objective_signs
+from mgproblems.model import OBJECTIVES
 
 SEEDS = range(120)
 MUST_SEE_BROKEN = {

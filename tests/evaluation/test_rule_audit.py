@@ -2,11 +2,9 @@
 
 import pandas as pd
 import pytest
+from battery_limits import audited_limits_kwh
 
-from mgproblems import InputError, Microgrid, audit
-from mgproblems.model.keys import times, with_keys
-from mgproblems.model.limits import energy_limits_kwh
-from mgproblems.model.periods import period_spans
+from mgproblems import InputError, Microgrid, audit, sweep
 
 GRID = {"max_import_kw": 100, "max_export_kw": 100, "buy_price_per_kwh": 0, "sell_price_per_kwh": 0}
 STORE = {"name": "store", "capacity_kwh": 10, "min_soc": 0.2, "max_soc": 1, "initial_soc": 0.5, "final_soc": "free"}
@@ -36,8 +34,9 @@ def test_a_demand_charge_goes_by_the_month_and_spares_what_was_reached():
 
 
 def test_days_follow_the_local_clock():
-    site = site_of(1, steps=50, start=pd.Timestamp("2025-10-25 23:00", tz="Europe/Berlin"))
-    assert [span.stop - span.start for span in period_spans(site, "day")] == [1, 25, 24]
+    nothing = {"name": "nothing", "sum": {"grid": 1}, "max_kwh": 0, "period": "day"}
+    site = site_of(1, steps=50, start=pd.Timestamp("2025-10-25 23:00", tz="Europe/Berlin"), limits=[nothing])
+    assert [each.amount for each in audited(site).violations] == [1, 25, 24]
 
 
 def test_where_the_days_begin_is_part_of_the_fingerprint():
@@ -91,7 +90,7 @@ def test_a_flat_battery_need_not_recover_faster_than_a_limit_allows():
     ban = {"name": "no_grid_charging", "sum": {"pv": 1, "store": 1}, "min_kw": 0}
     pv = {"name": "pv", "power_kw": [0, 0.5, 3]}
     site = site_of(1, renewables=[pv], batteries=[STORE | {"initial_soc": 0.05}], limits=[ban])
-    assert list(energy_limits_kwh(site, site.batteries[0])[0]) == [0.5, 1, 2]
+    assert audited_limits_kwh(site)[0] == pytest.approx([0.5, 1, 2])
 
 
 @pytest.mark.parametrize(
@@ -128,9 +127,9 @@ def test_rules_have_dotted_keys():
     limit = {"name": "stock", "sum": {"unit": 1}, "max_kwh": 5}
     site = site_of([1], generators=[unit], limits=[limit], caps={"emissions": 7})
     keys = ["stock.max_kwh", "limit.sum.unit", "caps.emissions", "unit.fuel_cost_per_h"]
-    doubled = with_keys(site, keys, times(2))
+    doubled = sweep(site, keys, [2], scale=True, algorithm="milp").cases[2]
     assert (doubled.limits[0].max_kwh, doubled.limits[0].sum, doubled.caps) == (10, {"unit": 2}, {"emissions": 14})
     assert doubled.generators[0].fuel_cost_per_h.value == (6, 8)
     assert site.caps == {"emissions": 7}
     with pytest.raises(InputError, match="did you mean 'emissions'"):
-        with_keys(site, ["caps.emision"], times(2))
+        sweep(site, "caps.emision", [2], scale=True)

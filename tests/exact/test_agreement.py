@@ -6,17 +6,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from pymoo.optimize import minimize
-from random_cases import random_microgrid
+from random_cases import objective_signs, random_microgrid
 from random_rules import ruled_microgrid, thermal_microgrid
+from watched_highs import watch_highs
 
 from algorithms import NSGA2MC
+from mgproblems import audit
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.exact import diagnose, exact_front, exact_schedule
-from mgproblems.exact.formulation import Formulation
-from mgproblems.exact.highs import Effort, Solver
 from mgproblems.io import load_case
-from mgproblems.model.objectives import objective_signs
-from mgproblems.schedules.audit import audit
 
 HARBOUR = Path(__file__).parents[2] / "configs" / "sites" / "harbour"
 
@@ -28,7 +26,9 @@ def feasible_F(problem, X):
 
 
 @pytest.mark.parametrize("draw", [random_microgrid, ruled_microgrid, thermal_microgrid])
-@pytest.mark.parametrize("seed", [*range(14), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(14, 60))])
+@pytest.mark.parametrize(
+    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed == 9 or seed >= 14)) for seed in range(60)]
+)
 def test_milp_audit_and_kernel_agree_on_random_cases(draw, seed):
     microgrid, rng = draw(seed), np.random.default_rng(seed)
     weights = rng.uniform(0.1, 1, len(microgrid.objectives))
@@ -82,9 +82,9 @@ def test_the_harbour_front_agrees_with_a_separate_milp_and_no_search_beats_it():
 
 
 @pytest.mark.parametrize(("first_step", "steps", "weight"), [(0, 16, 0.85), (24, 24, 0.85), (16, 24, 0.7)])
-def test_presolve_cuts_off_no_optimum_where_units_are_inflexible(first_step, steps, weight):
-    formulation = Formulation(load_case(HARBOUR.with_name("hard") / "tight-1.toml").window(first_step, steps))
-    program, _ = formulation.relaxation(formulation.loosest, 3e-3)
-    cost = formulation.cost(formulation.goal(np.array([weight, 1 - weight])))
-    presolved, plain = (Solver(program, presolve=on).solve(cost, Effort()) for on in (True, False))
-    assert presolved.bound <= plain.objective * (1 + 1e-7)
+def test_presolve_cuts_off_no_optimum_where_units_are_inflexible(first_step, steps, weight, monkeypatch):
+    microgrid = load_case(HARBOUR.with_name("hard") / "tight-1.toml").window(first_step, steps)
+    presolved = exact_schedule(microgrid, [weight, 1 - weight], gap=1e-3)
+    watch_highs(monkeypatch, lambda highs: highs.setOptionValue("presolve", "off"))
+    plain = exact_schedule(microgrid, [weight, 1 - weight], gap=1e-3)
+    assert -np.inf < presolved.lower_bound <= plain.value * (1 + 1e-7)

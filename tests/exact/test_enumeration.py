@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mgproblems import audit
 from mgproblems.exact import exact_front, exact_schedule
 from mgproblems.model import Microgrid
-from mgproblems.schedules.audit import audit
 
 GRID = {"max_import_kw": 60, "max_export_kw": 20, "buy_price_per_kwh": [0.9, 0.1, 0.8, 0.7], "sell_price_per_kwh": 0.05}
 UNIT = {"name": "unit", "min_kw": 10, "max_kw": 30, "fuel_cost_per_h": [2, 0.3]}

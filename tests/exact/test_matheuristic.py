@@ -1,5 +1,6 @@
 """The solver inside DispatchSearch, against the MILP and the best known fronts."""
 
+import contextlib
 import multiprocessing
 import pickle
 from pathlib import Path
@@ -11,12 +12,12 @@ from operated_sites import battery, diesel, site
 from pymoo.optimize import minimize
 from random_rules import ruled_microgrid
 from small_sites import two_hours
+from watched_highs import watch_highs
 
 from algorithms import DispatchSearch
-from mgproblems import DispatchProblem, InputError, get_problem, solve
-from mgproblems.exact import exact_front, exact_schedule, front_solver, relaxed, storage_commitment
+from mgproblems import DispatchProblem, InputError, audit, get_problem, solve
+from mgproblems.exact import exact_front, exact_schedule, front_solver, relaxed
 from mgproblems.indicators import hypervolume_ratio
-from mgproblems.schedules.audit import audit
 from mgproblems.suite.generated import generate_site
 
 HARD = Path(__file__).parents[2] / "configs" / "sites" / "hard"
@@ -46,6 +47,7 @@ def test_a_run_that_is_pickled_before_or_after_the_solver_goes_on_alike():
     while algorithm.has_next():
         algorithm.next()
         copies += [pickle.dumps(algorithm)] if algorithm.n_eval in (500, 1200) else []
+    assert len(copies) == 2
     for copy in copies:
         np.testing.assert_array_equal(pickle.loads(copy).run().X, algorithm.result().X)
 
@@ -56,11 +58,13 @@ def test_a_run_that_is_pickled_before_or_after_the_solver_goes_on_alike():
 def test_only_a_large_lp_that_the_budget_cannot_cover_is_left_out(is_large, is_covered, is_solved, monkeypatch):
     monkeypatch.setattr(relaxed, "_ENTRIES_OF_A_GIGABYTE", 0 if is_large else np.inf)
     monkeypatch.setattr(front_solver, "WORK_PER_GENE", 1.0 if is_covered else 1e-9)
-    runs = []
-    monkeypatch.setattr(front_solver.Matheuristic, "run", lambda self: runs.append(self))
-    result = minimize(get_problem("resilient-3"), DispatchSearch(), ("n_eval", 3000), seed=1)
-    assert len(runs) == is_solved
-    assert result.CV.max() == 0
+
+    def stop(highs):
+        raise InterruptedError
+
+    watch_highs(monkeypatch, stop)
+    with pytest.raises(InterruptedError) if is_solved else contextlib.nullcontext():
+        assert minimize(get_problem("resilient-3"), DispatchSearch(), ("n_eval", 3000), seed=1).CV.max() == 0
 
 
 def test_a_linear_site_ends_with_the_lps_front_unless_the_solver_is_off():
@@ -80,13 +84,23 @@ def test_narrowed_genes_hold_for_the_solvers_schedules_too():
     assert (problem.xu >= minimize(problem, DispatchSearch(), ("n_eval", 2000), seed=1).X).all()
 
 
-def test_the_programme_runs_a_unit_hard_and_then_rests_it():
+def proposed_from_nothing(microgrid):
+    """Return the best schedule that the solver proposes when no search has run."""
+    problem = DispatchProblem(microgrid)
+    nothing = np.empty((0, problem.n_var)), np.empty((0, 1))
+    X = problem.front_solver().propose(*nothing, 10, 8000, np.inf, np.random.default_rng(0), lambda share: None).X
+    F, G, _ = problem.evaluate_arrays(X)
+    schedule = problem.schedule(X[np.where((G <= 0).all(axis=1), F[:, 0], np.inf).argmin()])
+    assert audit(microgrid, schedule).feasible
+    return schedule
+
+
+def test_the_solver_runs_a_unit_hard_and_then_rests_it():
     # An hour at 40 kW carries four hours of 10 kW for one hour's running cost.
     unit = diesel(max_kw=40, fuel_cost_per_h=[5, 0.3])
     store = battery(min_soc=0, initial_soc=0, max_charge_kw=40)
     microgrid = site([10] * 8, generators=[unit], batteries=[store], objectives=["cost"])
-    power_kw, _ = storage_commitment.propose(microgrid, np.ones(1), np.zeros((4, 8)), np.random.default_rng(0))
-    hours_on = np.flatnonzero(power_kw[1]).tolist()
+    hours_on = np.flatnonzero(proposed_from_nothing(microgrid)["diesel_on"]).tolist()
     assert (len(hours_on), hours_on[0]) == (2, 0)
     assert hours_on[1] <= 4
 
@@ -96,15 +110,12 @@ def test_the_programme_runs_a_unit_hard_and_then_rests_it():
     [({"available": [1, 1, 1, 0, 0, 1, 1, 1]}, None, 2), ({}, {"up_kw": 15}, 3)],
     ids=["outage", "reserve"],
 )
-def test_the_programme_proposes_what_an_outage_or_a_reserve_allows(unit, reserve, hours_on):
+def test_the_solver_proposes_what_an_outage_or_a_reserve_allows(unit, reserve, hours_on):
     units = [diesel(max_kw=40, fuel_cost_per_h=[5, 0.3], **unit)]
     store = battery(min_soc=0, initial_soc=0, max_charge_kw=40, max_discharge_kw=40)
     microgrid = site([10] * 8, generators=units, batteries=[store], reserve=reserve, objectives=["cost"])
-    power_kw, _ = storage_commitment.propose(microgrid, np.ones(1), np.zeros((4, 8)), np.random.default_rng(0))
-    is_on = power_kw[1] > 0
+    is_on = proposed_from_nothing(microgrid)["diesel_on"]
     assert is_on.sum() == exact_schedule(microgrid).schedule["diesel_on"].sum() == hours_on
-    held = microgrid.generators[0].replace(available=is_on * microgrid.each_step(unit.get("available", 1)))
-    assert exact_schedule(microgrid.replace(generators=[held])).status == "solved"
 
 
 def capped_near_its_least(seed):
@@ -116,12 +127,9 @@ def capped_near_its_least(seed):
 
 @pytest.mark.parametrize("seed", [10, 57, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (12, 40, 47))])
 def test_with_no_feasible_start_it_reaches_the_optimum_under_a_tight_cap_on_curves(seed):
-    problem = DispatchProblem(capped_near_its_least(seed))
-    nothing = np.empty((0, problem.n_var)), np.empty((0, 1))
-    X = problem.front_solver().propose(*nothing, 10, 8000, np.inf, np.random.default_rng(0), lambda share: None).X
-    out = problem.evaluate(X, return_as_dictionary=True)
-    least = out["F"][(out["G"] <= 0).all(axis=1)].min()
-    assert least == pytest.approx(exact_schedule(problem.microgrid, gap=1e-3).value, rel=1e-3)
+    microgrid = capped_near_its_least(seed)
+    least = audit(microgrid, proposed_from_nothing(microgrid)).objectives["cost"]
+    assert least == pytest.approx(exact_schedule(microgrid, gap=1e-3).value, rel=1e-3)
 
 
 @pytest.mark.slow

@@ -1,14 +1,16 @@
 """The optimum does not depend on the units of power and money, and no bound passes an audited value."""
 
+import highspy
 import numpy as np
 import pytest
+from pydantic import BaseModel
 from random_cases import random_microgrid
 from random_rules import ruled_microgrid
+from watched_highs import watch_highs
 
 from mgproblems import get_problem
-from mgproblems.exact import diagnose, exact_front, exact_schedule, highs
+from mgproblems.exact import diagnose, exact_front, exact_schedule
 from mgproblems.model import DataSheet
-from mgproblems.model.part import Part
 
 GAP = 2e-3
 MONEY = ("cost", "price", "tariff", "final_value")
@@ -27,9 +29,9 @@ def rescaled(part, power=1.0, money=1.0):
             changes[key] = [kw * power for kw in value]
         elif key == "caps":
             changes[key] = {name: cap * power * (money if name in IN_MONEY else 1) for name, cap in value.items()}
-        elif isinstance(value, Part):
+        elif isinstance(value, BaseModel):
             changes[key] = rescaled(value, power, money)
-        elif isinstance(value, tuple) and value and isinstance(value[0], Part):
+        elif isinstance(value, tuple) and value and isinstance(value[0], BaseModel):
             changes[key] = [rescaled(item, power, money) for item in value]
         elif value is None:
             continue
@@ -98,34 +100,29 @@ def test_prices_in_millions():
     assert_rescales(get_problem("chp-2").microgrid, 1, 1e-6)
 
 
-@pytest.fixture
-def faulty_solver(monkeypatch):
-    """Make the solves that give bounds lie, with presolve only or always."""
+@pytest.mark.parametrize(("solve", "status"), [(exact_schedule, "solved"), (diagnose, "feasible")])
+def test_infeasibility_is_confirmed_without_presolve(solve, status, monkeypatch):
+    runs, get_status = [], highspy.Highs.getModelStatus
 
-    def install(lie, always):
-        class Liar(highs.Solver):
-            def __init__(self, program, presolve=True):
-                super().__init__(program, presolve=presolve)
-                self.lies = presolve or always
+    def first_is_infeasible(highs):
+        return highspy.HighsModelStatus.kInfeasible if len(runs) == 1 else get_status(highs)
 
-            def solve(self, *args, **kwargs):
-                outcome = super().solve(*args, **kwargs)
-                return lie(outcome) if self.lies else outcome
-
-        monkeypatch.setattr(highs, "Solver", Liar)
-
-    return install
+    watch_highs(monkeypatch, runs.append, getModelStatus=first_is_infeasible)
+    assert solve(get_problem("storage").microgrid).status == status
+    assert [highs.getOptions().presolve for highs in runs[:2]] == ["choose", "off"]
 
 
-def test_infeasibility_is_confirmed_without_presolve(faulty_solver):
-    faulty_solver(lambda outcome: highs.Outcome("infeasible", None, np.inf, np.inf), always=False)
-    microgrid = get_problem("storage").microgrid
-    assert exact_schedule(microgrid).status == "solved"
-    assert diagnose(microgrid).status == "feasible"
+def test_a_bound_that_a_schedule_refutes_is_withdrawn(monkeypatch):
+    get_info = highspy.Highs.getInfo
 
+    def too_high(highs):
+        info = get_info(highs)
+        info.mip_dual_bound = info.objective_function_value = info.objective_function_value + 0.1 * abs(
+            info.objective_function_value
+        )
+        return info
 
-def test_a_bound_that_a_schedule_refutes_is_withdrawn(faulty_solver):
-    faulty_solver(lambda outcome: outcome._replace(bound=outcome.bound + 10), always=True)
+    watch_highs(monkeypatch, getInfo=too_high)
     microgrid = get_problem("storage", objectives=["grid_cost", "grid_import"]).microgrid
     result, front = exact_schedule(microgrid), exact_front(microgrid, 3)
     assert (result.lower_bound, result.gap) == (-np.inf, np.inf)

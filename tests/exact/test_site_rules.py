@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 from operated_sites import battery, diesel, pump, site, tie
+from watched_highs import count_integers, let_solves_take, watch_highs
 
+from mgproblems import audit
 from mgproblems.exact import diagnose, exact_front, exact_schedule, front_bounds
-from mgproblems.exact import diagnosis as module
-from mgproblems.exact.formulation import Formulation
-from mgproblems.schedules.audit import audit
 
 
 def unit(name, per_kwh, **changes):
@@ -214,18 +213,22 @@ def test_a_limit_is_not_kept_by_charging_and_discharging_at_once():
     assert exact_schedule(microgrid).status == "infeasible"
 
 
-def test_a_data_sheet_has_binaries_only_where_its_slope_falls():
-    def binaries(value, **parts):
-        sheet = {"kw": [10, 20, 30, 50], "value": value}
-        return Formulation(
-            site([20], generators=[diesel(fuel_cost_per_h=sheet)], **parts)
-        ).site.program.is_integer.sum()
+def test_a_data_sheet_has_binaries_only_where_its_slope_falls(monkeypatch):
+    counts = []
+    watch_highs(monkeypatch, lambda highs: counts.append(count_integers(highs)))
 
-    assert (binaries([1, 2, 3, 9]), binaries([1, 3, 4, 9]), binaries([1, 3, 4, 9], objectives=["emissions"])) == (
+    def binaries(value, **parts):
+        counts.clear()
+        exact_schedule(
+            site([20], generators=[diesel(fuel_cost_per_h={"kw": [10, 20, 30, 50], "value": value})], **parts)
+        )
+        return max(counts)
+
+    assert [binaries([1, 2, 3, 9]), binaries([1, 3, 4, 9]), binaries([1, 3, 4, 9], objectives=["emissions"])] == [
         1,
         2,
         1,
-    )
+    ]
 
 
 @pytest.mark.parametrize(
@@ -322,13 +325,16 @@ def test_the_diagnosis_names_the_rule_and_its_remedy(message):
     assert exact_schedule(INFEASIBLE[message]).status == "infeasible"
 
 
-def test_a_beginning_has_no_total_that_later_steps_could_make_good():
-    rules = {"limits": limit({"town": 1}, min_kwh=8, max_kw=20), "caps": {"cost": -1}}
-    heat = {"heat": {"demand_kw": 0}, "heaters": [HEAT_PUMP], "heat_stores": [TANK | {"final_soc": 1}]}
-    microgrid = site([1] * 8, [0] * 7 + [50], grid=prices(0.1, [0] * 7 + [1]), **rules, **heat)
-    part = module._beginning(microgrid, 1)
-    assert (part.steps, part.limits[0].max_kw) == (1, 20)
-    assert diagnose(microgrid).status == diagnose(part).status == "feasible"
+@pytest.mark.parametrize(("most_kw", "hurried"), [(20, ("undecided", None)), (0.005, ("infeasible", 200))])
+def test_a_beginning_has_no_total_that_later_steps_could_make_good(most_kw, hurried, monkeypatch):
+    rules = {"limits": limit({"town": 1}, min_kwh=5.9, max_kw=most_kw), "caps": {"cost": -1}}
+    tank = TANK | {"initial_soc": 0, "final_soc": 1, "max_charge_kw": TANK["capacity_kwh"] / 400}
+    heat = {"heat": {"demand_kw": 0}, "heaters": [HEAT_PUMP], "heat_stores": [tank]}
+    microgrid = site([0.01] * 600, [0] * 599 + [50], grid=prices(0.1, [0] * 599 + [1]), **rules, **heat)
+    assert (diagnose(microgrid, time_limit_s=None).status == "feasible") == (most_kw == 20)
+    let_solves_take(monkeypatch, [200])
+    found = diagnose(microgrid, time_limit_s=600)
+    assert (found.status, found.steps_examined) == hurried
 
 
 def test_with_a_penalty_the_reserve_and_caps_give_way_before_the_load_and_limits_after():

@@ -5,12 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mgproblems import audit
 from mgproblems.exact import diagnose, exact_front, exact_schedule
-from mgproblems.exact.curves import Curve
-from mgproblems.exact.highs import Effort, Solver
-from mgproblems.exact.program import Program
 from mgproblems.model import InputError, Microgrid
-from mgproblems.schedules.audit import audit
 
 BATTERY = {
     "name": "battery",
@@ -140,21 +137,6 @@ def test_a_long_job_takes_the_cheapest_window():
     job = {"name": "job", "min_kw": 1, "max_kw": 5, "earliest_h": 2, "latest_h": 58, "duration_h": 20, "energy_kwh": 24}
     result = exact_schedule(site(0, flexible_loads=[job], grid=tie(buy_price_per_kwh=price)))
     assert result.value == pytest.approx(19 * 0.5 + 5 * 0.1)
-
-
-@pytest.mark.parametrize("level", [0, 2])
-def test_a_relaxed_curve_contains_the_curve_and_tightens(level):
-    x = np.linspace(0.3, 6, 37)
-    program = Program()
-    curve = Curve(program.variables(len(x), x, x), program.variables(len(x), 1, 1), 0.3, 6)
-    ((_, y),) = curve.follow(program, np.sin, is_two_sided=True)
-    curve.relax(program, level, 1e-3)
-    for side in (1, -1):
-        cost = np.zeros(len(program.lower))
-        cost[y] = side
-        strayed = side * (np.sin(x) - Solver(program).solve(cost, Effort(gap=0)).values[y])
-        assert strayed.min() >= 0
-        assert strayed.max() < (0.35 if level else 2)
 
 
 def test_a_penalty_serves_the_load_before_the_final_charge():

@@ -6,15 +6,12 @@ from pymoo.optimize import minimize
 from algorithms import NSGA2MC
 from mgproblems import audit
 from mgproblems.exact import exact_schedule
-from mgproblems.suite import get_problem, list_problems
-from mgproblems.suite.fronts import stored_front, stored_record
+from mgproblems.suite import get_problem, list_problems, stored_reference
 
 
 def stored(name):
-    problem = get_problem(name)
-    record = stored_record(problem.microgrid)
-    bounds = np.array([point["lower_bound"] for point in record["points"]])
-    return problem, problem.pareto_front(), bounds, np.array(record["ideal_bound"])
+    problem, reference = get_problem(name), stored_reference(name)
+    return problem, problem.pareto_front(), reference.lower_bounds, reference.ideal_bound
 
 
 @pytest.mark.parametrize("name", list_problems("papers"))
@@ -29,9 +26,13 @@ def test_every_built_in_case_has_a_bounded_front(name):
 
 def test_only_the_very_same_case_gets_the_front():
     microgrid = get_problem("resilient-6").microgrid
-    assert stored_front(microgrid.replace(name="copy")) is not None
-    assert stored_front(microgrid.replace(objectives=microgrid.objectives[::-1])) is None
-    assert stored_front(microgrid.replace(grid=microgrid.grid.replace(max_import_kw=101))) is None
+
+    def front(**changes):
+        return get_problem(microgrid.replace(**changes)).pareto_front()
+
+    assert front(name="copy") is not None
+    assert front(objectives=microgrid.objectives[::-1]) is None
+    assert front(grid=microgrid.grid.replace(max_import_kw=101)) is None
 
 
 @pytest.mark.parametrize("name", list_problems("papers"))
@@ -66,12 +67,13 @@ def attacked():
 @pytest.mark.parametrize(("name", "objectives"), attacked(), ids=str)
 def test_no_audited_schedule_beats_a_sample_of_the_stored_bounds(name, objectives):
     microgrid = get_problem(name, objectives=objectives).microgrid
-    points = stored_record(microgrid)["points"]
-    for point in points[len(points) // 10 :: max(len(points) // 5, 1)]:
-        found = exact_schedule(microgrid, caps=[np.inf, *np.add(point["F"][1:], 1e-6)], gap=1e-4, max_nodes=50)
+    reference = stored_reference(microgrid)
+    points = list(zip(reference.F, reference.lower_bounds, strict=True))
+    for f, bound in points[len(points) // 10 :: max(len(points) // 5, 1)]:
+        found = exact_schedule(microgrid, caps=[np.inf, *f[1:] + 1e-6], gap=1e-4, max_nodes=50)
         assert audit(microgrid, found.schedule).feasible
-        assert point["lower_bound"] <= found.value + 1e-6 * abs(found.value)
-        assert found.lower_bound <= point["F"][0] + 1e-6 * abs(found.value)
+        assert bound <= found.value + 1e-6 * abs(found.value)
+        assert found.lower_bound <= f[0] + 1e-6 * abs(found.value)
 
 
 def test_the_dc_site_earns_most_with_a_two_way_connection():

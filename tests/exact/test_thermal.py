@@ -1,21 +1,16 @@
 """Free starts, cold steps, valve points, exponential emissions and losses, against enumeration and other solvers."""
 
-import time
 from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import minimize
+from watched_highs import count_integers, watch_highs
 
-from mgproblems import get_problem
-from mgproblems.exact import diagnose, diagnosis, exact_front, exact_schedule, front_bounds, relaxed, windows
-from mgproblems.exact.branched import branched_bounds
-from mgproblems.exact.formulation import Formulation
-from mgproblems.exact.highs import Effort, Solver
-from mgproblems.exact.symmetry import FoldedSolver, fold
+from mgproblems import audit, get_problem
+from mgproblems.exact import diagnose, exact_front, exact_schedule, front_bounds
 from mgproblems.model import Microgrid
-from mgproblems.schedules.audit import audit
 
 RUNNING = {"must_run": True, "initial_kw": "free"}
 
@@ -116,17 +111,15 @@ def test_ripples_and_losses_agree_with_a_dense_grid(seed, size_kw):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_windows_prove_more_than_the_lp_and_less_than_a_dynamic_programme_finds(seed):
+def test_a_bound_over_rippled_steps_is_far_above_the_lps_and_below_what_a_dynamic_programme_finds(seed):
     microgrid = pair(np.random.default_rng(seed), 100, 8, ramp_kw_per_h=12)
     *powers_kw, value = on_a_grid(microgrid, [1, 0], 901)
     least = value[0]
     for step in range(1, microgrid.steps):
         is_in_reach = np.all([np.abs(kw[step, :, None] - kw[step - 1]) <= 12 for kw in powers_kw], axis=0)
         least = value[step] + np.where(is_in_reach, least, np.inf).min(axis=1)
-    formulation = Formulation(microgrid)
-    goal, (program, _) = formulation.goal(np.array([1.0, 0])), formulation.relaxation(formulation.loosest, 1e-5)
-    by_lp = Solver(program.without_choices()).solve(formulation.cost(goal), Effort()).bound
-    assert (by_lp + least.min()) / 2 < windows.bound(formulation, goal, Effort()) <= least.min()
+    by_lp = front_bounds(microgrid.replace(objectives=["cost"])).ideal_bound[0]
+    assert (by_lp + least.min()) / 2 < exact_schedule(microgrid, [1, 0], gap=2e-4).lower_bound <= least.min()
 
 
 def test_an_exponential_that_fades_between_two_samples_keeps_the_bound_true():
@@ -151,14 +144,13 @@ def test_losses_neither_hide_a_surplus_nor_go_unserved():
     np.testing.assert_allclose([result.surplus_kw, result.lost_load_kw], [[0.5, 0, 0], [0, 0, 5]], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_warm_lp_in_which_few_variables_have_a_cost_does_not_stall():
     day = get_problem("deed-10").microgrid
     from_rest = day.replace(generators=[unit.replace(initial_kw=0) for unit in day.generators])
-    effort = Effort(1e-3, 500, deadline=time.monotonic() + 60)
-    (lack,) = diagnosis._least_shortfall(from_rest, effort, "balances").point.violations
+    (lack,) = diagnose(from_rest, time_limit_s=120).shortfalls
     first_kw = np.array([max(unit.min_kw, unit.ramp_kw_per_h) for unit in day.generators])
     assert lack.amount == pytest.approx(1036e3 + first_kw @ day.losses.b_per_kw @ first_kw - first_kw.sum())
-    assert not effort.is_spent
 
 
 def test_the_front_of_one_convex_step_agrees_with_scipy():
@@ -184,7 +176,7 @@ def test_the_front_of_one_convex_step_agrees_with_scipy():
 def test_a_convex_day_is_solved_without_branching(monkeypatch):
     microgrid = get_problem("deed-10").microgrid
     plain = [unit.replace(valve_point=None, emissions_exp=None) for unit in microgrid.generators]
-    monkeypatch.setattr("mgproblems.exact.bounding.prove", None)
+    watch_highs(monkeypatch, lambda highs: count_integers(highs) and pytest.fail("It branches."))
     front = exact_front(microgrid.replace(generators=plain, losses=None), 5)
     assert (front.status, len(front)) == ("solved", 5)
     assert front.gaps.max() <= 1e-4
@@ -195,29 +187,21 @@ def test_the_ten_units_least_cost_is_proven():
     assert (round(result.value, 2), round(result.lower_bound, 2)) == (563_937.69, 563_937.69)
 
 
-def test_folding_twins_changes_no_lp_optimum_and_keeps_near_twins_apart():
-    microgrid = get_problem("uc-20").microgrid
+def test_twins_make_a_smaller_lp_with_the_same_optimum_and_near_twins_stay_apart(monkeypatch):
+    microgrid, sizes = get_problem("uc-20").microgrid.replace(objectives=["cost"]), []
     units = list(microgrid.generators)
     units[12], units[13] = units[12].replace(start_cost=1), units[13].replace(min_up_h=1)
-    formulation = Formulation(microgrid.replace(generators=units))
-    program = formulation.relaxation(formulation.loosest, relaxed.CURVE_TOLERANCE)[0].without_choices()
-    folded, cost = fold(formulation, program), formulation.cost(formulation.goal(np.array([1.0, 5])))
-    assert len(folded.program.lower) < 0.65 * len(program.lower)
-    small, whole = (solver.solve(cost, Effort()) for solver in (FoldedSolver(folded), Solver(program)))
-    assert (small.bound, cost @ small.values[: len(cost)]) == pytest.approx((whole.bound, whole.bound), rel=1e-9)
+    unlike = [unit.replace(start_cost=unit.start_cost + 1e-7 * number) for number, unit in enumerate(units)]
+    watch_highs(monkeypatch, lambda highs: sizes.append(highs.getNumCol()))
+    small, whole = (front_bounds(microgrid.replace(generators=each)).ideal_bound[0] for each in (units, unlike))
+    assert sizes[0] < 0.65 * sizes[-1]
+    assert small == pytest.approx(whole, rel=1e-9)
 
 
 @pytest.mark.slow
 def test_a_hundred_units_are_bounded_closely():
     microgrid, best_known = get_problem("uc-100").microgrid, 5_597_777
     assert 0.999 * best_known < front_bounds(microgrid).lower_bounds([[best_known, 3e5]])[0] < best_known
-
-
-@pytest.mark.slow
-def test_branching_on_folded_twins_proves_the_optimum_of_the_whole_milp():
-    microgrid = get_problem("uc-20").microgrid.replace(objectives=["cost"])
-    least = exact_schedule(microgrid).value
-    assert 0.9999 * least < branched_bounds(microgrid).ideal_bound[0] <= least
 
 
 @pytest.mark.slow

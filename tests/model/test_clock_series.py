@@ -6,10 +6,9 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from operated_sites import battery, diesel
 
 from mgproblems.model import Grid, InputError, InputWarning, Load, Microgrid
-from mgproblems.model.devices import SERIES_KEYS
-from mgproblems.model.series_keys import STRICTEST
 
 DAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 FRIDAY = "2025-05-09"
@@ -88,8 +87,31 @@ def test_a_cut_step_counts_for_a_demand_charge_and_says_so():
         assert site_with({}, steps=4, demand_charges=[charge]).demand_charges[0].when.tolist() == [0, 1, 1, 0]
 
 
-def test_no_limit_or_switch_is_averaged():
-    assert set(STRICTEST) == {key for key, each in SERIES_KEYS.items() if each.is_limit or each.unit == "share"}
+@pytest.mark.filterwarnings("ignore::mgproblems.InputWarning")
+@pytest.mark.parametrize(
+    ("table", "key", "strictest"),
+    [
+        *(("grid", key, 0.25) for key in ("max_import_kw", "max_export_kw")),
+        *(("batteries", key, 0.25) for key in ("max_charge_kw", "max_discharge_kw", "max_soc")),
+        ("batteries", "min_soc", 0.75),
+        ("generators", "available", 0.25),
+        ("limits", "max_kw", 0.25),
+        ("limits", "min_kw", 0.75),
+        ("reserve", "up_kw", 0.75),
+    ],
+)
+def test_no_limit_is_averaged(table, key, strictest):
+    others = {
+        "grid": GRID,
+        "batteries": battery(min_soc=0, max_soc=1, final_soc="free"),
+        "generators": diesel(),
+        "limits": {"name": "feeder", "sum": {"grid": 1}},
+        "reserve": {},
+    }
+    part, is_list = others[table] | {key: by_clock(0.75, ("00:30", "01:00", 0.25))}, table.endswith("s")
+    keys = {"grid": GRID, "loads": [{"name": "house", "power_kw": 1}], table: [part] if is_list else part}
+    read = getattr(Microgrid(start=FRIDAY, steps=2, **keys), table)
+    assert getattr(read[0] if is_list else read, key).tolist() == [strictest, 0.75]
 
 
 def test_the_length_may_come_from_a_list_a_device_or_a_frame():

@@ -5,9 +5,9 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from battery_limits import audited_limits_kwh
 
 from mgproblems.model import Battery, Depreciation, Generator, InputError, Load, Microgrid
-from mgproblems.model.limits import energy_limits_kwh
 
 LOAD = {"name": "town", "power_kw": [10, 20, 30, 40]}
 GENERATOR = {"name": "diesel", "min_kw": 10, "max_kw": 50}
@@ -159,7 +159,7 @@ def test_durations_round_to_whole_steps():
 )
 def test_a_battery_outside_its_limits_has_a_way_back(initial_soc, floor_kwh, ceiling_kwh):
     battery = Battery(**BATTERY | {"initial_soc": initial_soc})
-    limits_kwh = energy_limits_kwh(site(grid=GRID, batteries=[battery]), battery)
+    limits_kwh = audited_limits_kwh(site(grid=GRID, batteries=[battery]))
     np.testing.assert_allclose(limits_kwh, [floor_kwh, ceiling_kwh])
 
 

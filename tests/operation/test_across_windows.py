@@ -192,7 +192,7 @@ def check_ruled_site(seed, policy):
     return best, run
 
 
-@pytest.mark.parametrize("seed", [*range(10), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(10, 50))])
+@pytest.mark.parametrize("seed", [*range(9), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(9, 50))])
 def test_planning_again_in_every_step_keeps_the_optimum_of_a_ruled_site(seed):
     best, run = check_ruled_site(seed, "milp")
     # Each window pays anew for a cycle that is under way.

@@ -1,10 +1,8 @@
 import pytest
-from operated_sites import battery, diesel, site, tie
+from operated_sites import battery, carried_out, diesel, site, tie
 
-from mgproblems.balancing.balancer import Balancer
-from mgproblems.balancing.state import complete_state
 from mgproblems.model import InputError
-from mgproblems.operation import DayAhead, State, operate
+from mgproblems.operation import DayAhead, operate
 
 
 @pytest.mark.parametrize(
@@ -21,11 +19,10 @@ from mgproblems.operation import DayAhead, State, operate
     ],
 )
 def test_who_takes_an_imbalance_by_hand(load_kw, soc, first, expected):
-    microgrid = site([load_kw], generators=[diesel()], batteries=[battery()], grid=tie(max_import_kw=45))
-    state = complete_state(microgrid, State(soc={"store": soc}))
-    power_kw, misses = Balancer(microgrid, first).apply(0, state, [1, 20, 0, 30])
+    microgrid = site([load_kw], generators=[diesel()], batteries=[battery(initial_soc=soc)], grid=tie(max_import_kw=45))
+    power_kw, misses = carried_out(microgrid, [load_kw, 20, 0, 30], first)
     assert power_kw[1:] == pytest.approx(expected)
-    assert not any(misses)
+    assert not misses.any()
 
 
 def test_a_battery_that_goes_first_holds_the_tie_to_its_plan():

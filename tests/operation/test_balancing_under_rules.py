@@ -2,21 +2,15 @@
 
 import numpy as np
 import pytest
-from operated_sites import battery, car, diesel, heating, pump, site, tie
+from operated_sites import battery, car, carried_out, diesel, heating, pump, site, tie
 from random_cases import random_microgrid
 
-from mgproblems.balancing.balancer import Balancer
-from mgproblems.balancing.state import complete_state
-from mgproblems.operation import DayAhead, State, operate
+from mgproblems.operation import DayAhead, operate
 
 DAY_AHEAD = DayAhead(algorithm="MILP", gap=0.0)
 INVERTER = {"name": "inverter", "sum": {"pv": 1, "store": 1}, "max_kw": 25}
 NO_GRID_CHARGING = {"name": "ban", "sum": {"pv": 1, "store": 1}, "min_kw": 0}
 FEEDER = {"name": "feeder", "sum": {"grid": 1}, "max_kw": 12}
-
-
-def balanced(microgrid, orders, first="grid", **state):
-    return Balancer(microgrid, first).apply(0, complete_state(microgrid, State(**state)), orders)
 
 
 def with_load(microgrid, load_kw):
@@ -35,8 +29,8 @@ def with_load(microgrid, load_kw):
 )
 def test_a_limit_holds_whatever_the_orders(limit, load_kw, pv_kw, store_kw, expected, lost_kw):
     microgrid = site([load_kw], pv_kw, batteries=[battery()], grid=tie(), limits=[limit])
-    power_kw, misses = balanced(microgrid, [1, 1, store_kw, 10])
-    assert [*power_kw[1:], misses.lost_load_kw] == pytest.approx([*expected, lost_kw])
+    power_kw, misses = carried_out(microgrid, [load_kw, pv_kw, store_kw, 10])
+    assert [*power_kw[1:], misses.lost_load_kwh] == pytest.approx([*expected, lost_kw])
 
 
 @pytest.mark.parametrize(
@@ -50,14 +44,14 @@ def test_a_limit_holds_whatever_the_orders(limit, load_kw, pv_kw, store_kw, expe
     ],
 )
 def test_heaters_and_tanks_follow_the_heat_demand(demand_kw, first, soc, expected, lost_kw):
-    power_kw, misses = balanced(site([10], grid=tie(), **heating(demand_kw)), [1, 2, 0, 12], first, soc={"tank": soc})
-    assert [*power_kw[1:], misses.lost_heat_kw] == pytest.approx([*expected, lost_kw])
+    power_kw, misses = carried_out(site([10], grid=tie(), **heating(demand_kw, initial_soc=soc)), [10, 2, 0, 12], first)
+    assert [*power_kw[1:], misses.lost_heat_kwh] == pytest.approx([*expected, lost_kw])
 
 
 def test_a_tank_stands_in_for_its_heat_pump_before_load_is_lost():
-    power_kw, misses = balanced(site([10], grid=tie(max_import_kw=10.5), **heating(6)), [1, 2, 0, 10])
+    power_kw, misses = carried_out(site([10], grid=tie(max_import_kw=10.5), **heating(6)), [10, 2, 0, 10])
     assert power_kw[1:] == pytest.approx([0.5, 4.5, 10.5])
-    assert not any(misses)
+    assert not misses.any()
 
 
 @pytest.mark.parametrize("first", ["grid", "battery"])
@@ -71,7 +65,7 @@ def test_a_limit_that_never_binds_changes_no_step(first):
             continue
         limited = plain.replace(limits=[{"name": "wide", "sum": {"load0": 1}, "max_kw": 1e4}])
         orders = np.random.default_rng(seed).uniform(0, 30, len(plain.power_columns))
-        (one_kw, one), (other_kw, other) = (balanced(each, orders.tolist(), first) for each in (plain, limited))
+        (one_kw, one), (other_kw, other) = (carried_out(each, orders, first) for each in (plain, limited))
         assert [*other_kw, *other] == pytest.approx([*one_kw, *one], abs=1e-6), seed
         compared += 1
     assert compared > 30
@@ -124,8 +118,8 @@ def test_a_battery_follows_the_load_at_the_peak_price_and_not_in_the_valley(firs
 
 def test_following_the_load_sells_less_before_it_discharges_and_never_charges_from_the_grid_unplanned():
     microgrid = site([10], 12, batteries=[battery()], grid=tie())
-    assert balanced(microgrid, [1, 1, 0, -8], "follow-load")[0][2:] == pytest.approx([0, -2])
-    assert balanced(microgrid, [1, 1, 0, 5], "follow-load")[0][2:] == pytest.approx([-2, 0])
+    assert carried_out(microgrid, [10, 12, 0, -8], "follow-load")[0][2:] == pytest.approx([0, -2])
+    assert carried_out(microgrid, [10, 12, 0, 5], "follow-load")[0][2:] == pytest.approx([-2, 0])
 
 
 def test_the_rules_charge_a_car_on_arrival_and_no_further_than_it_needs():

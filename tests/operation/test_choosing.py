@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from operated_sites import QUICK, battery, site, tie
+from operated_sites import battery, site, tie
+from planning_spies import offering
 
+from algorithms import KBEMO
 from mgproblems.decision import choose
-from mgproblems.operation import MPC, State, next_set_points, operate, planner
-from mgproblems.operation.selection import Chooser
+from mgproblems.operation import MPC, State, next_set_points, operate
 
 NAMES = ("cost", "battery_wear")
 FIRST = np.array([[0.0, 100], [3, 30], [10, 0]])
@@ -12,25 +13,22 @@ FIRST = np.array([[0.0, 100], [3, 30], [10, 0]])
 STEEP = np.array([[0.0, 20], [3, 6], [10, 0]])
 
 
-@pytest.mark.parametrize("text", ["knee", "weighted-sum:cost=1,battery_wear=1.2", "topsis"])
+@pytest.mark.parametrize("text", ["knee", "weighted-sum:a=1,b=1.2", "topsis"])
 def test_later_fronts_are_judged_at_the_first_ones_rate(text):
-    held, free = Chooser(text, NAMES, True), Chooser(text, NAMES, False)
-    assert [held.pick(FIRST), held.pick(STEEP), held.pick(FIRST + 7)] == [1, 0, 1]
-    assert [free.pick(FIRST), free.pick(STEEP)] == [1, 1]
+    assert offering([FIRST, STEEP, FIRST + 7], choose=text)[0] == [1, 0, 1]
+    assert offering([FIRST, STEEP], choose=text, hold_scales=False)[0] == [1, 1]
 
 
-@pytest.mark.parametrize("front", [[[5.0, 0]], [[5, 1e-5], [5 + 1e-5, 0]]])
+@pytest.mark.parametrize("front", [[[5, 0], [9, 9], [9, 9]], [[5, 1e-5], [5 + 1e-5, 0], [9, 9]]])
 def test_a_front_without_a_real_trade_off_sets_no_scale(front):
-    chooser = Chooser("knee", NAMES, True)
-    chooser.pick(np.array(front))
-    assert [chooser.pick(FIRST), chooser.pick(STEEP), chooser.pick(np.array([[1.0, 1]]))] == [1, 0, 0]
+    assert offering([front, FIRST, STEEP, [[1, 1], [9, 9], [9, 9]]], choose="knee")[0][1:] == [1, 0, 0]
 
 
 @pytest.mark.parametrize("method", ["knee", "topsis", "mabac", "grey-target", "best"])
 def test_the_first_choice_is_the_methods_own(method):
     for seed in range(10):
         F = np.random.default_rng(seed).dirichlet([1, 1, 1], 20) ** 2 * [1, 50, 900]
-        assert Chooser(method, (*NAMES, "emissions"), True).pick(F) == choose(F, method)
+        assert offering([F], choose=method)[0] == [choose(F, method)]
 
 
 def trader():
@@ -63,10 +61,15 @@ def test_a_real_controller_holds_its_scales_through_previous():
     assert powers_kw == pytest.approx([-20, 10, 10, 0], abs=1e-3)
 
 
-def test_only_the_first_plan_has_the_first_budget(monkeypatch):
-    budgets, run = [], planner.run_algorithm
-    monkeypatch.setattr(planner, "run_algorithm", lambda *given: budgets.append(given[2]) or run(*given))
-    policy = MPC(**QUICK, first_evaluations=600)
+def test_only_the_first_plan_has_the_first_budget():
+    budgets = []
+
+    class Counting(KBEMO):
+        def result(self):
+            budgets.append(self.n_eval)
+            return super().result()
+
+    policy = MPC(algorithm=Counting(20), evaluations=200, first_evaluations=600)
     operate(trader(), policy, steps=3)
     first = next_set_points(trader(), State(), policy)
     next_set_points(trader(), first.state, policy, at=1, previous=first)

@@ -30,6 +30,7 @@ def test_a_month_of_the_factory_has_the_bill_that_pandas_works_out(policy):
     assert {each.rule for each in run.audit.violations} == ({"cap"} if emissions_kg.sum() > 43_000.05 else set())
 
 
+@pytest.mark.slow
 def test_the_factory_keeps_its_cap_though_the_months_last_day_needs_more_than_the_mean():
     run = operate("factory", MPC(algorithm="MILP", replan_h=12), days=31, forecast="perfect")
     assert 42_900 < run.summary()["emissions"] <= 43_000

@@ -2,17 +2,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from operated_sites import battery, diesel, site, tie
+from planning_spies import planned_windows
 
 from mgproblems.io import save_case
 from mgproblems.model import InputError
 from mgproblems.operation import MPC, DayAhead, operate
-from mgproblems.operation.simulation import Settings, Simulation
 
 RISING = site(np.arange(1.0, 13), grid=tie(), step_minutes=360, start="2024-01-01")
 
 
-def expected_kw(case, step, steps, seed=1, **settings):
-    return Simulation(case, Settings(**settings)).forecaster(seed)(step, steps).loads[0].power_kw.tolist()
+def expected_kw(case, step, steps, step_h=6, **settings):
+    return planned_windows(case, step + 1, steps * step_h, **settings)[step].loads[0].power_kw.tolist()
 
 
 @pytest.fixture
@@ -34,22 +34,23 @@ def test_persistence_knows_the_day_before_the_run(case_file):
 
 def test_noise_has_the_stated_size_and_follows_the_seed():
     steady = site(100, steps=5000, grid=tie())
-    values = np.array(expected_kw(steady, 0, 5000, error_growth_h=0))
+    values = np.array(expected_kw(steady, 0, 5000, 1, error_growth_h=0))
     assert (values.mean(), values.std()) == pytest.approx((100, 10), abs=0.4)
-    later, other = (expected_kw(steady, 7, 3, seed, error_growth_h=0) for seed in (1, 2))
+    later, other = (expected_kw(steady, 7, 3, 1, seed=seed, error_growth_h=0) for seed in (1, 2))
     assert later == values[7:10].tolist() != other
 
 
 @pytest.mark.parametrize("step_minutes", [60, 30])
 def test_noise_grows_with_the_root_of_the_lead_time_and_each_forecast_revises_the_last(step_minutes):
-    steady = site(100, steps=1010, grid=tie(), step_minutes=step_minutes)
-    forecaster = Simulation(steady, Settings(error_growth_h=4 * step_minutes / 60)).forecaster(1)
-    errors = np.array([forecaster(step, 6).loads[0].power_kw - 100 for step in range(1000)])
-    assert errors.std(axis=0) == pytest.approx(10 * np.sqrt([1 / 4, 2 / 4, 3 / 4, 1, 1, 1]), rel=0.07)
-    assert errors.mean(axis=0) == pytest.approx(0, abs=1)
+    loads, step_h = [{"name": f"house{number}", "power_kw": 100} for number in range(40)], step_minutes / 60
+    steady = site(1, steps=40, grid=tie(max_import_kw=9000), step_minutes=step_minutes).replace(loads=loads)
+    windows = planned_windows(steady, 30, 6 * step_h, error_growth_h=4 * step_h)
+    errors = np.array([[load.power_kw - 100 for load in window.loads] for window in windows])
+    assert errors.std(axis=(0, 1)) == pytest.approx(10 * np.sqrt([1 / 4, 2 / 4, 3 / 4, 1, 1, 1]), rel=0.07)
+    assert errors.mean(axis=(0, 1)) == pytest.approx(0, abs=1)
     # A step nearer, one of the four equal parts is gone; fresh errors would differ by 7 to 14.
-    revisions = errors[:-1, 1:] - errors[1:, :-1]
-    assert revisions.std(axis=0) == pytest.approx([5, 5, 5, 0, 0], rel=0.07)
+    revisions = errors[:-1, :, 1:] - errors[1:, :, :-1]
+    assert revisions.std(axis=(0, 1)) == pytest.approx([5, 5, 5, 0, 0], rel=0.07)
 
 
 def test_a_forecast_depends_on_the_seed_but_not_on_the_horizon():
@@ -127,6 +128,6 @@ def test_nothing_of_an_unknown_grid_reaches_an_earlier_step(policy, forecast):
 def test_a_lower_limit_is_expected_only_after_two_days_in_a_row():
     limits_kw = [9, 0, 9, 5, 9, 9, 0, 4, 9, 9, 9, 9]
     microgrid = site(1, grid=tie(max_import_kw=limits_kw), step_minutes=360)
-    forecaster = Simulation(microgrid, Settings(grid_known=False)).forecaster(1)
-    assert forecaster(4, 4).grid.max_import_kw.tolist() == [9, 9, 9, 9]
-    assert forecaster(8, 4).grid.max_import_kw.tolist() == [9, 9, 9, 5]
+    windows = planned_windows(microgrid, 9, 24, grid_known=False)
+    assert windows[4].grid.max_import_kw.tolist() == [9, 9, 9, 9]
+    assert windows[8].grid.max_import_kw.tolist() == [9, 9, 9, 5]

@@ -2,16 +2,25 @@ import numpy as np
 import pandas as pd
 import pytest
 from operated_sites import QUICK, QUICK_MPC, battery, diesel, pump, site, tie, village
+from planning_spies import offering
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from random_cases import random_microgrid
 
+from mgproblems import audit
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.model import InputError
-from mgproblems.operation import MPC, DayAhead, PerfectForesight, Rules, compare_policies, operate
+from mgproblems.operation import (
+    MPC,
+    DayAhead,
+    PerfectForesight,
+    Rules,
+    State,
+    compare_policies,
+    next_set_points,
+    operate,
+)
 from mgproblems.operation.calendar import Calendar
-from mgproblems.operation.planner import Planner, elite_rows
 from mgproblems.operation.result import audit_run
-from mgproblems.schedules.audit import audit
 
 POLICIES = {
     "mpc": QUICK_MPC,
@@ -208,23 +217,32 @@ def test_the_runs_audit_sees_a_job_outside_its_window_on_a_later_day():
 
 def test_the_elite_is_the_choice_its_neighbours_and_the_ends():
     F = np.column_stack([np.arange(41.0), 40 - np.arange(41.0)])
-    rows = elite_rows(F, 20)
-    assert rows[:3] == [20, 0, 40]
+    chosen, (_, rows) = offering([F, F], warm_start=True)
+    assert rows[:3] == [chosen[0], 0, 40] == [20, 0, 40]
     assert set(range(16, 25)) <= set(rows[:1] + rows[3:]) <= set(range(15, 26))
 
 
-@pytest.mark.parametrize(("name", "parameters"), [("KBEMO", {}), ("NSGA2", {}), ("DispatchSearch", {"polish": False})])
-def test_the_last_choice_moved_on_a_step_is_in_the_next_first_population(name, parameters, monkeypatch):
-    microgrid, batches = site([20, 30, 10, 40], batteries=[battery()], grid=tie()), []
-    planner = Planner(MPC(algorithm=name, parameters=parameters, evaluations=200), microgrid, seed=1)
-    planner.plan(microgrid.window(0, 3), 0)
-    wishes = planner.elite.X[0, :3] = [0.11, 0.22, 0.33]
-    evaluate = DispatchProblem.evaluate_arrays
-    monkeypatch.setattr(
-        DispatchProblem, "evaluate_arrays", lambda self, X: evaluate(self, batches.append(X.copy()) or X)
-    )
-    planner.plan(microgrid.window(1, 3), 1)
-    assert wishes[1:] in batches[0][:, :2].tolist()
+@pytest.mark.parametrize("warm_start", [True, False])
+@pytest.mark.parametrize(
+    ("name", "parameters"), [("KBEMO", {}), ("NSGA2", {}), ("DispatchSearch", {"polish": False, "solver": False})]
+)
+def test_the_last_choice_moved_on_a_step_is_in_the_next_first_population(name, parameters, warm_start, monkeypatch):
+    def off_the_mark(schedules):
+        """No rule of thumb hits on these powers."""
+        return np.abs(schedules["store_kw"] - 1.234).sum(axis=1)
+
+    store = battery(final_soc="free")
+    microgrid, batches = site([20, 30, 10, 40], batteries=[store], grid=tie(), objectives=[off_the_mark]), []
+    policy = MPC(algorithm=name, parameters=parameters, evaluations=300, horizon_h=3, warm_start=warm_start)
+    first, evaluate = next_set_points(microgrid, State(), policy), DispatchProblem.evaluate_arrays
+
+    def noting(problem, X):
+        batches.append(problem.schedules(X)["store_kw"])
+        return evaluate(problem, X)
+
+    monkeypatch.setattr(DispatchProblem, "evaluate_arrays", noting)
+    next_set_points(microgrid, first.state, policy, at=1, previous=first)
+    assert np.isclose(batches[0][:, :2], first.plan["store_kw"][1:]).all(axis=1).any() == warm_start
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import subprocess
 import sys
 import time
@@ -14,7 +15,6 @@ from operated_sites import QUICK, QUICK_MPC, village
 
 from mgproblems import InputWarning, operate, save_case
 from mgproblems.operation import MPC, DayAhead, compare_policies
-from mgproblems.operation.checkpoints import FORMAT
 
 FORECAST = """
 import os, pathlib, time
@@ -139,7 +139,7 @@ def test_a_checkpoint_that_cannot_be_trusted_is_not_used(fault, tmp_path):
     if fault in ("cut", "flipped"):
         file.write_bytes(content[:300] + (b"" if fault == "cut" else bytes([content[300] ^ 1]) + content[301:]))
     elif fault == "format":
-        newer = arrays["values"].tobytes().replace(b'"format": %d' % FORMAT, b'"format": 99')
+        newer = re.sub(rb'"format": \d+', b'"format": 99', arrays["values"].tobytes())
         np.savez(file, **arrays | {"values": np.frombuffer(newer, np.uint8)})
     else:
         np.savez(file, **arrays | {"power_kw": np.array([Trap(tmp_path / "ran")])})

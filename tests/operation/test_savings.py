@@ -15,8 +15,7 @@ from operated_sites import battery, diesel, site, tie
 
 from mgproblems import InputError, Microgrid, audit, get_problem, operate, save_case, solve_exact
 from mgproblems.exact import exact_schedule
-from mgproblems.operation import MPC, DayAhead, PerfectForesight, compare_policies, plan_savings, savings_of
-from mgproblems.operation.figures import key_figures
+from mgproblems.operation import MPC, DayAhead, PerfectForesight, compare_policies, savings_of
 from mgproblems.report import plot_operation, plot_policies, save_result
 from mgproblems.solving import DispatchResult
 
@@ -113,6 +112,10 @@ def test_what_a_battery_leaks_is_a_loss():
     assert savings.against_no_battery == pytest.approx(-3 * 0.2, abs=1e-5)
 
 
+def savings_of_plan(microgrid, schedule):
+    return savings_of(DispatchResult(microgrid, (schedule,), (audit(microgrid, schedule),), {}, chosen=0))
+
+
 def test_key_figures():
     microgrid = Microgrid(
         step_minutes=30,
@@ -123,7 +126,7 @@ def test_key_figures():
     )
     powers = {"town_kw": [20, 20, 30, 34], "pv_kw": [0, 40, 30, 0], "grid_kw": [0, -20, -10, 14]}
     schedule = pd.DataFrame(powers | {"diesel_kw": [10, 0, 10, 10], "spare_kw": [10, 0, 0, 10]})
-    assert key_figures(microgrid, schedule) == {
+    expected = {
         "self_consumption": (20 + 20) / 80,
         "curtailed_kwh": 5,
         "import_kwh": 7,
@@ -136,6 +139,7 @@ def test_key_figures():
         "spare_hours": 1,
         "spare_starts": 2,
     }
+    assert savings_of_plan(microgrid, schedule).table.loc["plan", list(expected)].to_dict() == expected
 
 
 @pytest.mark.parametrize(
@@ -233,14 +237,16 @@ for name in ("resilient-3", "home"):
     subprocess.run([sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, check=True)
 
 
-def test_the_effort_is_bounded(monkeypatch):
+def test_the_effort_is_bounded():
     result = solve_exact(trader(generators=[diesel()]))
     assert savings_of(result).against_no_battery > 0
     hurried = savings_of(result, time_limit_s=1e-9)
     assert list(hurried.table.index) == ["plan"]
     assert all("not worked out in 1e-09 s" in words for words in hurried.statements.values())
-    monkeypatch.setattr(plan_savings, "_MOST_DEVICE_STEPS_WITH_CHOICES", 5)
-    assert "too long" in savings_of(result).statements["no_battery"]
+    loads = [{"name": f"house{number}", "power_kw": [0.5] * 150} for number in range(100)]
+    large = Microgrid(loads=loads, generators=[diesel()], batteries=[battery()], grid=tie())
+    plan = pd.DataFrame(0.5, large.times, large.power_columns).assign(diesel_kw=0, store_kw=0, grid_kw=50)
+    assert "too long" in savings_of_plan(large, plan).statements["no_battery"]
 
 
 def test_a_function_that_reads_the_battery_leaves_that_baseline_out():
@@ -323,7 +329,7 @@ def test_the_front_is_written_whatever_stops_the_savings(mishap, tmp_path, monke
     def stop(*_, **__):
         raise mishap
 
-    monkeypatch.setattr(plan_savings, "exact_schedule", stop)
+    monkeypatch.setattr("mgproblems.operation.savings_of", stop)
     save_case(trader(), case := tmp_path / "case.toml")
     assert "savings are left out" in run("front", case, "--out", tmp_path).output
     assert (tmp_path / "front.csv").exists()

@@ -1,10 +1,19 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
+from operated_sites import site, tie
 from scipy import stats
 
-from mgproblems.operation.signed_rank import signed_rank_p
+from mgproblems.operation import Comparison
+
+
+def signed_rank_p(differences):
+    """Return the p-value of a comparison in which the second policy's costs differ by so much."""
+    costs = {"first": np.zeros(len(differences)), "second": np.array(differences, dtype=float)}
+    runs = pd.concat({name: pd.DataFrame({"cost": cost}) for name, cost in costs.items()}, names=["policy", "seed"])
+    return Comparison(site([1], grid=tie()), runs, dict.fromkeys(costs), {}).differences()["p_value"].item()
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -24,4 +33,4 @@ def test_without_ties_it_agrees_with_scipy(size):
 
 def test_equal_differences_give_the_sign_test():
     assert signed_rank_p([1] * 15 + [-1] * 6 + [0] * 3) == pytest.approx(stats.binomtest(15, 21).pvalue)
-    assert signed_rank_p([]) == signed_rank_p([0, 0]) == signed_rank_p([4]) == 1
+    assert signed_rank_p([0]) == signed_rank_p([0, 0]) == signed_rank_p([4]) == 1

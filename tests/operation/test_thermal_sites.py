@@ -2,7 +2,7 @@
 
 import json
 import math
-import warnings
+import re
 from dataclasses import asdict
 
 import numpy as np
@@ -11,19 +11,14 @@ import pytest
 from command_line import run
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from operated_sites import QUICK_MPC, battery, diesel, site, tie
+from operated_sites import QUICK_MPC, battery, carried_out, diesel, site, tie
 from random_rules import thermal_microgrid
 
-from mgproblems import InputError, audit, get_problem, solve, solve_exact, sweep
-from mgproblems.balancing.balancer import Balancer
-from mgproblems.balancing.state import complete_state
+from mgproblems import InputError, audit, get_problem, save_case, solve, sweep
 from mgproblems.io import likely_slips
 from mgproblems.model import InputWarning
-from mgproblems.model.devices import State
-from mgproblems.model.keys import with_keys
-from mgproblems.operation import next_set_points, operate, savings_of
+from mgproblems.operation import State, next_set_points, operate, savings_of
 from mgproblems.report import plot_schedule
-from mgproblems.report.savings_table import labelled
 from mgproblems.schedules.batch import inputs_of
 from mgproblems.suite import stored_reference
 from mgproblems.uncertainty import replay
@@ -54,7 +49,7 @@ def test_only_a_site_with_losses_takes_their_name():
         lossy(generators=[diesel(name="losses")])
     assert "losses_kw" in lossy(generators=[diesel(name="losses")], losses=None).power_columns
     limited = lossy(losses=None, limits=[{"name": "losses", "sum": {"diesel": 1}, "max_kw": 45}])
-    assert with_keys(limited, ["losses.max_kw"], lambda _: 44).limits[0].max_kw == 44
+    assert sweep(limited, "losses.max_kw", [44], algorithm="milp").cases[44].limits[0].max_kw == 44
 
 
 @pytest.mark.parametrize("rules", [{}, {"reserve": {"up_kw": 0}}], ids=["in order", "by a program"])
@@ -112,9 +107,12 @@ def test_a_free_start_frees_only_the_first_step_and_no_state_shows_it():
 
 @pytest.mark.parametrize(("off_h", "started"), [(2, "hot"), (3, "other")])
 def test_balancing_starts_the_unit_that_is_cheaper_with_its_cold_start(off_h, started):
-    units = [diesel(name="hot", cold_after_h=2, cold_start_cost=9), diesel(name="other", start_cost=4)]
+    units = [
+        diesel(name="hot", cold_after_h=2, cold_start_cost=9, initial_state_h=off_h),
+        diesel(name="other", start_cost=4),
+    ]
     microgrid = site([30], step_minutes=60, generators=units)
-    power_kw, _ = Balancer(microgrid).apply(0, complete_state(microgrid, State(state_h={"hot": off_h})), [1, 0, 0, 0])
+    power_kw, _ = carried_out(microgrid, [30, 0, 0, 0])
     assert power_kw[microgrid.power_columns.index(f"{started}_kw")] == 30
 
 
@@ -155,11 +153,11 @@ def test_savings_and_the_picture_show_the_losses():
     assert ax.dataLim.ymin == pytest.approx(-3.2)
 
 
-def test_the_savings_of_a_large_fleet_are_summed_without_a_warning():
-    fleet = site([40], generators=[diesel(name=f"d{number}") for number in range(120)])
-    with warnings.catch_warnings(action="error"):
-        shown = labelled(fleet, savings_of(solve_exact(fleet)).table)
-    assert shown.loc["All generators: starts", "plan"] == 1
+def test_the_savings_of_a_large_fleet_are_summed_without_a_warning(tmp_path):
+    save_case(site([40], generators=[diesel(name=f"d{number}") for number in range(120)]), tmp_path / "case.toml")
+    output = run("front", tmp_path / "case.toml", "--out", tmp_path / "out").output
+    assert "Warning" not in output
+    assert re.search(r"All generators: starts +1(\.00)? ", output)
 
 
 def test_a_sweep_reaches_the_new_keys():

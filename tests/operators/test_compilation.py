@@ -49,7 +49,16 @@ def run(script, folder, **variables):
     return done
 
 
-@pytest.mark.parametrize("locator", ["", "InTreeCacheLocator", "UserProvidedCacheLocator", "IPythonCacheLocator"])
+@pytest.mark.parametrize(
+    "locator",
+    [
+        "",
+        *(
+            pytest.param(f"{kind}CacheLocator", marks=pytest.mark.slow)
+            for kind in ("InTree", "UserProvided", "IPython")
+        ),
+    ],
+)
 def test_the_cache_is_used_and_notices_a_changed_callee_in_another_file(locator, tmp_path):
     package = tmp_path / "toy"
     package.mkdir()

@@ -1,3 +1,4 @@
+import copy
 import time
 from types import SimpleNamespace
 
@@ -12,9 +13,9 @@ from pymoo.optimize import minimize
 from pymoo.termination import get_termination
 from pymoo.termination.collection import TerminationCollection
 from pymoo.termination.default import DefaultMultiObjectiveTermination
-from toy_problems import FencedBowls, MixedGenes
+from toy_problems import Bowls, FencedBowls, MixedGenes
 
-from algorithms import HCHSNSGA2, NSGA2MC, PenaltyNSGA2
+from algorithms import HCHSNSGA2, NSGA2MC, GeneticAlgorithm, PenaltyNSGA2
 from operators import (
     ArraySurvival,
     GroupedSampling,
@@ -24,10 +25,9 @@ from operators import (
     MultiStageSurvival,
     PenaltySurvival,
     ScheduledRepair,
+    Scores,
     WeightedViolationSurvival,
 )
-from operators.progress import budget_spent
-from operators.survival import Scores
 
 GENERATIONS, EVALUATIONS = get_termination("n_gen", 40), get_termination("n_eval", 1000)
 
@@ -78,10 +78,14 @@ def two_kinds_of_violation():
         (NoTermination(), 0.01),
     ],
 )
-def test_progress_follows_the_hard_limits(termination, expected):
-    evaluator = SimpleNamespace(n_eval=400)
-    algorithm = SimpleNamespace(termination=termination, n_iter=10, evaluator=evaluator, start_time=time.time() - 30)
-    assert budget_spent(algorithm, 100) == pytest.approx(expected, rel=0.2 * hasattr(termination, "max_time") + 1e-9)
+def test_progress_follows_the_hard_limits(termination, expected, monkeypatch):
+    now_s = [1000]
+    monkeypatch.setattr(time, "time", lambda: now_s[0])
+    algorithm = GeneticAlgorithm(50).setup(Bowls(), termination=copy.deepcopy(termination), seed=1)
+    for _ in range(10):
+        algorithm.next()
+        now_s[0] = 1030
+    assert algorithm.progress == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("rule", "expected"), [("quantile", 20.0), ("printed", 0.8), ("linear", 0.5)])

@@ -5,8 +5,7 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
 from pymoo.problems.multi import ZDT1
 
-from operators import HypervolumeSurvival
-from operators.hypervolume import removal_order
+from operators import HypervolumeSurvival, Scores
 
 
 @pytest.mark.parametrize("n_objectives", [2, 3])
@@ -15,12 +14,15 @@ def test_each_point_to_go_is_the_least_contributor_according_to_moocore(n_object
     F = np.random.default_rng(n_objectives).dirichlet(np.ones(n_objectives), 60) ** 1.5
     F = np.unique(F.round(1) if has_ties else F, axis=0)
     F = F[moocore.is_nondominated(F)]
-    points = np.pad(F, ((0, 0), (0, 3 - n_objectives)))
-    order = removal_order(points, np.zeros(len(F), bool), n_objectives == 2)
-    assert sorted(order) == list(range(len(F)))
-    for turn in range(len(F) - 1):
-        contributions = moocore.hv_contributions(F[order >= turn], ref=[1.1] * n_objectives)
-        assert contributions[order[order >= turn].argmin()] == pytest.approx(contributions.min(), abs=1e-12)
+    F, none = (F - F.min(axis=0)) / np.ptp(F, axis=0), np.empty((len(F), 0))
+    _, keys = HypervolumeSurvival().rank(None, Scores.of(F, none, none), 1.0)
+    ends = set(F.argmin(axis=0))
+    assert set(np.flatnonzero(np.isinf(keys))) == ends
+    assert len(np.unique(keys)) == len(F) - len(ends) + 1
+    for key in np.unique(keys)[:-1]:
+        left = keys[keys >= key]
+        contributions = moocore.hv_contributions(F[keys >= key], ref=[1.1] * n_objectives)
+        assert contributions[left.argmin()] == pytest.approx(contributions[np.isfinite(left)].min(), abs=1e-12)
 
 
 def test_it_beats_crowding_distance_on_hypervolume_inside_stock_nsga2():

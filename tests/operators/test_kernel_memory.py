@@ -11,15 +11,12 @@ from pymoo.core.variable import Real
 from pymoo.optimize import minimize
 from toy_problems import Bowls, FencedBowls
 
-from algorithms import HCHSNSGA2, KBEMO, DispatchSearch
+from algorithms import HCHSNSGA2, KBEMO, DispatchSearch, GeneticAlgorithm, Solutions
 from algorithms.baselines import ANSGA3, ARMOEA, CCMO, MOPSO
-from algorithms.genetic import GeneticAlgorithm
-from algorithms.solutions import Solutions
 from mgproblems import DispatchProblem, InputError, get_problem
 from mgproblems.evaluation import ENCODINGS
 from mgproblems.solving import list_algorithms, make_algorithm
-from operators import ArraySurvival, HybridCrossover, HybridMutation
-from operators.genes import Genes
+from operators import ArraySurvival, Genes, HybridCrossover, HybridMutation
 from operators.ranking import sort_rows
 
 OWN_ALGORITHMS = [*list_algorithms()["algorithms"], *list_algorithms()["algorithms.baselines"]]

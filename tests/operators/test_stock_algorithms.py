@@ -24,7 +24,7 @@ from pymoo.util.ref_dirs import get_reference_directions
 from toy_problems import Bowls, FencedBowls
 
 import operators
-from mgproblems.model.errors import InputError
+from mgproblems import InputError
 from mgproblems.solving import list_algorithms, make_algorithm
 from operators import ArraySurvival, MultiStageSurvival, PenaltySurvival, ScheduledRepair
 

@@ -11,13 +11,15 @@ from scipy import stats
 from toy_problems import MixedGenes
 
 import operators
-from operators import GroupedSampling, HybridCrossover, HybridMutation
-from operators.genes import genes_of
-from operators.mutation import polynomial_step
-from operators.protocols import GeneGroup
+from algorithms import GeneticAlgorithm
+from operators import GeneGroup, GroupedSampling, HybridCrossover, HybridMutation
 
 PROBLEM = MixedGenes()
 BINARY, CHOICE, REAL, INTEGER = (slice(group.start, group.stop) for group in PROBLEM.gene_groups())
+
+
+def genes_of(problem):
+    return GeneticAlgorithm().setup(problem).genes
 
 
 def children_of(mother, father, n_pairs, problem=PROBLEM, **settings):
@@ -99,11 +101,12 @@ def test_given_mutation_probabilities():
     assert mutants_of(PROBLEM.xl, 4000, prob_var=1, prob=0.3)[:, 0].mean() == pytest.approx(0.3, abs=0.03)
 
 
-def test_a_polynomial_step_by_hand():
+def test_the_quartiles_of_a_polynomial_step_by_hand():
     # A quarter up [0, 8], with eta = 1: sqrt(0.5 + 0.5 * 0.75 ** 2) - 1 down, 1 - sqrt(0.5 + 0.5 * 0.25 ** 2) up.
-    assert polynomial_step(2.0, 0.0, 8.0, 1.0, 0.25) == pytest.approx(2 - 8 * 0.1161165)
-    assert polynomial_step(2.0, 0.0, 8.0, 1.0, 0.75) == pytest.approx(2 + 8 * 0.2711310)
-    assert polynomial_step(3.0, 3.0, 3.0, 1.0, 0.75) == 3.0
+    problem = Problem(n_var=2, xl=np.array([0, 3]), xu=np.array([8, 3]))
+    free, fixed = mutants_of([2, 3], 1_000_000, problem, prob_var=1, eta=1).T
+    assert np.quantile(free, [0.25, 0.75]) == pytest.approx([2 - 8 * 0.1161165, 2 + 8 * 0.2711310], abs=0.01)
+    assert (fixed == 3).all()
 
 
 def test_polynomial_mutation_is_distributed_as_pymoos():
@@ -139,5 +142,7 @@ def test_every_export_loads():
 
 
 def test_the_protocols_load_neither_numba_nor_pymoo():
-    code = "import sys, operators.protocols; sys.exit(bool({'numba', 'pymoo'} & set(sys.modules)))"
+    code = (
+        "import sys; from operators import GeneGroup, HasRepair; sys.exit(bool({'numba', 'pymoo'} & set(sys.modules)))"
+    )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

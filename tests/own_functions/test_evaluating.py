@@ -13,7 +13,7 @@ from random_cases import random_microgrid
 from small_sites import two_hours, write_two_hours
 
 from mgproblems import DispatchProblem, InputError, get_problem, load_case, objective, save_case
-from mgproblems.evaluation import ENCODINGS, user_functions
+from mgproblems.evaluation import ENCODINGS
 
 
 def genes(problem, rows=12):
@@ -49,20 +49,33 @@ def test_f_and_g_hold_what_pandas_works_out_from_the_schedule(encoding):
         assert g[-1] == pytest.approx((grid_kw - 40).clip(0).sum(), abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(25))
-def test_the_genes_that_limit_the_decoder_never_hide_a_broken_rule(seed):
+def limited_rows(seed):
     def twice_the_cost(schedules):
         return 2 * schedules["cost"]
 
     problem = DispatchProblem(random_microgrid(seed), objectives=["cost", twice_the_cost])
     X = np.vstack([genes(problem, 6), problem.starting_points(6, np.random.default_rng(seed))])
-    X = np.vstack([X, problem.local_search().polish(X, np.random.default_rng(seed))])
+    return problem, np.vstack([X, problem.local_search().polish(X, np.random.default_rng(seed))])
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_genes_that_limit_the_decoder_never_hide_a_broken_rule(seed):
+    problem, X = limited_rows(seed)
     for x, f, g in zip(X, *problem.evaluate_arrays(X)[:2], strict=True):
-        verdict = problem.audit(schedule := problem.schedule(x))
+        verdict = problem.audit(problem.schedule(x))
         assert verdict.feasible == (not g.any())
         assert f == pytest.approx(list(verdict.objectives.values()), abs=1e-5)
-        if verdict.feasible:
-            pd.testing.assert_frame_equal(problem.schedule(problem.encode(schedule)), schedule, atol=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("seed", "every"),
+    [*((seed, 12) for seed in range(4)), *(pytest.param(seed, 1, marks=pytest.mark.slow) for seed in range(25))],
+)
+def test_a_feasible_schedule_comes_back_from_the_genes_that_limit_the_decoder(seed, every):
+    problem, X = limited_rows(seed)
+    for x in X[~problem.evaluate_arrays(X)[1].any(axis=1)][::every]:
+        schedule = problem.schedule(x)
+        pd.testing.assert_frame_equal(problem.schedule(problem.encode(schedule)), schedule, atol=2e-4)
 
 
 def test_the_audit_names_a_broken_constraint_with_its_step_and_unit():
@@ -139,11 +152,20 @@ def test_a_function_cannot_change_what_the_next_one_reads():
     assert problem.evaluate_arrays(X)[0][:, 1].tolist() == [problem.schedule(x)["grid_kw"].max() for x in X]
 
 
-def test_a_large_batch_is_evaluated_in_parts_with_the_same_result(monkeypatch):
-    problem = get_problem(two_hours(), "full", ["cost", peak], constraints=weak_tie)
-    whole = problem.evaluate_arrays(X := genes(problem))
-    monkeypatch.setattr(user_functions, "_MOST_VALUES_AT_ONCE", 30)
-    np.testing.assert_array_equal(np.hstack(problem.evaluate_arrays(X)), np.hstack(whole))
+def test_a_large_batch_is_evaluated_in_parts_with_the_same_result():
+    sizes = []
+
+    def watched_tie(schedules):
+        sizes.append(len(schedules))
+        return weak_tie(schedules)
+
+    site = two_hours(loads=[{"name": "town", "power_kw": [100] * 200}])
+    problem = get_problem(site, "full", ["cost", peak], constraints=watched_tie)
+    whole = np.hstack(problem.evaluate_arrays(X := genes(problem, 8000)))
+    assert max(sizes) < 8000
+    np.testing.assert_array_equal(
+        whole, np.vstack([np.hstack(problem.evaluate_arrays(part)) for part in np.split(X, 4)])
+    )
 
 
 def test_a_function_with_a_built_in_name_is_still_the_function():

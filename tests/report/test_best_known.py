@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from command_line import run
 from matplotlib.figure import Figure
+from stored_fronts import look_for_fronts_in, shipped_record
 
 from mgproblems import InputError, Study, audit, get_problem, list_problems, load_study
 from mgproblems.indicators import score
 from mgproblems.report import plot_boxes, plot_front, plot_study_fronts, save_result, save_study
 from mgproblems.solving import DispatchResult
-from mgproblems.suite import copy_case, fronts, stored_reference
+from mgproblems.suite import copy_case, stored_reference
 
 BEST_KNOWN = "best-known front"
 
@@ -21,13 +22,13 @@ BEST_KNOWN = "best-known front"
 def weaken(tmp_path, monkeypatch):
     """Store a front for ``jobs-1`` whose every value is some times the true one."""
     site = get_problem("jobs-1").microgrid
-    record = fronts.stored_record(site)
+    record = shipped_record("jobs-1")
 
     def weaken(factor):
         points = [point | {"F": [factor * value for value in point["F"]]} for point in record["points"]]
         (tmp_path / f"jobs-1.{site.fingerprint()}.json").write_text(json.dumps(record | {"points": points}))
-        monkeypatch.setattr(fronts, "FOLDER", tmp_path)
-        return fronts.stored_front(site)
+        look_for_fronts_in(tmp_path, monkeypatch)
+        return stored_reference(site).F
 
     return weaken
 

@@ -4,10 +4,12 @@ import pandas as pd
 import pytest
 from small_sites import two_hours
 
+from mgproblems import audit
 from mgproblems.operation import savings_of
-from mgproblems.report.page import result_page
-from mgproblems.schedules.audit import audit
+from mgproblems.report import save_result
 from mgproblems.solving import DispatchResult
+
+pytestmark = pytest.mark.usefixtures("blank_pictures")
 
 NAME = "</script><b>{{data}} & 柴油"
 
@@ -18,8 +20,9 @@ def three_solutions(objectives):
     return DispatchResult(site, tuple(plans), tuple(audit(site, plan) for plan in plans), {}, chosen=1)
 
 
-def test_the_page_names_no_address_and_no_name_becomes_markup():
-    page = result_page(three_solutions(["cost", "grid_import"]))
+def test_the_page_names_no_address_and_no_name_becomes_markup(tmp_path):
+    save_result(three_solutions(["cost", "grid_import"]), tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "http:" not in page
     assert "https:" not in page
     assert "<b>" not in page
@@ -40,7 +43,8 @@ def browser():
 @pytest.mark.parametrize("objectives", [["cost"], ["cost", "grid_import"], ["cost", "grid_import", "emissions"]])
 def test_a_click_or_a_key_shows_a_solution(browser, objectives, tmp_path):
     result = three_solutions(objectives)
-    (file := tmp_path / "report.html").write_text(result_page(result, savings_of(result)), encoding="utf-8")
+    save_result(result, tmp_path, savings=savings_of(result))
+    file = tmp_path / "report.html"
     page, requests, errors = browser.new_page(offline=True), [], []
     page.on("request", lambda request: requests.append(request.url))
     page.on("pageerror", lambda error: errors.append(error))

@@ -4,13 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from pictures import legend, lines, stacked
 from small_sites import two_hours
 
 from mgproblems.model import InputError, Microgrid
 from mgproblems.report import plot_convergence, plot_front, plot_schedule
-from mgproblems.report.bands import schedule_panels
-from mgproblems.report.periods import Periods, by_period
-from mgproblems.schedules.frames import schedule_frame, schedule_powers
 
 
 def new_axes(**options):
@@ -19,7 +17,12 @@ def new_axes(**options):
 
 def legend_of(ax):
     ax.figure.savefig(io.BytesIO(), dpi=30)  # Mathtext and missing glyphs show only when drawn.
-    return [text.get_text() for text in ax.get_legend().get_texts()]
+    return legend(ax)
+
+
+def bands(ax):
+    """Return bands that keep to one side by their names, which the legend lists last to first."""
+    return dict(zip(reversed(legend(ax)), stacked(ax), strict=False))
 
 
 def points(ax, label):
@@ -79,11 +82,8 @@ def test_many_devices_share_a_band_and_keep_their_total():
     units = [{"name": f"g{size}", "min_kw": 0, "max_kw": size} for size in range(1, 51)]
     site = Microgrid(loads=[{"name": "town", "power_kw": [50]}], generators=units)
     schedule = pd.DataFrame({"town_kw": [50], "grid_kw": [0]} | {f"{unit['name']}_kw": [1] for unit in units})
-    (panel,) = schedule_panels(site, schedule)
-    assert {band.label: band.values[0] for band in panel.stacked} == {
-        **dict.fromkeys(["g46", "g47", "g48", "g49", "g50"], 1),
-        "45 other generators": 45,
-    }
+    (ax,) = plot_schedule(site, schedule, figure=Figure())
+    assert bands(ax) == {**{f"g{size}": [1] for size in range(46, 51)}, "45 other generators": [45]}
 
 
 def test_convergence_shows_the_median_and_leaves_a_gap_for_failed_runs():
@@ -116,15 +116,19 @@ def test_heat_vehicles_and_the_charged_peak():
     )
     columns = {"house_kw": [1, 2, 3, 9], "car_kw": 0, "pump_kw": 1, "grid_kw": [2, 3, 4, 10]}
     schedule = pd.DataFrame(columns | {"boiler_heat_kw": [1.25, 0.75, 1, 1], "tank_heat_kw": [-0.25, 0.25, 0, 0]})
-    power, charge, _, peaks, heat = schedule_panels(site, schedule_frame(site, schedule_powers(site, schedule)))
+    power, charge, _, peaks, heat = plot_schedule(site, schedule, figure=Figure())
+    assert bands(power) == {"pump": [-1] * 4, "grid": [2, 3, 4, 10]}
+    assert legend(heat)[:-4:-1] == ["pump", "boiler", "tank"]
+    assert stacked(heat) == [[3] * 4, [1.25, 0.75, 1, 1], [0, 0.25, 0, 0], [-0.25, 0, 0, 0]]
+    assert lines(charge) == {"car": [50] * 5, "car, least": [20, 20, 50, 20, 20], "tank": [50, 80, 50, 50, 50]}
+    assert lines(peaks) == {"charged: day": [5, 5, 4, 0, 0]}
+    assert power.get_title("right") == ""
 
-    def drawn(bands):
-        return {band.label: band.values.tolist() for band in bands}
 
-    assert drawn(power.stacked) == {"pump": [-1] * 4, "grid": [2, 3, 4, 10]}
-    assert drawn(heat.stacked) == {"pump": [3] * 4, "boiler": [1.25, 0.75, 1, 1], "tank": [-0.25, 0.25, 0, 0]}
-    assert drawn(charge.lines) == {"car": [50] * 5, "car, least": [20, 20, 50, 20, 20], "tank": [50, 80, 50, 50, 50]}
-    assert drawn(peaks.lines) == {"charged: day": [5, 5, 4, 0]}
-    by_day = by_period(peaks, Periods(np.array([0, 2]), "day"), site)
-    assert drawn(by_day.stacked + by_day.lines) == {"import": [3, 10], "charged: day": [5, 4]}
-    assert plot_schedule(site, schedule, figure=Figure())[0].get_title("right") == ""
+def test_over_a_long_horizon_peaks_are_each_days_highest():
+    charge = {"name": "day", "price_per_kw": 1, "period": "day", "when": np.arange(1680) != 47, "reached_kw": 5}
+    load_kw = np.ones(1680)
+    load_kw[[3, 30, 47]] = 3, 4, 10
+    site = two_hours(loads=[{"name": "town", "power_kw": load_kw}], generators=[], demand_charges=[charge])
+    peaks = plot_schedule(site, pd.DataFrame({"town_kw": load_kw, "grid_kw": load_kw}), figure=Figure())[-1]
+    assert (bands(peaks)["import"][:3], lines(peaks)["charged: day"][:3]) == ([3, 10, 1], [5, 4, 1])

@@ -4,7 +4,6 @@ import itertools
 import json
 import pickle
 import time
-import types
 
 import numpy as np
 import pandas as pd
@@ -13,22 +12,22 @@ from command_line import run
 from matplotlib.figure import Figure
 from numba.core import event
 from operated_sites import battery, diesel, site, tie
+from pictures import legend, lines, stacked
 from small_sites import two_hours, write_two_hours
+from toy_problems import Bowls
 
-from algorithms import DispatchSearch
+from algorithms import DispatchSearch, GeneticAlgorithm
 from mgproblems import InputError, get_problem, solve
 from mgproblems.report import files, plot_schedule, save_result
-from mgproblems.report.bands import Band, Panel
-from mgproblems.report.periods import by_period, choose_periods
-from mgproblems.solving import milp, run_algorithm, runner, solve_exact
+from mgproblems.solving import run_algorithm, solve_exact
 
 
 def test_a_run_ends_before_the_generation_that_would_overrun(monkeypatch):
-    deadline, shares = runner._Deadline(10), []
-    for now_s in (3, 6, 9):
-        monkeypatch.setattr(runner, "time", types.SimpleNamespace(time=lambda now_s=now_s: now_s))
-        shares.append(deadline.update(types.SimpleNamespace(start_time=0)))
-    assert [share >= 1 for share in shares] == [False, False, True]
+    batches = []
+    monkeypatch.setattr(time, "time", lambda: 1000 + 3 * len(batches))
+    problem = Bowls(callback=lambda X, out: batches.append(X))
+    run_algorithm(problem, GeneticAlgorithm(10), 1000, 1, time_limit_s=10)
+    assert len(batches) == 3
 
 
 @pytest.mark.parametrize("algorithm", ["NSGA2", "NSGA2MC"])
@@ -101,30 +100,31 @@ def test_a_large_front_keeps_the_chosen_schedule_and_the_ends(tmp_path, monkeypa
     assert pd.read_csv(tmp_path / "all" / "schedules.csv")["solution"].nunique() == len(result.F)
 
 
-def test_the_front_of_a_long_horizon_comes_from_the_search_with_its_bounds(monkeypatch):
-    monkeypatch.setattr(milp, "_LONG_DEVICE_STEPS", 3)
-    result = solve_exact(two_hours(), 5)
+def test_the_front_of_a_long_horizon_comes_from_the_search_with_its_bounds():
+    # What counts is steps times devices. These 100 hours have 100 kW each.
+    loads = [{"name": f"house{number}", "power_kw": [0.625] * 100} for number in range(160)]
+    result = solve_exact(two_hours(loads=loads), 5)
     assert (result.settings["status"], len(result.F)) == ("searched", 5)
-    np.testing.assert_allclose(result.F[[0, -1]], [[20, 200], [60, 0]], atol=0.01)
+    np.testing.assert_allclose(result.F[[0, -1]] / 50, [[20, 200], [60, 0]], atol=0.01)
     assert result.bounds["gap"].max() < 0.02
 
 
 def test_days_follow_the_sites_clock_and_keep_both_directions():
     start = pd.Timestamp("2024-03-30 12:00", tz="Europe/Berlin")
-    microgrid = site([1] * 300, grid=tie(), start=start)
-    periods = choose_periods(microgrid, 100, has_months=True)
-    assert (periods.name, periods.starts[:4].tolist()) == ("day", [0, 12, 35, 59])
-    panel = Panel("Power (kW)", [Band("store", "#000000", np.resize([2.0, -1.0], 300))], [])
-    label, (given, taken), *_ = by_period(panel, periods, microgrid)
-    assert (label, taken.label) == ("Energy (kWh a day)", "store, charging")
-    assert (given.values[:2].tolist(), taken.values[:2].tolist()) == ([12, 24], [-6, -11])
+    microgrid = site([2] * 1600, batteries=[battery()], grid=tie(), start=start)
+    store_kw = np.resize([2.0, -1.0], 1600)
+    schedule = pd.DataFrame({"town_kw": 2, "store_kw": store_kw, "grid_kw": 0}, microgrid.times)
+    ax = plot_schedule(microgrid, schedule, figure=Figure())[0]
+    assert (ax.get_ylabel(), legend(ax)[-2]) == ("Energy to the bus (kWh a day)", "store, charging")
+    assert lines(ax)["demand"][:3] == [2 * 12, 2 * 23, 2 * 24]
+    assert [heights[:2] for heights in stacked(ax)] == [[12, 24], [-6, -11]]
 
 
 def test_short_steps_of_a_few_days_are_averaged():
-    microgrid = site([1] * 5, grid=tie())
-    line = Band("demand", "#000000", np.array([1.0, 3, 5, 7, 10]))
-    panel = by_period(Panel("Power (kW)", [], [line]), choose_periods(microgrid, 3, has_months=True), microgrid)
-    assert (panel.label, panel.lines[0].values.tolist()) == ("Power (kW)", [2, 6, 10])
+    load_kw = [1, 3, 5, 7] * 400 + [10]
+    microgrid = site(load_kw, grid=tie(), step_minutes=1)
+    ax = plot_schedule(microgrid, pd.DataFrame({"town_kw": load_kw, "grid_kw": load_kw}), figure=Figure())[0]
+    assert (ax.get_ylabel(), lines(ax)["demand"][-4:-1]) == ("Power to the bus (kW)", [2, 6, 10])
 
 
 def test_a_year_is_drawn_by_month():

@@ -49,7 +49,7 @@ def test_ctrl_c_in_the_search_keeps_what_was_solved(monkeypatch):
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(second_opinion, "solve", interrupt)
+    monkeypatch.setattr("algorithms.DispatchSearch.next", interrupt)
     result = solve_exact(THIRTEEN)
     assert (result.settings["status"], len(result.F)) == ("interrupted", 1)
 

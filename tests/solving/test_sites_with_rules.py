@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
-from random_cases import random_genes
+from random_cases import objective_signs, random_genes
 from random_rules import ruled_microgrid
 
 from mgproblems import DispatchProblem, exact_schedule, get_problem, solve
-from mgproblems.model.objectives import objective_signs
 from mgproblems.suite.generated import generate_site
 
 

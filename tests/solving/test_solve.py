@@ -3,8 +3,8 @@ import pytest
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from small_sites import two_hours
 
+from mgproblems import audit
 from mgproblems.model import InputError, InputWarning
-from mgproblems.schedules.audit import audit
 from mgproblems.solving import InfeasibleError, solve, solve_exact
 from mgproblems.suite import get_problem
 

@@ -7,19 +7,15 @@ import subprocess
 import sys
 import time
 
-import cloudpickle
 import numba
 import numpy as np
 import pytest
-from pymoo.problems import get_problem
 from pymoo.problems.functional import FunctionalProblem
 from study_parts import OWN_CODE, untimed, write_study
 
 from mgproblems import InputError
-from mgproblems.runtime.threads import default_threads
-from mgproblems.solving import list_algorithms, make_algorithm
+from mgproblems.solving import list_algorithms
 from mgproblems.study import Study, load_results, load_study
-from mgproblems.study.run import Job, perform
 from mgproblems.suite import copy_case
 
 pytestmark = pytest.mark.slow
@@ -66,17 +62,16 @@ def test_two_workers_give_what_one_gives(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:pymoo")
-@pytest.mark.parametrize("name", [name for names in list_algorithms().values() for name in names])
+@pytest.mark.parametrize("name", ["sphere", "zdt1", "storage"])
 def test_every_algorithm_travels_and_repeats(name):
-    problem = get_problem("sphere" if name in ("DE", "GA", "PSO", "APOA") else "zdt1", n_var=4)
-    if name == "DispatchSearch":
-        from mgproblems import get_problem as get_dispatch
-
-        problem = get_dispatch("storage")
-    job = Job(problem, make_algorithm(name, problem, pop_size=24), 96, False)
-    here, there = perform(job, 1), perform(cloudpickle.dumps(job), 1)
-    assert here["status"] == "feasible", here.get("traceback")
-    assert np.array_equal(here["F"], there["F"])
+    suits = dict.fromkeys(("DE", "GA", "PSO", "APOA"), "sphere") | {"DispatchSearch": "storage"}
+    algorithms = [each for names in list_algorithms().values() for each in names if suits.get(each, "zdt1") == name]
+    problem = name if name == "storage" else {"name": name, "parameters": {"n_var": 4}}
+    study = Study([problem], algorithms, 96, 2, parameters={"pop_size": 24})
+    here, there = study.run(workers=1), study.run(workers=2)
+    assert set(here.runs["status"]) == {"feasible"}, set(here.runs["error"])
+    for algorithm in algorithms:
+        np.testing.assert_equal(here.fronts(name, algorithm), there.fronts(name, algorithm), err_msg=algorithm)
 
 
 def test_a_run_that_kills_its_worker_is_the_only_one_lost(tmp_path):
@@ -152,7 +147,7 @@ def test_dask_workers_without_the_files_give_the_same(tmp_path):
 
 @pytest.mark.parametrize("joins_late", [False, True])
 @pytest.mark.parametrize(("change", "is_refused"), [("minor", True), ("patch", False)])
-def test_a_dask_worker_on_another_minor_python_gets_no_run(change, is_refused, joins_late, tmp_path, monkeypatch):
+def test_a_dask_worker_on_another_minor_python_gets_no_run(change, is_refused, joins_late, tmp_path):
     distributed = pytest.importorskip("distributed")
     major, minor = sys.version_info[:2]
     theirs = f"{major}.{minor + 1}.0" if change == "minor" else f"{major}.{minor}.999"
@@ -170,15 +165,18 @@ def test_a_dask_worker_on_another_minor_python_gets_no_run(change, is_refused, j
         distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
-        client.run(pretend)
-        if joins_late:
-            monkeypatch.setattr("mgproblems.study.cluster._check_workers", lambda *args: None)
+
+        def join(done, total):
+            client.run(pretend)
+
+        if not joins_late:
+            client.run(pretend)
         if not is_refused:
-            assert set(study.run(scheduler=cluster.scheduler_address).runs["status"]) == {"feasible"}
+            assert set(study.run(scheduler=cluster.scheduler_address, progress=join).runs["status"]) == {"feasible"}
             return
         who = "A worker that joined" if joins_late else "The worker at tcp://127.0.0.1"
         with pytest.raises(InputError, match=f"{who}.*{theirs}.*install Python {major}.{minor},"):
-            study.run(tmp_path / "out", scheduler=cluster.scheduler_address)
+            study.run(tmp_path / "out", scheduler=cluster.scheduler_address, progress=join)
     assert not list(tmp_path.rglob("seed-*.json"))
 
 
@@ -226,6 +224,11 @@ def test_a_dask_worker_with_many_threads_gives_the_same(tmp_path):
 
 
 def test_a_run_on_a_dask_worker_gets_one_thread(tmp_path):
+    def default_threads():
+        import numba
+
+        return numba.config.NUMBA_NUM_THREADS
+
     problem = FunctionalProblem(1, [lambda x: default_threads()], xl=0, xu=1)
     with one_worker(tmp_path, 1) as client:
         client.run(lambda: setattr(numba.config, "NUMBA_NUM_THREADS", 16))
@@ -238,11 +241,11 @@ def test_a_run_on_a_dask_worker_gets_one_thread(tmp_path):
 def test_a_dask_worker_with_another_highs_or_other_source_is_refused(change, tmp_path):
     def pretend():
         import algorithms
-        from mgproblems.study import run
 
         if change == "highspy":
-            installed = run.version
-            run.version = lambda name: "1.0" if name == "highspy" else installed(name)
+            (tmp_path / "highspy-1.0.dist-info").mkdir()
+            (tmp_path / "highspy-1.0.dist-info" / "METADATA").write_text("Name: highspy\nVersion: 1.0\n")
+            sys.path.insert(0, str(tmp_path))
         else:
             algorithms.__path__.append(str(write_study(tmp_path, "").parent))
 

@@ -20,8 +20,7 @@ from pymoo.problems import get_problem as pymoo_problem
 from pymoo.util.archive import MultiObjectiveArchive
 from small_sites import two_hours
 
-from algorithms import KBEMO, NSGA2MC, DispatchSearch
-from algorithms.base import ArrayAlgorithm
+from algorithms import KBEMO, NSGA2MC, ArrayAlgorithm, DispatchSearch
 from mgproblems import DispatchProblem, get_problem, list_problems
 from mgproblems.solving import list_algorithms, make_algorithm
 from mgproblems.study import Study

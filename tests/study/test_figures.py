@@ -11,11 +11,10 @@ from matplotlib import rcParams
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from study_parts import stored_study
 
 from mgproblems import InputError, InputWarning, report
 from mgproblems.report import save_pdf, save_study
-from mgproblems.study import load_results
-from mgproblems.study.store import Store
 
 ON_A_PROBLEM = (report.plot_study_convergence, report.plot_boxes, report.plot_study_fronts, report.plot_attainment)
 ON_ALL = (report.plot_ecdf, report.plot_ranks)
@@ -34,20 +33,9 @@ def at(place, **facts):
 
 
 def stored(folder, problems, objectives=("a", "b"), indicators=("igd_plus",), front=None):
-    store, cells = Store(folder), []
-    for problem, algorithms in problems.items():
-        for algorithm, runs in algorithms.items():
-            cell = {"problem": problem, "algorithm": algorithm, "key": str(len(cells)), "seeds": [*range(len(runs))]}
-            cells.append(cell | {"settings": {}})
-            for seed, record in enumerate(runs):
-                store.write_run(cell["key"], seed, record)
-    shared = {"objectives": objectives, "signs": [1] * len(objectives), "front_source": "given"}
-    shared["front"] = np.eye(len(objectives)).tolist() if front is None else front
-    plan = {"name": "s", "evaluations": 1000, "baseline": algorithm, "indicators": indicators, "score": "evaluated"}
-    store.write_plan(
-        plan | {"choose": None, "problems": [shared | {"label": each} for each in problems], "cells": cells}
-    )
-    return load_results(folder)
+    shared = {"objectives": objectives, "signs": [1] * len(objectives)}
+    shared["front"] = np.eye(len(objectives)) if front is None else front
+    return stored_study(folder, problems, shared, evaluations=1000, indicators=indicators, score="evaluated")
 
 
 def every_figure(results, problem):
@@ -190,7 +178,7 @@ def test_wrong_arguments_name_their_remedy(tmp_path):
             report.plot_ecdf(results, targets=targets, figure=Figure())
 
 
-def test_a_new_report_removes_stale_figures_and_keeps_the_users_files(tmp_path):
+def test_a_new_report_removes_stale_figures_and_keeps_the_users_files(tmp_path, blank_pictures):
     one, out = {"x": [at(0.1)]}, tmp_path / "out"
     figures = out / "figures"
     figures.mkdir(parents=True)

@@ -7,13 +7,11 @@ import pandas as pd
 import pytest
 from command_line import run
 from scipy import stats
-from study_parts import write_study
+from study_parts import stored_study, write_study
 
 from mgproblems import InputError
 from mgproblems.report import save_study
-from mgproblems.report.study_tables import overview_tables
 from mgproblems.study import Study, load_results, load_study
-from mgproblems.study.store import Store
 
 ODD = "=<i>a</i> & $b_1$ | \\c *d* 网"
 LINE = [[0, 1], [1, 0]]
@@ -21,17 +19,20 @@ LINE = [[0, 1], [1, 0]]
 
 def stored(folder, fronts, front=LINE, signs=(1, 1), **settings):
     """Return the results of made-up runs on one problem: a list of fronts for each algorithm."""
-    store, cells = Store(folder), []
-    for number, (algorithm, runs) in enumerate(fronts.items()):
-        cell = {"problem": "p", "algorithm": algorithm, "key": str(number), "seeds": list(range(len(runs)))}
-        cells.append(cell | {"settings": {"starting_points": False}})
-        for seed, F in enumerate(runs):
-            store.write_run(str(number), seed, {"status": "feasible" if F else "infeasible", "F": F, "history": []})
-    problem = {"label": "p", "objectives": ["a", "b"], "signs": signs, "front": front}
-    plan = {"name": "s", "evaluations": 10, "baseline": algorithm, "indicators": ["hypervolume_ratio", "igd_plus"]}
-    problems = [problem | {"front_source": "given" if front else "pooled"}]
-    store.write_plan(plan | {"choose": None, "problems": problems, "cells": cells} | settings)
-    return load_results(folder)
+    runs = {
+        algorithm: [{"status": "feasible" if F else "infeasible", "F": F, "history": []} for F in own]
+        for algorithm, own in fronts.items()
+    }
+    problem = {"signs": signs, "front": front, "front_source": "given" if front else "pooled"}
+    indicators = ["hypervolume_ratio", "igd_plus"]
+    return stored_study(folder, {"p": runs}, problem, {"starting_points": False}, indicators=indicators, **settings)
+
+
+def markdown_tables(results, folder):
+    """Return the tables of a study's report, each as its header and its rows of cells."""
+    save_study(results, folder)
+    tables = re.findall(r"(?:^\|.*\n)+", (folder / "report.md").read_text(encoding="utf-8"), re.MULTILINE)
+    return [[row[2:-2].split(" | ") for row in table.splitlines() if "--" not in row] for table in tables]
 
 
 def diagonal(*places):
@@ -63,9 +64,10 @@ def test_a_failed_run_ranks_below_a_feasible_one_with_no_hypervolume(tmp_path):
     assert results.table()["p"]["fails"] == "0.000 (0) −"
 
 
-def test_bold_follows_the_ranks_when_one_failure_spoils_a_mean(tmp_path):
+def test_bold_follows_the_ranks_when_one_failure_spoils_a_mean(tmp_path, blank_pictures):
     results = stored(tmp_path, {"steady": diagonal(5, 6, 7, 8, 9), "near": [[], *diagonal(1, 2, 3, 4)]})
-    assert overview_tables(results)[1].best == {(1, 1)}
+    _, *rows = markdown_tables(results, tmp_path)[1]
+    assert [(row[0], cell[:3]) for row in rows for cell in row if "**" in cell] == [("near", "**∞")]
 
 
 def test_without_a_front_all_runs_are_pooled_and_the_notes_say_so(tmp_path):
@@ -149,7 +151,7 @@ def test_any_number_of_objectives_and_nothing_feasible(tmp_path):
     assert not re.search(r">[^<]*\bnan\b", html)
 
 
-def test_many_problems_become_the_rows(tmp_path):
+def test_many_problems_become_the_rows(tmp_path, blank_pictures):
     text = """
     problems = ["zdt1", "zdt2", "zdt3", "zdt4", "zdt6"]
     algorithms = ["SPEA2", "NSGA2"]
@@ -159,8 +161,10 @@ def test_many_problems_become_the_rows(tmp_path):
     parameters.pop_size = 10
     """
     results = load_study(write_study(tmp_path, text)).run(workers=1)
-    table, ranks = overview_tables(results)[0], results.ranks().T
-    assert table.header == ["Problem", "SPEA2", "NSGA2"]
-    assert table.rows == [[name, *cells] for name, cells in results.table().items()]
-    stressed = {(table.rows[row][0], table.header[column]) for row, column in table.best}
+    (header, *rows), ranks = markdown_tables(results, tmp_path / "out")[0], results.ranks().T
+    assert header == ["Problem", "SPEA2", "NSGA2"]
+    assert [[cell.strip("*") for cell in row] for row in rows] == [
+        [name, *cells] for name, cells in results.table().items()
+    ]
+    stressed = {(row[0], name) for row in rows for name, cell in zip(header, row, strict=True) if "**" in cell}
     assert stressed == set(ranks[ranks["SPEA2"] != ranks["NSGA2"]].idxmin(axis=1).items()) != set()

@@ -7,10 +7,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from mgproblems import audit
 from mgproblems.io import load_case, read_schedule
 from mgproblems.model import OBJECTIVES, Wear
-from mgproblems.model.objectives import TERMS
-from mgproblems.schedules.audit import audit
 from mgproblems.suite import CHPDispatch, DCDispatch, IslandDispatch, StorageDispatch, case_path, get_problem
 
 HARBOUR = Path(__file__).parents[2] / "configs" / "sites" / "harbour"
@@ -30,8 +29,8 @@ def table(microgrid, **powers_kw):
 
 def assert_worth(microgrid, schedule, **terms):
     """Check every term in the audit, and every objective in the kernel. A term left out must be 0."""
-    expected = dict.fromkeys(TERMS, 0.0) | {"peak_import": max(schedule["grid_kw"].max(), 0)} | terms
     result = audit(microgrid, schedule)
+    expected = dict.fromkeys(result.terms, 0.0) | {"peak_import": max(schedule["grid_kw"].max(), 0)} | terms
     assert result.feasible, result
     assert result.terms == pytest.approx(expected, abs=1e-3)
     for name, objective in OBJECTIVES.items():

@@ -7,7 +7,6 @@ from mgproblems.exact import exact_schedule
 from mgproblems.io import likely_slips, load_case
 from mgproblems.study import load_study
 from mgproblems.suite import case_path, copy_case
-from mgproblems.suite.catalogue import EXAMPLES, case_beside
 from mgproblems.suite.generated import generate_site
 
 
@@ -45,7 +44,7 @@ def least_cost(site):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", LIFTED)
 def test_each_rule_matters_and_the_objectives_conflict(name):
     site = load_case(case_path(name))
     cheapest, other_end = least_cost(site), exact_schedule(site, {site.objectives[1]: 1, "cost": 1e-3}, gap=1e-3)
@@ -55,7 +54,7 @@ def test_each_rule_matters_and_the_objectives_conflict(name):
         assert least_cost(lift(site)).F[0] != pytest.approx(cheapest.F[0], rel=3e-3), rule
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", LIFTED)
 def test_an_example_is_copied_whole_has_no_slips_and_goes_on_for_a_month(name, tmp_path):
     path = copy_case(name, tmp_path)
     site = load_case(path)
@@ -95,7 +94,10 @@ def test_a_study_or_a_comparison_names_an_example_unless_it_has_a_case_of_that_n
     (tmp_path / "study.toml").write_text(
         "format = 1\nproblems = 'home'\nalgorithms = 'NSGA2'\nevaluations = 100\nruns = 1"
     )
-    assert len(load_study(tmp_path / "study.toml").run(workers=1).runs) == 1
-    assert load_case(case_beside(tmp_path, "home")).name == "home"
+
+    def objectives():
+        return tuple(load_study(tmp_path / "study.toml").run(workers=1).objectives("home"))
+
+    assert objectives() == load_case(case_path("home")).objectives
     copy_case("storage", tmp_path / "home")
-    assert case_beside(tmp_path, "home") == str(tmp_path / "home")
+    assert objectives() == ("grid_cost", "battery_wear")

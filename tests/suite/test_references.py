@@ -9,10 +9,11 @@ import pandas as pd
 import pytest
 from command_line import run
 from numpy.testing import assert_allclose
+from stored_fronts import look_for_fronts_in, shipped_record
 
-from mgproblems import InputError, audit, get_problem, list_problems, load_case
+from mgproblems import InputError, audit, exact_schedule, get_problem, list_problems, load_case
 from mgproblems.indicators import hypervolume_ratio
-from mgproblems.suite import case_path, copy_case, describe_problems, fronts, stored_reference
+from mgproblems.suite import case_path, copy_case, describe_problems, stored_reference
 
 ROOT = Path(__file__).parents[2]
 HARD = ["ramps-1", "fleet-1", "diesels-1", "jobs-1"]
@@ -66,7 +67,7 @@ def test_a_hard_case_is_its_site_in_configs_and_no_earlier_point_beats_its_bound
 
 def test_a_front_that_states_no_kind_is_proven_and_an_edited_case_has_none():
     reference = stored_reference("island")
-    assert "kind" not in fronts.stored_record(reference.microgrid)
+    assert "kind" not in shipped_record("island")
     assert (reference.kind, reference.F.shape, reference.schedules) == ("proven", (200, 3), ())
     with pytest.raises(InputError, match="No front is stored"):
         stored_reference(reference.microgrid.replace(batteries=[]))
@@ -97,7 +98,7 @@ def test_thinning_keeps_the_ends_and_the_most_hypervolume(tool):
 def test_the_tool_merges_schedules_and_refuses_a_beaten_bound(tool, tmp_path, monkeypatch):
     known = stored_reference("eed-30")
     site, schedules = known.microgrid, known.schedules
-    monkeypatch.setattr(fronts, "FOLDER", tmp_path)
+    look_for_fronts_in(tmp_path, monkeypatch)
     for batch in (schedules[:3], [*schedules[2:5], schedules[-1] * 0.9]):
         archive = tool.Archive("eed-30", site)
         archive.add(batch)
@@ -109,3 +110,10 @@ def test_the_tool_merges_schedules_and_refuses_a_beaten_bound(tool, tmp_path, mo
     archive.floors.append(tool.Floor([1, 0], 601.0))
     with pytest.raises(SystemExit, match="beats a bound"):
         archive.store()
+
+
+@pytest.mark.slow
+def test_the_tools_branching_on_twins_proves_the_optimum_of_the_whole_milp(tool):
+    microgrid = get_problem("uc-20").microgrid.replace(objectives=["cost"])
+    least = exact_schedule(microgrid).value
+    assert 0.9999 * least < tool.branched_bounds(microgrid).ideal_bound[0] <= least

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
+from random_cases import objective_signs
 
 from algorithms import APOA, HCHSNSGA2, KBEMO, NSAPOA, NSGA2MC
-from mgproblems.model.objectives import objective_signs
 from mgproblems.suite import DCDispatch, IslandDispatch, get_problem, list_problems
 
 

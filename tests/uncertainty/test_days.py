@@ -5,7 +5,6 @@ import pytest
 from mgproblems import InputError, InputWarning
 from mgproblems.suite import YEAR_SERIES
 from mgproblems.uncertainty import Days, compare_days, read_days, typical_days
-from mgproblems.uncertainty.quality import autocorrelation
 
 
 def hours(start, count, **options):
@@ -102,7 +101,11 @@ def test_errors_are_those_worked_out_by_hand():
 
 
 def test_autocorrelation_of_days_that_differ_by_a_constant():
-    assert autocorrelation(np.arange(3.0)[:, None] * np.ones(8)) == pytest.approx([7 / 8, 6 / 8])
+    times = pd.date_range("2024-01-01", periods=24, freq="3h", name="time")
+    apart, alike = (read_days(pd.DataFrame({"town_kw": kw}, times)) for kw in (times.day * 1.0, 1.0))
+    # At lags of one and two steps in eight. Days that are all alike have none.
+    error = compare_days(apart, apart, alike).loc[("town_kw", "autocorrelation"), "generated"]
+    assert error == pytest.approx((7 / 8 + 6 / 8) / 2)
 
 
 def test_the_gaussian_baseline_fits_gaussian_days():

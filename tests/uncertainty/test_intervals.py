@@ -11,8 +11,6 @@ from mgproblems import InputError, get_problem
 from mgproblems.decision import choose
 from mgproblems.solving import InfeasibleError
 from mgproblems.uncertainty import solve_intervals
-from mgproblems.uncertainty.intervals import read_interval_file
-from mgproblems.uncertainty.ranges import scaled
 
 PAPER_FILE = Path(__file__).parents[2] / "configs" / "intervals" / "island-tables-5-6.toml"
 QUICK = {"evaluations": 1000, "samples": 0}
@@ -49,7 +47,7 @@ def test_an_interval_spans_the_front_and_the_choice_is_the_grey_target():
 
 def test_weather_moves_before_the_power_curves_and_nothing_else_moves():
     site = get_problem("island").microgrid
-    changed = scaled(site, lambda kind, _: 1.3 if kind == "weather" else 1)
+    changed = solve_intervals(site, weather=0.3, **QUICK | {"evaluations": 200}).results["weather +30%"].microgrid
     moved = {path[1:] for path, values in changed.series().items() if not np.array_equal(values, site.series()[path])}
     wind = "wind_speed_m_per_s"
     assert moved == {("pv", "pv", "irradiance_w_per_m2"), ("wind", "wind", wind), ("wave", "wave", wind)}
@@ -59,8 +57,8 @@ def test_weather_moves_before_the_power_curves_and_nothing_else_moves():
 
 def test_heat_moves_with_the_load():
     site = get_problem("chp-4").microgrid
-    changed = scaled(site, lambda kind, _: 1.1 if kind == "load" else 1)
-    assert changed.heat.demand_kw == pytest.approx(1.1 * site.heat.demand_kw)
+    changed = solve_intervals(site, load=0.01, **QUICK | {"evaluations": 200}).results["load -1%"].microgrid
+    assert changed.heat.demand_kw == pytest.approx(0.99 * site.heat.demand_kw)
 
 
 def test_an_infeasible_end_is_reported_and_the_others_are_kept(tmp_path):
@@ -100,12 +98,13 @@ def test_the_papers_genes_stay_the_papers():
     assert intervals.results["forecast"].X.shape[1] == problem.n_var
 
 
-def test_the_papers_file_has_the_rows_of_its_tables():
-    intervals = solve_intervals(**read_interval_file(PAPER_FILE) | {"evaluations": 200, "samples": 0})
-    assert sorted(intervals.variations.values()) == sorted(
+def test_the_papers_file_has_the_rows_of_its_tables(tmp_path, blank_pictures):
+    assert run("interval", PAPER_FILE, "--evaluations", 200, "--samples", 0, "--out", tmp_path).exit_code == 0
+    table = pd.read_csv(tmp_path / "intervals.csv", index_col=0)
+    assert sorted(zip(table["weather"], table["load"], strict=True)) == sorted(
         [(share / 10, 0) for share in range(-3, 4)] + [(0, share / 10) for share in (-2, -1, 1, 2)]
     )
-    cheapest = intervals.table()["economic_cost_min"]
+    cheapest = table["economic_cost_min"]
     assert cheapest["weather -30%"] > cheapest["forecast"] > cheapest["load -20%"]
 
 
@@ -158,4 +157,5 @@ def test_bad_settings_are_refused_before_any_work(settings, words):
 
 def test_an_algorithms_file_is_found_beside_the_interval_file(tmp_path):
     (tmp_path / "ranges.toml").write_text('format = 1\ncase = "island"\nalgorithm = "mine.py:Mine"')
-    assert read_interval_file(tmp_path / "ranges.toml")["algorithm"] == f"{tmp_path / 'mine.py'}:Mine"
+    (tmp_path / "mine.py").write_text("raise ValueError('Found beside it.')")
+    assert "Found beside it." in run("interval", tmp_path / "ranges.toml", "--out", tmp_path / "out").output

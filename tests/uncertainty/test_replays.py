@@ -7,7 +7,6 @@ from small_sites import two_hours
 from mgproblems import InputError, Microgrid, get_problem
 from mgproblems.solving import solve
 from mgproblems.uncertainty import replay
-from mgproblems.uncertainty.replays import draw_outcome
 
 IMPORTS = pd.DataFrame({"town_kw": [100.0] * 2, "grid_kw": [100.0] * 2})
 
@@ -67,9 +66,29 @@ def test_the_battery_can_take_the_error_before_the_grid():
         replay(case, plan, load=0.2, balance_first="store")
 
 
+def draw_outcome(site, correlation_h, **ranges):
+    """Return the site as a user's function is shown it in a replay's one outcome."""
+    seen = []
+
+    def note(schedules):
+        seen.append(schedules.microgrid)
+        return np.zeros(len(schedules))
+
+    idle = pd.DataFrame(0.0, site.times, site.power_columns)
+    replay(
+        site.replace(constraints=[note]),
+        idle,
+        samples=1,
+        correlation_h=correlation_h,
+        progress=lambda *_: seen.append(None),
+        **ranges,
+    )
+    return seen[seen.index(None) - 1]
+
+
 def test_errors_fill_their_range_evenly_and_last_as_long_as_asked():
     site = Microgrid(steps=40_000, step_minutes=30, loads=[{"name": "town", "power_kw": 1}])
-    errors = draw_outcome(site, {"load": 0.2}, 1.0, np.random.default_rng(1)).loads[0].power_kw - 1
+    errors = draw_outcome(site, 1.0, load=0.2).loads[0].power_kw - 1
     assert stats.kstest(errors[::20], stats.uniform(-0.2, 0.4).cdf).pvalue > 0.01
     normal = stats.norm.ppf((errors + 0.2) / 0.4)
     assert np.corrcoef(normal[2:], normal[:-2])[0, 1] == pytest.approx(1 / np.e, abs=0.02)
@@ -77,6 +96,6 @@ def test_errors_fill_their_range_evenly_and_last_as_long_as_asked():
 
 def test_turbine_and_waves_meet_the_same_wind():
     site = get_problem("island").microgrid
-    _, turbine, waves = draw_outcome(site, {"weather": 0.3, "load": 0}, 6, np.random.default_rng(1)).renewables
+    _, turbine, waves = draw_outcome(site, 6, weather=0.3).renewables
     assert np.array_equal(turbine.wind.wind_speed_m_per_s, waves.wave.wind_speed_m_per_s)
     assert not np.array_equal(turbine.available_kw, site.renewables[1].available_kw)

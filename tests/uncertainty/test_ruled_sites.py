@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from operated_sites import battery, diesel, site, tie
 
+from mgproblems import get_problem
 from mgproblems.exact import exact_schedule
 from mgproblems.model import InputWarning
-from mgproblems.solving.cases import case_microgrid
 from mgproblems.uncertainty import Days, day_cases, replay, solve_days, solve_intervals, sweep
 
 
@@ -19,7 +19,7 @@ def stocked(steps=2, **parts):
 
 @pytest.mark.parametrize("example", ["home", "factory", "minigrid"])
 def test_a_replay_keeps_an_examples_limits(example):
-    microgrid = case_microgrid(example, "a test")
+    microgrid = get_problem(example).microgrid
     schedule = exact_schedule(microgrid, gap=0.01).schedule
     same = replay(microgrid, schedule, load=0.0, samples=1).outcomes.iloc[0]
     assert (same["holds"], same["moved_kwh"]) == (True, pytest.approx(0, abs=1e-2))

@@ -7,7 +7,6 @@ from own_rules import peak
 from small_sites import two_hours
 
 from mgproblems import InfeasibleError, InputError, get_problem, sweep
-from mgproblems.model.keys import times, with_keys
 from mgproblems.report import plot_sweep
 
 
@@ -47,7 +46,9 @@ def test_one_objective_is_drawn_against_the_values():
 def test_a_key_may_lie_in_a_table_within_a_device():
     site = get_problem("island").microgrid
     (battery,) = site.batteries
-    (changed,) = with_keys(site, ["battery.cycle_life.replacement_cost_per_kwh"], times(2)).batteries
+    (changed,) = (
+        sweep(site, "battery.cycle_life.replacement_cost_per_kwh", [2], scale=True, evaluations=200).cases[2].batteries
+    )
     assert changed.cycle_life.replacement_cost_per_kwh == 2 * battery.cycle_life.replacement_cost_per_kwh
     assert changed.replace(cycle_life=battery.cycle_life) == battery
 
