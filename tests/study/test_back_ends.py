@@ -27,6 +27,14 @@ def no_dead_clients():
     gc.collect()
 
 
+@pytest.fixture(autouse=True)
+def no_profiler(monkeypatch):
+    """Dask's profiler calls ``sys._current_frames``, in which a worker on Python 3.11 can deadlock."""
+    monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED", "False")
+    if configuration := sys.modules.get("dask.config"):
+        configuration.refresh()
+
+
 MIXED = """
 problems = ["own.py:Bowls", { name = "site/case.toml", objectives = ["grid_cost", "rules.py:peak"] }]
 algorithms = ["NSGA3", "NSGA2MC", { name = "own:Flawed", parameters = { flaw = "raises" } }]
@@ -147,7 +155,7 @@ def test_dask_workers_without_the_files_give_the_same(tmp_path):
 
 @pytest.mark.parametrize("joins_late", [False, True])
 @pytest.mark.parametrize(("change", "is_refused"), [("minor", True), ("patch", False)])
-def test_a_dask_worker_on_another_minor_python_gets_no_run(change, is_refused, joins_late, tmp_path):
+def test_a_dask_worker_on_another_minor_python_gets_no_run(change, is_refused, joins_late, tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     major, minor = sys.version_info[:2]
     theirs = f"{major}.{minor + 1}.0" if change == "minor" else f"{major}.{minor}.999"
@@ -165,18 +173,25 @@ def test_a_dask_worker_on_another_minor_python_gets_no_run(change, is_refused, j
         distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
+        submit, checked = distributed.Client.submit, list(client.nthreads())
 
-        def join(done, total):
-            client.run(pretend)
+        def to_a_new_worker(*given, **options):
+            if checked:
+                client.restart_workers([checked.pop()], timeout=120)
+                client.wait_for_workers(1, timeout=120)
+                client.run(pretend)
+            return submit(*given, **options)
 
-        if not joins_late:
+        if joins_late:
+            monkeypatch.setattr(distributed.Client, "submit", to_a_new_worker)
+        else:
             client.run(pretend)
         if not is_refused:
-            assert set(study.run(scheduler=cluster.scheduler_address, progress=join).runs["status"]) == {"feasible"}
+            assert set(study.run(scheduler=cluster.scheduler_address).runs["status"]) == {"feasible"}
             return
         who = "A worker that joined" if joins_late else "The worker at tcp://127.0.0.1"
         with pytest.raises(InputError, match=f"{who}.*{theirs}.*install Python {major}.{minor},"):
-            study.run(tmp_path / "out", scheduler=cluster.scheduler_address, progress=join)
+            study.run(tmp_path / "out", scheduler=cluster.scheduler_address)
     assert not list(tmp_path.rglob("seed-*.json"))
 
 
