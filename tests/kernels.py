@@ -26,6 +26,7 @@ def sites_with_rules():
     use(get_problem("home"))
     use(get_problem("home", "full"))
     use(get_problem("uc-10"))
+    use(get_problem(get_problem("deed-5").microgrid.window(0, 2)))
 
 
 def plain_sites():

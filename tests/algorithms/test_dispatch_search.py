@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+from marks import slow_where
 from pymoo.optimize import minimize
 
 from algorithms import DispatchSearch
@@ -23,7 +24,10 @@ class Watched(DispatchProblem):
         pytest.fail("The search read the stored front.")
 
 
-@pytest.mark.parametrize("name", list_problems("papers"))
+ONE_OF_EACH_PAPER = ("resilient-6", "chp-4", "island", "dc-fair", "storage")
+
+
+@pytest.mark.parametrize("name", slow_where(lambda name: name not in ONE_OF_EACH_PAPER, list_problems("papers")))
 def test_a_short_run_is_near_the_exact_front(name):
     problem = get_problem(name)
     result = minimize(problem, DispatchSearch(), ("n_eval", 15_000), seed=1)

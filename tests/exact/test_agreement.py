@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from marks import slow_where
 from pymoo.optimize import minimize
 from random_cases import objective_signs, random_microgrid
 from random_rules import ruled_microgrid, thermal_microgrid
@@ -26,9 +27,7 @@ def feasible_F(problem, X):
 
 
 @pytest.mark.parametrize("draw", [random_microgrid, ruled_microgrid, thermal_microgrid])
-@pytest.mark.parametrize(
-    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed == 9 or seed >= 14)) for seed in range(60)]
-)
+@pytest.mark.parametrize("seed", slow_where(lambda seed: seed in (5, 9) or seed >= 14, range(60)))
 def test_milp_audit_and_kernel_agree_on_random_cases(draw, seed):
     microgrid, rng = draw(seed), np.random.default_rng(seed)
     weights = rng.uniform(0.1, 1, len(microgrid.objectives))

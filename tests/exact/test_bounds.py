@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from marks import slow_where
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.constraints.as_penalty import ConstraintsAsPenalty
 from pymoo.optimize import minimize
@@ -84,7 +85,7 @@ def test_a_changed_problem_gets_neither_the_solver_nor_its_bounds():
         solve(Taxed(two_hours()), evaluations=200)
 
 
-@pytest.mark.parametrize("evaluations", [1000, 2000, 3000, 5000])
+@pytest.mark.parametrize("evaluations", slow_where(lambda count: count in (2000, 5000), [1000, 2000, 3000, 5000]))
 @pytest.mark.parametrize(("name", "widest"), [("storage", 0.01), ("chp-1", 0.1), ("resilient-3", 0.1)])
 def test_no_budget_costs_the_proof(name, widest, evaluations):
     result = solve(name, evaluations=evaluations)

@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
+from marks import slow_where
 from scipy.optimize import minimize
 from watched_highs import count_integers, watch_highs
 
@@ -110,7 +111,7 @@ def test_ripples_and_losses_agree_with_a_dense_grid(seed, size_kw):
     assert result.value == pytest.approx(least, rel=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", slow_where(lambda seed: seed > 0, range(3)))
 def test_a_bound_over_rippled_steps_is_far_above_the_lps_and_below_what_a_dynamic_programme_finds(seed):
     microgrid = pair(np.random.default_rng(seed), 100, 8, ramp_kw_per_h=12)
     *powers_kw, value = on_a_grid(microgrid, [1, 0], 901)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from marks import slow_where
 from operated_sites import QUICK, battery, car, diesel, heating, pump, site, tie
 from random_rules import ruled_microgrid
 
@@ -201,7 +202,7 @@ def test_planning_again_in_every_step_keeps_the_optimum_of_a_ruled_site(seed):
         assert value * (-1 if name == "net_income" else 1) == pytest.approx(best.value, rel=5e-3, abs=1e-2)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", slow_where(lambda seed: seed == 9, range(10)))
 def test_a_searched_plan_is_carried_out_within_every_rule_of_a_ruled_site(seed):
     check_ruled_site(seed, DayAhead(**QUICK))
 

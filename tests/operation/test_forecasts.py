@@ -105,7 +105,10 @@ def test_no_plan_charges_for_an_outage_that_it_is_not_told_of(forecast, tmp_path
 
 
 @pytest.mark.parametrize("forecast", ["noisy", "perfect", "persistence"])
-@pytest.mark.parametrize("policy", [MPC(algorithm="MILP", replan_h=12), DayAhead(algorithm="MILP"), "rules"])
+@pytest.mark.parametrize(
+    "policy",
+    [pytest.param(MPC(algorithm="MILP", replan_h=12), marks=pytest.mark.slow), DayAhead(algorithm="MILP"), "rules"],
+)
 def test_nothing_of_an_unknown_grid_reaches_an_earlier_step(policy, forecast):
     random, step, steps = np.random.default_rng(0), 9, 48
     grid = tie(buy_price_per_kwh=random.uniform(0.1, 0.6, steps), emissions_kg_per_kwh=random.uniform(0.2, 0.5, steps))

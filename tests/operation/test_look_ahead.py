@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from marks import slow_where
 from operated_sites import QUICK, battery, budgeted_site, diesel, site, tie
 
 from mgproblems.exact import exact_schedule
@@ -74,7 +75,7 @@ def test_a_daily_budget_that_is_spent_to_the_last_costs_no_load():
 
 
 @pytest.mark.parametrize("policy", [DAY_AHEAD, EVERY_4_H])
-@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 12))])
+@pytest.mark.parametrize("seed", slow_where(lambda seed: seed not in (0, 2), range(12)))
 def test_a_loop_with_perfect_forecasts_beats_the_rules_and_comes_near_hindsight(seed, policy):
     microgrid = budgeted_site(seed, days=4 if seed < 3 else None)
     run, rules, best = (operate(microgrid, each, forecast="perfect") for each in (policy, "rules", "perfect-foresight"))

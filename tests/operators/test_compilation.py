@@ -98,6 +98,7 @@ def test_a_numba_whose_private_names_may_differ_cannot_be_installed():
     assert "0.999" not in allowed
 
 
+@pytest.mark.slow
 def test_a_build_with_bounds_checks_has_its_own_cache_and_catches_a_stray_index(tmp_path):
     (tmp_path / "stray.py").write_text(STRAY)
 

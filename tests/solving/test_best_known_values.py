@@ -40,6 +40,7 @@ def test_stock_nsga2_finds_a_feasible_front(case, encoding, evaluations):
     assert all(problem.audit(problem.schedule(x)).feasible for x in X)
 
 
+@pytest.mark.slow
 def test_units_with_valve_points_that_may_stop_are_committed_as_well_as_by_branching():
     morning = get_problem("deed-5").microgrid.window(0, 12)
     site = morning.replace(generators=[unit.replace(must_run=False, start_cost=50) for unit in morning.generators])

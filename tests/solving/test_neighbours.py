@@ -6,6 +6,7 @@ import sys
 import warnings
 
 import pytest
+from marks import slow_where
 from pymoo.algorithms.moo.nsga3 import NSGA3
 from pymoo.algorithms.moo.rvea import RVEA
 from pymoo.optimize import minimize
@@ -50,7 +51,8 @@ def made(name):
         return get_problem("sphere"), make_algorithm(name, get_problem("sphere"), pop_size=20)
 
 
-@pytest.mark.parametrize("name", NAMES)
+# pymoo compiles these two in every process.
+@pytest.mark.parametrize("name", slow_where(lambda name: name.startswith("AGEMOEA"), NAMES))
 def test_every_algorithm_takes_a_time_limit_and_leaves_warnings_on(name):
     problem, algorithm = made(name)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):

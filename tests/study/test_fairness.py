@@ -6,6 +6,7 @@ import pickle
 import moocore
 import numpy as np
 import pytest
+from marks import slow_where
 from pymoo.algorithms.moo.nsde import NSDE
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.soo.nonconvex.ga import GA
@@ -235,7 +236,9 @@ NAMES = [name for names in list_algorithms().values() for name in names]
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:pymoo")
-@pytest.mark.parametrize("name", sorted(set(NAMES) - {"MOEAD", "MOPSO_CD", "ParallelMOEAD"}))
+@pytest.mark.parametrize(
+    "name", slow_where(lambda name: "AGEMOEA" in name, sorted(set(NAMES) - {"MOEAD", "MOPSO_CD", "ParallelMOEAD"}))
+)
 def test_every_algorithm_begins_with_the_same_rows(name):
     problem = Logged(1 if name in ("GA", "DE", "PSO", "APOA") else 2)
     first = logged_run(NSGA2MC(20), 20, problem)[1][0][0]
