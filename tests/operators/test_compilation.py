@@ -49,7 +49,16 @@ def run(script, folder, **variables):
     return done
 
 
-@pytest.mark.parametrize("locator", ["", "InTreeCacheLocator", "UserProvidedCacheLocator", "IPythonCacheLocator"])
+@pytest.mark.parametrize(
+    "locator",
+    [
+        "",
+        *(
+            pytest.param(f"{kind}CacheLocator", marks=pytest.mark.slow)
+            for kind in ("InTree", "UserProvided", "IPython")
+        ),
+    ],
+)
 def test_the_cache_is_used_and_notices_a_changed_callee_in_another_file(locator, tmp_path):
     package = tmp_path / "toy"
     package.mkdir()
@@ -89,6 +98,7 @@ def test_a_numba_whose_private_names_may_differ_cannot_be_installed():
     assert "0.999" not in allowed
 
 
+@pytest.mark.slow
 def test_a_build_with_bounds_checks_has_its_own_cache_and_catches_a_stray_index(tmp_path):
     (tmp_path / "stray.py").write_text(STRAY)
 

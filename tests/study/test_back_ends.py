@@ -7,19 +7,15 @@ import subprocess
 import sys
 import time
 
-import cloudpickle
 import numba
 import numpy as np
 import pytest
-from pymoo.problems import get_problem
 from pymoo.problems.functional import FunctionalProblem
 from study_parts import OWN_CODE, untimed, write_study
 
 from mgproblems import InputError
-from mgproblems.runtime.threads import default_threads
-from mgproblems.solving import list_algorithms, make_algorithm
+from mgproblems.solving import list_algorithms
 from mgproblems.study import Study, load_results, load_study
-from mgproblems.study.run import Job, perform
 from mgproblems.suite import copy_case
 
 pytestmark = pytest.mark.slow
@@ -29,6 +25,14 @@ pytestmark = pytest.mark.slow
 def no_dead_clients():
     """A Dask client that is collected while a cluster starts would stall it."""
     gc.collect()
+
+
+@pytest.fixture(autouse=True)
+def no_profiler(monkeypatch):
+    """Dask's profiler calls ``sys._current_frames``, in which a worker on Python 3.11 can deadlock."""
+    monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED", "False")
+    if configuration := sys.modules.get("dask.config"):
+        configuration.refresh()
 
 
 MIXED = """
@@ -66,17 +70,16 @@ def test_two_workers_give_what_one_gives(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:pymoo")
-@pytest.mark.parametrize("name", [name for names in list_algorithms().values() for name in names])
+@pytest.mark.parametrize("name", ["sphere", "zdt1", "storage"])
 def test_every_algorithm_travels_and_repeats(name):
-    problem = get_problem("sphere" if name in ("DE", "GA", "PSO", "APOA") else "zdt1", n_var=4)
-    if name == "DispatchSearch":
-        from mgproblems import get_problem as get_dispatch
-
-        problem = get_dispatch("storage")
-    job = Job(problem, make_algorithm(name, problem, pop_size=24), 96, False)
-    here, there = perform(job, 1), perform(cloudpickle.dumps(job), 1)
-    assert here["status"] == "feasible", here.get("traceback")
-    assert np.array_equal(here["F"], there["F"])
+    suits = dict.fromkeys(("DE", "GA", "PSO", "APOA"), "sphere") | {"DispatchSearch": "storage"}
+    algorithms = [each for names in list_algorithms().values() for each in names if suits.get(each, "zdt1") == name]
+    problem = name if name == "storage" else {"name": name, "parameters": {"n_var": 4}}
+    study = Study([problem], algorithms, 96, 2, parameters={"pop_size": 24})
+    here, there = study.run(workers=1), study.run(workers=2)
+    assert set(here.runs["status"]) == {"feasible"}, set(here.runs["error"])
+    for algorithm in algorithms:
+        np.testing.assert_equal(here.fronts(name, algorithm), there.fronts(name, algorithm), err_msg=algorithm)
 
 
 def test_a_run_that_kills_its_worker_is_the_only_one_lost(tmp_path):
@@ -170,9 +173,19 @@ def test_a_dask_worker_on_another_minor_python_gets_no_run(change, is_refused, j
         distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
-        client.run(pretend)
+        submit, checked = distributed.Client.submit, list(client.nthreads())
+
+        def to_a_new_worker(*given, **options):
+            if checked:
+                client.restart_workers([checked.pop()], timeout=120)
+                client.wait_for_workers(1, timeout=120)
+                client.run(pretend)
+            return submit(*given, **options)
+
         if joins_late:
-            monkeypatch.setattr("mgproblems.study.cluster._check_workers", lambda *args: None)
+            monkeypatch.setattr(distributed.Client, "submit", to_a_new_worker)
+        else:
+            client.run(pretend)
         if not is_refused:
             assert set(study.run(scheduler=cluster.scheduler_address).runs["status"]) == {"feasible"}
             return
@@ -226,6 +239,11 @@ def test_a_dask_worker_with_many_threads_gives_the_same(tmp_path):
 
 
 def test_a_run_on_a_dask_worker_gets_one_thread(tmp_path):
+    def default_threads():
+        import numba
+
+        return numba.config.NUMBA_NUM_THREADS
+
     problem = FunctionalProblem(1, [lambda x: default_threads()], xl=0, xu=1)
     with one_worker(tmp_path, 1) as client:
         client.run(lambda: setattr(numba.config, "NUMBA_NUM_THREADS", 16))
@@ -238,11 +256,11 @@ def test_a_run_on_a_dask_worker_gets_one_thread(tmp_path):
 def test_a_dask_worker_with_another_highs_or_other_source_is_refused(change, tmp_path):
     def pretend():
         import algorithms
-        from mgproblems.study import run
 
         if change == "highspy":
-            installed = run.version
-            run.version = lambda name: "1.0" if name == "highspy" else installed(name)
+            (tmp_path / "highspy-1.0.dist-info").mkdir()
+            (tmp_path / "highspy-1.0.dist-info" / "METADATA").write_text("Name: highspy\nVersion: 1.0\n")
+            sys.path.insert(0, str(tmp_path))
         else:
             algorithms.__path__.append(str(write_study(tmp_path, "").parent))
 

@@ -6,6 +6,7 @@ import pickle
 import moocore
 import numpy as np
 import pytest
+from marks import slow_where
 from pymoo.algorithms.moo.nsde import NSDE
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.soo.nonconvex.ga import GA
@@ -20,8 +21,7 @@ from pymoo.problems import get_problem as pymoo_problem
 from pymoo.util.archive import MultiObjectiveArchive
 from small_sites import two_hours
 
-from algorithms import KBEMO, NSGA2MC, DispatchSearch
-from algorithms.base import ArrayAlgorithm
+from algorithms import KBEMO, NSGA2MC, ArrayAlgorithm, DispatchSearch
 from mgproblems import DispatchProblem, get_problem, list_problems
 from mgproblems.solving import list_algorithms, make_algorithm
 from mgproblems.study import Study
@@ -236,7 +236,9 @@ NAMES = [name for names in list_algorithms().values() for name in names]
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:pymoo")
-@pytest.mark.parametrize("name", sorted(set(NAMES) - {"MOEAD", "MOPSO_CD", "ParallelMOEAD"}))
+@pytest.mark.parametrize(
+    "name", slow_where(lambda name: "AGEMOEA" in name, sorted(set(NAMES) - {"MOEAD", "MOPSO_CD", "ParallelMOEAD"}))
+)
 def test_every_algorithm_begins_with_the_same_rows(name):
     problem = Logged(1 if name in ("GA", "DE", "PSO", "APOA") else 2)
     first = logged_run(NSGA2MC(20), 20, problem)[1][0][0]
