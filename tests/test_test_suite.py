@@ -8,7 +8,7 @@ import pytest
 from kernels import JOBS
 
 TESTS = Path(__file__).parent
-UNCHECKED = ("io/", "test_public_names.py", "test_test_suite.py")
+UNCHECKED = ("test_public_names.py", "test_test_suite.py")
 
 # Each of these has no public way in.
 INNER = {
@@ -28,7 +28,7 @@ INNER = {
     "mgproblems.cli.head_start": {"solving/test_second_process.py"},
     "operators.ranking": {"operators/test_kernel_memory.py"},
     # Made-up faults: a kill between two moves, a beaten front, a refuted bound, a job that no policy would misplace.
-    "mgproblems.io.files.output": {"cli/test_folders.py"},
+    "mgproblems.io.files.output": {"cli/test_folders.py", "io/test_output.py", "io/test_schedules.py"},
     "mgproblems.suite.fronts": {"stored_fronts.py"},
     "mgproblems.solving.second_opinion": {"solving/test_second_opinion.py"},
     "mgproblems.operation.calendar": {"operation/test_loop.py"},
@@ -41,6 +41,10 @@ INNER = {
     "mgproblems.report.study_tables": {"study/test_latex.py"},
     # What a user's function reads only guides a search, and shows in no result.
     "mgproblems.schedules.batch": {"operation/test_thermal_sites.py"},
+    # Lists of keys, which the manual must cover, and lines that `check` prints.
+    "mgproblems.io.tables.options": {"io/test_documented_keys.py"},
+    "mgproblems.model.series_keys": {"io/test_documented_keys.py"},
+    "mgproblems.io.inspection.rules": {"io/test_summary.py"},
     # Single equations of a paper, which a run shows only mixed with others.
     "operators.puffin": {"algorithms/test_puffins.py"},
     "operators.randomness": {"algorithms/test_puffins.py"},

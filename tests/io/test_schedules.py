@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 from sample_files import HARBOUR, put
 
+from mgproblems.evaluation import audit
 from mgproblems.io import load_case, read_schedule
 from mgproblems.io.files.output import write_csv
 from mgproblems.model import InputError, Microgrid
-from mgproblems.schedules.audit import audit
 
 SCHEDULE = HARBOUR.with_suffix(".schedule.csv")
 
