@@ -34,7 +34,7 @@ INNER = {
     "mgproblems.operation.calendar": {"operation/test_loop.py"},
     "mgproblems.operation.result": {"operation/test_loop.py"},
     # Sizes beyond a test: an LP of a gigabyte, 25 MB of schedules, and tables that overflow a page.
-    "mgproblems.exact.front_solver": {"exact/test_matheuristic.py"},
+    "mgproblems.search.milp.front_solver": {"exact/test_matheuristic.py"},
     "mgproblems.exact.relaxed": {"exact/test_matheuristic.py"},
     "mgproblems.report.files": {"solving/test_any_size.py"},
     "mgproblems.report.study_latex": {"study/test_latex.py"},
@@ -87,7 +87,7 @@ def inner_names(text):
         ("from pymoo.algorithms.moo.nsga2 import NSGA2\nmonkeypatch.setattr('a', 'b')", set()),
         ('monkeypatch.setattr("mgproblems.exact.diagnose", None)', set()),
         ("from mgproblems.exact import (\n    diagnose,\n    highs,\n)", {"mgproblems.exact.highs"}),
-        ("from mgproblems.ledger.plant import Plant", {"mgproblems.ledger.plant"}),
+        ("from mgproblems.engine.ledger.plant import Plant", {"mgproblems.engine.ledger.plant"}),
         ('script = "import sys, operators.genes"', {"operators.genes"}),
         ('monkeypatch.setattr("algorithms.base.evaluate", None)', {"algorithms.base"}),
     ],

@@ -15,10 +15,10 @@ from mgproblems import DispatchProblem, Microgrid, audit, exact_front, solve
 from mgproblems.exact.branched import branched_bounds
 from mgproblems.indicators import beaten_ends, hypervolume_ratio
 from mgproblems.io.files.output import write_bytes, write_text
-from mgproblems.local_search.fleet_moves import FleetMoves
 from mgproblems.model.objectives import objective_signs
 from mgproblems.model.series import Array
 from mgproblems.schedules.frames import schedule_frame, schedule_powers
+from mgproblems.search.fleet_moves import FleetMoves
 from mgproblems.suite import fronts
 
 N_POINTS = 100

@@ -1,17 +1,17 @@
 """Which encoding and which moves suit a site. Each compiles only the kernels that its kind of site needs."""
 
-from mgproblems.encodings.base import Encoding
-from mgproblems.encodings.decoded import DecodedEncoding
-from mgproblems.encodings.direct import DirectEncoding
-from mgproblems.encodings.limited import LimitedEncoding
-from mgproblems.encodings.ruled import RuledEncoding
-from mgproblems.encodings.ruled_direct import RuledDirectEncoding
-from mgproblems.ledger.rules import has_rules
-from mgproblems.local_search.fleet_moves import FleetMoves, fit_of
-from mgproblems.local_search.limit_moves import LimitMoves
-from mgproblems.local_search.moves import DispatchMoves
-from mgproblems.local_search.rule_moves import RuleMoves
+from mgproblems.engine.encodings.base import Encoding
+from mgproblems.engine.encodings.decoded import DecodedEncoding
+from mgproblems.engine.encodings.direct import DirectEncoding
+from mgproblems.engine.encodings.limited import LimitedEncoding
+from mgproblems.engine.encodings.ruled import RuledEncoding
+from mgproblems.engine.encodings.ruled_direct import RuledDirectEncoding
+from mgproblems.engine.ledger.rules import has_rules
 from mgproblems.model.microgrid import Microgrid
+from mgproblems.search.fleet_moves import FleetMoves, fit_of
+from mgproblems.search.limit_moves import LimitMoves
+from mgproblems.search.moves import DispatchMoves
+from mgproblems.search.rule_moves import RuleMoves
 
 
 def coder_for(microgrid: Microgrid, encoding: str, paper_has_status_genes: bool) -> Encoding:

@@ -10,12 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pymoo.core.problem import Problem
 
-from mgproblems.encodings.decoded import DecodedEncoding
+from mgproblems.engine.encodings.decoded import DecodedEncoding
+from mgproblems.engine.ledger.accounting import Ledger, new_ledger, plan_readings, with_terms
+from mgproblems.engine.ledger.plant import Records
 from mgproblems.evaluation.parts import coder_for, moves_for
 from mgproblems.evaluation.user_functions import fill_in, parts_of_batch
-from mgproblems.ledger.accounting import Ledger, new_ledger, plan_readings, with_terms
-from mgproblems.ledger.plant import Records
-from mgproblems.local_search.fleet_moves import FleetMoves
 from mgproblems.model.checks import check_count
 from mgproblems.model.devices import KINDS, TOLERANCE
 from mgproblems.model.errors import InputError, suggest
@@ -29,6 +28,7 @@ from mgproblems.schedules.audit import Audit, audit
 from mgproblems.schedules.batch import Schedules
 from mgproblems.schedules.frames import schedule_frame, schedule_powers
 from mgproblems.schedules.shedding import check_shedding_has_price
+from mgproblems.search.fleet_moves import FleetMoves
 from operators.protocols import FrontSolver, GeneGroup, LocalSearch
 from operators.wrappers import check_wrappers, inner_problem, wrapped_kinds
 
@@ -356,7 +356,7 @@ class DispatchProblem(Problem):
 
     def front_solver(self) -> FrontSolver | None:
         """Return the solver that `DispatchSearch` uses. Only ``"decoded"`` has one, and only on its own objectives."""
-        from mgproblems.exact.front_solver import DispatchSolver, FleetSolver
+        from mgproblems.search.milp.front_solver import DispatchSolver, FleetSolver
 
         if not isinstance(self._coder, DecodedEncoding) or not self.evaluates_its_case():
             return None

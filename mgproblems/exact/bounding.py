@@ -7,11 +7,11 @@ import time
 import numpy as np
 
 from mgproblems.exact import tangents, windows
-from mgproblems.exact.curves import Layers
 from mgproblems.exact.formulation import Formulation, Goal, Point, Tightening
 from mgproblems.exact.highs import Effort, Outcome, Solver, prove
 from mgproblems.exact.polishing import REACH_FROM_RELAXATION
-from mgproblems.exact.program import Program
+from mgproblems.exact.rows.curves import Layers
+from mgproblems.exact.rows.program import Program
 from mgproblems.model.series import Array
 
 _MOST_TOUCHES = 8

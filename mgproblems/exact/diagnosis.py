@@ -12,9 +12,9 @@ from mgproblems.exact.binding_rules import binding_rules
 from mgproblems.exact.formulation import Formulation, Penalty, Point, shortfall_key
 from mgproblems.exact.highs import Effort
 from mgproblems.exact.lifts import device_lifts, site_lifts
+from mgproblems.exact.rows.site import Elastic
 from mgproblems.exact.search import MAX_NODES, plan_effort, run_aside, search
 from mgproblems.exact.shortfalls import Shortfall, generator_conflicts, shortfall, spells_of
-from mgproblems.exact.site import Elastic
 from mgproblems.model.checks import check_microgrid
 from mgproblems.model.devices import TOLERANCE, by_kind
 from mgproblems.model.limits import most_flows_kw

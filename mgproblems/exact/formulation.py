@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mgproblems.exact.curves import Layers
-from mgproblems.exact.devices import add_microgrid
-from mgproblems.exact.program import Program, scaled
-from mgproblems.exact.site import SITE_RULES, Elastic, Site
+from mgproblems.exact.rows.curves import Layers
+from mgproblems.exact.rows.devices import add_microgrid
+from mgproblems.exact.rows.program import Program, scaled
+from mgproblems.exact.rows.site import SITE_RULES, Elastic, Site
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.objectives import objective_of, objective_signs

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mgproblems.exact.program import Columns, Program
+from mgproblems.exact.rows.program import Columns, Program
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
 from mgproblems.runtime.threads import in_own_thread

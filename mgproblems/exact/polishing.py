@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from mgproblems.exact.formulation import Formulation, Goal, Point
 from mgproblems.exact.highs import NO_OUTCOME, Effort, Outcome, Solver
-from mgproblems.exact.program import Program
-from mgproblems.exact.site import TwoWay
+from mgproblems.exact.rows.program import Program
+from mgproblems.exact.rows.site import TwoWay
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mgproblems.exact.formulation import Formulation
 from mgproblems.exact.highs import Effort, Outcome, Solver
-from mgproblems.exact.program import Columns, Program, Rows
+from mgproblems.exact.rows.program import Columns, Program, Rows
 from mgproblems.model.series import Array
 
 _MOST_ROUNDS = 60

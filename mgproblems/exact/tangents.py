@@ -6,7 +6,7 @@ meets a curve's lowest point, no number of them is enough.
 
 from mgproblems.exact.formulation import Formulation
 from mgproblems.exact.highs import Effort, Outcome, Solver
-from mgproblems.exact.program import Program
+from mgproblems.exact.rows.program import Program
 from mgproblems.model.series import Array
 
 FIRST_TOLERANCE = 3e-3

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from mgproblems.exact import tangents
 from mgproblems.exact.formulation import Formulation, Goal
 from mgproblems.exact.highs import Effort, Solver
-from mgproblems.exact.program import ABSENT, Columns, Program, Rows
-from mgproblems.exact.site import Site
+from mgproblems.exact.rows.program import ABSENT, Columns, Program, Rows
+from mgproblems.exact.rows.site import Site
 from mgproblems.model.series import Array
 
 _MANY_KINKS = 60

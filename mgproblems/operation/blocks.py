@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mgproblems.balancing.tallies import Periods
+from mgproblems.engine.balancing.tallies import Periods
 from mgproblems.exact.formulation import Formulation, Penalty
-from mgproblems.exact.program import ABSENT, Linear, Program, scaled
+from mgproblems.exact.rows.program import ABSENT, Linear, Program, scaled
 from mgproblems.model import Microgrid
 from mgproblems.model.objectives import objective_of
 from mgproblems.model.series import Array

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from mgproblems.balancing.state import state_of
+from mgproblems.engine.balancing.state import state_of
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import KINDS, Device, State, by_kind, changed_devices
 from mgproblems.model.devices.kind import Beyond, DeviceState, Kind, Recurrence, Timing

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgproblems.balancing.balancer import BalanceFirst, Balancer, Misses, as_orders
-from mgproblems.balancing.guide import Guide
+from mgproblems.engine.balancing.balancer import BalanceFirst, Balancer, Misses, as_orders
+from mgproblems.engine.balancing.guide import Guide
 from mgproblems.exact.search import plan_effort
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import State

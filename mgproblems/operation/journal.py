@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mgproblems.balancing.balancer import Misses
-from mgproblems.balancing.state import complete_state
+from mgproblems.engine.balancing.balancer import Misses
+from mgproblems.engine.balancing.state import complete_state
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import State

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mgproblems.balancing.state import complete_state
+from mgproblems.engine.balancing.state import complete_state
 from mgproblems.io import load_case
 from mgproblems.io.cases.reader import open_case
 from mgproblems.model import InputError, Microgrid

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from mgproblems.balancing.state import started_from
+from mgproblems.engine.balancing.state import started_from
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import State, changed_devices
 from mgproblems.model.devices.kind import Beyond

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from mgproblems.balancing.balancer import Misses
+from mgproblems.engine.balancing.balancer import Misses
 from mgproblems.io.files.output import PathLike
 from mgproblems.model.checks import check_seed
 from mgproblems.model.errors import InputError

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mgproblems.balancing.balancer import Misses, paid_share
+from mgproblems.engine.balancing.balancer import Misses, paid_share
 from mgproblems.model import Load, Microgrid
 from mgproblems.model.devices import TOLERANCE, changed_devices, in_role
 from mgproblems.model.devices.kind import STORES

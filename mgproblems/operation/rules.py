@@ -5,8 +5,8 @@ What that paper lacks is run as simple controllers do: a vehicle charges on arri
 
 import numpy as np
 
-from mgproblems.balancing.balancer import Balancer
-from mgproblems.balancing.trials import clip
+from mgproblems.engine.balancing.balancer import Balancer
+from mgproblems.engine.balancing.trials import clip
 from mgproblems.model import Battery, Microgrid
 from mgproblems.model.devices import State
 from mgproblems.model.devices.base import at_step

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from mgproblems.balancing.balancer import paid_share
-from mgproblems.balancing.state import started_from
-from mgproblems.balancing.tallies import PLAN_SLACK_KWH, Tallies, period_name
+from mgproblems.engine.balancing.balancer import paid_share
+from mgproblems.engine.balancing.state import started_from
+from mgproblems.engine.balancing.tallies import PLAN_SLACK_KWH, Tallies, period_name
 from mgproblems.model import DemandCharge, Limit, Microgrid
 from mgproblems.model.devices import TOLERANCE, State, changed_devices, in_role
 from mgproblems.model.objectives import objective_of

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 import pandas as pd
 from pydantic import Field, StrictBool, model_validator
 
-from mgproblems.balancing.balancer import BalanceFirst, Misses
+from mgproblems.engine.balancing.balancer import BalanceFirst, Misses
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.evaluation.subclasses import check_case_stands_for
 from mgproblems.io.cases.reader import load_as, open_case

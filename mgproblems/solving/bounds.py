@@ -50,8 +50,8 @@ def bounds_of_run(
     result: Result, F: Array, deadline: float, progress: Callable[[float], None]
 ) -> tuple[pd.DataFrame, pd.Series] | str:
     """Return the bounds of a run's audited front and of its ends, with work in proportion to the run's; or why not."""
-    from mgproblems.exact.front_solver import WORK_PER_GENE
     from mgproblems.exact.relaxed import WORK_FOR_DETAIL
+    from mgproblems.search.milp.front_solver import WORK_PER_GENE
 
     problem = result.problem
     if not problem.evaluates_its_case():

@@ -13,13 +13,13 @@ from pymoo.operators.mutation.pm import PM
 from pymoo.problems.multi.bnh import BNH
 
 from algorithms.genetic import GeneticAlgorithm
+from mgproblems.engine.ledger.rules import has_rules
 from mgproblems.evaluation import DispatchProblem
-from mgproblems.ledger.rules import has_rules
-from mgproblems.local_search.fleet_moves import FleetMoves
-from mgproblems.local_search.moves import DispatchMoves
 from mgproblems.model.functions import Chosen
 from mgproblems.runtime.compilation import is_compiled
 from mgproblems.runtime.second_process import compiling_aside
+from mgproblems.search.fleet_moves import FleetMoves
+from mgproblems.search.moves import DispatchMoves
 from mgproblems.solving.runner import run_algorithm
 from mgproblems.suite import ResilientDispatch
 from operators.crossover import HybridCrossover
@@ -28,7 +28,12 @@ from operators.hypervolume import HypervolumeSurvival, removal_order
 from operators.mutation import HybridMutation
 
 # What a solve and its pictures go on to import. The process that has to wait can do so meanwhile.
-_NEEDED_NEXT = ("mgproblems.exact.front_solver", "highspy", "matplotlib.figure", "matplotlib.backends.backend_agg")
+_NEEDED_NEXT = (
+    "mgproblems.search.milp.front_solver",
+    "highspy",
+    "matplotlib.figure",
+    "matplotlib.backends.backend_agg",
+)
 
 
 def needs_compiling(problem: DispatchProblem) -> bool:

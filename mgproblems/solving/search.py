@@ -13,13 +13,13 @@ from algorithms.dispatch_search import DispatchSearch
 from mgproblems.decision import parse_choice
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.evaluation.subclasses import REMEDY, changed_values, overrides_evaluation
-from mgproblems.local_search.fleet_moves import FleetMoves
 from mgproblems.model import InputError
 from mgproblems.model.checks import check_time_limit
 from mgproblems.model.functions import Chosen
 from mgproblems.model.objectives import objective_signs
 from mgproblems.schedules.audit import Audit
 from mgproblems.schedules.shedding import check_shedding_is_counted
+from mgproblems.search.fleet_moves import FleetMoves
 from mgproblems.solving import precompilation
 from mgproblems.solving.algorithm_factory import make_algorithm
 from mgproblems.solving.bounds import bounds_of_run

@@ -8,9 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mgproblems.balancing.balancer import PROFILED, BalanceFirst, Balancer, Misses, as_orders, paid_share, rows_in_role
-from mgproblems.balancing.guide import Guide
-from mgproblems.balancing.state import complete_state
+from mgproblems.engine.balancing.balancer import (
+    PROFILED,
+    BalanceFirst,
+    Balancer,
+    Misses,
+    as_orders,
+    paid_share,
+    rows_in_role,
+)
+from mgproblems.engine.balancing.guide import Guide
+from mgproblems.engine.balancing.state import complete_state
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.checks import check_count, check_seed
 from mgproblems.model.devices import State, in_role

@@ -1,0 +1,1 @@
+"""A microgrid's rules as the rows of a program."""

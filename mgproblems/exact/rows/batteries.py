@@ -1,0 +1,204 @@
+"""A battery's rules: its store and reserve, the cost of switching, wear by state of charge, and the cost of cycles."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mgproblems.exact.rows.curves import Curve, Layers
+from mgproblems.exact.rows.program import Columns, Linear, Program, earlier, scaled
+from mgproblems.exact.rows.site import Choice, Site, TwoWay
+from mgproblems.model.devices import TOLERANCE
+from mgproblems.model.devices.battery import Battery, CycleLife, Wear, battery_limits_kw
+from mgproblems.model.limits import energy_limits_kwh
+from mgproblems.model.series import Array
+
+
+class _Store(NamedTuple):
+    """The energy held before and after each step, and the range in which it always lies."""
+
+    before: Columns
+    after: Columns
+    least_kwh: float
+    most_kwh: float
+    lower_kwh: Array
+
+
+def add_battery(site: Site, battery: Battery) -> None:
+    """Write a battery's rules and terms. Its forward flow is discharge."""
+    flow = site.two_way(*battery_limits_kw(battery, site.step_h))
+    site.connect(battery.column, [(1, flow.forward), (-1, flow.backward)], 1)
+    site.store_flows += [flow.forward, flow.backward]
+    site.record_rate("battery_upkeep", [(battery.cost_per_kwh, flow.forward), (battery.cost_per_kwh, flow.backward)])
+    store = _add_store(site, battery, flow)
+    site.derived[f"{battery.name}_soc"] = [(1 / battery.capacity_kwh, store.after)]
+    if battery.final_value_per_kwh:
+        fall_kwh: Linear = [(1, store.before[:1]), (-1, store.after[-1:])]
+        site.record("stored_value", scaled(battery.final_value_per_kwh, fall_kwh))
+    if (reserve := site.microgrid.reserve) and site.has_rules:
+        _add_reserve(site, battery, reserve.duration_h or site.step_h, flow, store)
+    if battery.switch_cost and "battery_switching" in site.counted:
+        _add_switching(site, battery, flow)
+    if battery.cycle_life and "battery_cycling" in site.counted:
+        _add_cycles(site, battery, battery.cycle_life, flow, store)
+    site.record_rate("battery_wear", [(1, flow.backward)])
+    if battery.wear and "battery_wear" in site.counted:
+        _add_wear(site, battery, battery.wear, flow, store)
+    else:
+        site.record_rate("battery_wear", [(1, flow.forward)])
+
+
+def _add_store(site: Site, battery: Battery, flow: TwoWay) -> _Store:
+    program, retention = site.program, battery.retention(site.step_h)
+    initial_kwh = battery.initial_soc * battery.capacity_kwh
+    drain_kwh = site.microgrid.each_step(battery.drain_kw) * site.step_h
+    lower_kwh, upper_kwh = energy_limits_kwh(site.microgrid, battery)
+    lowest_kwh, highest_kwh = lower_kwh.copy(), upper_kwh
+    if site.may_miss("high_charge") and np.ptp(battery.max_soc):
+        # A ceiling may fall faster than a battery can discharge.
+        highest_kwh = np.maximum.accumulate(np.maximum(upper_kwh, initial_kwh))
+    if site.may_miss("low_charge"):
+        # The lower limit gives way only as far as a battery sinks by itself, so it is never a source of energy.
+        sunk_kwh = initial_kwh
+        for step in range(site.steps):
+            lowest_kwh[step] = sunk_kwh = min(sunk_kwh * retention - drain_kwh[step], lower_kwh[step])
+    after = site.amounts(site.steps, lowest_kwh, highest_kwh)
+    before = program.after(initial_kwh, after)
+    drawn_kw = [(1 / battery.discharge_efficiency, flow.forward), (-battery.charge_efficiency, flow.backward)]
+    program.equate([(1, after), (-retention, before), *scaled(site.step_h, drawn_kw)], -drain_kwh)
+    if (lowest_kwh < lower_kwh).any():
+        program.require([(1, after), *site.slack("low_charge", battery.name)], lower=lower_kwh)
+    if (highest_kwh > upper_kwh).any():
+        program.require([(1, after), *scaled(-1, site.slack("high_charge", battery.name))], upper=upper_kwh)
+    if battery.final_soc != "free":
+        least_kwh, most_kwh = battery.final_range_kwh()
+        missed_kwh = site.slack("final_charge", battery.name, site.each_step[-1:])
+        program.require([(1, after[-1:]), *missed_kwh], lower=least_kwh)
+        program.require([(1, after[-1:]), *scaled(-1, missed_kwh)], upper=most_kwh)
+    return _Store(before, after, min(lowest_kwh.min(), initial_kwh), max(highest_kwh.max(), initial_kwh), lower_kwh)
+
+
+def _add_reserve(site: Site, battery: Battery, duration_h: float, flow: TwoWay, store: _Store) -> None:
+    program, kwh_per_kw = site.program, duration_h / battery.discharge_efficiency
+    most_kw = np.clip((program.upper[store.after] - store.lower_kwh) / kwh_per_kw, 0, battery.max_discharge_kw)
+    held = site.amounts(site.steps, 0, most_kw)
+    site.reserve_kw.append((1, held))
+    program.require([(1, held), (1, flow.forward)], upper=battery.max_discharge_kw)
+    spare_kwh: Linear = [(1, store.after), (-kwh_per_kw, held)]
+    if (depth_kwh := store.lower_kwh - program.lower[store.after]).any():
+        # Below its lower limit a battery holds no reserve, but takes none away.
+        is_below = program.variables(site.steps, 0, depth_kwh > 0, integer=True)
+        program.require([(1, held), (most_kw, is_below)], upper=most_kw)
+        spare_kwh.append((depth_kwh, is_below))
+    program.require(spare_kwh, lower=store.lower_kwh)
+
+
+def _add_switching(site: Site, battery: Battery, flow: TwoWay) -> None:
+    """(Change of mode)² is 1 for each direction that starts or ends, and 2 more for a reversal."""
+    program = site.program
+    can_run = program.upper[[flow.forward, flow.backward]] > TOLERANCE
+    is_discharging, is_charging = program.variables((2, site.steps), 0, can_run, integer=True)
+    site.choices.append(Choice(is_discharging, site.each_step, battery.column, lambda power_kw: power_kw > TOLERANCE))
+    site.choices.append(Choice(is_charging, site.each_step, battery.column, lambda power_kw: power_kw < -TOLERANCE))
+    program.require([(1, is_discharging), (-1, flow.is_forward)], upper=0)
+    program.require([(1, is_charging), (1, flow.is_forward)], upper=1)
+    reversals = program.variables(site.steps, 0, 1)
+    for mode, power, is_running, is_opposed in (
+        (1, flow.forward, is_discharging, is_charging),
+        (-1, flow.backward, is_charging, is_discharging),
+    ):
+        program.require([(1, power), (-program.upper[power], is_running)], upper=0)
+        program.require([(1, power), (-TOLERANCE, is_running)], lower=0)
+        site.modes.append((power, is_running))
+        was_running = program.after(battery.initial_mode == mode, is_running)
+        begins, ends = program.variables((2, site.steps), 0, 1)
+        program.equate([(1, is_running), (-1, was_running), (-1, begins), (1, ends)])
+        program.require([(1, was_running), (1, is_opposed), (-1, reversals)], upper=1)
+        site.record("battery_switching", [(battery.switch_cost, begins), (battery.switch_cost, ends)])
+    site.record("battery_switching", [(2 * battery.switch_cost, reversals)])
+
+
+def _add_cycles(site: Site, battery: Battery, life: CycleLife, flow: TwoWay, store: _Store) -> None:
+    """A cycle ends where the direction turns from forward. Idling on only deepens it, so no optimum does."""
+    program, least_kwh, most_kwh = site.program, store.least_kwh, store.most_kwh
+    # Branching on how many cycles have begun and ended by a step settles far more than on one step's direction.
+    begun, ended = program.variables((2, site.steps), 0, site.steps, integer=True)
+    begins, ends = program.variables((2, site.steps), 0, 1)
+    program.equate([(1, begun), (-1, earlier(begun)), (-1, begins)])
+    program.equate([(1, ended), (-1, earlier(ended)), (-1, ends)])
+    program.equate([(1, begun), (-1, earlier(ended)), (-1, flow.is_forward)])
+    program.equate([(1, begun[-1:]), (-1, ended[-1:])])
+    # The store is split by where in a cycle it is. Each part is within the limits or else 0, which needs no big M.
+    at_begin, left, in_cycle = site.amounts((3, site.steps), -np.inf)
+    goes_on: Linear = [(1, flow.is_forward), (-1, ends)]
+    is_out: Linear = [(1, site.always), (-1, flow.is_forward)]
+    parts: list[tuple[Linear, Linear]] = [
+        ([(1, at_begin)], [(1, begins)]),
+        ([(1, left)], [(1, ends)]),
+        ([(1, in_cycle)], goes_on),
+        ([(1, store.after), (-1, left), (-1, in_cycle)], is_out),
+        ([(1, store.before), (-1, at_begin), (-1, earlier(in_cycle))], is_out),
+    ]
+    for held_kwh, applies in parts:
+        program.require([*held_kwh, *scaled(-least_kwh, applies)], lower=0)
+        program.require([*held_kwh, *scaled(-most_kwh, applies)], upper=0)
+    program.require(goes_on, lower=0)
+    program.require([(1, earlier(ends)), (1, flow.is_forward)], upper=1)
+    kept = scaled(battery.retention(site.step_h), [(1, at_begin), (1, earlier(in_cycle))])
+    lost = scaled(site.step_h, [(1 / battery.discharge_efficiency, flow.forward), (battery.drain_kw, flow.is_forward)])
+    program.equate([(1, left), (1, in_cycle), *lost, *scaled(-1, kept)])
+
+    def cycle_cost(left_kwh: Array) -> Array:
+        depth = np.clip(1 - left_kwh / battery.capacity_kwh, 0, 1)
+        return life.replacement_cost_per_kwh * battery.capacity_kwh / life.cycles_at(depth)
+
+    curve = Curve(left, ends, least_kwh, most_kwh, knots=(0.0,))
+    site.record("battery_cycling", curve.follow(program, cycle_cost))
+    site.add_curve(curve)
+
+
+def _add_wear(site: Site, battery: Battery, wear: Wear, flow: TwoWay, store: _Store) -> None:
+    """A discharge wears by the fall of the potential ∫λ, so only the potential is curved."""
+    program, efficiency = site.program, battery.discharge_efficiency
+    retention, drain_kwh = battery.retention(site.step_h), np.multiply(battery.drain_kw, site.step_h)
+    knots_kwh, weights = np.array(wear.soc) * battery.capacity_kwh, np.array(wear.weight) * efficiency
+    at_knots = np.append(0, np.cumsum(np.diff(knots_kwh) * (weights[:-1] + weights[1:]) / 2))
+
+    def potential(held_kwh: Array) -> Array:
+        knot = np.maximum(np.searchsorted(knots_kwh, held_kwh) - 1, 0)
+        mean_weight = (weights[knot] + np.interp(held_kwh, knots_kwh, weights)) / 2
+        return np.asarray(at_knots[knot] + mean_weight * (held_kwh - knots_kwh[knot]))
+
+    def least_weight(low_kwh: float, high_kwh: float) -> float:
+        return float(np.interp(np.clip(knots_kwh, low_kwh, high_kwh), knots_kwh, weights).min())
+
+    if retention == 1 and not drain_kwh.any():
+        held, least_kwh = np.append(store.before[0], store.after), store.least_kwh
+    else:
+        leaked = site.amounts(site.steps, -np.inf)
+        program.equate([(1, leaked), (-retention, store.before)], -drain_kwh)
+        held = np.append(leaked, store.after)
+        least_kwh = min(store.least_kwh, store.least_kwh * retention) - drain_kwh.max()
+    before, after = slice(site.steps), slice(-site.steps, None)
+    curve = Curve(held, np.resize(site.always, len(held)), least_kwh, store.most_kwh, knots=tuple(knots_kwh))
+    level = curve.follow(program, potential, is_two_sided=True)
+    worn = site.amounts(site.steps)
+    fall = [(sign * np.asarray(factor), at[when]) for factor, at in level for sign, when in ((1, before), (-1, after))]
+    program.require([*fall, (-1, worn)], upper=0)
+    least_per_kw = least_weight(least_kwh, store.most_kwh) * site.step_h / efficiency
+    program.require([(least_per_kw, flow.forward), (-1, worn)], upper=0)
+    site.record("battery_wear", [(1, worn)])
+
+    def wear_each_layer(relaxed: Program, layers_by_curve: dict[int, Layers]) -> None:
+        """Keep the relaxation from hiding a fall in one layer behind a rise in another."""
+        edges, _, filled, (gain,) = layers_by_curve[id(curve)]
+        drawn, layer_worn = relaxed.variables((2, len(filled), site.steps), unit=site.unit_kw)
+        least = np.array([[least_weight(*edges[layer : layer + 2])] for layer in range(len(filled))])
+        relaxed.require([(1, filled[:, before]), (-1, filled[:, after]), (-1, drawn)], upper=0)
+        relaxed.equate([(-site.step_h / efficiency, flow.forward), *((1, layer) for layer in drawn)])
+        relaxed.require([(1, gain[:, before]), (-1, gain[:, after]), (-1, layer_worn)], upper=0)
+        relaxed.require([(least, drawn), (-1, layer_worn)], upper=0)
+        relaxed.require([(-1, worn), *((1, layer) for layer in layer_worn)], upper=0)
+
+    site.add_curve(curve)
+    if curve.outputs:
+        site.layer_rules.append(wear_each_layer)

@@ -1,0 +1,1 @@
+"""Annealing the commitment and the outputs of many generators."""

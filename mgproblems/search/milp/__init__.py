@@ -1,0 +1,1 @@
+"""Moves that solve a part of the MILP."""

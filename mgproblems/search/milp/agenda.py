@@ -1,0 +1,194 @@
+"""Which move a matheuristic makes next: where the front may still gain most, and what has paid so far."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mgproblems.exact.sweep import LEAST_SHARE, Vertex, neighbours, shares_of
+from mgproblems.indicators import spread_rows
+from mgproblems.model.series import Array
+from mgproblems.search.milp.archive import Archive, depth
+from mgproblems.search.milp.neighbourhoods import Move
+
+CLOSE_ENOUGH = 1e-3
+"""A gap that is not worth a move, as a share of the objectives' size."""
+
+_POOR_GUIDE = 2e-2
+_OPEN_END = 4e-3
+# In spans of the front.
+_SMALL_ROOM = 2e-3
+_SMALL_HOLE, _LARGE_HOLE = 0.015, 0.12
+_NONCONVEX_DEPTH, _NONCONVEX_WIDTH = 6e-3, 0.06
+_NOTABLE_BREAK = 0.05
+_LANDMARKS = 24
+_LEAST_WEIGHT_SHARE = 0.1
+_CHEAP_WHOLE = 0.1  # As a share of the budget.
+_END_BONUS = 4.0
+_FADING = 0.4
+_DOUBT = 0.6
+_MOVES: dict[Move, tuple[int, float]] = {
+    "storage_dp": (3, 2.0),
+    "round": (1, 1.0),
+    "merge": (1, 0.7),
+    "whole": (1, 0.6),
+    "deep": (1, 1.0),
+    "shift": (2, 0.5),
+    "window": (8, 0.4),
+    "probe": (1, 1.5),
+    "differences": (1, 0.7),
+    "whole_between": (1, 2.0),
+    "shift_between": (2, 1.0),
+    "splice": (3, 0.7),
+    "whole_capped": (1, 0.8),
+}
+"""How often each move is tried in one place, and how much is expected of it at first."""
+_BETWEEN: tuple[Move, ...] = ("probe", "differences", "whole_between", "shift_between", "splice", "whole_capped")
+
+
+@dataclass(eq=False)
+class Target:
+    """Weights to find the best schedule for, what is proven there, and the moves that have been made for it."""
+
+    relaxed: Vertex
+    bound: float
+    is_end: bool
+    hope: float = 1.0
+    tried: list[Move] = field(default_factory=list)
+
+
+@dataclass
+class Option:
+    """A move for a target, or between two ``rows`` of the front. An urgent one is made although others gain nothing."""
+
+    priority: float
+    move: Move
+    weights: Array
+    target: Target | None = None
+    rows: list[int] = field(default_factory=list)
+    is_urgent: bool = False
+
+
+class Agenda:
+    """The targets along a front, and the trust that each kind of move has earned."""
+
+    def __init__(self, archive: Archive, span: Array, size: Array, has_storage_dp: bool, is_nonconvex: bool) -> None:
+        self._archive, self._span, self._size, self._has_storage_dp = archive, span, size, has_storage_dp
+        self._is_nonconvex, self._whole_shares = is_nonconvex, list[float]()
+        self._trust = {move: trust for move, (_, trust) in _MOVES.items()}
+        self._places: dict[Move, list[Array]] = {move: [] for move in _BETWEEN}
+        self._weights: list[Array] = []
+        self.targets: list[Target] = []
+
+    def add(self, relaxed: Vertex) -> Target:
+        """Make the weights of one of the relaxation's vertices a target."""
+        target = Target(relaxed, relaxed.bound, bool(shares_of(relaxed.weights, self._span).max() > 0.99))
+        self.targets.append(target)
+        self._weights.append(relaxed.weights)
+        return target
+
+    def gap(self, weights: Array, bound: float) -> float:
+        """Return how far the best known weighted sum is above a bound, as a share of its size."""
+        return min((self._archive.least(weights) - bound) / float(weights @ self._size), 1.0)
+
+    def next(self, running: Collection[Option], only_urgent: bool) -> Option | None:
+        """Return the most promising move that can run beside the others, and note it as made."""
+        options = [*self._for_targets({option.target for option in running})]
+        options = [each for each in (*options, *self._between(running)) if each.is_urgent or not only_urgent]
+        option = max(options, key=lambda each: each.priority, default=None)
+        if option and option.target:
+            option.target.tried.append(option.move)
+        elif option:
+            self._places[option.move].append(self._archive.front[option.rows].mean(axis=0))
+            self._weights.append(option.weights)
+        return option
+
+    def learn(self, option: Option, has_gained: bool, weight: float) -> None:
+        """Take in how a move went. ``weight``, up to 1, is how much its work makes that count."""
+        trust, (_, at_first) = self._trust[option.move], _MOVES[option.move]
+        self._trust[option.move] = at_first if has_gained else trust * _DOUBT**weight
+        if option.target:
+            option.target.hope *= _FADING**weight
+
+    def note_work(self, move: Move, share_of_budget: float) -> None:
+        """Take in what a move has cost."""
+        if move in ("whole", "whole_capped"):
+            self._whole_shares.append(share_of_budget)
+
+    @property
+    def _may_dig(self) -> bool:
+        """Whether whole MILPs have proven cheap enough to search non-convex parts, and ends in depth."""
+        shares = self._whole_shares
+        return self._is_nonconvex and bool(shares) and sum(shares) < _CHEAP_WHOLE * len(shares)
+
+    def _for_targets(self, busy: Collection[Target | None]) -> Iterator[Option]:
+        for target in self.targets:
+            weights = target.relaxed.weights
+            if target in busy or (gap := self.gap(weights, target.bound)) <= CLOSE_ENOUGH:
+                continue
+            # Much of a wide gap is the bound's own, so it counts by its root.
+            spans = min(gap * float(weights @ self._size / (weights @ self._span)), 1.0)
+            hope = np.sqrt(spans) * target.hope * (_END_BONUS if target.is_end else 1.0)
+            for move, (tries, _) in _MOVES.items():
+                is_useless = move == "storage_dp" and not (self._has_storage_dp and gap > _POOR_GUIDE)
+                is_useless |= move == "deep" and not (target.is_end and "whole" in target.tried and self._may_dig)
+                if move not in _BETWEEN and target.tried.count(move) < tries and not is_useless:
+                    is_whole = move in ("whole", "deep")
+                    is_urgent = target.is_end and gap > _OPEN_END and is_whole and "round" in target.tried
+                    yield Option(
+                        hope * self._trust[move] + is_urgent * np.sqrt(gap), move, weights, target, is_urgent=is_urgent
+                    )
+
+    def _between(self, running: Collection[Option]) -> Iterator[Option]:
+        front, span = self._archive.front, self._span
+        if len(front) < 2:
+            return
+        # Probes share the relaxation's solvers, and a whole MILP may make one needless.
+        may_probe = all(option.move not in ("probe", "whole_between") for option in running)
+        for rows in self._pairs(np.unique((front @ np.transpose(self._weights)).argmin(axis=0))):
+            middle, width = front[rows].mean(axis=0), (np.ptp(front[rows], axis=0) / span).max()
+            room = self._room_beyond(middle)
+            hole = float(depth(middle[None], front, span)[0])
+            is_probed = any((np.abs(middle - place) / span).max() < width / 2 for place in self._places["probe"])
+            if hole > _LARGE_HOLE and is_probed and may_probe and ((room - hole) * span > _OPEN_END * self._size).any():
+                yield from self._offer("whole_between", rows, hole, width / 5)
+            if room > _SMALL_ROOM and (room * span > CLOSE_ENOUGH * self._size).any():
+                spans = min(room, width / 4) * min(2 * width, 1)
+                yield from self._offer("probe", rows, spans, width / 5) if may_probe else ()
+                yield from self._offer("differences", rows, spans, width / 5) if hole < _LARGE_HOLE else ()
+        # Where the front is straight or sags, no weighted sum leads into its holes.
+        for rows in self._pairs(np.array(spread_rows(front / span, _LANDMARKS))):
+            middle = front[rows].mean(axis=0)
+            hole, apart = float(depth(middle[None], front, span)[0]), (np.abs(front - middle) / span).max(axis=1).min()
+            if apart > _NOTABLE_BREAK and 0 < hole < _LARGE_HOLE and (apart * span > _OPEN_END * self._size).any():
+                yield from self._offer("shift_between", rows, apart / 2, apart)
+            if hole > _SMALL_HOLE:
+                yield from self._offer("splice", rows, hole, hole / 2)
+            if self._may_dig and (room := self._room_beyond(middle)) > _NONCONVEX_DEPTH:
+                yield from self._offer("whole_capped", rows, room, _NONCONVEX_WIDTH)
+
+    def _offer(self, move: Move, rows: list[int], spans: float, radius: float) -> Iterator[Option]:
+        ends = self._archive.front[rows]
+        tries = sum((np.abs(ends.mean(axis=0) - place) / self._span).max() < radius for place in self._places[move])
+        if tries < _MOVES[move][0]:
+            apart = (ends[1] - ends[0]) / self._span
+            # The weights under which the two tie, as near to equal shares as that allows.
+            shares = np.maximum(1 - apart * apart.sum() / (apart @ apart), LEAST_SHARE)
+            if move == "shift_between":
+                # Each is pulled toward what the other is better in, first the one that has less far to go.
+                is_first = (apart.max() > -apart.min()) == (tries == 0)
+                rows, shares = (rows, apart < 0) if is_first else (rows[::-1], apart > 0)
+                shares = np.maximum(shares, _LEAST_WEIGHT_SHARE)
+            is_urgent = move == "whole_between" or (move == "shift_between" and self._trust[move] > _DOUBT)
+            priority = np.sqrt(min(spans, 1.0)) * self._trust[move] * _DOUBT**tries
+            yield Option(priority, move, shares / shares.sum() / self._span, rows=rows, is_urgent=is_urgent)
+
+    def _pairs(self, rows: NDArray[np.int64]) -> list[list[int]]:
+        return [rows[list(pair)].tolist() for pair in neighbours(self._archive.front[rows] / self._span)]
+
+    def _room_beyond(self, point: Array) -> float:
+        """Return how many spans lie between the front and the bounds, along the diagonal through a point."""
+        weights = np.array([target.relaxed.weights for target in self.targets])
+        to_bounds = (weights @ point - [target.bound for target in self.targets]) / (weights @ self._span)
+        return float(to_bounds.min() + depth(point[None], self._archive.front, self._span)[0])
