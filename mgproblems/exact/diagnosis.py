@@ -216,7 +216,7 @@ def _explained(point: Point, formulation: Formulation, effort: Effort) -> Diagno
 def _by_capacity(microgrid: Microgrid, is_proven: bool) -> Diagnosis:
     """Without the MILP's answer, list only what is certain: the steps in which demand exceeds all that is installed."""
     need_kw = sum(((1 - load.max_shed) * load.power_kw for load in microgrid.loads), np.zeros(microgrid.steps))
-    lack_kw = need_kw - most_flows_kw(microgrid)[1] - (microgrid.grid.max_import_kw if microgrid.grid else 0)
+    lack_kw = need_kw - most_flows_kw(microgrid, next(iter(microgrid.network.buses)))[1]
     lacks = [
         Violation("power_balance", "", step, None, float(lack_kw[step]), "kW", "demand exceeds supply")
         for step in np.flatnonzero(lack_kw > TOLERANCE * (len(microgrid.devices) + 2)).tolist()

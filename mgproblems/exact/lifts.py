@@ -79,7 +79,7 @@ def device_lifts(microgrid: Microgrid) -> list[list[Lift]]:
     """Return, for each restricting key, a lift for each device that it holds back."""
     fixed = [
         [_lift(kind.field, key, each, changes) for each in getattr(microgrid, kind.field)]
-        for kind in sorted(KINDS, key=lambda kind: not kind.has_choices)
+        for kind in sorted(KINDS, key=lambda kind: kind.role not in ("dispatchable", "scheduled", "link"))
         for key, changes in kind.restrictions.items()
     ]
     eased = [

@@ -61,6 +61,8 @@ def check_losses(losses: Losses, generators: Sequence[Generator]) -> None:
             f"losses, b_per_kw has {len(losses.b_per_kw)} rows, but the case has {len(generators)} generators; "
             "give a row and a column for each, in their order"
         )
+    if len({unit.bus for unit in generators}) > 1:
+        raise ValueError("losses are for generators on one bus; between buses, give each link an efficiency")
     marginal = 2 * np.maximum(losses.matrix_per_kw, 0) @ [unit.max_kw for unit in generators]
     if marginal.max() >= 1:
         raise ValueError(

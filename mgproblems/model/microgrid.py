@@ -1,4 +1,4 @@
-"""The one model: devices on a single bus, over a horizon of equal steps."""
+"""The one model: devices on buses, over a horizon of equal steps."""
 
 import hashlib
 import json
@@ -6,25 +6,28 @@ import math
 import numbers
 from collections import Counter
 from collections.abc import Hashable, Iterable
-from typing import Annotated, Any, Self, cast
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, ValidationError, ValidationInfo, WrapValidator, field_validator, model_validator
 
 from mgproblems.model.clock_series import with_clock_series
-from mgproblems.model.devices import KIND_OF_FIELD, Device, Devices, FlexibleLoad, Grid, Heat, by_kind
+from mgproblems.model.devices import KIND_OF_FIELD, Bus, Device, Devices, FlexibleLoad, Grid, Heat, by_kind
+from mgproblems.model.devices.base import HEAT_BUS
 from mgproblems.model.devices.flexible_load_kind import FlexibleLoadKind
 from mgproblems.model.devices.generator import Generator, held_steps
 from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.functions import UserFunction, functions_among, named, same_choice
 from mgproblems.model.horizon import DAY_H, MOST_STEPS, Horizon
 from mgproblems.model.losses import Losses, check_losses
-from mgproblems.model.objectives import OBJECTIVES
+from mgproblems.model.network import Network
+from mgproblems.model.network_checks import check_network
+from mgproblems.model.objectives import OBJECTIVES, OWNER_TERMS, TERMS, is_built_in, split_owner
 from mgproblems.model.part import Clock, Number, Part, SeriesPath, explain
 from mgproblems.model.periods import period_numbers
 from mgproblems.model.rules import RULE_TABLES, DemandCharge, Limit, Reserve
-from mgproblems.model.series import Array
+from mgproblems.model.series import ANY_FORM, Array
 from mgproblems.runtime.identity import Identity
 
 MOST_DEVICES = 2_000
@@ -33,6 +36,18 @@ MOST_DEVICE_STEPS = 50_000_000
 
 def _name_or_function(value: Any, validate: Any) -> Any:
     return value if isinstance(value, UserFunction) else validate(value)
+
+
+def _number_or_alone(value: Any, validate: Any) -> Any:
+    if isinstance(value, str) and value != "alone":
+        raise ValueError('give a number, or "alone" for an owner\'s optimum without the others')
+    return value if isinstance(value, str) else validate(value)
+
+
+if TYPE_CHECKING:
+    _Cap: TypeAlias = float | Literal["alone"]
+else:
+    _Cap = Annotated[Number, WrapValidator(_number_or_alone), ANY_FORM]
 
 
 class _Purpose(Part):
@@ -48,7 +63,7 @@ class Microgrid(Devices, Horizon, _Purpose):
     Parameters
     ----------
     objectives
-        Names from `OBJECTIVES`, or functions of a batch of `Schedules`.
+        Names from `OBJECTIVES`, or functions of a batch of `Schedules`. ``"cost@north"`` is one owner's cost.
     constraints
         Functions of a batch of `Schedules`, which hold where they are 0 or less.
     step_minutes
@@ -57,15 +72,20 @@ class Microgrid(Devices, Horizon, _Purpose):
         Default: the length of the series.
     start
         When the first step begins, with or without a time zone. Without it, steps are numbered from 0.
-    loads, renewables, generators, batteries, flexible_loads, heaters, heat_stores, limits, demand_charges
+    loads, renewables, generators, batteries, flexible_loads, heaters, heat_stores, stores, links
         Any number of each, as objects or as dictionaries of their keys. In a dictionary, a series may follow the
         clock: ``{"default": 0.2, "periods": [{"from": "16:00", "to": "21:00", "value": 0.5}]}``.
-    grid, heat
-        Leave ``grid`` out for an island, and ``heat`` where none is needed.
+    buses
+        Any beyond ``"main"`` and ``"heat"``, which need no declaring.
+    grid, grids, heat
+        Leave ``grid`` out for an island, and ``heat`` where none is needed. ``grids`` lists several, by name.
+    limits, demand_charges
+        Given likewise.
     reserve
         Power that must be at hand in every step.
     caps
-        The worst value allowed over the horizon, by the name of any of `OBJECTIVES`.
+        The worst value allowed over the horizon, by the name of any built-in objective. For an owner's, ``"alone"``
+        is its optimum with no flow on any link to other owners.
     losses
         What the lines lose of the generators' power.
     """
@@ -76,8 +96,10 @@ class Microgrid(Devices, Horizon, _Purpose):
     limits: tuple[Limit, ...] = ()
     demand_charges: tuple[DemandCharge, ...] = ()
     reserve: Reserve | None = None
-    caps: dict[str, Number] = {}  # noqa: RUF012 (pydantic copies it)
+    caps: dict[str, _Cap] = {}  # noqa: RUF012 (pydantic copies it)
     losses: Losses | None = None
+    buses: tuple[Bus, ...] = ()
+    grids: tuple[Grid, ...] = ()
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **description: Any) -> Self:
@@ -107,9 +129,13 @@ class Microgrid(Devices, Horizon, _Purpose):
     @model_validator(mode="before")
     @classmethod
     def _follow_the_clock(cls, description: Any) -> Any:
-        return with_clock_series(description) if isinstance(description, dict) else description
+        if not isinstance(description, dict):
+            return description
+        if isinstance(description.get("grid"), list | tuple) and not description.get("grids"):
+            description = description | {"grid": None, "grids": description["grid"]}
+        return with_clock_series(description)
 
-    @field_validator("objectives", "constraints", *KIND_OF_FIELD, *RULE_TABLES, mode="before")
+    @field_validator("objectives", "constraints", "buses", "grids", *KIND_OF_FIELD, *RULE_TABLES, mode="before")
     @classmethod
     def _is_in_order(cls, value: Any, info: ValidationInfo) -> Any:
         if isinstance(value, Part | set | frozenset):
@@ -132,7 +158,7 @@ class Microgrid(Devices, Horizon, _Purpose):
         for name in names:
             if ":" in name:
                 raise ValueError(f"a case never runs code; give {name!r} to a problem, a study or --objectives")
-            if name not in OBJECTIVES and not isinstance(name, UserFunction):
+            if not is_built_in(name) and not isinstance(name, UserFunction):
                 raise ValueError(f"{name!r} is no objective; {suggest(name, OBJECTIVES)}")
             if names.count(name) > 1:
                 raise ValueError(f"{name!r} is there twice; remove one")
@@ -147,10 +173,12 @@ class Microgrid(Devices, Horizon, _Purpose):
 
     @field_validator("caps")
     @classmethod
-    def _caps_are_on_objectives(cls, caps: dict[str, float]) -> dict[str, float]:
-        for name in caps:
-            if name not in OBJECTIVES:
+    def _caps_are_on_objectives(cls, caps: dict[str, _Cap]) -> dict[str, _Cap]:
+        for name, cap in caps.items():
+            if not is_built_in(name):
                 raise ValueError(f"{name!r} is no built-in objective; {suggest(name, OBJECTIVES)}")
+            if cap == "alone" and not split_owner(name)[1]:
+                raise ValueError(f'{name} = "alone" is for one owner; name it, as in "{name}@north"')
         return caps
 
     @model_validator(mode="after")
@@ -167,7 +195,9 @@ class Microgrid(Devices, Horizon, _Purpose):
         self.__dict__.update(dict(_spread(self, self.steps)))
         self._check_names()
         self._check_devices()
-        self._check_heat()
+        self._move_heat_devices()
+        check_network(self.network)
+        self._check_owners()
         self._check_rules()
         if self.losses:
             check_losses(self.losses, self.generators)
@@ -177,14 +207,20 @@ class Microgrid(Devices, Horizon, _Purpose):
         for kind, device in by_kind(self):
             kind.check(device, self)
 
-    def _check_heat(self) -> None:
-        heating = self.heaters + self.heat_stores
-        if heating and not self.heat:
-            raise ValueError(f"{heating[0].name!r} gives heat, but nothing needs any; add heat, with a demand_kw")
-        if self.heat and self.heat.demand_kw.any() and not (heating or any(g.heat_recovery for g in self.generators)):
-            raise ValueError(
-                "there is a heat demand, but no generator gives heat; give one a heat_recovery, or add a heater"
-            )
+    def _move_heat_devices(self) -> None:
+        """A boiler or a tank has one bus, so ``bus`` means its ``heat_bus`` where it names none of power."""
+        others = {bus.name for bus in self.buses if not bus.is_power}
+
+        def moved(device: Any) -> Any:
+            is_meant = device.bus in others and device.heat_bus == HEAT_BUS and getattr(device, "cop", None) is None
+            return device._with_values({"heat_bus": device.bus}) if is_meant else device
+
+        self.__dict__.update({field: tuple(map(moved, getattr(self, field))) for field in ("heaters", "heat_stores")})
+
+    def _check_owners(self) -> None:
+        for name in filter(is_built_in, (*self.objectives, *self.caps)):
+            if (owner := split_owner(name)[1]) and owner not in self.owners:
+                raise ValueError(f"{name!r}: no bus has the owner {owner!r}; {suggest(owner, self.owners)}")
 
     def _check_rules(self) -> None:
         for field, table in RULE_TABLES.items():
@@ -196,9 +232,10 @@ class Microgrid(Devices, Horizon, _Purpose):
                     period_numbers(self, rule.period)
                 except ValueError as error:
                     raise ValueError(f"{table} {rule.name!r}, {error}") from None
-        if self.demand_charges and not self.grid:
-            raise ValueError(f"demand_charge {self.demand_charges[0].name!r} needs a grid; add one, or remove it")
-        known = [device.name for device in self.devices] + ["grid"] * bool(self.grid)
+        if self.demand_charges and not (self.network.has_grid and self.network.power_grids()):
+            name, kind = self.demand_charges[0].name, " on power" * self.network.has_grid
+            raise ValueError(f"demand_charge {name!r} needs a grid{kind}; add one, or remove it")
+        known = [part.name for part in self.devices + self._given_grids]
         for limit in self.limits:
             for name in limit.sum:
                 if name not in known:
@@ -225,7 +262,7 @@ class Microgrid(Devices, Horizon, _Purpose):
                 )
 
     def _check_size(self) -> None:
-        count = len(self.devices)
+        count = len(self.devices + self.grids)
         if not self.steps:
             raise ValueError("the horizon has no length; give steps, or a series with one value a step")
         if not count:
@@ -239,10 +276,48 @@ class Microgrid(Devices, Horizon, _Purpose):
     def _check_names(self) -> None:
         derived = [name for kind, device in by_kind(self) for name in kind.reserved_names(device)]
         derived += ["losses"] * bool(self.losses)
-        names = Counter([device.name for device in self.devices] + derived + ["grid"])
+        if self.grid and self.grids:
+            raise ValueError("give either grid or grids; list them all in grids")
+        grids = [grid.name for grid in self._given_grids] or ["grid"]
+        names = Counter([device.name for device in self.devices] + derived + grids)
         name, count = names.most_common(1)[0]
         if count > 1:
             raise ValueError(f"name = {name!r}: a schedule would have two columns {name}_kw; rename the device")
+
+    @property
+    def _given_grids(self) -> tuple[Grid, ...]:
+        return (self.grid,) if self.grid else self.grids
+
+    @property
+    def network(self) -> Network:
+        """Its buses, and how each of `power_columns` reaches them."""
+        if "_network" not in self.__dict__:
+            self.__dict__["_network"] = Network(self, self.buses, self._given_grids, self.heat, self.steps)
+        return cast(Network, self.__dict__["_network"])
+
+    @property
+    def owners(self) -> tuple[str, ...]:
+        """The owners whose terms are counted apart: all, where the case declares a bus or names an owner."""
+        is_named = any(split_owner(name)[1] for name in (*self.objectives, *self.caps) if is_built_in(name))
+        network = self.network
+        return tuple(dict.fromkeys(map(network.owner_of, network.buses))) if self.buses or is_named else ()
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The names of what a schedule adds up to: the site's terms, and then each of the `owners`'."""
+        return TERMS + tuple(f"{term}@{owner}" for owner in self.owners for term in OWNER_TERMS)
+
+    @property
+    def cap_values(self) -> dict[str, float]:
+        """``caps`` as numbers. The MILP finds those that are ``"alone"``, when they are first asked for."""
+        if "alone" not in self.caps.values():
+            return cast(dict[str, float], self.caps)
+        if "_cap_values" not in self.__dict__:
+            from mgproblems.exact.alone import optimum_alone
+
+            found = {name: optimum_alone(self, name) for name, cap in self.caps.items() if cap == "alone"}
+            self.__dict__["_cap_values"] = self.caps | found
+        return cast(dict[str, float], self.__dict__["_cap_values"])
 
     @property
     def devices(self) -> tuple[Device, ...]:
@@ -256,8 +331,8 @@ class Microgrid(Devices, Horizon, _Purpose):
 
     @property
     def power_columns(self) -> tuple[str, ...]:
-        """The columns that make a schedule: one for each device, then ``grid_kw``."""
-        return (*(device.column for device in self.devices), "grid_kw")
+        """The columns that make a schedule: one for each device, then for each grid. An island's ``grid_kw`` is 0."""
+        return tuple(part.column for part in self.network.parts)
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -278,7 +353,7 @@ class Microgrid(Devices, Horizon, _Purpose):
 
     def limit_weights(self, limit: Limit) -> Array:
         """Return a limit's weight on each of `power_columns`."""
-        return np.array([limit.sum.get(name, 0.0) for name in (*(device.name for device in self.devices), "grid")])
+        return np.array([limit.sum.get(name, 0.0) for name in self.network.rows])
 
     def held_steps(self, unit: Generator) -> int:
         """Return for how many steps its minimum up or down time keeps a generator in its initial state."""

@@ -21,6 +21,10 @@ PLANT_COST_TERMS = (
 )
 BATTERY_COST_TERMS = ("battery_upkeep", "battery_switching", "battery_cycling", "stored_value")
 COST_TERMS = PLANT_COST_TERMS + BATTERY_COST_TERMS
+OWNER_TERMS = (*TERMS, "trade")
+"""Each owner has these, as in ``"fuel@north"``. Trade is what it pays to other owners, less what they pay to it."""
+PEAK_TERMS = ("demand_charge", "peak_import")
+"""The owners' peaks need not coincide, so theirs do not add up to the site's."""
 
 
 class Objective(NamedTuple):
@@ -78,7 +82,23 @@ def objective_of(name: str) -> Objective:
     """Return what a name stands for. One that nothing describes is minimised, and has no unit."""
     if isinstance(name, OwnName):
         return name.objective
-    return OBJECTIVES.get(name) or Objective(name, "", {})
+    whole, owner = split_owner(name)
+    if (objective := OBJECTIVES.get(whole)) is None or not owner:
+        return objective or Objective(name, "", {})
+    terms = {**objective.terms, **({"trade": objective.terms["fuel"]} if "fuel" in objective.terms else {})}
+    narrowed = {f"{term}@{owner}": sign for term, sign in terms.items()}
+    return objective._replace(label=f"{objective.label} of {owner}", terms=narrowed)
+
+
+def split_owner(name: str) -> tuple[str, str]:
+    """Return the objective or term in a name such as ``"cost@north"``, and its owner or else ``""``."""
+    whole, _, owner = name.partition("@")
+    return (whole, owner) if owner else (name, "")
+
+
+def is_built_in(name: str) -> bool:
+    """Whether a name is one of `OBJECTIVES`, for the whole site or for any owner."""
+    return not isinstance(name, OwnName) and split_owner(name)[0] in OBJECTIVES
 
 
 def objective_signs(names: Sequence[str]) -> Array:
@@ -120,7 +140,7 @@ def minimised(front: ArrayLike, names: Sequence[str] = ()) -> Array:
     return np.asarray(table.to_numpy(dtype=float) * objective_signs(own))
 
 
-def term_weights(names: Sequence[str]) -> Array:
+def term_weights(names: Sequence[str], terms: Sequence[str] = TERMS) -> Array:
     """Return the matrix, one row an objective and one column a term, that turns terms into ``F``."""
     chosen = [objective_of(name) for name in names]
-    return np.array([[objective.sign * objective.terms.get(term, 0.0) for term in TERMS] for objective in chosen])
+    return np.array([[objective.sign * objective.terms.get(term, 0.0) for term in terms] for objective in chosen])

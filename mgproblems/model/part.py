@@ -23,6 +23,7 @@ SeriesPath: TypeAlias = tuple[str, ...]
 """Where a series lies: ``("loads", "town", "power_kw")``, ``("grid", "buy_price_per_kwh")``."""
 
 _CLOCKS = "_clocks"
+_DERIVED = ("_unit", "_network", "_cap_values")
 
 
 class Clock(NamedTuple):
@@ -73,6 +74,13 @@ class Part(BaseModel, metaclass=_PlainErrors):
     def map_series(self, change: Callable[[SeriesPath, Array], Any]) -> Self:
         """Return a validated copy in which each series is ``change(path, values)``."""
         return type(self)(**self._describe(change))
+
+    def __copy__(self) -> Self:
+        """Leave out what was derived from the keys, since the copy may get others."""
+        copy = super().__copy__()
+        for key in _DERIVED:
+            copy.__dict__.pop(key, None)
+        return copy
 
     def _was_given(self, key: str) -> bool:
         return key in self.model_fields_set

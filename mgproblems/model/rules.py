@@ -36,7 +36,7 @@ class Limit(_Rule):
     Parameters
     ----------
     sum
-        A weight for each device's name, or for ``grid``. Each power has the sign of its own column: a battery's
+        A weight for each device's or grid's name. Each power has the sign of its own column: a battery's
         is positive when it discharges, a load's when it draws, and the grid's when it imports.
     min_kw, max_kw
         Bounds in each step. They may be series.
@@ -110,7 +110,8 @@ class Reserve(Part):
     """Power that must be at hand in every step, beyond what is delivered.
 
     It is met by the unused capacity of running generators, and by each battery's unused discharge power, as far as
-    its energy above ``min_soc`` at the step's end lasts for ``duration_h``. The grid does not count.
+    its energy above ``min_soc`` at the step's end lasts for ``duration_h``. No grid counts, and only
+    buses of power do.
 
     Parameters
     ----------
@@ -127,9 +128,6 @@ class Reserve(Part):
 
 
 def limits_among(limits: Iterable[Limit], names: Collection[str]) -> list[Limit]:
-    """Return the limits of a site that has only the devices named, and its grid. One that names none is dropped."""
-    kept = (
-        (limit, {name: weight for name, weight in limit.sum.items() if name in names or name == "grid"})
-        for limit in limits
-    )
+    """Return the limits of a site that has only the devices and grids named. One that names none is dropped."""
+    kept = ((limit, {name: weight for name, weight in limit.sum.items() if name in names}) for limit in limits)
     return [limit.replace(sum=weights) for limit, weights in kept if any(weights.values())]

@@ -89,7 +89,7 @@ def without_devices(site: Microgrid, names: Collection[str]) -> Microgrid:
 
 
 def _changes_without(site: Microgrid, names: Collection[str]) -> dict[str, Any]:
-    kept = {device.name for device in site.devices} - set(names)
+    kept = site.network.rows.keys() - set(names)
     devices = changed_devices(site, lambda _, device: device if device.name in kept else None)
     changes: dict[str, Any] = {**devices, "limits": limits_among(site.limits, kept)}
     if site.losses:

@@ -79,7 +79,7 @@ def _without_batteries(result: DispatchResult, deadline: float) -> Account | str
     if own := result.microgrid.functions:
         return f"the MILP cannot read {', '.join(own)}; solve a copy of the case that has no battery"
     site = without_batteries(result.microgrid, stationary_batteries(result.microgrid))
-    has_choices = any(kind.has_choices for kind, _ in by_kind(site))
+    has_choices = any(kind.has_choices(each) for kind, each in by_kind(site))
     if site.steps * len(site.devices) > (_MOST_DEVICE_STEPS_WITH_CHOICES if has_choices else _MOST_DEVICE_STEPS):
         return f"this horizon is too long for one MILP; {_USE_OPERATE}"
     money, caps = _aim(result, site)

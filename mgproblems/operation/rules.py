@@ -10,8 +10,8 @@ from mgproblems.engine.balancing.trials import clip
 from mgproblems.model import Battery, Microgrid
 from mgproblems.model.devices import State
 from mgproblems.model.devices.base import at_step
-from mgproblems.model.devices.battery import needed_soc
 from mgproblems.model.devices.kind import Reach
+from mgproblems.model.devices.store import needed_soc
 from mgproblems.model.series import Array
 from mgproblems.operation.calendar import Calendar
 from mgproblems.operation.window_ends import UNHURRIED, final_soc_of

@@ -5,7 +5,7 @@ import numpy as np
 from mgproblems.model import Battery, Microgrid
 from mgproblems.model.devices import changed_devices, in_role
 from mgproblems.model.devices.base import at_step
-from mgproblems.model.devices.battery import needed_soc, soc_gains
+from mgproblems.model.devices.store import needed_soc, soc_gains
 from mgproblems.model.series import at_end
 
 UNHURRIED = 0.5

@@ -33,6 +33,7 @@ class Audit:
         The case's objectives by name, each with its own sign: income is positive.
     terms
         Every cost term, the revenue, emissions (kg), grid import (kWh), battery wear (kWh) and peak import (kW).
+        Where the case declares buses, also each owner's, as in ``"fuel@north"``.
     battery_life_years
         For each battery with a ``wear`` table: its life if every horizon were like this one.
     """
@@ -72,7 +73,7 @@ def audit(microgrid: Microgrid, schedule: pd.DataFrame, *, balance_tolerance_kw:
     schedule
         A row for each step, with the powers in kW.
     balance_tolerance_kw
-        How far a balance of power or heat may miss.
+        How far a bus's balance may miss.
 
     Returns
     -------
@@ -94,21 +95,22 @@ def audit(microgrid: Microgrid, schedule: pd.DataFrame, *, balance_tolerance_kw:
     powers_kw = schedule_powers(microgrid, schedule)
     power_kw = dict(zip(microgrid.power_columns, powers_kw, strict=True))
     auditor = Auditor(microgrid)
-    for kind, device in by_kind(microgrid):
-        getattr(auditor, f"check_{kind.table}")(device, power_kw[device.column])
-    auditor.check_grid(microgrid.grid, power_kw["grid_kw"])
+    network = microgrid.network
+    tables = [kind.table for kind, _ in by_kind(microgrid)] + ["grid"] * len(network.grids)
+    for table, part, owner in zip(tables, network.parts, network.owners, strict=True):
+        auditor.owner = owner
+        getattr(auditor, f"check_{table}")(part, power_kw[part.column])
     if microgrid.losses:
-        auditor.surplus_kw -= microgrid.losses.lost_kw(
-            np.array([power_kw[unit.column] for unit in microgrid.generators])
-        )
+        generators_kw = np.array([power_kw[unit.column] for unit in microgrid.generators])
+        auditor.surplus_kw[microgrid.generators[0].bus] -= microgrid.losses.lost_kw(generators_kw)
     auditor.check_balances(balance_tolerance_kw)
     for limit in microgrid.limits:
         auditor.check_limit(limit, microgrid.limit_weights(limit) @ powers_kw)
-    for charge in microgrid.demand_charges:
-        auditor.record_demand_charge(charge, power_kw["grid_kw"])
+    for owner in ("", *microgrid.owners):
+        auditor.record_peaks(network.import_kw(powers_kw, owner), owner)
     if microgrid.reserve:
         auditor.flag("reserve", "", reserve_kw(microgrid) - auditor.reserve_kw, "the reserve falls short")
-    for name, cap in microgrid.caps.items():
+    for name, cap in microgrid.cap_values.items():
         auditor.check_cap(name, cap)
     terms = {term: float(value) for term, value in auditor.terms.items()}
     batch = Schedules(microgrid, powers_kw[None], np.array([list(terms.values())]))

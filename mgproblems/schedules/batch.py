@@ -16,7 +16,7 @@ from mgproblems.model.devices import by_kind
 from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.functions import Function, UserFunction
 from mgproblems.model.microgrid import Microgrid
-from mgproblems.model.objectives import OBJECTIVES, TERMS
+from mgproblems.model.objectives import is_built_in, objective_of
 from mgproblems.model.series import Array
 from mgproblems.schedules.frames import LOSSES_COLUMN, derived_columns
 
@@ -55,6 +55,10 @@ class Schedules:
         return derived_columns(self.microgrid)
 
     @functools.cached_property
+    def _term_columns(self) -> dict[str, int]:
+        return {term: column for column, term in enumerate(self.microgrid.terms)}
+
+    @functools.cached_property
     def time(self) -> pd.Index:
         """When each step begins; or its number, if the case has no start."""
         return self.microgrid.times
@@ -87,8 +91,8 @@ class Schedules:
     def __getitem__(self, name: str) -> Array:
         if not isinstance(name, str):
             raise _UnknownColumn(f'Give one column\'s name, as in schedules["grid_kw"], not {reprlib.repr(name)}.')
-        if name in OBJECTIVES and name not in TERMS:
-            return np.sum([sign * self[term] for term, sign in OBJECTIVES[name].terms.items()], axis=0)
+        if name not in self._term_columns and self._knows(name):
+            return np.sum([sign * self[term] for term, sign in objective_of(name).terms.items()], axis=0)
         if name == LOSSES_COLUMN and (losses := self.microgrid.losses):
             # Read like this, they tell a search that the function depends on the generators.
             return losses.lost_kw(np.stack([self[unit.column] for unit in self.microgrid.generators], axis=1))
@@ -96,11 +100,16 @@ class Schedules:
         self._read[name] = None
         return values
 
+    def _knows(self, name: str) -> bool:
+        """Whether a name is a term, or a built-in objective of the site or of one of its owners."""
+        known = self._term_columns
+        return name in known or (is_built_in(name) and next(iter(objective_of(name).terms)) in known)
+
     def _work_out(self, name: str) -> Array:
         if name in self._rows:
             return np.asarray(self._power_kw[:, self._rows[name]].sum(axis=1) + 0.0)
-        if name in TERMS:
-            return self._terms[:, TERMS.index(name)].copy()
+        if name in self._term_columns:
+            return self._terms[:, self._term_columns[name]].copy()
         if name not in self._derived:
             raise _UnknownColumn(f"The schedules have no column {name!r}; {suggest(name, self.columns)}")
         source, derive = self._derived[name]
@@ -118,7 +127,7 @@ class Schedules:
         """Return copies of the first schedule in which ``given`` arrays stand for columns or terms."""
         batch, count = copy.copy(self), len(next(iter(given.values())))
         batch._power_kw = np.broadcast_to(self._power_kw[0], (count, *self._power_kw.shape[1:]))
-        batch._terms, batch._given = np.broadcast_to(self._terms[0], (count, len(TERMS))), given
+        batch._terms, batch._given = np.broadcast_to(self._terms[0], (count, self._terms.shape[1])), given
         return batch
 
     def _as_part_of(self, columns: Sequence[str], owners: Mapping[str, str], time: pd.Index) -> Self:
@@ -136,15 +145,15 @@ class _Terms(Mapping[str, Array]):
         self._schedules = schedules
 
     def __getitem__(self, term: str) -> Array:
-        if term not in TERMS and term not in OBJECTIVES:
-            raise _UnknownColumn(f"There is no term {term!r}; {suggest(term, TERMS)}")
+        if not isinstance(term, str) or not self._schedules._knows(term):
+            raise _UnknownColumn(f"There is no term {term!r}; {suggest(term, list(self))}")
         return self._schedules[term]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(TERMS)
+        return iter(self._schedules._term_columns)
 
     def __len__(self) -> int:
-        return len(TERMS)
+        return len(self._schedules._term_columns)
 
     def __repr__(self) -> str:
         return repr(dict(self))
@@ -231,7 +240,7 @@ def inputs_of(name: UserFunction, microgrid: Microgrid) -> tuple[str, ...]:
     for row, (kind, device) in enumerate(by_kind(microgrid)):
         least_kw, most_kw = kind.range_kw(device, microgrid)
         power_kw[:, row] = least_kw + power_kw[:, row] * np.subtract(most_kw, least_kw)
-    schedules = Schedules(microgrid, power_kw, 1 + random_state.random((_PROBED_ROWS, len(TERMS))))
+    schedules = Schedules(microgrid, power_kw, 1 + random_state.random((_PROBED_ROWS, len(microgrid.terms))))
     # Its faults are reported when it meets real schedules.
     with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
         name.function(schedules)

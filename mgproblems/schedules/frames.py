@@ -53,7 +53,7 @@ def schedule_powers(microgrid: Microgrid, schedule: pd.DataFrame) -> Array:
     power_kw = np.zeros((len(columns), microgrid.steps))
     for row, column in enumerate(columns):
         if column not in schedule:
-            if column == "grid_kw" and microgrid.grid is None:
+            if column == "grid_kw" and not microgrid.network.has_grid:
                 continue
             raise InputError(f"The schedule has no column {column!r}; it needs {', '.join(columns)}.")
         if schedule[column].ndim > 1:

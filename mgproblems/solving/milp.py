@@ -73,7 +73,7 @@ def solve_exact(
     started_s = time.perf_counter()
     settings: dict[str, Any] = {"points": n_points, "gap": gap, "time_limit_s": time_limit_s}
     is_long = microgrid.steps * len(microgrid.devices) > _LONG_DEVICE_STEPS and len(microgrid.objectives) <= 3
-    if is_long and (time_limit_s or any(kind.has_choices for kind, _ in by_kind(microgrid))):
+    if is_long and (time_limit_s or any(kind.has_choices(each) for kind, each in by_kind(microgrid))):
         plan_effort(microgrid, gap, time_limit_s, None)
         check_count("n_points", n_points, 1)
         found = _searched(microgrid, n_points, time_limit_s, progress)

@@ -22,7 +22,7 @@ from mgproblems.engine.balancing.state import complete_state
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.checks import check_count, check_seed
 from mgproblems.model.devices import State, in_role
-from mgproblems.model.devices.battery import stored_energy_kwh
+from mgproblems.model.devices.store import stored_energy_kwh
 from mgproblems.model.functions import check_free_names
 from mgproblems.model.series import Array
 from mgproblems.model.variants import with_payments

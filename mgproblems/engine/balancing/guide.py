@@ -7,7 +7,7 @@ import numpy as np
 from mgproblems.engine.balancing.tallies import Tallies
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import State, by_kind, in_role
-from mgproblems.model.devices.battery import stored_energy_kwh
+from mgproblems.model.devices.store import stored_energy_kwh
 from mgproblems.model.series import Array
 
 # A tariff's peak, or the dearest hours of a market's day. The share is assumed.

@@ -11,8 +11,8 @@ from mgproblems.engine.balancing.trials import BalanceFirst, cost_per_h, rows_in
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import State, by_kind
 from mgproblems.model.devices.base import at_step
-from mgproblems.model.devices.battery import idle_energy_kwh, power_to_soc_kw
 from mgproblems.model.devices.kind import Reach
+from mgproblems.model.devices.store import idle_energy_kwh, power_to_soc_kw
 from mgproblems.model.limits import loss_range_kw, reserve_kw
 
 

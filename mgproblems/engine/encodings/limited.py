@@ -86,7 +86,10 @@ class LimitedEncoding(DecodedEncoding):
 
     def _settled_ranges_kw(self, microgrid: Microgrid) -> dict[int, tuple[Array, Array]]:
         """Return, by row, the range of each column that the decoder settles by price."""
-        plant, (most_use_kw, most_supply_kw) = self.plant, most_flows_kw(microgrid)
+        plant, (most_use_kw, most_supply_kw) = (
+            self.plant,
+            most_flows_kw(microgrid, next(iter(microgrid.network.buses)), len(microgrid.devices)),
+        )
         ranges_kw = [(load["power_kw"] - load["sheddable_kw"], load["power_kw"]) for load in plant.loads]
         ranges_kw += [(source["least_kw"], source["available_kw"]) for source in plant.renewables]
         grid_kw = (

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mgproblems.model.devices import FlexibleLoad, Load, Renewable
-from mgproblems.model.devices.battery import MOST_WEAR_POINTS, Battery, Wear, battery_limits_kw
+from mgproblems.model.devices.battery import MOST_WEAR_POINTS, Battery, Wear
 from mgproblems.model.devices.curves import MOST_COEFFICIENTS, DataSheet
 from mgproblems.model.devices.generator import SAME_TIME_H, Generator, must_run_steps
-from mgproblems.model.limits import energy_limits_kwh
+from mgproblems.model.devices.store import store_limits_kw
 from mgproblems.model.microgrid import Microgrid
+from mgproblems.model.recovery import energy_limits_kwh
 from mgproblems.model.series import Array
 
 Records: TypeAlias = NDArray[Any]
@@ -114,7 +115,8 @@ def pack(microgrid: Microgrid) -> Plant:
         n_rows=len(row) + 1,
     )
     for key, values in microgrid.grid or ():
-        plant.steps[key] = values
+        if key not in ("name", "bus"):
+            plant.steps[key] = values
     if microgrid.heat:
         plant.steps["heat_kw"] = microgrid.heat.demand_kw
     _narrow_grid_limits(plant, further_kw)
@@ -198,7 +200,7 @@ def _battery(microgrid: Microgrid, battery: Battery, row: int) -> dict[str, Any]
     wear = battery.wear or Wear(soc=(0.0, 1.0), weight=(1.0, 1.0))
     life = battery.cycle_life
     final_least_kwh, final_most_kwh = battery.final_range_kwh()
-    discharge_kw, charge_kw = battery_limits_kw(battery, microgrid.step_h)
+    discharge_kw, charge_kw = store_limits_kw(battery, microgrid.step_h)
     return dict(battery) | {
         "row": row,
         "initial_kwh": battery.initial_soc * battery.capacity_kwh,
@@ -219,7 +221,7 @@ def _battery(microgrid: Microgrid, battery: Battery, row: int) -> dict[str, Any]
 
 
 def _energy_limits(microgrid: Microgrid, battery: Battery) -> dict[str, Any]:
-    limits = (*energy_limits_kwh(microgrid, battery), *battery_limits_kw(battery, microgrid.step_h))
+    limits = (*energy_limits_kwh(microgrid, battery), *store_limits_kw(battery, microgrid.step_h))
     fields = dict(zip(("lower_kwh", "upper_kwh", "discharge_kw", "charge_kw"), limits, strict=True))
     return fields | {"rated_kw": battery.max_discharge_kw, "drain_kwh": battery.drain_kw * microgrid.step_h}
 

@@ -8,8 +8,9 @@ from mgproblems.exact.rows.curves import Curve, Layers
 from mgproblems.exact.rows.program import Columns, Linear, Program, earlier, scaled
 from mgproblems.exact.rows.site import Choice, Site, TwoWay
 from mgproblems.model.devices import TOLERANCE
-from mgproblems.model.devices.battery import Battery, CycleLife, Wear, battery_limits_kw
-from mgproblems.model.limits import energy_limits_kwh
+from mgproblems.model.devices.battery import Battery, CycleLife, Wear
+from mgproblems.model.devices.store import store_limits_kw
+from mgproblems.model.recovery import energy_limits_kwh
 from mgproblems.model.series import Array
 
 
@@ -25,7 +26,7 @@ class _Store(NamedTuple):
 
 def add_battery(site: Site, battery: Battery) -> None:
     """Write a battery's rules and terms. Its forward flow is discharge."""
-    flow = site.two_way(*battery_limits_kw(battery, site.step_h))
+    flow = site.two_way(*store_limits_kw(battery, site.step_h))
     site.connect(battery.column, [(1, flow.forward), (-1, flow.backward)], 1)
     site.store_flows += [flow.forward, flow.backward]
     site.record_rate("battery_upkeep", [(battery.cost_per_kwh, flow.forward), (battery.cost_per_kwh, flow.backward)])

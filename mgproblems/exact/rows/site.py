@@ -52,7 +52,9 @@ class Site:
         self.steps, self.step_h = microgrid.steps, microgrid.step_h
         self.each_step = np.arange(self.steps)
         self.program = Program()
-        self.most_use_kw, self.most_supply_kw = most_flows_kw(microgrid)
+        self.most_use_kw, self.most_supply_kw = most_flows_kw(
+            microgrid, next(iter(microgrid.network.buses)), len(microgrid.devices)
+        )
         demand_kw = profile_kw(microgrid, "demand").max()
         heat_kw = microgrid.heat.demand_kw.max() if microgrid.heat else 0.0
         self.unit_kw = unit_for(demand_kw or self.most_use_kw.max() or self.most_supply_kw.max() or heat_kw)

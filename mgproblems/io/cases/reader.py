@@ -33,7 +33,8 @@ FORMAT = 1
 SINGLE_TABLES = (*(field for field in SERIES_OF_FIELD if field not in LISTED_TABLES), "caps", "losses")
 """The tables of which a microgrid has at most one."""
 
-_FIELDS = {table: field for field, table in LISTED_TABLES.items()}
+# There may be one [grid] or several [[grid]].
+_FIELDS = {table: field for field, table in LISTED_TABLES.items() if table != "grid"}
 _SINGLE_TABLES = ("horizon", *SINGLE_TABLES)
 _TOP_KEYS = ("format", "name", "objectives", *_FIELDS, *_SINGLE_TABLES)
 _TABLE_FOR = {
@@ -171,9 +172,10 @@ def _horizon(case: dict[str, Any]) -> Horizon:
             shown = key if isinstance(value, dict | list) else f"{key} = {reprlib.repr(value)}"
             remedy = f"write it as a [[{_TABLE_FOR[key]}]]." if key in _TABLE_FOR else suggest(key, _TOP_KEYS)
             raise InputError(f"{shown}: unknown key; {remedy}")
-        if key in _FIELDS and not (isinstance(value, list) and all(isinstance(table, dict) for table in value)):
+        is_listed = isinstance(value, list) and all(isinstance(table, dict) for table in value)
+        if key in _FIELDS and not is_listed:
             raise InputError(f"{key} is a list of tables; begin each one with [[{key}]], in double brackets.")
-        if key in _SINGLE_TABLES and not isinstance(value, dict):
+        if key in _SINGLE_TABLES and not (isinstance(value, dict) or (key == "grid" and is_listed)):
             raise InputError(f"{key} is one table; begin it with [{key}], in single brackets.")
     _check_size(case, 1)
     return validated(Horizon, case.get("horizon", {}), "horizon, ")
@@ -257,7 +259,8 @@ def _description(
             with _within(slot):
                 slot.owner[slot.key] = series_values(slot, sources, span)
     horizon = {"start": span.start(), "steps": span.steps, "step_minutes": own.step_minutes or span.step_ms / MINUTE_MS}
-    description = {_FIELDS.get(key, key): value for key, value in case.items() if key != "horizon"}
+    fields = _FIELDS | ({"grid": "grids"} if isinstance(case.get("grid"), list) else {})
+    description = {fields.get(key, key): value for key, value in case.items() if key != "horizon"}
     return {"name": path.stem} | description | horizon
 
 

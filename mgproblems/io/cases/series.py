@@ -54,6 +54,8 @@ def series_slots(case: dict[str, Any]) -> Iterator[Slot]:
     for field, keys in SERIES_OF_FIELD.items():
         kind = LISTED_TABLES.get(field, field)
         tables = case.get(kind)
+        if kind == "grid" and isinstance(tables, list) != (field in LISTED_TABLES):
+            continue
         for number, table in enumerate(tables if isinstance(tables, list) else [tables], start=1):
             if not isinstance(table, dict):
                 continue

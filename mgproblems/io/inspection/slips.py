@@ -47,7 +47,7 @@ def _size_slips(microgrid: Microgrid) -> Iterator[str]:
         )
     use_kw = demand_kw + export_kw + sum(np.max(battery.max_charge_kw) for battery in in_role(microgrid, "storage"))
     drawing = by_kind(microgrid, "scheduled", "heating")
-    use_kw += sum(kind.most_flows_kw(each, microgrid)[0].max() for kind, each in drawing)
+    use_kw += sum(-kind.bus_sign(each) * np.max(kind.range_kw(each, microgrid)[1]) for kind, each in drawing)
     for plant in in_role(microgrid, "renewable"):
         peak_kw = plant.available_kw.max()
         if peak_kw > 50 * use_kw > 0:

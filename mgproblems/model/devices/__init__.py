@@ -11,13 +11,15 @@ from mgproblems.model.devices.flexible_load_kind import FlexibleLoadKind
 from mgproblems.model.devices.generator import Generator, GeneratorKind
 from mgproblems.model.devices.heating import Heater, HeaterKind, HeatStore, HeatStoreKind
 from mgproblems.model.devices.kind import Kind, Role
+from mgproblems.model.devices.link import Link, LinkKind
 from mgproblems.model.devices.load import Load, LoadKind
-from mgproblems.model.devices.networks import NETWORK_SERIES, Grid, Heat
+from mgproblems.model.devices.networks import NETWORK_SERIES, Bus, Grid, Heat
 from mgproblems.model.devices.renewable import Renewable, RenewableKind
+from mgproblems.model.devices.store import Store, StoreKind
 from mgproblems.model.part import Part, SeriesPath
 from mgproblems.model.rules import RULE_SERIES
 
-__all__ = ["TOLERANCE", "Depreciation", "Device", "FlexibleLoad", "Grid", "Heat", "Load", "Renewable"]
+__all__ = ["TOLERANCE", "Bus", "Depreciation", "Device", "FlexibleLoad", "Grid", "Heat", "Load", "Renewable"]
 
 KINDS: tuple[Kind[Any], ...] = (
     LoadKind(),
@@ -27,6 +29,8 @@ KINDS: tuple[Kind[Any], ...] = (
     FlexibleLoadKind(),
     HeaterKind(),
     HeatStoreKind(),
+    StoreKind(),
+    LinkKind(),
 )
 """In the order of a schedule's columns."""
 
@@ -49,6 +53,8 @@ class Devices(Part):
     flexible_loads: tuple[FlexibleLoad, ...] = ()
     heaters: tuple[Heater, ...] = ()
     heat_stores: tuple[HeatStore, ...] = ()
+    stores: tuple[Store, ...] = ()
+    links: tuple[Link, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -58,13 +64,14 @@ class State:
     Attributes
     ----------
     soc
-        Each battery's and heat store's state of charge, from 0 to 1. It may lie outside a battery's limits.
+        Each store's state of charge, from 0 to 1. It may lie outside its limits.
     battery_mode
         1 if the battery discharged in the last step, −1 if it charged, else 0.
     output_kw
-        Each generator's output. Below half its ``min_kw`` it counts as off; else it is brought within its limits.
+        Each generator's output, and each switched link's input. Below half its ``min_kw`` it counts as off; else it is
+        brought within its limits.
     state_h
-        For how long each generator has been on, or off.
+        For how long each of those has been on, or off.
     jobs
         For each flexible load that has begun in its present window: the hours that it has run, and the kWh taken.
     peak_kw

@@ -1,9 +1,9 @@
 """What all devices share. Units are in the names."""
 
-from typing import Annotated, Any
+from typing import Annotated, NamedTuple, TypeAlias
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from mgproblems.model.part import NonNegative, Number, Part, Positive, PositiveShare, Share
 from mgproblems.model.series import Array
@@ -11,13 +11,30 @@ from mgproblems.model.series import Array
 TOLERANCE = 1e-4
 """How far, in kW or kWh, a schedule may miss a rule. A unit whose power is within it is off or idle."""
 
+MAIN_BUS, HEAT_BUS = "main", "heat"
+"""The two buses that need no table."""
+
+Name: TypeAlias = Annotated[str, Field(strict=True, min_length=1, max_length=200)]
+
 _HOURS_PER_YEAR = 8760
+
+
+class Port(NamedTuple):
+    """A bus gets ``forward`` times a positive power of a column, and ``backward`` times a negative one."""
+
+    bus: str
+    forward: Array | float
+    backward: Array | float = 0.0
+
+    def supply_kw(self, power_kw: Array | float) -> Array:
+        """Return what the bus gets at some powers, whose last axis is time."""
+        return np.asarray(power_kw * np.where(np.greater(power_kw, 0), self.forward, self.backward))
 
 
 class Device(Part):
     """Anything with a name, and so with a ``<name>_kw`` column in a schedule."""
 
-    name: Annotated[str, Field(strict=True, min_length=1, max_length=200)]
+    name: Name
 
     @property
     def column(self) -> str:
@@ -30,23 +47,10 @@ def at_step(value: Array | float, step: int) -> float:
     return float(value[step] if isinstance(value, np.ndarray) else value)
 
 
-class Store(Device):
-    """A device with a state of charge, and a ``final_soc``."""
+class OnBus(Device):
+    """A device whose power flows to or from one ``bus``."""
 
-    @field_validator("min_soc", "max_soc", "initial_soc", "final_soc", mode="before", check_fields=False)
-    @classmethod
-    def _is_no_percentage(cls, soc: Any) -> Any:
-        if isinstance(soc, int | float) and 1 < soc <= 100:
-            raise ValueError(f"a state of charge is a share from 0 to 1; for {soc:g}%, write {soc / 100:g}")
-        return soc
-
-    @field_validator("final_soc", mode="before", check_fields=False)
-    @classmethod
-    def _is_a_policy_or_a_number(cls, value: Any) -> Any:
-        is_number = isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value <= 100
-        if not is_number and not (isinstance(value, str) and value in ("initial", "free")):
-            raise ValueError('use "initial", "free" or a number from 0 to 1')
-        return value
+    bus: Name = MAIN_BUS
 
 
 class Depreciation(Part):
@@ -65,7 +69,7 @@ class Depreciation(Part):
         return self.install_cost_per_kw * annuity / (_HOURS_PER_YEAR * self.capacity_factor)
 
 
-class Source(Device):
+class Source(OnBus):
     """A device with upkeep (``cost_per_kwh``) and ``depreciation``, both on the energy that it delivers."""
 
     cost_per_kwh: Number = 0.0

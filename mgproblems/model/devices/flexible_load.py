@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import StrictBool, model_validator
 
-from mgproblems.model.devices.base import TOLERANCE, Device
+from mgproblems.model.devices.base import TOLERANCE, OnBus
 from mgproblems.model.horizon import DAY_H, Horizon
 from mgproblems.model.part import NonNegative, Positive, require_order
 from mgproblems.model.series import Array, Switch
@@ -15,7 +15,7 @@ from mgproblems.model.series import Array, Switch
 _REPLACED_BY_PROFILE = ("min_kw", "max_kw", "duration_h", "energy_kwh")
 
 
-class FlexibleLoad(Device):
+class FlexibleLoad(OnBus):
     """A job that runs once for ``duration_h`` and takes exactly ``energy_kwh``.
 
     It lies inside ``[earliest_h, latest_h)``, counted from the horizon's start, and draws between ``min_kw``
@@ -27,6 +27,10 @@ class FlexibleLoad(Device):
         1 in the steps in which it may run, and 0 in the others.
     interruptible
         Whether it may run in pieces.
+    min_up_h, start_cost
+        The least length of each of those pieces, and its cost.
+    initial_state_h
+        For how long a piece has run before the first step.
     profile_kw
         One fixed power for each running step, in place of ``min_kw``, ``max_kw``, ``duration_h`` and ``energy_kwh``.
     """
@@ -40,6 +44,9 @@ class FlexibleLoad(Device):
     available: Switch = 1.0
     interruptible: StrictBool = False
     profile_kw: tuple[NonNegative, ...] = ()
+    min_up_h: NonNegative = 0.0
+    start_cost: NonNegative = 0.0
+    initial_state_h: NonNegative = 0.0
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -52,6 +59,10 @@ class FlexibleLoad(Device):
             raise ValueError("profile_kw begins or ends with no power; leave those steps out")
         if self.interruptible and min(self.profile_kw, default=1) <= 10 * TOLERANCE:
             raise ValueError("in an interruptible job, a step of profile_kw with no power is a pause; leave it out")
+        if self.counts_pieces and not self.interruptible:
+            raise ValueError(
+                "min_up_h and start_cost are for each piece of a job; set interruptible = true, or remove them"
+            )
         require_order(self, "min_kw", "max_kw")
         if self.latest_h < self.earliest_h <= DAY_H:
             raise ValueError(
@@ -67,6 +78,21 @@ class FlexibleLoad(Device):
         """The most that it draws in any step."""
         return self.max_kw or max(self.profile_kw)
 
+    @property
+    def counts_pieces(self) -> bool:
+        """Whether its pieces have a least length or a cost."""
+        return bool(self.min_up_h or self.start_cost)
+
+    @property
+    def lowest_on_kw(self) -> float:
+        """``min_kw``; where pieces count, enough to tell one from a pause by its power alone."""
+        return max(self.min_kw or 0.0, min(10 * TOLERANCE, self.highest_kw) * self.counts_pieces)
+
+    def held_steps(self, horizon: Horizon) -> int:
+        """Return for how many steps a piece that has begun must go on."""
+        left_h = self.min_up_h - self.initial_state_h if self.initial_state_h else 0.0
+        return min(horizon.whole_steps(left_h), self.running_steps(horizon))
+
     def running_steps(self, horizon: Horizon) -> int:
         """Return for how many steps it runs."""
         return len(self.profile_kw) or max(1, horizon.whole_steps(self.duration_h or 0))
@@ -76,7 +102,7 @@ class FlexibleLoad(Device):
         if self.profile_kw:
             return np.array(self.profile_kw), np.array(self.profile_kw)
         steps = self.running_steps(horizon)
-        return np.full(steps, self.min_kw), np.full(steps, self.max_kw)
+        return np.full(steps, self.lowest_on_kw), np.full(steps, self.max_kw)
 
     def needed_kwh(self, horizon: Horizon) -> float:
         """Return the energy that it takes."""

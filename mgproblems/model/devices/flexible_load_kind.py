@@ -18,12 +18,16 @@ class FlexibleLoadKind(Kind[FlexibleLoad]):
     colours = tuple(("purple", lightness) for lightness in (0, -0.5, 0.7, -0.25, 0.35, -0.75))
     series: ClassVar = {"available": SeriesKey("share")}
     state_keys: ClassVar = {"jobs": StateKey(0, math.inf, "the hours run and the kWh taken", length=2)}
-    is_timed = has_choices = True
+    restrictions: ClassVar = {"min_up_h": {"min_up_h": 0.0}}
+    is_timed = True
+
+    def has_choices(self, device: FlexibleLoad) -> bool:
+        return True
 
     def range_kw(self, device: FlexibleLoad, horizon: Horizon) -> tuple[float, float]:
         return 0.0, device.highest_kw
 
-    def firm_supply_kw(self, device: FlexibleLoad, horizon: Horizon, has_heat: bool) -> tuple[float, Array]:
+    def firm_supply_kw(self, device: FlexibleLoad, horizon: Horizon, is_heat_led: bool) -> tuple[float, Array]:
         steady_kw = device.needed_kwh(horizon) / (device.running_steps(horizon) * horizon.step_h)
         most_kw = np.zeros(horizon.steps)
         most_kw[device.open_steps(horizon)] = -max(device.profile_kw, default=steady_kw)
@@ -42,6 +46,10 @@ class FlexibleLoadKind(Kind[FlexibleLoad]):
             raise ValueError(
                 f"flexible_load {device.name!r}, available: between earliest_h and latest_h it is not 1 for the "
                 f"{duration} steps{' in a row' * (not device.interruptible)} that the job needs; widen either"
+            )
+        if horizon.whole_steps(device.min_up_h) > duration and not device.initial_state_h:
+            raise ValueError(
+                f"flexible_load {device.name!r}, min_up_h = {device.min_up_h:g}: the whole job is shorter; lower it"
             )
         least_kwh, most_kwh = (limit.sum() * horizon.step_h for limit in device.running_limits_kw(horizon))
         if (

@@ -9,12 +9,12 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, StrictBool, WrapValidator, model_validator
 
-from mgproblems.model.devices.base import TOLERANCE, Source
+from mgproblems.model.devices.base import HEAT_BUS, TOLERANCE, Name, Source
 from mgproblems.model.devices.curves import Curve, DataSheet, ExponentialEmissions, Polynomial, ValvePoint, value_at
 from mgproblems.model.devices.kind import Column, DeviceState, Kind, Reach, StateKey
 from mgproblems.model.horizon import Horizon
 from mgproblems.model.part import NonNegative, Positive, Share, require_order
-from mgproblems.model.series import ANY_FORM, LARGEST_VALUE, Array, SeriesKey, VaryingShare
+from mgproblems.model.series import ANY_FORM, LARGEST_VALUE, Array, SeriesKey, Varying, VaryingNonNegative, VaryingShare
 
 MOST_VALVE_POINTS = 60
 SAME_TIME_H = 1e-7
@@ -40,6 +40,8 @@ class Generator(Source):
     ----------
     ramp_kw_per_h
         Also binds at a start or a stop, but is then never less than ``min_kw``. Default: no limit.
+    max_start_kw, max_stop_kw
+        The most in the first step after a start, and in the last before a stop, in place of what the ramp allows.
     min_up_h, min_down_h
         Rounded up to whole steps. A run cut short by the horizon's end is no violation.
     must_run
@@ -51,8 +53,8 @@ class Generator(Source):
         its ramp, ``min_up_h`` or ``must_run``. It then stays off for its ``min_down_h``.
     efficiency, fuel_price_per_kwh
         Electric efficiency as a polynomial in the load share (power ÷ ``max_kw``), and the price of a kWh of
-        fuel. Their cost adds to ``fuel_cost_per_h``.
-    heat_recovery, heat_loss
+        fuel. Their cost adds to ``fuel_cost_per_h``. The price may be a series, and so may ``cost_per_kwh``.
+    heat_recovery, heat_loss, heat_bus
         Useful heat is ``heat_recovery`` × power × (1 − efficiency − ``heat_loss``) ÷ efficiency.
     start_cost, cold_start_cost, cooling_h
         A start costs ``start_cost`` + ``cold_start_cost`` × (1 − exp(−hours off ÷ ``cooling_h``)).
@@ -66,6 +68,7 @@ class Generator(Source):
         A `ValvePoint` adds to the fuel cost, and `ExponentialEmissions` to the emissions.
     """
 
+    cost_per_kwh: Varying = 0.0  # type: ignore[assignment]
     min_kw: NonNegative
     max_kw: Annotated[Positive, Field(ge=10 * TOLERANCE)]
     ramp_kw_per_h: Positive | None = None
@@ -75,7 +78,7 @@ class Generator(Source):
     fuel_cost_per_h: Curve = ()
     emissions_kg_per_h: Curve = ()
     efficiency: Polynomial = ()
-    fuel_price_per_kwh: NonNegative = 0.0
+    fuel_price_per_kwh: VaryingNonNegative = 0.0
     heat_recovery: NonNegative = 0.0
     heat_loss: Share = 0.0
     start_cost: NonNegative = 0.0
@@ -88,10 +91,15 @@ class Generator(Source):
     cold_after_h: NonNegative | None = None
     valve_point: ValvePoint | None = None
     emissions_exp: ExponentialEmissions | None = None
+    max_start_kw: Positive | None = None
+    max_stop_kw: Positive | None = None
+    heat_bus: Name = HEAT_BUS
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         require_order(self, "min_kw", "max_kw")
+        require_order(self, "min_kw", "max_start_kw")
+        require_order(self, "min_kw", "max_stop_kw")
         if not self.has_free_start:
             require_order(self, "initial_kw", "max_kw")
         if self.cold_after_h is not None and self.cooling_h != 1:
@@ -110,7 +118,7 @@ class Generator(Source):
             )
         if self.efficiency:
             self._check_curves()
-        elif self.fuel_price_per_kwh or self.heat_recovery:
+        elif np.any(self.fuel_price_per_kwh) or self.heat_recovery:
             raise ValueError("fuel_price_per_kwh and heat_recovery need an efficiency; add one, as in [0.3]")
         return self
 
@@ -173,14 +181,27 @@ class Generator(Source):
         most_kw = np.multiply(self.available, self.max_kw)
         return np.where(most_kw < self.lowest_on_kw * (1 - 1e-9), 0.0, np.maximum(most_kw, self.lowest_on_kw))[()]
 
+    def step_limits_kw(self, step_h: float) -> tuple[float, float, float]:
+        """Return the most change in a step while it runs, the most after a start, and the most before a stop."""
+        ramp_kw = min(self.ramp_kw_per_h * step_h, self.max_kw) if self.ramp_kw_per_h else self.max_kw
+        start_kw, stop_kw = (
+            min(max(limit_kw or ramp_kw, self.lowest_on_kw), self.max_kw)
+            for limit_kw in (self.max_start_kw, self.max_stop_kw)
+        )
+        return ramp_kw, start_kw, stop_kw
+
     def efficiency_at(self, power_kw: ArrayLike) -> Array:
         """Return the electric efficiency; 1 where none was given."""
         return np.asarray(polyval(np.divide(power_kw, self.max_kw), self.efficiency or (1.0,)))
 
-    def fuel_cost_per_h_at(self, power_kw: ArrayLike) -> Array:
-        """Return the hourly fuel cost of a running unit."""
-        fuel_kw = np.divide(power_kw, self.efficiency_at(power_kw))
-        cost_per_h = value_at(self.fuel_cost_per_h, power_kw) + self.fuel_price_per_kwh * fuel_kw
+    def fuel_kw_at(self, power_kw: ArrayLike) -> Array:
+        """Return the fuel that a running unit burns."""
+        return np.asarray(np.divide(power_kw, self.efficiency_at(power_kw)))
+
+    def fuel_cost_per_h_at(self, power_kw: ArrayLike, price_per_kwh: Array | float | None = None) -> Array:
+        """Return the hourly fuel cost of a running unit, by default at the mean of ``fuel_price_per_kwh``."""
+        price_per_kwh = float(np.mean(self.fuel_price_per_kwh)) if price_per_kwh is None else price_per_kwh
+        cost_per_h = value_at(self.fuel_cost_per_h, power_kw) + price_per_kwh * self.fuel_kw_at(power_kw)
         if valve := self.valve_point:
             cost_per_h += np.abs(valve.cost_per_h * np.sin(valve.rad_per_kw * np.subtract(self.min_kw, power_kw)))
         return cost_per_h
@@ -243,8 +264,9 @@ def _can_run(unit: Generator, horizon: Horizon) -> NDArray[np.bool_]:
 def _most_around_outages_kw(unit: Generator, horizon: Horizon, most_kw: Array, ramp_kw: float) -> Array:
     """Lower a unit's highest outputs to what it has at hand, and to what its ramp allows on either side."""
     most_kw = np.minimum(most_kw, unit.available_kw) * _can_run(unit, horizon)
+    start_kw = unit.step_limits_kw(horizon.step_h)[1]
     for step in range(1, horizon.steps):
-        most_kw[step] = min(most_kw[step], max(most_kw[step - 1] + ramp_kw, unit.lowest_on_kw))
+        most_kw[step] = min(most_kw[step], most_kw[step - 1] + ramp_kw if most_kw[step - 1] else start_kw)
     return _ramping_down_in_time(most_kw, ramp_kw)
 
 
@@ -266,7 +288,11 @@ class GeneratorKind(Kind[Generator]):
         ("orange", -0.3),
         ("vermilion", 0.5),
     )
-    series: ClassVar = {"available": SeriesKey("share")}
+    series: ClassVar = {
+        "available": SeriesKey("share"),
+        "cost_per_kwh": SeriesKey("per kWh", is_signed=True),
+        "fuel_price_per_kwh": SeriesKey("per kWh"),
+    }
     state_keys: ClassVar = {
         "output_kw": StateKey(-math.inf, math.inf, "a power in kW"),
         "state_h": StateKey(0, math.inf, "hours, 0 or more"),
@@ -274,34 +300,37 @@ class GeneratorKind(Kind[Generator]):
     restrictions: ClassVar = {
         "min_kw": {"min_kw": 0.0},
         "ramp_kw_per_h": {"ramp_kw_per_h": None},
+        "max_start_kw": {"max_start_kw": None},
+        "max_stop_kw": {"max_stop_kw": None},
         "min_up_h": {"min_up_h": 0.0},
         "min_down_h": {"min_down_h": 0.0},
         "must_run": {"must_run": False},
     }
-    has_choices = True
     column_rank = 1
+
+    def has_choices(self, device: Generator) -> bool:
+        return True
 
     def range_kw(self, device: Generator, horizon: Horizon) -> tuple[float, Array | float]:
         return 0.0, device.available_kw
 
-    def firm_supply_kw(self, device: Generator, horizon: Horizon, has_heat: bool) -> tuple[Array, Array]:
-        ramp_kw = device.ramp_kw_per_h * horizon.step_h if device.ramp_kw_per_h else device.max_kw
-        start_stop_kw = max(ramp_kw, device.lowest_on_kw)
+    def firm_supply_kw(self, device: Generator, horizon: Horizon, is_heat_led: bool) -> tuple[Array, Array]:
+        ramp_kw, start_kw, stop_kw = device.step_limits_kw(horizon.step_h)
         steps, held = np.arange(horizon.steps), held_steps(device, horizon)
         if device.is_initially_on:
             most_kw = device.before_kw + ramp_kw * (steps + 1) + device.has_free_start * device.max_kw
             before_kw = np.maximum(device.before_kw - ramp_kw * steps, device.lowest_on_kw)
-            is_on = (steps < held) | (before_kw > start_stop_kw) | device.must_run
+            is_on = (steps < held) | (before_kw > stop_kw) | device.must_run
             least_kw = np.where(is_on, np.maximum(before_kw - ramp_kw, device.lowest_on_kw), 0.0)
         else:
-            most_kw = np.where(steps < held, 0.0, start_stop_kw + ramp_kw * (steps - held))
+            most_kw = np.where(steps < held, 0.0, start_kw + ramp_kw * (steps - held))
             least_kw = np.full(horizon.steps, device.lowest_on_kw * device.must_run)
         most_kw = np.minimum(most_kw, device.max_kw)
         if not device.is_always_available:
             most_kw = _most_around_outages_kw(device, horizon, most_kw, ramp_kw)
             least_kw = np.minimum(least_kw, most_kw)
         # The heat demand, not the battery, decides what a heat-led unit gives.
-        return (most_kw, least_kw) if has_heat and device.heat_recovery else (least_kw, most_kw)
+        return (most_kw, least_kw) if is_heat_led else (least_kw, most_kw)
 
     def heat_kw(self, device: Generator, power_kw: Array) -> Array:
         return device.heat_kw_at(np.where(power_kw > TOLERANCE, power_kw, device.max_kw)) * (power_kw > TOLERANCE)
@@ -350,12 +379,11 @@ class GeneratorKind(Kind[Generator]):
         last_kw, lowest_kw = state["output_kw"], device.lowest_on_kw
         is_on = last_kw > TOLERANCE
         is_free = not horizon.whole_steps(max((device.min_up_h if is_on else device.min_down_h) - state["state_h"], 0))
-        ramp_kw = device.ramp_kw_per_h * horizon.step_h if device.ramp_kw_per_h else math.inf
+        ramp_kw, start_kw, stop_kw = device.step_limits_kw(horizon.step_h)
         if math.isinf(last_kw):
             last_kw, ramp_kw = lowest_kw, math.inf
-        switch_kw = max(ramp_kw, lowest_kw)
         if not is_on:
-            return Reach(lowest_kw, min(switch_kw, most_kw), is_free, not (device.must_run and is_free))
+            return Reach(lowest_kw, min(start_kw, most_kw), is_free, not (device.must_run and is_free))
         least_kw = min(max(last_kw - ramp_kw, lowest_kw), available_kw)
-        may_rest = is_free and last_kw <= switch_kw + TOLERANCE and not device.must_run
+        may_rest = is_free and last_kw <= stop_kw + TOLERANCE and not device.must_run
         return Reach(least_kw, max(min(last_kw + ramp_kw, most_kw), least_kw), True, may_rest)

@@ -1,22 +1,20 @@
 """Heat pumps, boilers and the tanks that they fill."""
 
-from collections.abc import Mapping, Sequence
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Mapping
+from typing import ClassVar
 
-import numpy as np
-from pydantic import Field
-
-from mgproblems.model.devices.base import Device, Store
-from mgproblems.model.devices.kind import Column, DeviceState, Kind, Reach, StateKey
+from mgproblems.model.devices.base import HEAT_BUS, Name, OnBus, Port
+from mgproblems.model.devices.kind import Column, Kind
+from mgproblems.model.devices.store import Store, StoreKind
 from mgproblems.model.horizon import Horizon
-from mgproblems.model.part import NonNegative, Positive, Share
+from mgproblems.model.part import NonNegative, Positive
 from mgproblems.model.series import Array, SeriesKey, Varying, VaryingPositive
 
 
-class Heater(Device):
-    """A source of up to ``max_heat_kw`` of heat.
+class Heater(OnBus):
+    """A source of up to ``max_heat_kw`` of heat for its ``heat_bus``.
 
-    With a ``cop`` it is a heat pump or an element. Its column ``<name>_kw`` is what it draws from the bus, and
+    With a ``cop`` it is a heat pump or an element. Its column ``<name>_kw`` is what it draws from its ``bus``, and
     ``<name>_heat_kw`` is ``cop`` times that. Without, it is a boiler, whose only column is ``<name>_heat_kw``.
 
     Parameters
@@ -31,6 +29,7 @@ class Heater(Device):
     cop: VaryingPositive | None = None
     cost_per_kwh: Varying = 0.0
     emissions_kg_per_kwh: NonNegative = 0.0
+    heat_bus: Name = HEAT_BUS
 
     @property
     def column(self) -> str:
@@ -44,47 +43,14 @@ class Heater(Device):
 
 
 class HeatStore(Store):
-    """A tank in the heat balance. Its column ``<name>_heat_kw`` is positive when it gives heat.
+    """A `Store` on its ``heat_bus``. Its column ``<name>_heat_kw`` is positive when it gives heat."""
 
-    Each step it first loses the share ``self_discharge_per_h`` an hour, then takes or gives heat without loss.
-
-    Parameters
-    ----------
-    final_soc
-        The least at the horizon's end: a number, ``"initial"`` or ``"free"``.
-    """
-
-    capacity_kwh: Positive
-    initial_soc: Share
-    max_charge_kw: NonNegative
-    max_discharge_kw: NonNegative
-    self_discharge_per_h: Annotated[Share, Field(lt=1)] = 0.0
-    final_soc: Literal["initial", "free"] | float = "initial"
+    heat_bus: Name = HEAT_BUS
 
     @property
     def column(self) -> str:
         """The schedule's column for its heat."""
         return f"{self.name}_heat_kw"
-
-    @property
-    def final_kwh(self) -> float:
-        """The least that it may hold at the end."""
-        if isinstance(self.final_soc, str):
-            return self.initial_soc * self.capacity_kwh * (self.final_soc == "initial")
-        return self.final_soc * self.capacity_kwh
-
-    def retention(self, step_h: float) -> float:
-        """Return the share of the stored heat that outlasts a step."""
-        return float((1 - self.self_discharge_per_h) ** step_h)
-
-
-def stored_heat_kwh(tank: HeatStore, heat_kw: Array, step_h: float) -> Array:
-    """Return what a tank holds at the end of each step. Time is the last axis."""
-    stored_kwh, retention = np.empty(heat_kw.shape), tank.retention(step_h)
-    held_kwh = np.full(heat_kw.shape[:-1], tank.initial_soc * tank.capacity_kwh)
-    for step in range(heat_kw.shape[-1]):
-        stored_kwh[..., step] = held_kwh = held_kwh * retention - heat_kw[..., step] * step_h
-    return stored_kwh
 
 
 class HeaterKind(Kind[Heater]):
@@ -93,14 +59,15 @@ class HeaterKind(Kind[Heater]):
     series: ClassVar = {"cop": SeriesKey("ratio"), "cost_per_kwh": SeriesKey("per kWh", is_signed=True)}
     column_rank = 4
 
+    def ports(self, device: Heater) -> tuple[Port, ...]:
+        heat = Port(device.heat_bus, device.heat_per_kw)
+        return (heat,) if device.cop is None else (Port(device.bus, -1.0), heat)
+
     def bus_sign(self, device: Heater) -> int:
         return 0 if device.cop is None else -1
 
     def range_kw(self, device: Heater, horizon: Horizon) -> tuple[float, Array | float]:
         return 0.0, device.max_heat_kw / device.heat_per_kw
-
-    def firm_supply_kw(self, device: Heater, horizon: Horizon, has_heat: bool) -> tuple[float, Array | float]:
-        return 0.0, self.bus_sign(device) * self.range_kw(device, horizon)[1]
 
     def heat_kw(self, device: Heater, power_kw: Array) -> Array:
         return power_kw * device.heat_per_kw
@@ -115,45 +82,18 @@ class HeaterKind(Kind[Heater]):
         return device.max_heat_kw
 
 
-class HeatStoreKind(Kind[HeatStore]):
-    field, table, sign, role = "heat_stores", "heat_store", 1, "heat_storage"
+class HeatStoreKind(StoreKind[HeatStore]):
+    field, table, role = "heat_stores", "heat_store", "heat_storage"
     colours = (("green", -0.15), ("green", 0.45))
-    state_keys: ClassVar = {"soc": StateKey(0, 1, "a share from 0 to 1")}
-    restrictions: ClassVar = {"final_soc": {"final_soc": "free"}}
-    column_rank = 0
+
+    def ports(self, device: HeatStore) -> tuple[Port, ...]:
+        return (Port(device.heat_bus, 1.0, 1.0),)
 
     def bus_sign(self, device: HeatStore) -> int:
         return 0
 
-    def range_kw(self, device: HeatStore, horizon: Horizon) -> tuple[float, float]:
-        full_kw = device.capacity_kwh / horizon.step_h
-        return -min(device.max_charge_kw, full_kw), min(device.max_discharge_kw, full_kw)
-
     def heat_kw(self, device: HeatStore, power_kw: Array) -> Array:
         return power_kw
 
-    def columns(self, device: HeatStore) -> Mapping[str, Column]:
-        return {"soc": lambda heat_kw, step_h: stored_heat_kwh(device, heat_kw, step_h) / device.capacity_kwh}
-
     def reserved_names(self, device: HeatStore) -> list[str]:
         return [f"{device.name}_heat"]
-
-    def size(self, device: HeatStore) -> float:
-        return device.capacity_kwh
-
-    def initial_state(self, device: HeatStore, measured: DeviceState) -> DeviceState:
-        return {"soc": float(measured.get("soc", device.initial_soc))}
-
-    def next_state(
-        self, device: HeatStore, step: int, state: DeviceState, power_kw: float, step_h: float
-    ) -> DeviceState:
-        return {"soc": state["soc"] * device.retention(step_h) - power_kw * step_h / device.capacity_kwh}
-
-    def started_from(self, device: HeatStore, state: DeviceState) -> HeatStore:
-        final_soc = device.initial_soc if device.final_soc == "initial" else device.final_soc
-        return device.replace(initial_soc=min(max(state["soc"], 0.0), 1.0), final_soc=final_soc)
-
-    def reach(self, device: HeatStore, horizon: Horizon, state: DeviceState, outlook: Sequence[float]) -> Reach:
-        full_kw = device.capacity_kwh / horizon.step_h
-        held_kw = min(max(state["soc"] * device.retention(horizon.step_h), 0.0), 1.0) * full_kw
-        return Reach(max(outlook[0], held_kw - full_kw), min(outlook[1], held_kw))

@@ -10,21 +10,23 @@ from typing import Any, ClassVar, Generic, Literal, NamedTuple, Protocol, TypeAl
 
 import numpy as np
 
-from mgproblems.model.devices.base import Device
+from mgproblems.model.devices.base import Device, Port
 from mgproblems.model.horizon import Horizon
 from mgproblems.model.series import Array, SeriesKey
 
 D = TypeVar("D", bound=Device)
 
-Role: TypeAlias = Literal["demand", "renewable", "dispatchable", "storage", "scheduled", "heating", "heat_storage"]
+Role: TypeAlias = Literal[
+    "demand", "renewable", "dispatchable", "storage", "scheduled", "heating", "heat_storage", "store", "link"
+]
 """A device's part in real-time balancing.
 
 Demand may be shed and renewables curtailed; both have a profile. A dispatchable unit may be started and stopped, and
-has a generator's keys. Storage has a battery's keys for its capacity and charge. A scheduled device does as it is told.
-Heating gives heat, and may draw on the bus for it. Heat storage has a capacity and a charge, and is not on the bus.
+has a generator's keys. A scheduled device does as it is told. Heating gives heat, and may draw power for it. Storage is
+a battery; it, heat storage and any other store have the keys of a `Store`. A link joins buses.
 """
 
-STORES: tuple[Role, ...] = ("storage", "heat_storage")
+STORES: tuple[Role, ...] = ("storage", "heat_storage", "store")
 
 DeviceState: TypeAlias = Mapping[str, Any]
 """One device's entries in a `State`, by key."""
@@ -115,8 +117,6 @@ class Kind(ABC, Generic[D]):
     """Keys that can keep a site from using what it has, each with the changes that lift it; for the diagnosis."""
     is_timed: ClassVar[bool] = False
     """Whether its keys name hours from the horizon's start. It then has a `task_steps` and a `recurrence`."""
-    has_choices: ClassVar[bool] = False
-    """Whether it brings whole-number choices into every MILP."""
     column_rank: ClassVar[int] = 9
     """Where its derived columns come in a schedule, the lowest first."""
 
@@ -127,6 +127,14 @@ class Kind(ABC, Generic[D]):
     @property
     def plural(self) -> str:
         return self.field.replace("_", " ")
+
+    def ports(self, device: D) -> tuple[Port, ...]:
+        """Return the buses that its power reaches in proportion. Its costs fall on the first one's owner."""
+        return (Port(device.bus, self.sign),)  # type: ignore[attr-defined]
+
+    def has_choices(self, device: D) -> bool:
+        """Whether it brings whole-number choices into every MILP."""
+        return False
 
     def bus_sign(self, device: D) -> int:
         """Return `sign`, or 0 for a device whose column is heat."""
@@ -142,8 +150,8 @@ class Kind(ABC, Generic[D]):
     def range_kw(self, device: D, horizon: Horizon) -> tuple[Array | float, Array | float]:
         """Return the least and the most power in each step, whatever its state."""
 
-    def firm_supply_kw(self, device: D, horizon: Horizon, has_heat: bool) -> tuple[Array | float, Array | float]:
-        """Return the least and the most supply to the bus that a battery outside its limits can count on."""
+    def firm_supply_kw(self, device: D, horizon: Horizon, is_heat_led: bool) -> tuple[Array | float, Array | float]:
+        """Return the least and the most supply to its bus that a store outside its limits can count on."""
         return 0.0, 0.0
 
     def check(self, device: D, horizon: Horizon) -> None:
@@ -207,11 +215,3 @@ class Kind(ABC, Generic[D]):
     def recurrence(self, device: D, horizon: Horizon, timing: Timing) -> Recurrence:
         """Return a timed device's tasks over a run."""
         raise TypeError(f"A {self.noun} does not recur.")
-
-    def most_flows_kw(self, device: D, horizon: Horizon) -> tuple[Array, Array]:
-        """Return the most that it can take from the bus in each step, and give to it."""
-        least_kw, most_kw = (np.broadcast_to(limit, horizon.steps) for limit in self.range_kw(device, horizon))
-        forward_kw, backward_kw = np.maximum(most_kw, 0), np.maximum(-least_kw, 0)
-        if not self.bus_sign(device):
-            return np.zeros(horizon.steps), np.zeros(horizon.steps)
-        return (backward_kw, forward_kw) if self.sign > 0 else (forward_kw, backward_kw)

@@ -54,7 +54,7 @@ class RenewableKind(Kind[Renewable]):
         available_kw = device.available_kw
         return 0.0 if device.curtailable else available_kw, available_kw
 
-    def firm_supply_kw(self, device: Renewable, horizon: Horizon, has_heat: bool) -> tuple[Array | float, Array]:
+    def firm_supply_kw(self, device: Renewable, horizon: Horizon, is_heat_led: bool) -> tuple[Array | float, Array]:
         return self.range_kw(device, horizon)
 
     def columns(self, device: Renewable) -> Mapping[str, Column]:
