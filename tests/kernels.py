@@ -4,8 +4,6 @@ import contextlib
 
 import numpy as np
 from filelock import FileLock, Timeout
-from own_rules import peak
-from small_sites import two_hours
 from toy_problems import FencedBowls
 
 from mgproblems import get_problem, make_algorithm
@@ -18,13 +16,12 @@ def use(problem):
     F = problem.evaluate_arrays(X)[0]
     if moves := problem.local_search():
         moves.polish(moves.explore(moves.construct(2, rng), X, rng), rng)
-    if hasattr(moves, "anneal"):
-        moves.anneal(X, F, 3000, rng, lambda share: True)
+    if moves and moves.fleet:
+        moves.fleet.anneal(X, F, 3000, rng, lambda share: True)
 
 
 def sites_with_rules():
     use(get_problem("home"))
-    use(get_problem("home", "full"))
     use(get_problem("uc-10"))
     use(get_problem(get_problem("deed-5").microgrid.window(0, 2)))
 
@@ -32,7 +29,6 @@ def sites_with_rules():
 def plain_sites():
     use(get_problem("resilient-3"))
     use(get_problem("resilient-3", "full"))
-    use(get_problem(two_hours(), objectives=["cost", peak]))
 
 
 def algorithms():

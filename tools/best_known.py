@@ -18,7 +18,6 @@ from mgproblems.io.files.output import write_bytes, write_text
 from mgproblems.model.objectives import objective_signs
 from mgproblems.model.series import Array
 from mgproblems.schedules.frames import schedule_frame, schedule_powers
-from mgproblems.search.fleet_moves import FleetMoves
 from mgproblems.suite import fronts
 
 N_POINTS = 100
@@ -86,7 +85,7 @@ class Archive:
         """Anneal the stored schedules as a run of so many evaluations would, in the first objective or in both."""
         site = self.microgrid
         problem = DispatchProblem(site, objectives=site.objectives[:n_objectives])
-        if not isinstance(moves := problem.local_search(), FleetMoves):
+        if not (moves := problem.local_search().fleet):
             raise SystemExit(f"{self.name} has no fleet or valve points to anneal; give --seeds.")
         X = np.array([problem.encode(schedule_frame(site, power_kw)) for power_kw in self.powers_kw])
         rows = moves.anneal(X, self.F[:, :n_objectives], evaluations, np.random.default_rng(seed), lambda share: True)

@@ -15,7 +15,7 @@ def with_head_start(solve: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(solve)
     def run(**arguments: Any) -> None:
         is_default = arguments["algorithm"] is None and arguments["encoding"] == "decoded"
-        if not is_default or glob.glob("mgproblems.search.moves-*", root_dir=cache_folder()):  # noqa: PTH207
+        if not is_default or glob.glob("mgproblems.search.gene_moves-*", root_dir=cache_folder()):  # noqa: PTH207
             return solve(**arguments)
         with compiling_aside("mgproblems.solving.precompilation"):
             return solve(**arguments)

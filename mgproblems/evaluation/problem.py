@@ -10,34 +10,34 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pymoo.core.problem import Problem
 
+from mgproblems.engine.accounts import minimised_terms
+from mgproblems.engine.encodings.base import Encoding
 from mgproblems.engine.encodings.decoded import DecodedEncoding
-from mgproblems.engine.ledger.accounting import Ledger, new_ledger, plan_readings, with_terms
-from mgproblems.engine.ledger.plant import Records
-from mgproblems.evaluation.parts import coder_for, moves_for
+from mgproblems.engine.encodings.direct import DirectEncoding
+from mgproblems.engine.packing import breakable_rules
+from mgproblems.engine.plant import Records
 from mgproblems.evaluation.user_functions import fill_in, parts_of_batch
 from mgproblems.model.checks import check_count
 from mgproblems.model.devices import KINDS, TOLERANCE
 from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.functions import Chosen
 from mgproblems.model.microgrid import Microgrid
-from mgproblems.model.objectives import OBJECTIVES, TERMS
+from mgproblems.model.objectives import is_built_in
 from mgproblems.model.series import Array
 from mgproblems.model.variants import with_aims
-from mgproblems.runtime.threads import borrowed, default_threads, run_in_slices
+from mgproblems.runtime.threads import default_threads
 from mgproblems.schedules.audit import Audit, audit
 from mgproblems.schedules.batch import Schedules
 from mgproblems.schedules.frames import schedule_frame, schedule_powers
 from mgproblems.schedules.shedding import check_shedding_has_price
-from mgproblems.search.fleet_moves import FleetMoves
+from mgproblems.search.moves import DispatchMoves
 from operators.protocols import FrontSolver, GeneGroup, LocalSearch
 from operators.wrappers import check_wrappers, inner_problem, wrapped_kinds
 
 ENCODINGS = ("decoded", "paper", "full")
 
-_BALANCES = ("power_balance", "heat_balance")
 _PYMOO_EQUALITY_TOLERANCE = 1e-4
 _FULL_TOLERANCE_SHARE_OF_PEAK = 1e-3
-_NO_POWERS = np.empty((0, 0, 0))
 
 
 class _Packed(NamedTuple):
@@ -115,17 +115,23 @@ class DispatchProblem(Problem):
         check_shedding_has_price(microgrid)
         self.microgrid, self.encoding, self.objectives = microgrid, encoding, microgrid.objectives
         self.n_threads = n_threads
-        self._coder = coder_for(microgrid, encoding, self.paper_has_status_genes)
+        is_paper = encoding == "paper"
+        self._coder: Encoding = (
+            DecodedEncoding(microgrid)
+            if encoding == "decoded"
+            else DirectEncoding(
+                microgrid, has_status_genes=is_paper and self.paper_has_status_genes, has_slack=is_paper
+            )
+        )
         self.balance_tolerance_kw = self._balance_tolerance_kw(balance_tolerance_kw)
-        rules = self._coder.breakable_rules()
-        self._equalities = tuple(rule for rule in rules if rule in _BALANCES and encoding == "full")
-        rules = tuple(rule for rule in rules if rule not in self._equalities)
+        self._equalities = tuple(bus.rule for bus in microgrid.network.buses.values() if encoding == "full")
+        rules = tuple(rule for rule in breakable_rules(self._coder.plant) if rule not in self._equalities)
         self.constraints: tuple[str, ...] = rules + microgrid.constraints
-        self._readings = plan_readings(self.objectives, rules)
-        self._idle_memory: list[tuple[Ledger, Any]] = []
-        self._unchecked = set(microgrid.functions)
-        self._packed = self._as_packed()
-        genome = self._coder.genome
+        self._unchecked, genome = set(microgrid.functions), self._coder.genome
+        n_balances = len(self._equalities) * microgrid.steps
+        self._packed = _Packed(microgrid, encoding, len(genome.lower), len(self.objectives), len(rules), n_balances)
+        self._rules = rules
+        self._readings = [self._readings_of()]  # Those with the terms follow when they are first needed.
         super().__init__(
             n_var=len(genome.lower),
             n_obj=len(self.objectives),
@@ -134,17 +140,6 @@ class DispatchProblem(Problem):
             xl=genome.lower.copy(),
             xu=genome.upper.copy(),
             vtype=float,
-        )
-
-    def _as_packed(self) -> _Packed:
-        n_objectives = len(self.microgrid.objectives)
-        return _Packed(
-            self.microgrid,
-            self.encoding,
-            n_genes=len(self._coder.genome.lower),
-            n_objectives=n_objectives,
-            n_rules=int(self._readings["column"].max()) + 1 - n_objectives,
-            n_balances=len(self._equalities) * self._coder.steps,
         )
 
     def _balance_tolerance_kw(self, given_kw: float | None) -> float:
@@ -295,36 +290,37 @@ class DispatchProblem(Problem):
     def _evaluate_case(self, X: ArrayLike) -> tuple[Array, Array, Array]:
         self._check_ready()
         genes, packed = self._as_genes(X), self._packed
-        site, n_objectives = packed.microgrid, packed.n_objectives
+        site, n_rules = packed.microgrid, packed.n_rules
         if not site.functions:
-            out, surplus_kw = self._run(genes, self._readings, n_objectives + packed.n_rules, _NO_POWERS)
-            F, G = out[:, :n_objectives].copy(), out[:, n_objectives:].copy()
+            F, G, surplus_kw = self._run(genes, self._readings[0], 0, None)
         else:
-            widths = (n_objectives, packed.n_rules + len(site.constraints), packed.n_balances)
+            widths = (packed.n_objectives, n_rules + len(site.constraints), packed.n_balances)
             F, G, surplus_kw = (np.empty((len(genes), width)) for width in widths)
             for rows in parts_of_batch(len(genes), self._coder.steps * len(self._coder.names)):
-                schedules, out, surplus_kw[rows] = self._run_with_powers(genes[rows])
-                F[rows], G[rows, : packed.n_rules] = out[:, :n_objectives], out[:, n_objectives:]
+                schedules, F[rows], G[rows, :n_rules], surplus_kw[rows] = self._run_with_powers(genes[rows])
                 fill_in(schedules, F[rows], G[rows], self._unchecked)
         return F, G, self._scale_balances(surplus_kw) if packed.n_balances else surplus_kw
 
-    def _run(self, genes: Array, readings: Records, n_columns: int, power_kw: Array) -> tuple[Array, Array]:
-        """Return the kernels' readings and balances, and fill ``power_kw`` if it has rows."""
-        out, surplus_kw = np.empty((len(genes), n_columns)), np.empty((len(genes), self._packed.n_balances))
+    def _run(self, genes: Array, readings: Records, n_more: int, power_kw: Array | None) -> tuple[Array, Array, Array]:
+        """Return the objectives, the rules and ``n_more`` further readings, and the balances. Fill any ``power_kw``."""
+        count, packed = len(genes), self._packed
+        F, G = np.empty((count, packed.n_objectives)), np.empty((count, packed.n_rules + n_more))
+        outputs = F, G, np.empty((count, packed.n_balances))
+        self._coder.evaluate(genes, readings, outputs, self.n_threads, power_kw)
+        return outputs
 
-        def work(rows: slice) -> None:
-            with borrowed(self._idle_memory, self._new_memory) as memory:
-                self._coder.evaluate(genes[rows], *memory, readings, out[rows], surplus_kw[rows], power_kw[rows])
+    def _run_with_powers(self, genes: Array) -> tuple[Schedules, Array, Array, Array]:
+        """Return the schedules, the built-in objectives, the rules, and the balances."""
+        site, n_rules = self._packed.microgrid, self._packed.n_rules
+        power_kw = np.empty((len(genes), len(self._coder.names), self._coder.steps))
+        if len(self._readings) == 1:
+            self._readings.append(self._readings_of(*site.terms))
+        F, G, surplus_kw = self._run(genes, self._readings[1], len(site.terms), power_kw)
+        return Schedules(site, power_kw, G[:, n_rules:]), F, G[:, :n_rules], surplus_kw
 
-        run_in_slices(work, len(genes), self._coder.steps * len(self._coder.names), self.n_threads)
-        return out, surplus_kw
-
-    def _run_with_powers(self, genes: Array) -> tuple[Schedules, Array, Array]:
-        """Return the schedules, the built-in objectives and rules, and the balances."""
-        packed, power_kw = self._packed, np.empty((len(genes), len(self._coder.names), self._coder.steps))
-        n_columns = packed.n_objectives + packed.n_rules
-        out, surplus_kw = self._run(genes, with_terms(self._readings, n_columns), n_columns + len(TERMS), power_kw)
-        return Schedules(packed.microgrid, power_kw, out[:, n_columns:]), out[:, :n_columns], surplus_kw
+    def _readings_of(self, *terms: str) -> Records:
+        objectives = map(minimised_terms, self._packed.microgrid.objectives)
+        return self._coder.accounts.readings([*objectives, *({name: 1.0} for name in (*self._rules, *terms))])
 
     def gene_groups(self) -> tuple[GeneGroup, ...]:
         """Return the columns of ``X`` by role and kind."""
@@ -352,7 +348,7 @@ class DispatchProblem(Problem):
     def local_search(self) -> LocalSearch | None:
         """Return the moves that `DispatchSearch` uses. Only ``"decoded"`` has any."""
         self._check_ready()
-        return moves_for(self._coder, self.n_threads)
+        return DispatchMoves(self._coder, self.n_threads) if isinstance(self._coder, DecodedEncoding) else None
 
     def front_solver(self) -> FrontSolver | None:
         """Return the solver that `DispatchSearch` uses. Only ``"decoded"`` has one, and only on its own objectives."""
@@ -361,9 +357,8 @@ class DispatchProblem(Problem):
         if not isinstance(self._coder, DecodedEncoding) or not self.evaluates_its_case():
             return None
         parts = self._packed.microgrid, self._coder, self._powers_kw, self.n_threads or default_threads()
-        moves = moves_for(self._coder, self.n_threads)
-        if isinstance(moves, FleetMoves) and not self._packed.microgrid.functions:
-            return FleetSolver(*parts, moves, self._evaluate_case)
+        if (fleet := DispatchMoves(self._coder, self.n_threads).fleet) and not self._packed.microgrid.functions:
+            return FleetSolver(*parts, fleet, self._evaluate_case)
         return DispatchSolver(*parts)
 
     def evaluates_its_case(self) -> bool:
@@ -400,7 +395,7 @@ class DispatchProblem(Problem):
             "microgrid": self.microgrid is not site and self.microgrid.fingerprint() != site.fingerprint(),
             "encoding": self.encoding != self._packed.encoding,
             # Other labels, as for a plot or a subclass's own objective, ask nothing of the kernels.
-            "objectives": names != site.objectives and all(callable(name) or name in OBJECTIVES for name in names),
+            "objectives": names != site.objectives and all(callable(name) or is_built_in(name) for name in names),
             "constraints": any(map(callable, self.constraints)),
         }
         if any(changes.values()):
@@ -422,37 +417,29 @@ class DispatchProblem(Problem):
             raise InputError(f"Gene {gene} is NaN in row {row}; give a number from xl to xu.")
         return genes
 
-    def _new_memory(self) -> tuple[Ledger, Any]:
-        return new_ledger(self._coder.plant), self._coder.new_scratch()
-
     def _powers_kw(self, x: Array) -> Array:
         self._check_ready()
-        out = np.empty((1, self._packed.n_objectives + self._packed.n_rules))
-        with borrowed(self._idle_memory, self._new_memory) as (ledger, scratch):
-            self._coder.evaluate(x[None], ledger, scratch, self._readings, out, np.empty((1, 0)), _NO_POWERS)
-            return ledger.power_kw.copy()
+        return np.asarray(self._coder.powers_kw(x[None])[0])
 
     def _scale_balances(self, surplus_kw: Array) -> Array:
-        """Map the stated tolerance onto pymoo's fixed one, and what lies beyond it onto shares of the peak."""
+        """Map the stated tolerance onto pymoo's fixed one, and what lies beyond it onto shares of each bus's peak."""
         plant, tolerance_kw = self._coder.plant, self.balance_tolerance_kw - TOLERANCE / 10
-        peak_kw = np.repeat([plant.peak_kw, plant.peak_heat_kw][: len(self._equalities)], self._coder.steps)
+        peak_kw = np.repeat(plant.sums["size_kw"][: plant.n_buses], plant.n_steps)
         within_kw = np.clip(surplus_kw, -tolerance_kw, tolerance_kw)
         return within_kw / tolerance_kw * _PYMOO_EQUALITY_TOLERANCE + (surplus_kw - within_kw) / peak_kw
 
-    def __getstate__(self) -> dict[str, Any]:
-        # Working memory holds two views of one buffer, which a copy would part.
-        return self.__dict__ | {"_idle_memory": []}
-
     def _facts(self) -> dict[str, str]:
         microgrid = self.microgrid
-        kinds = [kind for kind in KINDS if microgrid.heat or kind.role not in ("heating", "heat_storage")]
-        counts = [f"{kind.plural}: {len(getattr(microgrid, kind.field))}" for kind in kinds]
+        network, rare = microgrid.network, ("store", "link", *("heating", "heat_storage") * (not microgrid.heat))
+        kinds = [kind for kind in KINDS if kind.role not in rare or getattr(microgrid, kind.field)]
+        counts = [f"buses: {len(network.buses)}"] * network.is_declared
+        counts += [f"{kind.plural}: {len(getattr(microgrid, kind.field))}" for kind in kinds]
         return {
             "horizon": f"{microgrid.steps} steps of {microgrid.step_minutes:g} minutes",
-            "devices": ", ".join([*counts, "grid-tied" if microgrid.grid else "islanded"]),
+            "devices": ", ".join([*counts, "grid-tied" if network.has_grid and network.power_grids() else "islanded"]),
             "objectives": ", ".join(self.objectives),
             "genes": f"{self.n_var}, {self.encoding}",
-            "constraints": ", ".join(self.constraints + self._equalities),
+            "constraints": ", ".join(dict.fromkeys(self.constraints + self._equalities)),
         }
 
     def __repr__(self) -> str:

@@ -59,6 +59,24 @@ def called_kernel(function: Function) -> Function:
     return cast(Function, _dispatcher(function, **_INNER_OPTIONS))
 
 
+class Caller:
+    """Calls a kernel whose arguments never change their types, and looks those up only the first time.
+
+    For tuples of many arrays, that look-up takes longer than a small batch's work.
+    """
+
+    def __init__(self, function: Any) -> None:
+        self._function, self._compiled = function, None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._compiled:
+            return self._compiled(*arguments)
+        result, signatures = self._function(*arguments), self._function.signatures
+        signature = signatures[0] if len(signatures) == 1 else tuple(map(numba.typeof, arguments))
+        self._compiled = self._function.get_overload(signature)
+        return result
+
+
 def is_compiled(function: Any) -> bool:
     """Whether a kernel will run without compiling, since memory or the cache holds its code for this machine."""
     if numba.config.DISABLE_JIT or function.signatures:

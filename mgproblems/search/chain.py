@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgproblems.engine.ledger.physics import clip
-from mgproblems.engine.ledger.plant import Records, record_type
+from mgproblems.engine.physics import clip
+from mgproblems.engine.plant import Records, record_type
 from mgproblems.runtime.compilation import inner_kernel
 
 _LINK = record_type("least_gain lower upper low_value high_value gain", "end_ramp")

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from mgproblems.engine.encodings.commitment import OFF_GENE, ON_FROM, ON_GENE
-from mgproblems.engine.encodings.economic_dispatch import generator_price, import_price
-from mgproblems.engine.ledger.physics import fill
-from mgproblems.engine.ledger.plant import Plant, Record
+from mgproblems.engine.physics import fill
+from mgproblems.engine.plant import Plant, Record
+from mgproblems.engine.steps.commitment import OFF_GENE, ON_FROM, ON_GENE
+from mgproblems.engine.steps.offers import Offers, generator_price, tie_of
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import inner_kernel
 from operators.randomness import Stream, below, uniform
@@ -85,29 +85,30 @@ def _mean_price(unit: Record, rates: Record) -> float:
 
 @inner_kernel
 def commit_by_priority(
-    plant: Plant, rates: Record, x: Array, first: int, end: int, keys: Array, stream: Stream
+    plant: Plant, net_demand_kw: Array, offers: Offers, x: Array, first: int, end: int, keys: Array, stream: Stream
 ) -> None:
-    """Commit the cheapest units that cover the net demand over a window, with a random reserve and some noise."""
-    steps, n_units = len(plant.steps), len(plant.generators)
+    """Commit the cheapest units that cover their bus's net demand in a window, with a random reserve and noise."""
+    steps, n_units = plant.n_steps, len(plant.units)
     noise, reserve = 0.3 * uniform(stream) ** 2, 0.6 + uniform(stream)
-    job_kw = 0.0
-    for index in range(len(plant.jobs)):
-        job_kw += plant.jobs[index].energy_kwh / (plant.step_h * steps)
     for index in range(n_units):
-        keys[index] = _mean_price(plant.generators[index], rates) * (1 + noise * (2 * uniform(stream) - 1))
+        unit = plant.units[index]
+        keys[index] = _mean_price(unit, offers.rates[unit.account]) * (1 + noise * (2 * uniform(stream) - 1))
     for index in range(n_units):
-        unit, genes, cheaper_kw = plant.generators[index], x[index * steps : (index + 1) * steps], 0.0
+        unit, genes, cheaper_kw = plant.units[index], x[index * steps : (index + 1) * steps], 0.0
+        job_kw = 0.0
+        for job in range(plant.n_plain_jobs):
+            job_kw += plant.jobs[job].energy_kwh / (plant.step_h * steps) * (plant.jobs[job].bus == unit.bus)
         for other in range(n_units):
             if keys[other] < keys[index] or (keys[other] == keys[index] and other < index):
-                cheaper_kw += plant.generators[other].max_kw
+                cheaper_kw += plant.units[other].most_supply_kw * (plant.units[other].bus == unit.bus)
         last_on = -np.inf
         for step in range(first, end):
-            tie = plant.steps[step]
-            need_kw = (tie.net_demand_kw + job_kw) * reserve
-            need_kw += tie.max_export_kw * (rates.grid * tie.sell_price_per_kwh > keys[index])
-            need_kw -= tie.max_import_kw * (import_price(tie, rates) < keys[index])
+            tie = tie_of(offers, plant.sums[unit.bus].grid, step)
+            need_kw = (net_demand_kw[unit.bus, step] + job_kw) * reserve
+            need_kw += tie.export_kw * (tie.sell_price > keys[index])
+            need_kw -= tie.import_kw * (tie.buy_price < keys[index])
             genes[step] = OFF_GENE
-            if need_kw > cheaper_kw + unit.min_kw / 2:
+            if need_kw > cheaper_kw + unit.least_supply_kw / 2:
                 # Stay on through a gap that is too short to stop in.
                 _switch(genes, int(last_on) if step - last_on <= unit.min_down else step, step + 1, True)
                 last_on = step

@@ -5,18 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mgproblems.engine.encodings.commitment import OFF_GENE, ON_FROM, ON_GENE, fixed_output_kw
-from mgproblems.engine.encodings.decoder import (
-    DecodedLayout,
-    Workspace,
-    begin_decoding,
-    commit,
-    end_step,
-    fixed_demand_kw,
-)
-from mgproblems.engine.encodings.economic_dispatch import add_grid_offers, collect_offers
-from mgproblems.engine.ledger.physics import clip
-from mgproblems.engine.ledger.plant import Plant, Records, record_type
+from mgproblems.engine.encodings.decoding import DecodedLayout, Workspace, begin_decoding, end_step
+from mgproblems.engine.encodings.merit_decoder import commit, fixed_demand_kw
+from mgproblems.engine.physics import clip
+from mgproblems.engine.plant import Plant, Records, record_type
+from mgproblems.engine.steps.commitment import OFF_GENE, ON_FROM, ON_GENE, fixed_output_kw
+from mgproblems.engine.steps.merit_order import add_grid_bids, collect_bids
+from mgproblems.engine.steps.offers import tie_of
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import inner_kernel
@@ -37,25 +32,25 @@ class Supply(NamedTuple):
     reach_kw: Array
 
 
-def new_supply(plant: Plant, n_offers: int) -> Supply:
-    steps = len(plant.steps)
-    points = np.zeros((steps, 2 * n_offers + 4), _POINT)
-    return Supply(points, np.zeros(steps, np.int64), np.zeros(steps), np.zeros(len(plant.generators)))
+def new_supply(plant: Plant, n_bids: int) -> Supply:
+    steps = plant.n_steps
+    points = np.zeros((steps, 2 * n_bids + 4), _POINT)
+    return Supply(points, np.zeros(steps, np.int64), np.zeros(steps), np.zeros(len(plant.units)))
 
 
 @inner_kernel
-def _draw_curve(offers: Records, count: int, least_kw: float, peak_kw: float, points: Records) -> int:
-    """Sum the offers into one curve that starts at ``least_kw``, with steep ends beyond what the site can do."""
+def _draw_curve(bids: Records, count: int, least_kw: float, peak_kw: float, points: Records) -> int:
+    """Sum the bids into one curve that starts at ``least_kw``, with steep ends beyond what the site can do."""
     end = 2
     for index in range(2 * count):
-        offer = offers[index // 2]
-        price = offer.price + (index % 2) * offer.range_kw / offer.kw_per_price
+        bid = bids[index // 2]
+        price = bid.price + (index % 2) * bid.range_kw / bid.kw_per_price
         place = end
         while place > 2 and points[place - 1].price > price:
             points[place].price, points[place].supply_kw = points[place - 1].price, points[place - 1].supply_kw
             place -= 1
         # Until the sum below, supply_kw holds the change of slope.
-        points[place].price, points[place].supply_kw = price, offer.kw_per_price * (1 - 2 * (index % 2))
+        points[place].price, points[place].supply_kw = price, bid.kw_per_price * (1 - 2 * (index % 2))
         end += 1
     supply_kw, slope, n_open = least_kw, 0.0, 0
     for place in range(2, end):
@@ -72,22 +67,28 @@ def _draw_curve(offers: Records, count: int, least_kw: float, peak_kw: float, po
 
 @inner_kernel
 def draw_supply(
-    plant: Plant, layout: DecodedLayout, x: Array, workspace: Workspace, supply: Supply, power_kw: Array
+    plant: Plant,
+    layout: DecodedLayout,
+    x: Array,
+    gives_heat: bool,
+    workspace: Workspace,
+    supply: Supply,
+    power_kw: Array,
 ) -> None:
     """Draw the curves of the genes' commitment, and mend the genes that minimum times overrule.
 
     A generator may take any output that its ramp could reach since its start. The decoder keeps the true ramps.
     """
     begin_decoding(plant, layout, x, workspace, power_kw)
-    steps, rates = len(plant.steps), workspace.rates[0]
+    steps, bids = plant.n_steps, workspace.bids
     for index in range(len(workspace.units)):
-        supply.reach_kw[index] = plant.generators[index].initial_kw + plant.generators[index].leeway_kw
+        supply.reach_kw[index] = plant.units[index].initial_kw + plant.units[index].leeway_kw
     for step in range(steps):
-        tie = plant.steps[step]
-        commit(plant, layout, x, workspace, step)
-        least_kw = -fixed_demand_kw(plant, step, power_kw)[0] - tie.max_export_kw
+        tie = tie_of(workspace.offers, len(power_kw) - 1, step)
+        commit(plant, layout, x, workspace, step, gives_heat)
+        least_kw = -fixed_demand_kw(plant, workspace.offers.ranges, step, power_kw)[0] - tie.export_kw
         for index in range(len(workspace.units)):
-            unit, state, gene = plant.generators[index], workspace.units[index], index * steps + step
+            unit, state, gene = plant.units[index], workspace.units[index], index * steps + step
             if (x[gene] >= ON_FROM) != (state.is_on != 0):
                 x[gene] = ON_GENE if state.is_on else OFF_GENE
             if state.is_on and state.before_kw > TOLERANCE and not unit.is_heat_led:
@@ -99,20 +100,15 @@ def draw_supply(
                 state.set_most_kw = max(state.set_most_kw, state.set_least_kw if state.is_fixed else most_kw)
             supply.reach_kw[index], power_kw[unit.row, step] = state.set_most_kw, state.set_least_kw
             least_kw += state.set_least_kw
-        count = collect_offers(plant, step, rates, workspace.units, workspace.offers)
-        count = add_grid_offers(tie, rates, True, True, workspace.offers, count)
-        if (
-            tie.max_export_kw > 0
-            and tie.max_import_kw > 0
-            and workspace.offers[count - 2].price > workspace.offers[count - 1].price
-        ):
+        count = add_grid_bids(tie, True, True, bids, collect_bids(plant, workspace.offers, workspace.units, step, bids))
+        if tie.export_kw > 0 and tie.import_kw > 0 and bids[count - 2].price > bids[count - 1].price:
             # Selling above the buying price is not convex; their mean is the nearest curve that is.
-            sell, buy = workspace.offers[count - 2], workspace.offers[count - 1]
+            sell, buy = bids[count - 2], bids[count - 1]
             sell.price = buy.price = (sell.price * sell.range_kw + buy.price * buy.range_kw) / (
                 sell.range_kw + buy.range_kw
             )
-        supply.counts[step] = _draw_curve(workspace.offers, count, least_kw, plant.peak_kw, supply.points[step])
-        supply.extra_kw[step] = workspace.margins[step].demand_kw
+        supply.counts[step] = _draw_curve(bids, count, least_kw, plant.peak_kw, supply.points[step])
+        supply.extra_kw[step] = workspace.jobs_kw[step] - tie.fixed_kw
         end_step(plant, workspace, step, power_kw)
 
 

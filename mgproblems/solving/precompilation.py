@@ -13,12 +13,11 @@ from pymoo.operators.mutation.pm import PM
 from pymoo.problems.multi.bnh import BNH
 
 from algorithms.genetic import GeneticAlgorithm
-from mgproblems.engine.ledger.rules import has_rules
+from mgproblems.engine.encodings.decoded import needs_program
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.model.functions import Chosen
 from mgproblems.runtime.compilation import is_compiled
 from mgproblems.runtime.second_process import compiling_aside
-from mgproblems.search.fleet_moves import FleetMoves
 from mgproblems.search.moves import DispatchMoves
 from mgproblems.solving.runner import run_algorithm
 from mgproblems.suite import ResilientDispatch
@@ -45,9 +44,8 @@ def needs_compiling(problem: DispatchProblem) -> bool:
 def compile_search(problem: DispatchProblem) -> None:
     """Compile the search's kernels. Whatever the other process fails to leave in the cache is compiled here."""
     site, moves = problem.microgrid, problem.local_search()
-    if not isinstance(moves, FleetMoves):  # Which kernels those need depends on the site, which is never a huge one.
-        constraints = [lambda schedules: -schedules["cost"]] if site.functions else []
-        problem = _small_problem(constraints, ["peak_import"] if has_rules(site) else None)
+    if not getattr(moves, "fleet", None):  # Which kernels those need depends on the site, which is never a huge one.
+        problem = _small_problem(["peak_import"] if needs_program(site) else None)
     with _without_collecting():
         with compiling_aside(__name__) as process:
             _compile_decoding(problem)
@@ -57,8 +55,8 @@ def compile_search(problem: DispatchProblem) -> None:
         _compile_breeding()
 
 
-def _small_problem(constraints: Chosen = (), objectives: Chosen | None = None) -> DispatchProblem:
-    problem = ResilientDispatch(3, objectives=objectives, constraints=constraints)
+def _small_problem(objectives: Chosen | None = None) -> DispatchProblem:
+    problem = ResilientDispatch(3, objectives=objectives)
     problem.n_threads = 1
     return problem
 
@@ -68,13 +66,15 @@ def _compile_decoding(problem: DispatchProblem) -> None:
     random_state = np.random.default_rng(0)
     moves, X = problem.local_search(), problem.starting_points(1, random_state)
     assert moves is not None
-    problem.evaluate_arrays(moves.polish(X, random_state))
+    problem._powers_kw(moves.polish(X, random_state)[0])
 
 
 def _compile_breeding() -> None:
-    moves = _small_problem().local_search()
+    problem = _small_problem()
+    moves = problem.local_search()
     assert moves is not None
     moves.construct(1, np.random.default_rng(0))
+    problem._coder.compile_ledger()
     HybridCrossover().cross(genes_of(BNH()), np.ones((2, 2)), np.array([[0, 1]]), np.random.default_rng(0))
     run_algorithm(BNH(), GeneticAlgorithm(crossover=SBX(), mutation=PM(), survival=HypervolumeSurvival()), 300, 1)
     _compile_mutation()

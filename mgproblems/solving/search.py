@@ -19,7 +19,6 @@ from mgproblems.model.functions import Chosen
 from mgproblems.model.objectives import objective_signs
 from mgproblems.schedules.audit import Audit
 from mgproblems.schedules.shedding import check_shedding_is_counted
-from mgproblems.search.fleet_moves import FleetMoves
 from mgproblems.solving import precompilation
 from mgproblems.solving.algorithm_factory import make_algorithm
 from mgproblems.solving.bounds import bounds_of_run
@@ -111,7 +110,7 @@ def solve(
         precompilation.compile_search(problem)
     started_s = time.perf_counter()
     # DispatchSearch's solver proves as it goes, unless it anneals a fleet. Otherwise the proof needs time of its own.
-    proves_itself = getattr(algorithm, "solver", False) and not isinstance(problem.local_search(), FleetMoves)
+    proves_itself = getattr(algorithm, "solver", False) and not getattr(problem.local_search(), "fleet", None)
     share = _SEARCH_SHARE_OF_TIME if prove and not proves_itself else _SHARE_BEFORE_AUDITS
     search_s = time_limit_s and share * time_limit_s
     try:

@@ -9,7 +9,7 @@ from mgproblems.model import Microgrid
 from mgproblems.runtime import identity
 
 # Working memory, and what follows from the microgrid and the encoding.
-_DERIVED = ("_coder", "_idle_memory", "_readings", "_unchecked", "n_threads")
+_DERIVED = ("_coder", "_readings", "_rules", "_unchecked", "n_threads")
 
 
 class Identity(identity.Identity):

@@ -18,7 +18,7 @@ def annealed_cost(site, seed, evaluations=3000):
     X = np.vstack([moves.construct(30, rng), problem.starting_points(30, rng)])
     F, G, _ = problem.evaluate_arrays(X)
     is_feasible = ~G.any(axis=1)
-    rows = moves.anneal(X[is_feasible], F[is_feasible], evaluations, rng, lambda share: True)
+    rows = moves.fleet.anneal(X[is_feasible], F[is_feasible], evaluations, rng, lambda share: True)
     audits = [problem.audit(problem.schedule(x)) for x in rows]
     assert all(audit.feasible for audit in audits)
     return min(audit.objectives["cost"] for audit in audits)
@@ -133,7 +133,7 @@ def test_annealing_suits_any_site_and_any_number_of_threads():
             X = problem.starting_points(20, rng)
             F, G, _ = problem.evaluate_arrays(X)
             X, F = X[~G.any(axis=1)], F[~G.any(axis=1)]
-            rows.append(problem.local_search().anneal(X, F, 3000, rng, lambda share: True) if len(X) else X)
+            rows.append(problem.local_search().fleet.anneal(X, F, 3000, rng, lambda share: True) if len(X) else X)
         np.testing.assert_array_equal(*rows)
         if len(X):
             found_F, G, _ = problem.evaluate_arrays(rows[0])

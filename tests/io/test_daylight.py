@@ -98,6 +98,7 @@ def test_when_the_sun_is_a_slip(tmp_path, noon_h, options, is_slip):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:DatetimeIndex.dayofyear is deprecated")  # pvlib still reads it.
 @pytest.mark.parametrize("first", ["2023-01-25", "2023-10-20"])
 def test_pvlibs_sun_fits_its_own_zone_and_not_the_next(tmp_path, first):
     """In these weeks a sundial is a quarter of an hour off, either way."""

@@ -1,48 +1,63 @@
-"""What every encoding offers to `DispatchProblem`."""
+"""What every encoding offers to `DispatchProblem`: it writes powers, and the one ledger reads them."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mgproblems.engine.accounts import Accounts
 from mgproblems.engine.encodings.genome import Block, Genome, share_of_range
-from mgproblems.engine.ledger.accounting import Ledger, breakable_rules
-from mgproblems.engine.ledger.plant import Plant, Record, Records, pack
-from mgproblems.model.devices import TOLERANCE
+from mgproblems.engine.ledger.batch import Ledger, lanes_for, new_ledger, record_batch
+from mgproblems.engine.packing import pack
+from mgproblems.engine.plant import Plant, Records
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
+from mgproblems.runtime.compilation import Caller
+from mgproblems.runtime.lanes import by_row
+from mgproblems.runtime.threads import run_in_slices
+
+
+class _Memory(NamedTuple):
+    ledger: Ledger
+    scratch: Any
+    write_powers: Caller
+    record: Caller
 
 
 class Encoding(ABC):
-    """A way from genes to powers and back."""
+    """A way from genes to powers and back.
+
+    Attributes
+    ----------
+    layout
+        What its kernel needs beside the plant.
+    """
 
     genome: Genome
+    layout: Any
+    work_per_device_step = 1.0
+    """How long a row takes, against one of the decoder."""
 
     def __init__(self, microgrid: Microgrid) -> None:
         self.plant: Plant = pack(microgrid)
-        self.steps = microgrid.steps
-        self.names = [*(device.name for device in microgrid.devices), "grid"]
+        self.accounts, self.steps, self.names = Accounts(microgrid), microgrid.steps, list(microgrid.network.rows)
+        self._idle: list[_Memory] = []
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Working memory holds two views of one buffer, which a copy would part.
+        return self.__dict__ | {"_idle": []}
 
     @abstractmethod
-    def evaluate(
-        self, X: Array, ledger: Ledger, scratch: Any, readings: Records, out: Array, surplus_kw: Array, power_kw: Array
-    ) -> None:
-        """Write each row's ``readings`` to ``out``, and its balances to ``surplus_kw`` if that has columns.
+    def kernel(self) -> Any:
+        """Return the kernel that takes the plant, the layout, rows of genes, the scratch, and a ledger to fill."""
 
-        ``power_kw`` gets each row's powers, if it has rows.
-        """
+    @abstractmethod
+    def new_scratch(self) -> Any:
+        """Return one thread's working memory."""
 
     @abstractmethod
     def encode(self, power_kw: Array) -> Array:
         """Return rows of genes that may stand for these powers; the caller keeps the one that decodes nearest."""
-
-    def breakable_rules(self) -> tuple[str, ...]:
-        """Return the kinds of rule that get a column of ``G`` or ``H``."""
-        return breakable_rules(self.plant)
-
-    def new_scratch(self) -> Any:
-        """Return one thread's working memory."""
-        return None
 
     def repair(self, X: Array) -> None:
         """Clamp generators to their ramps, in place."""
@@ -51,20 +66,57 @@ class Encoding(ABC):
     def starting_points(self, n_points: int, random_state: np.random.Generator) -> Array:
         return np.empty((0, len(self.genome.lower)))
 
+    def evaluate(
+        self,
+        X: Array,
+        readings: Records,
+        outputs: tuple[Array, Array, Array],
+        n_threads: int | None,
+        power_kw: Array | None = None,
+    ) -> None:
+        """Fill the ledger's ``outputs`` for contiguous rows of genes, as `record_batch` does, and their powers."""
+        width = lanes_for(self.plant)
+        F, G, surplus_kw = outputs
+
+        def work(groups: slice) -> None:
+            try:
+                memory = self._idle.pop()  # Atomic, unlike a test of the length before it.
+            except IndexError:
+                ledger = new_ledger(self.plant, self.accounts.n_entries)
+                memory = _Memory(ledger, self.new_scratch(), Caller(self.kernel()), Caller(record_batch))
+            ledger, scratch, write_powers, record = memory
+            size, end = width * len(ledger.power_kw), min(width * groups.stop, len(X))
+            for first in range(width * groups.start, end, size):
+                rows = slice(first, min(first + size, end))
+                write_powers(self.plant, self.layout, X[rows], scratch, ledger)
+                if len(readings):
+                    record(self.plant, ledger, readings, F[rows], G[rows], surplus_kw[rows])
+                if power_kw is not None:
+                    count = rows.stop - first
+                    power_kw[rows] = by_row(ledger.power_kw[: -(-count // width)])[:count]
+            self._idle.append(memory)
+
+        work_per_group = int(width * self.plant.ranges.size * self.work_per_device_step)
+        run_in_slices(work, -(-len(X) // width), work_per_group, n_threads)
+
+    def powers_kw(self, X: Array, n_threads: int | None = 1) -> Array:
+        """Return a matrix of powers for each row of genes."""
+        power_kw = np.empty((len(X), *self.plant.ranges.shape))
+        self.evaluate(np.require(X, float, ["C", "W"]), _NO_READINGS, (power_kw,) * 3, n_threads, power_kw)
+        return power_kw
+
+    def compile_ledger(self) -> None:
+        """Compile the ledger alone, which another process can do while this one compiles the encoding."""
+        ledger, nothing = new_ledger(self.plant, self.accounts.n_entries), np.empty((0, 0))
+        record_batch(self.plant, ledger, self.plant.cap_readings, nothing, nothing, nothing)
+
     def _series_block(self, role: str, row: int, low: float = 0.0) -> Block:
         return Block(role, self.names[row], "real", self.steps, low, 1.0, first_step=0)
 
-    def _start_block(self, job: Record) -> Block:
-        return Block("load_start", self.names[job["row"]], "integer", 1, job["first"], job["end"] - job["duration"])
 
-    @staticmethod
-    def _job_run(job: Record, power_kw: Array) -> tuple[int, Array]:
-        """Return the step at which a job starts, and its power from there as shares of its range."""
-        row_kw = power_kw[job["row"]]
-        start = int(np.clip(np.argmax(row_kw > TOLERANCE), job["first"], job["end"] - job["duration"]))
-        return start, share_of_range(row_kw[start : start + job["duration"]], job["min_kw"], job["max_kw"])
+_NO_READINGS = np.zeros(0)
 
-    @staticmethod
-    def _signed_share(battery: Record, power_kw: Array) -> Array:
-        row_kw = power_kw[battery["row"]]
-        return share_of_range(row_kw, 0, battery["discharge_kw"]) - share_of_range(-row_kw, 0, battery["charge_kw"])
+
+def signed_share(power_kw: Array, forward_kw: float, backward_kw: float) -> Array:
+    """Return powers as shares of the most in their direction, from −1 to 1."""
+    return share_of_range(power_kw, 0, forward_kw) - share_of_range(-power_kw, 0, backward_kw)

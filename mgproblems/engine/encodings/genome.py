@@ -7,10 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mgproblems.engine.plant import Records, record_type
 from mgproblems.model.series import Array
 from operators.protocols import GeneGroup, GeneKind
 
 NO_GENE = -1
+GENES = record_type(
+    "", "commitment store power status load_start load_stop load_shape load_priority ceiling floor set_point"
+)
+"""For a row of the power matrix, the first gene of each role."""
 
 
 class Block(NamedTuple):
@@ -43,6 +48,15 @@ class Genome:
 
     def starts(self, role: str, devices: Sequence[str]) -> NDArray[np.int64]:
         return np.array([self.start(role, device) for device in devices], dtype=np.int64)
+
+    def by_row(self, names: Sequence[str]) -> Records:
+        """Return the `GENES` of each name."""
+        genes, rows = np.full(len(names), NO_GENE, GENES), {name: row for row, name in enumerate(names)}
+        for (role, name), start in self._starts.items():
+            field = "store" if role in ("battery", "heat_store") else role
+            if field in (GENES.names or ()) and name in rows:
+                genes[field][rows[name]] = start
+        return genes
 
     def write(self, x: Array, role: str, device: str, values: Array | float) -> None:
         """Put values into the head of a block, if it exists."""

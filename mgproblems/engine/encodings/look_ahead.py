@@ -1,91 +1,124 @@
-"""What the decoder of a site with `Rules` foresees. Every feasible schedule keeps these margins."""
+"""What the decoder foresees. Every feasible schedule keeps these margins."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mgproblems.engine.ledger.plant import Plant, set_safe_limits
-from mgproblems.engine.ledger.rules import Rules
-from mgproblems.model.devices import by_kind
-from mgproblems.model.microgrid import Microgrid
+from mgproblems.engine.plant import CONVERTER, JOB, NONE, RANGE, RULE, UNIT, Plant, Record, Records, record_type
+from mgproblems.engine.steps.commitment import MARGIN
 from mgproblems.model.series import Array
+
+LATER = record_type("least_kwh most_kwh")
 
 _ROUNDS = 3
 
 
-class Ranges(NamedTuple):
-    """The least and the most, by row and then step."""
+class _Sum(NamedTuple):
+    """The rows of a sum, and what a kW of each adds to it in each direction and step."""
 
-    least: Array
-    most: Array
+    rows: Records
+    forward: Array
+    backward: Array
+
+    def shares_kw(self, ranges: Records) -> tuple[Array, Array]:
+        """Return the least and the most that each row adds."""
+        ends = [
+            (kw := ranges[key][self.rows]) * np.where(kw > 0, self.forward, self.backward) for key in RANGE.names or ()
+        ]
+        return np.minimum(*ends), np.maximum(*ends)
 
 
-def own_ranges_kw(microgrid: Microgrid, plant: Plant) -> Ranges:
-    """Return what each column's own keys allow."""
-    least_kw, most_kw = ranges = Ranges(*np.zeros((2, plant.n_rows, microgrid.steps)))
-    for row, (kind, device) in enumerate(by_kind(microgrid)):
-        least_kw[row], most_kw[row] = kind.range_kw(device, microgrid)
-        if kind.is_timed:
-            most_kw[row] *= np.isin(np.arange(microgrid.steps), device.open_steps(microgrid))
-    units = plant.generators
-    most_kw[units["row"]] = plant.available_kw
-    least_kw[units["row"]] = np.minimum((units["min_kw"] * units["must_run"])[:, None], plant.available_kw)
-    least_kw[-1], most_kw[-1] = -plant.steps["max_export_kw"], plant.steps["max_import_kw"]
+def _sum_of(plant: Plant, target: int) -> _Sum:
+    flows = plant.flows[plant.flows["target"] == target]
+    gains, is_forward = flows["factor"][:, None] * plant.series[flows["series"]], flows["side"] >= 0
+    return _Sum(flows["row"][is_forward], gains[is_forward], gains[flows["side"] <= 0])
+
+
+def _rest_kw(plant: Plant, bus: int, lost_kw: tuple[float, float]) -> tuple[Array, Array]:
+    """Return the least and the most that a bus needs beside its flows: its demand and losses, less generators' heat."""
+    own, heat_led = plant.sums[bus], plant.units[plant.units["heat_bus"] == bus]
+    demand_kw = plant.series[own["demand"]] * (own["demand"] != NONE)
+    exhaust_kw = heat_led["max_heat_kw"] @ (plant.ranges["most_kw"][heat_led["row"]] > 0)
+    least_kw, most_kw = (demand_kw + own["has_losses"] * each_kw for each_kw in lost_kw)
+    return least_kw - exhaust_kw, most_kw + (np.inf if own["dumps"] else 0)
+
+
+def reachable_kw(plant: Plant, own: Records, lost_kw: tuple[float, float]) -> Records:
+    """Return the ranges that the balances and the limits of each step leave to each row."""
+    bounds = [_rest_kw(plant, bus, lost_kw) for bus in range(plant.n_buses)]
+    bounds += [(limit["min_kw"], limit["max_kw"]) for limit in plant.limit_steps]
+    is_last = [target < plant.n_buses and rule != RULE.power_balance for target, rule in enumerate(plant.sums["rule"])]
+    sums = [(_sum_of(plant, target), *bounds[target]) for target in sorted(range(len(bounds)), key=is_last.__getitem__)]
+    ranges = own.copy()
+    for each, least, most in sums * (_ROUNDS if len(sums) > 1 else 1):
+        least_kw, most_kw = each.shares_kw(ranges)
+        ends = [least - most_kw.sum(axis=0) + most_kw, most - least_kw.sum(axis=0) + least_kw]
+        ends = [kw / np.where(kw * each.forward > 0, each.forward, each.backward) for kw in ends]
+        narrowed = ranges[each.rows]
+        narrowed["least_kw"] = np.minimum(np.maximum(narrowed["least_kw"], np.minimum(*ends)), narrowed["most_kw"])
+        narrowed["most_kw"] = np.maximum(np.minimum(narrowed["most_kw"], np.maximum(*ends)), narrowed["least_kw"])
+        ranges[each.rows] = narrowed
     return ranges
 
 
-def reachable_kw(plant: Plant, rules: Rules, own: Ranges, lost_kw: tuple[float, float]) -> Ranges:
-    """Return the ranges that the balances and the limits of each step leave to each column."""
-    ranges = Ranges(own.least.copy(), own.most.copy())
-    sums: list[tuple[Array, Array | float, Array | float]] = [(rules.bus_signs[:, None], *lost_kw)]
-    for weights, bounds in zip(rules.limit_weights, rules.limits, strict=True):
-        sums.append((weights[:, None], bounds["min_kw"], bounds["max_kw"]))
-    if plant.peak_heat_kw:
-        heat_per_kw, demand_kw = np.zeros_like(ranges.most), plant.steps["heat_kw"]
-        heat_per_kw[rules.tanks["row"]], heat_per_kw[rules.heaters["row"][:, 0]] = 1, rules.heaters["heat_per_kw"]
-        exhaust_kw = plant.generators["max_heat_kw"] @ (plant.available_kw > 0)
-        sums.append((heat_per_kw, demand_kw - exhaust_kw, np.inf if plant.dumps_heat else demand_kw))
-    for weights, least, most in sums * _ROUNDS:
-        _tighten(ranges, weights, least, most)
-    return ranges
+def margins_of(plant: Plant, reachable: Records, lost_kw: tuple[float, float]) -> Records:
+    """Return each bus's room for units to start and stop. Jobs are left aside, since genes place them."""
+    margins, kinds, ranges = (
+        np.zeros((plant.n_buses, plant.n_steps), MARGIN),
+        plant.columns["kind"],
+        plant.ranges.copy(),
+    )
+    is_converter = kinds == CONVERTER
+    ranges[kinds == JOB] = 0
+    ranges["least_kw"][kinds == UNIT] = 0
+    drawing = ranges.copy()
+    drawing["least_kw"][is_converter] = reachable["least_kw"][is_converter]
+    for bus, own in enumerate(margins):
+        each, (least_kw, most_kw) = _sum_of(plant, bus), _rest_kw(plant, bus, lost_kw)
+        is_out = (plant.ranges["most_kw"][plant.units["row"]] == 0) * (plant.units["heat_bus"] == bus)[:, None]
+        # The decoder takes a stopped unit's whole heat from the headroom, even in an outage.
+        own["headroom_kw"] = each.shares_kw(drawing)[1].sum(axis=0) - least_kw + plant.units["max_heat_kw"] @ is_out
+        own["footroom_kw"] = most_kw - each.shares_kw(ranges)[0].sum(axis=0)
+    if len(plant.reserve_kw) and plant.sums["rule"][: plant.n_buses].tolist().count(RULE.power_balance) == 1:
+        limits = plant.store_steps[: plant.n_batteries]
+        needed_kw = np.maximum(plant.reserve_kw - (limits["rated_kw"] - limits["discharge_kw"]).sum(axis=0), 0)
+        # It likewise takes the whole rating, which overstates a derated unit's.
+        is_whole = (plant.ranges["most_kw"][plant.units["row"]] == plant.units["max_kw"][:, None]).all(axis=0)
+        margins["headroom_kw"][np.argmax(plant.sums["rule"] == RULE.power_balance)] -= needed_kw * is_whole
+    return margins
 
 
-def _shares(ranges: Ranges, weights: Array) -> Ranges:
-    return Ranges(*np.sort([weights * ranges.least, weights * ranges.most], axis=0))
+def set_safe_limits(store: Record, limits: Records, reachable: Records) -> None:
+    """Work back from a store's end to the limits outside which it can no longer meet a later need."""
+    most_gain_kwh, least_gain_kwh = (_gain_kwh(store, limits, -reachable[key]) for key in RANGE.names or ())
+    lowers, uppers = limits["lower_kwh"].tolist(), limits["upper_kwh"].tolist()
+    lower_kwh, upper_kwh = float(store["final_least_kwh"]), float(store["final_most_kwh"])
+    retention = max(float(store["retention"]), 1e-12)
+    for step in reversed(range(len(limits))):
+        own_lower_kwh, own_upper_kwh = lowers[step], uppers[step]
+        lowers[step] = min(max(lower_kwh, own_lower_kwh), own_upper_kwh)
+        uppers[step] = max(min(upper_kwh, own_upper_kwh), lowers[step])
+        lower_kwh = (lowers[step] - most_gain_kwh[step]) / retention
+        upper_kwh = (uppers[step] - least_gain_kwh[step]) / retention
+    limits["safe_lower_kwh"], limits["safe_upper_kwh"] = lowers, uppers
 
 
-def _tighten(ranges: Ranges, weights: Array, least: Array | float, most: Array | float) -> None:
-    shares, divisor = _shares(ranges, weights), np.where(weights == 0, np.nan, weights)
-    ends = [(least - shares.most.sum(axis=0) + shares.most), (most - shares.least.sum(axis=0) + shares.least)]
-    low_kw, high_kw = np.sort(np.array(ends) / divisor, axis=0)
-    ranges.least[:] = np.minimum(np.fmax(ranges.least, low_kw), ranges.most)
-    ranges.most[:] = np.maximum(np.fmin(ranges.most, high_kw), ranges.least)
+def _gain_kwh(store: Record, limits: Records, inflow_kw: Array) -> list[float]:
+    inflow_kw = inflow_kw * ((inflow_kw < 0) | (inflow_kw >= store["min_charge_kw"]))
+    kwh_per_kw = np.where(inflow_kw > 0, store["kwh_per_kw_in"], store["kwh_per_kw_out"])
+    return list((inflow_kw * kwh_per_kw - limits["drain_kwh"]).tolist())
 
 
-def set_margins(plant: Plant, rules: Rules, own: Ranges, reachable: Ranges, lost_kw: tuple[float, float]) -> None:
-    """Write the stores' safe limits, and the room for generators to start and stop, which leaves jobs aside."""
-    for stores, all_limits in ((plant.batteries, plant.energy_limits), (rules.tanks, rules.tank_limits)):
-        for store, limits in zip(stores, all_limits, strict=True):
-            set_safe_limits(store, limits, reachable.least[store["row"]], reachable.most[store["row"]])
-    heaters = rules.heaters["row"][:, 0]
-    plant.steps["headroom_kw"] -= (plant.generators["max_kw"][:, None] - plant.available_kw).sum(axis=0)
-    plant.steps["headroom_kw"] += rules.bus_signs[heaters] @ reachable.least[heaters] - lost_kw[0]
-    plant.steps["footroom_kw"] -= rules.bus_signs[heaters] @ own.most[heaters] - lost_kw[1]
-    if len(rules.reserve_kw):
-        beyond_a_step_kw = (plant.energy_limits["rated_kw"] - plant.energy_limits["discharge_kw"]).sum(axis=0)
-        # The decoder takes a stopped unit's whole rating from the headroom, which overstates a derated one.
-        is_whole = (plant.available_kw == plant.generators["max_kw"][:, None]).all(axis=0)
-        plant.steps["headroom_kw"] -= np.maximum(rules.reserve_kw - beyond_a_step_kw, 0) * is_whole
-
-
-def later_kwh(rules: Rules, reachable: Ranges, step_h: float) -> Ranges:
-    """Return, for each limit, what the steps after each one can add to its period's sum."""
-    later = Ranges(*np.zeros((2, *rules.limits.shape)))
-    for index, (weights, bounds) in enumerate(zip(rules.limit_weights, rules.limits, strict=True)):
+def later_kwh(plant: Plant, reachable: Records) -> Records:
+    """Return, for each limit, the least and the most that the steps after each one can add to its period's sum."""
+    later = np.zeros(plant.limit_steps.shape, LATER)
+    for index, bounds in enumerate(plant.limit_steps):
         ends = np.flatnonzero(bounds["ends_period"])
         own_end = ends[np.searchsorted(ends, np.arange(len(bounds)))]
-        for side_kwh, shares_kw in zip(later, _shares(reachable, weights[:, None]), strict=True):
+        for key, shares_kw in zip(
+            LATER.names or (), _sum_of(plant, plant.n_buses + index).shares_kw(reachable), strict=True
+        ):
             sum_kw = np.clip(shares_kw.sum(axis=0), bounds["min_kw"], bounds["max_kw"])
-            so_far_kwh = np.cumsum(sum_kw * bounds["counts"]) * step_h
-            side_kwh[index] = so_far_kwh[own_end] - so_far_kwh
+            so_far_kwh = np.cumsum(sum_kw * bounds["counts"]) * plant.step_h
+            later[key][index] = so_far_kwh[own_end] - so_far_kwh
     return later

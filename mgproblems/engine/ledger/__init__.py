@@ -1,1 +1,1 @@
-"""The compiled reading of the rules: from powers to objectives and violations."""
+"""From powers to terms and violations, for eight rows at once. It checks the rules that some encoding can break."""

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgproblems.engine.ledger.physics import clip
-from mgproblems.engine.ledger.plant import Record, Records, record_type
+from mgproblems.engine.physics import clip
+from mgproblems.engine.plant import Record, Records, record_type
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
 

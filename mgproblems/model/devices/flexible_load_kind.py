@@ -12,6 +12,8 @@ from mgproblems.model.devices.kind import Kind, Recurrence, StateKey, Timing
 from mgproblems.model.horizon import Horizon
 from mgproblems.model.series import Array, SeriesKey
 
+MOST_PIECE_STATES = 1_000_000
+
 
 class FlexibleLoadKind(Kind[FlexibleLoad]):
     field, table, sign, role = "flexible_loads", "flexible_load", -1, "scheduled"
@@ -50,6 +52,11 @@ class FlexibleLoadKind(Kind[FlexibleLoad]):
         if horizon.whole_steps(device.min_up_h) > duration and not device.initial_state_h:
             raise ValueError(
                 f"flexible_load {device.name!r}, min_up_h = {device.min_up_h:g}: the whole job is shorter; lower it"
+            )
+        if device.min_up_h > horizon.step_h and (end - first) * duration > MOST_PIECE_STATES:
+            raise ValueError(
+                f"flexible_load {device.name!r}, min_up_h: its {end - first:,} steps of window times its "
+                f"{duration:,} of running pass the limit of {MOST_PIECE_STATES:,}; split it into shorter jobs"
             )
         least_kwh, most_kwh = (limit.sum() * horizon.step_h for limit in device.running_limits_kw(horizon))
         if (

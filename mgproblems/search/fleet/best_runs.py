@@ -2,8 +2,8 @@
 
 import math
 
-from mgproblems.engine.ledger.physics import cold_start_cost
-from mgproblems.engine.ledger.plant import Record, Records
+from mgproblems.engine.physics import cold_start_cost
+from mgproblems.engine.plant import Record, Records
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
 

@@ -6,13 +6,12 @@ power, such as a valve point, and the other closes the balance with its losses. 
 
 import math
 
-from mgproblems.engine.ledger.physics import clip
-from mgproblems.engine.ledger.plant import Plant, Records
-from mgproblems.engine.ledger.rule_accounting import (
+from mgproblems.engine.physics import (
     change_to_deliver_kw,
+    clip,
     loss_share,
 )
-from mgproblems.engine.ledger.rules import Rules
+from mgproblems.engine.plant import Plant, Records
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
 from mgproblems.search.fleet.market import LONGEST_WINDOW, Market, allowed_change_kw, candidate_powers, hourly_rate
 from mgproblems.search.runs import random_length
@@ -69,9 +68,9 @@ def _link(before: Records, splits: Records, first_ramp_kw: float, second_ramp_kw
 
 
 @called_kernel
-def exchange(plant: Plant, rules: Rules, market: Market, is_fine: bool, noise: float, stream: Stream) -> None:
+def exchange(plant: Plant, market: Market, is_fine: bool, noise: float, stream: Stream) -> None:
     """Let a random pair trade over a random window. With ``noise`` on each split's cost, they may end up worse."""
-    movable, steps, splits, counts = market.movable, len(plant.steps), market.splits, market.counts
+    movable, steps, splits, counts = market.movable, plant.n_steps, market.splits, market.counts
     place = below(stream, len(movable))
     pair = movable[place], movable[(place + 1 + below(stream, len(movable) - 1)) % len(movable)]
     first_trader, second_trader = market.traders[pair[0]], market.traders[pair[1]]
@@ -86,7 +85,7 @@ def exchange(plant: Plant, rules: Rules, market: Market, is_fine: bool, noise: f
         if 0 <= step < steps:
             present.first_kw, present.second_kw = first_cells[step].power_kw, second_cells[step].power_kw
         if 0 < slot <= length and first_cells[step].is_on and second_cells[step].is_on:
-            counts[slot] = _list_splits(plant.generators, rules.sheets, market, pair, step, nudge_kw, splits[slot])
+            counts[slot] = _list_splits(plant.units, plant.sheets, market, pair, step, nudge_kw, splits[slot])
             for place in range(counts[slot] if noise else 0):
                 splits[slot, place].total += noise * math.log(uniform(stream))
         if slot:

@@ -5,24 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgproblems.engine.encodings.economic_dispatch import import_price
-from mgproblems.engine.ledger.accounting import has_grid
-from mgproblems.engine.ledger.physics import clip, fuel_kw, polynomial, stored_after_kwh
-from mgproblems.engine.ledger.plant import Plant, Record, Records, record_type
-from mgproblems.engine.ledger.rule_accounting import (
+from mgproblems.engine.packing import open_grids
+from mgproblems.engine.physics import (
+    clip,
     exponential_kg_per_h,
+    fuel_kw,
+    polynomial,
     sheet_value,
+    stored_after_kwh,
     valve_cost_per_h,
 )
-from mgproblems.engine.ledger.rules import Rules
+from mgproblems.engine.plant import NONE, Plant, Record, Records, record_type
+from mgproblems.engine.steps.offers import Offers, new_offers, tie_of, write_prices
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.devices.curves import MOST_COEFFICIENTS
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
 
 _TRADER = record_type(
-    "ramp_kw start_stop_kw initial_kw leeway_kw range_kw valves_apart_kw valve_cost_per_h "
-    "valve_rad_per_kw min_kw exp_kg_per_h exp_per_kw fuel_weight emissions_weight",
+    "ramp_kw start_kw stop_kw initial_kw leeway_kw range_kw valves_apart_kw valve_cost_per_h "
+    "valve_rad_per_kw first_valve_kw exp_kg_per_h exp_per_kw fuel_weight emissions_weight",
     "row fuel_sheet emissions_sheet is_grid",
     weighted=MOST_COEFFICIENTS,
 )
@@ -31,7 +33,6 @@ _SPLIT = record_type("first_kw second_kw total", "previous")
 LONGEST_WINDOW, _MOST_SPLITS = 32, 64
 _NEAR_VALVES = 3
 _ROUNDING_KW = 1e-8
-_NO_SHEET = -1
 
 
 class Market(NamedTuple):
@@ -49,91 +50,95 @@ class Market(NamedTuple):
     counts: Records
     stores: Records
     stored_kwh: Array
+    offers: Offers
 
 
 def movable_traders(plant: Plant) -> Records:
     """Return the traders whose power is a choice. Heat decides that of a heat-led unit."""
-    units = plant.generators
+    units = plant.units
     has_range = (units["max_kw"] > units["min_kw"]) & (units["is_heat_led"] == 0)
-    return np.flatnonzero([*has_range, has_grid(plant)])
+    return np.flatnonzero([*has_range, len(open_grids(plant))])
 
 
-def _shifting_stores(plant: Plant, rules: Rules) -> Records:
+def _shifting_stores(plant: Plant) -> Records:
     """A shift knows no limit, no reserve, and only a battery's cost for each kWh."""
-    stores, is_free = plant.batteries, not (len(rules.limits) or len(rules.reserve_kw)) and len(plant.steps) > 1
-    has_more_costs = (stores["switch_cost"] > 0) | (stores["replacement_cost"] > 0) | (stores["wear_points"] > 0)
-    return np.flatnonzero(~has_more_costs & (stores["retention"] > 0.5) & is_free)
-
-
-def new_market(plant: Plant, rules: Rules) -> Market:
-    units, terms = plant.generators, rules.added_terms
-    traders, loss_per_kw = np.zeros(len(units) + 1, _TRADER), np.zeros((len(units) + 1,) * 2)
-    for key in ("row", "ramp_kw", "start_stop_kw", "initial_kw", "leeway_kw"):
-        traders[key][:-1] = units[key]
-    for key in ("min_kw", "valve_rad_per_kw", "exp_per_kw"):
-        traders[key][:-1] = terms[key]
-    traders["range_kw"] = [*(units["max_kw"] - units["min_kw"]), plant.peak_kw]
-    traders["valves_apart_kw"][:-1][terms["valve_cost_per_h"] > 0] = (
-        np.pi / terms["valve_rad_per_kw"][terms["valve_cost_per_h"] > 0]
+    stores, is_free = (
+        plant.stores[: plant.n_batteries],
+        not (len(plant.limit_steps) or len(plant.reserve_kw)) and plant.n_steps > 1,
     )
-    traders["fuel_sheet"] = traders["emissions_sheet"] = _NO_SHEET
-    for index, sheet in enumerate(rules.sheets):
-        traders["emissions_sheet" if sheet["is_emissions"] else "fuel_sheet"][traders["row"] == sheet["row"]] = index
-    grid = traders[-1]
-    grid["row"], grid["is_grid"], grid["ramp_kw"], grid["start_stop_kw"] = plant.n_rows - 1, 1, np.inf, np.inf
-    loss_per_kw[: len(rules.loss_per_kw), : len(rules.loss_per_kw)] = rules.loss_per_kw
+    has_more_costs = (stores["switch_cost"] > 0) | (stores["replacement_cost"] > 0) | (stores["wear_points"] > 0)
+    return np.flatnonzero(~has_more_costs & (stores["retention"] > 0.5) & (stores["min_charge_kw"] == 0) & is_free)
+
+
+def new_market(plant: Plant, n_entries: int) -> Market:
+    units = plant.units
+    traders, loss_per_kw = np.zeros(len(units) + 1, _TRADER), np.zeros((len(units) + 1,) * 2)
+    for key in set(_TRADER.names or ()) & set(units.dtype.names or ()):
+        traders[key][:-1] = units[key]
+    traders["range_kw"] = [*(units["max_kw"] - units["min_kw"]), plant.peak_kw]
+    has_valves, grid = units["valve_cost_per_h"] > 0, traders[-1]
+    traders["valves_apart_kw"][:-1][has_valves] = np.pi / units["valve_rad_per_kw"][has_valves]
+    grid["row"], grid["is_grid"] = len(plant.columns) - 1, 1
+    grid["ramp_kw"] = grid["start_kw"] = grid["stop_kw"] = np.inf
+    loss_per_kw[: len(plant.loss_per_kw), : len(plant.loss_per_kw)] = plant.loss_per_kw
     return Market(
         traders,
         movable_traders(plant),
-        np.zeros((len(plant.steps), len(traders)), _CELL),
+        np.zeros((plant.n_steps, len(traders)), _CELL),
         loss_per_kw,
         np.zeros((LONGEST_WINDOW + 2, _MOST_SPLITS), _SPLIT),
         np.zeros(LONGEST_WINDOW + 2, np.int64),
-        _shifting_stores(plant, rules),
-        np.zeros(plant.energy_limits.shape),
+        _shifting_stores(plant),
+        np.zeros(plant.store_steps.shape),
+        new_offers(plant.ranges, n_entries),
     )
 
 
 @called_kernel
-def open_market(plant: Plant, rules: Rules, rates: Record, power_kw: Array, market: Market) -> None:
+def open_market(plant: Plant, all_rates: Records, power_kw: Array, market: Market) -> None:
     """Take in a schedule, and weigh each trader's curves. The grid stays under its peak, if that has a price."""
-    for index in range(len(plant.generators)):
-        unit, trader, terms = plant.generators[index], market.traders[index], rules.added_terms[index]
+    has_peak_price = len(plant.calendar_steps) > 1
+    for account in range(len(all_rates)):
+        market.offers.rates[account] = all_rates[account]
+        has_peak_price |= all_rates[account].peak_import != 0
+    write_prices(plant, market.offers)
+    for index in range(len(plant.units)):
+        unit, trader, rates = plant.units[index], market.traders[index], all_rates[plant.units[index].account]
         trader.fuel_weight, trader.emissions_weight = rates.fuel, rates.emissions
-        trader.valve_cost_per_h = rates.fuel * terms.valve_cost_per_h
-        trader.exp_kg_per_h = rates.emissions * terms.exp_kg_per_h
+        trader.valve_cost_per_h = rates.fuel * unit.valve_cost_per_h
+        trader.exp_kg_per_h = rates.emissions * unit.exp_kg_per_h
         for degree in range(MOST_COEFFICIENTS):
             trader.weighted[degree] = (
                 rates.fuel * unit.fuel_cost_per_h[degree] + rates.emissions * unit.emissions_kg_per_h[degree]
             )
         trader.weighted[1] += rates.upkeep * unit.cost_per_kwh + rates.depreciation * unit.depreciation_per_kwh
-        for step in range(len(plant.steps)):
+        for step in range(plant.n_steps):
             cell = market.cells[step, index]
             cell.power_kw, cell.is_on = power_kw[unit.row, step], power_kw[unit.row, step] > TOLERANCE
-            cell.least_kw, cell.most_kw = unit.min_kw * cell.is_on, plant.available_kw[index, step] * cell.is_on
-    for index in range(len(plant.batteries)):
-        battery = plant.batteries[index]
+            cell.least_kw, cell.most_kw = unit.min_kw * cell.is_on, plant.ranges[unit.row, step].most_kw * cell.is_on
+    for index in range(plant.n_batteries):
+        battery = plant.stores[index]
         stored_kwh = battery.initial_kwh
-        for step in range(len(plant.steps)):
-            limits = plant.energy_limits[index, step]
+        for step in range(plant.n_steps):
+            limits = plant.store_steps[index, step]
             stored_kwh = stored_after_kwh(battery, limits, stored_kwh, power_kw[battery.row, step])
             market.stored_kwh[index, step] = stored_kwh
-    peak_kw = 0.0 if len(rules.charges) or rates.peak_import else math.inf
-    for step in range(len(plant.steps)):
+    peak_kw = 0.0 if has_peak_price else math.inf
+    for step in range(plant.n_steps):
         peak_kw = max(peak_kw, power_kw[-1, step])
-    for step in range(len(plant.steps)):
-        cell, tie = market.cells[step, -1], plant.steps[step]
+    for step in range(plant.n_steps):
+        cell, tie = market.cells[step, -1], tie_of(market.offers, len(power_kw) - 1, step)
         cell.power_kw, cell.is_on = power_kw[-1, step], 1
-        cell.least_kw, cell.most_kw = -tie.max_export_kw, min(tie.max_import_kw, peak_kw)
-        cell.buy_price, cell.sell_price = import_price(tie, rates), rates.grid * tie.sell_price_per_kwh
+        cell.least_kw, cell.most_kw = -tie.export_kw, min(tie.import_kw, peak_kw)
+        cell.buy_price, cell.sell_price = tie.buy_price, tie.sell_price
 
 
 @called_kernel
 def _tabled_rate(unit: Record, trader: Record, sheets: Records, power_kw: float) -> float:
     rate = trader.fuel_weight * unit.fuel_price_per_kwh * fuel_kw(unit, power_kw)
-    if trader.fuel_sheet != _NO_SHEET:
+    if trader.fuel_sheet != NONE:
         rate += trader.fuel_weight * sheet_value(sheets[trader.fuel_sheet], power_kw)
-    if trader.emissions_sheet != _NO_SHEET:
+    if trader.emissions_sheet != NONE:
         rate += trader.emissions_weight * sheet_value(sheets[trader.emissions_sheet], power_kw)
     return rate
 
@@ -146,7 +151,7 @@ def hourly_rate(units: Records, sheets: Records, index: int, trader: Record, cel
     rate = polynomial(trader.weighted, power_kw)
     rate += valve_cost_per_h(trader, power_kw) if trader.valve_cost_per_h else 0.0
     rate += exponential_kg_per_h(trader, power_kw) if trader.exp_kg_per_h else 0.0
-    if units[index].fuel_price_per_kwh or max(trader.fuel_sheet, trader.emissions_sheet) != _NO_SHEET:
+    if units[index].fuel_price_per_kwh or max(trader.fuel_sheet, trader.emissions_sheet) != NONE:
         rate += _tabled_rate(units[index], trader, sheets, power_kw)
     return rate
 
@@ -169,7 +174,9 @@ def candidate_powers(trader: Record, cells: Records, step: int, nudge_kw: float,
     cell, ramp_kw, apart_kw = cells[step], trader.ramp_kw, trader.valves_apart_kw
     has_ramp, valve_kw = int(ramp_kw < trader.range_kw), cell.power_kw
     if apart_kw:
-        valve_kw = trader.min_kw + apart_kw * math.floor((cell.power_kw - trader.min_kw) / apart_kw + 0.5)
+        valve_kw = trader.first_valve_kw + apart_kw * math.floor(
+            (cell.power_kw - trader.first_valve_kw) / apart_kw + 0.5
+        )
     for beside in (step - 1, step + 1):
         for sign in range(-1, 2 if has_ramp and 0 <= beside < len(cells) else -1, 2):
             count = _try(cell, cells[beside].power_kw + sign * ramp_kw, splits, count)
@@ -195,5 +202,6 @@ def allowed_change_kw(trader: Record, cells: Records, step: int) -> float:
     if step >= len(cells) or (step == 0 and trader.leeway_kw):
         return math.inf
     before_kw = cells[step - 1].power_kw if step else trader.initial_kw
-    allowed_kw = trader.ramp_kw if (before_kw > TOLERANCE) == (cells[step].is_on != 0) else trader.start_stop_kw
+    switch_kw = trader.start_kw if cells[step].is_on else trader.stop_kw
+    allowed_kw = trader.ramp_kw if (before_kw > TOLERANCE) == (cells[step].is_on != 0) else switch_kw
     return max(allowed_kw, abs(cells[step].power_kw - before_kw) - _ROUNDING_KW / 2) + _ROUNDING_KW

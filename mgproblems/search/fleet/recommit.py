@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgproblems.engine.encodings.economic_dispatch import FLAT_PRICE_RISE, generator_price
-from mgproblems.engine.ledger.physics import clip
-from mgproblems.engine.ledger.plant import Plant, Record, Records, record_type
-from mgproblems.engine.ledger.rule_accounting import weighted_sum
-from mgproblems.engine.ledger.rules import Rules
+from mgproblems.engine.physics import clip
+from mgproblems.engine.plant import Plant, Record, Records, record_type
+from mgproblems.engine.steps.merit_order import FLAT_PRICE_RISE
+from mgproblems.engine.steps.offers import generator_price
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
@@ -48,11 +47,11 @@ class Roster(NamedTuple):
 
 
 def switchable_units(plant: Plant) -> Records:
-    return np.flatnonzero(plant.generators["must_run"] == 0)
+    return np.flatnonzero(plant.units["must_run"] == 0)
 
 
-def new_roster(plant: Plant, rules: Rules) -> Roster:
-    units, steps = plant.generators, len(plant.steps)
+def new_roster(plant: Plant, n_entries: int) -> Roster:
+    units, steps = plant.units, plant.n_steps
     bids = np.zeros(len(units), _BID)
     cooling_h = np.where(units["hot_until_h"] > 0, units["hot_until_h"], 5 * units["cooling_h"])
     bids["cooling_steps"] = np.minimum(cooling_h * (units["cold_start_cost"] > 0) // plant.step_h, _MOST_COOLING_STEPS)
@@ -114,7 +113,7 @@ def _take_bids(plant: Plant, rates: Record, roster: Roster) -> None:
     """Weigh each unit's curves, and list the prices at which any unit reaches a limit, rising."""
     prices, count = roster.prices, 0
     for index in range(len(roster.bids)):
-        unit, bid = plant.generators[index], roster.bids[index]
+        unit, bid = plant.units[index], roster.bids[index]
         bid.idling = rates.fuel * unit.fuel_at_zero + rates.emissions * unit.emissions_at_zero
         bid.price, bid.switch_weight = generator_price(unit, rates, 0.0), rates.start_stop / plant.step_h
         bid.rise = rates.fuel * unit.fuel_curvature + rates.emissions * unit.emissions_curvature
@@ -132,30 +131,34 @@ def _take_bids(plant: Plant, rates: Record, roster: Roster) -> None:
 
 
 @called_kernel
-def open_roster(plant: Plant, rules: Rules, rates: Record, power_kw: Array, roster: Roster) -> None:
+def open_roster(plant: Plant, rates: Record, power_kw: Array, roster: Roster) -> None:
     """Take in a schedule. The generators are to give what all else leaves, and the whole reserve."""
     _take_bids(plant, rates, roster)
-    prices, available_kw = roster.prices[: roster.n_prices[0]], plant.available_kw
-    for step in range(len(plant.steps)):
+    prices = roster.prices[: roster.n_prices[0]]
+    for step in range(plant.n_steps):
         hour, levels = roster.hours[step], roster.levels[step]
-        hour.need_kw = -min(weighted_sum(rules.bus_signs, power_kw, step), 0.0 if len(rules.loss_per_kw) else math.inf)
+        surplus_kw = 0.0
+        for row in range(len(power_kw)):
+            surplus_kw += plant.columns[row].sign * power_kw[row, step]
+        hour.need_kw = -min(surplus_kw, 0.0 if len(plant.loss_per_kw) else math.inf)
         hour.capacity_kw = roster.hours[step - 1].capacity_kw if step else 0.0
-        hour.reserve_kw = rules.reserve_kw[step] if len(rules.reserve_kw) else 0.0
+        hour.reserve_kw = plant.reserve_kw[step] if len(plant.reserve_kw) else 0.0
         for level in range(len(prices)):
             levels[level].supply_kw = roster.levels[step - 1, level].supply_kw if step else 0.0
             levels[level].cost = roster.levels[step - 1, level].cost if step else 0.0
         for index in range(len(roster.bids)):
-            unit, bid = plant.generators[index], roster.bids[index]
+            unit, bid = plant.units[index], roster.bids[index]
             roster.is_on[index, step] = is_on = power_kw[unit.row, step] > TOLERANCE
             hour.need_kw += power_kw[unit.row, step] * is_on
-            before_kw = available_kw[index, step - 1] * roster.is_on[index, step - 1] if step else 0.0
-            for sign, most_kw in ((-1, before_kw), (1, available_kw[index, step] * is_on)):
-                if most_kw and before_kw != available_kw[index, step] * is_on:
+            before_kw = plant.ranges[unit.row, step - 1].most_kw * roster.is_on[index, step - 1] if step else 0.0
+            now_kw = plant.ranges[unit.row, step].most_kw * is_on
+            for sign, most_kw in ((-1, before_kw), (1, now_kw)):
+                if most_kw and before_kw != now_kw:
                     _add_supply(prices, levels, hour, bid, most_kw, sign)
         hour.cost, hour.short_kw, _ = _clear(prices, levels, hour, roster.bids[0], 0.0, 0)
     for index in range(len(roster.bids)):
         bid = roster.bids[index]
-        bid.switching = switching_cost(plant.generators[index], bid, roster.is_on[index], plant.step_h)
+        bid.switching = switching_cost(plant.units[index], bid, roster.is_on[index], plant.step_h)
 
 
 @called_kernel
@@ -164,19 +167,25 @@ def _set_runs(plant: Plant, roster: Roster, index: int, is_on: Records) -> None:
     for step in range(len(is_on)):
         if is_on[step] != roster.is_on[index, step]:
             hour, levels = roster.hours[step], roster.levels[step]
-            _add_supply(prices, levels, hour, bid, plant.available_kw[index, step], 1 if is_on[step] else -1)
+            _add_supply(
+                prices, levels, hour, bid, plant.ranges[plant.units[index].row, step].most_kw, 1 if is_on[step] else -1
+            )
             hour.cost, hour.short_kw, _ = _clear(prices, levels, hour, bid, 0.0, 0)
             roster.is_on[index, step], has_changed = is_on[step], True
     if has_changed:
-        bid.switching = switching_cost(plant.generators[index], bid, is_on, plant.step_h)
+        bid.switching = switching_cost(plant.units[index], bid, is_on, plant.step_h)
 
 
 @called_kernel
 def _recommit(plant: Plant, roster: Roster, index: int, first: int, end: int, short_price: float, bonus: float) -> None:
     """From ``first`` to ``end``, a kW short costs only ``short_price``, and each kW of its rating earns ``bonus``."""
     bid, hours, prices = roster.bids[index], roster.hours, roster.prices[: roster.n_prices[0]]
-    for step in range(len(plant.steps)):
-        hour, most_kw, sign = hours[step], plant.available_kw[index, step], -1 if roster.is_on[index, step] else 1
+    for step in range(plant.n_steps):
+        hour, most_kw, sign = (
+            hours[step],
+            plant.ranges[plant.units[index].row, step].most_kw,
+            -1 if roster.is_on[index, step] else 1,
+        )
         cost, short_kw, _ = _clear(prices, roster.levels[step], hour, bid, most_kw, sign)
         is_inside = first <= step < end
         saved = sign * (
@@ -184,7 +193,7 @@ def _recommit(plant: Plant, roster: Roster, index: int, first: int, end: int, sh
         )
         saved = saved + is_inside * bonus * most_kw if most_kw else -_FORBIDDEN_PRICE * plant.peak_kw
         hours[step + 1].saved_to = hour.saved_to + saved
-    best_runs(plant.generators[index], bid, hours, plant.step_h, roster.proposed)
+    best_runs(plant.units[index], bid, hours, plant.step_h, roster.proposed)
     _set_runs(plant, roster, index, roster.proposed)
 
 
@@ -243,16 +252,19 @@ def regroup(plant: Plant, roster: Roster, first: int, end: int, noise: float, st
 def dispatch(plant: Plant, roster: Roster, power_kw: Array) -> None:
     """Write the powers at which the running units have one marginal cost."""
     prices = roster.prices[: roster.n_prices[0]]
-    for step in range(len(plant.steps)):
+    for step in range(plant.n_steps):
         hour = roster.hours[step]
         price, missing_kw = _clear(prices, roster.levels[step], hour, roster.bids[0], 0.0, 0)[2], hour.need_kw
         for index in range(len(roster.bids)):
-            unit, most_kw = plant.generators[index], plant.available_kw[index, step] * roster.is_on[index, step]
+            unit, most_kw = (
+                plant.units[index],
+                plant.ranges[plant.units[index].row, step].most_kw * roster.is_on[index, step],
+            )
             power_kw[unit.row, step] = _offered_kw(roster.bids[index], most_kw, price)
             missing_kw -= power_kw[unit.row, step]
         # Flat bids magnify rounding.
         for index in range(len(roster.bids)):
-            row, most_kw = plant.generators[index].row, plant.available_kw[index, step]
+            row, most_kw = plant.units[index].row, plant.ranges[plant.units[index].row, step].most_kw
             if roster.is_on[index, step] and roster.bids[index].min_kw < power_kw[row, step] < most_kw:
                 change_kw = (
                     clip(power_kw[row, step] + missing_kw, roster.bids[index].min_kw, most_kw) - power_kw[row, step]

@@ -2,9 +2,8 @@
 
 import math
 
-from mgproblems.engine.ledger.physics import power_to_draw_kw, stored_after_kwh
-from mgproblems.engine.ledger.plant import Plant, Record, Records
-from mgproblems.engine.ledger.rule_accounting import change_to_deliver_kw, loss_share
+from mgproblems.engine.physics import change_to_deliver_kw, loss_share, power_to_draw_kw, stored_after_kwh
+from mgproblems.engine.plant import Plant, Record, Records
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
 from mgproblems.search.fleet.market import LONGEST_WINDOW, Market, allowed_change_kw, candidate_powers, hourly_rate
@@ -44,12 +43,11 @@ def _carries(battery: Record, limits: Records, stored_kwh: Array, first: int, en
 
 
 @called_kernel
-def shift(
-    plant: Plant, sheets: Records, rates: Record, market: Market, power_kw: Array, noise: float, stream: Stream
-) -> None:
+def shift(plant: Plant, market: Market, power_kw: Array, noise: float, stream: Stream) -> None:
     """Try a random shift, which the cheapest trader answers in the second step. Keep it if it costs under the noise."""
     store, mover = market.stores[below(stream, len(market.stores))], market.movable[below(stream, len(market.movable))]
-    battery, limits, loss_per_kw = plant.batteries[store], plant.energy_limits[store], market.loss_per_kw
+    battery, limits, loss_per_kw = plant.stores[store], plant.store_steps[store], market.loss_per_kw
+    sheets, rates = plant.sheets, market.offers.rates[battery.account]
     output_kw, trader, step = power_kw[battery.row], market.traders[mover], below(stream, len(limits))
     other = step + random_length(stream, LONGEST_WINDOW) * (2 * below(stream, 2) - 1)
     nudge_kw = below(stream, 2) * trader.range_kw * 10 ** (-0.8 - 2.7 * uniform(stream))
@@ -74,14 +72,14 @@ def shift(
     ):
         return
     moved_kw = abs(first_kw) + abs(second_kw) - abs(output_kw[step]) - abs(output_kw[other])
-    least = -noise * math.log(uniform(stream)) - _added_cost(plant.generators, sheets, market, mover, step, own_kw)
+    least = -noise * math.log(uniform(stream)) - _added_cost(plant.units, sheets, market, mover, step, own_kw)
     least -= moved_kw * (rates.battery_upkeep * battery.cost_per_kwh + rates.battery_wear)
     cell.power_kw, closer, closing_kw = own_kw, -1, 0.0
     for index in market.movable:
         share = loss_share(loss_per_kw, index, market.cells[other].power_kw)
         tried_kw = change_to_deliver_kw(loss_per_kw[index, index], share, output_kw[other] - second_kw)
         tried_kw += market.cells[other, index].power_kw
-        cost = _added_cost(plant.generators, sheets, market, index, other, tried_kw)
+        cost = _added_cost(plant.units, sheets, market, index, other, tried_kw)
         if cost < least:
             least, closer, closing_kw = cost, index, tried_kw
     if closer < 0:

@@ -15,7 +15,7 @@ from mgproblems.exact.relaxed import formulate, has_choices, is_beyond, is_linea
 from mgproblems.exact.search import workers
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
-from mgproblems.search.fleet_moves import FleetMoves
+from mgproblems.search.fleet.moves import FleetMoves
 from mgproblems.search.milp.cutting_planes import OuterApproximation
 from mgproblems.search.milp.matheuristic import Matheuristic
 from operators.protocols import Proposal

@@ -5,16 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mgproblems.engine.encodings.commitment import ON_FROM
-from mgproblems.engine.encodings.decoder import RATES
-from mgproblems.engine.encodings.ruled import RuledEncoding
-from mgproblems.engine.ledger.accounting import has_grid
+from mgproblems.engine.encodings.decoded import DecodedEncoding
+from mgproblems.engine.packing import open_grids, rows_of
+from mgproblems.engine.plant import LOAD, RENEWABLE
+from mgproblems.engine.steps.commitment import ON_FROM
+from mgproblems.engine.steps.offers import RATES
 from mgproblems.model.series import Array
 from mgproblems.runtime.threads import borrowed, run_in_slices
 from mgproblems.search.fleet.annealing import exchange_rows, recommit_rows
 from mgproblems.search.fleet.market import movable_traders, new_market
 from mgproblems.search.fleet.recommit import new_roster, switchable_units
-from mgproblems.search.rule_moves import RuleMoves
+from mgproblems.search.move import EXPLORE, Move
 
 _MOST_DEVICE_STEPS = 200_000
 _EXCHANGES_PER_POLISH, _REGROUPS_PER_POLISH = 6, 2
@@ -35,39 +36,47 @@ class Fit(NamedTuple):
     is_whole: bool
 
 
-def fit_of(coder: RuledEncoding) -> Fit:
-    plant, rules, units, terms = coder.plant, coder.rules, coder.plant.generators, coder.rules.added_terms
-    if coder.steps * plant.n_rows > _MOST_DEVICE_STEPS or len(terms) != len(units):
+def fit_of(coder: DecodedEncoding) -> Fit:
+    plant, units = coder.plant, coder.plant.units
+    has_price_series = units["fuel_series"].any() or np.isin(plant.prices["row"], units["row"]).any()
+    if not (coder.uses_program and coder.is_single) or plant.ranges.size > _MOST_DEVICE_STEPS or has_price_series:
         return Fit(False, False, False)
-    n_plain = len(plant.loads) + len(plant.renewables) + len(units)
-    is_alone = plant.n_rows == n_plain + 1 and not (has_grid(plant) or plant.peak_heat_kw or len(rules.limits))
-    recommits = is_alone and len(switchable_units(plant)) > 1 and not len(rules.sheets)
-    is_curved = terms["valve_cost_per_h"].any() or terms["exp_kg_per_h"].any() or len(rules.loss_per_kw) > 0
-    has_ramps = (units["ramp_kw"] < units["max_kw"]).any()
-    has_partner = len(movable_traders(plant)) > (0 if len(plant.batteries) else 1)
+    is_plain = len(plant.columns) == len(rows_of(plant, LOAD, RENEWABLE)) + len(units) + 1
+    is_alone = is_plain and not (open_grids(plant) or plant.n_buses > 1 or len(plant.limit_steps))
+    recommits = is_alone and len(switchable_units(plant)) > 1 and not len(plant.sheets)
+    is_curved = units["valve_cost_per_h"].any() or units["exp_kg_per_h"].any() or len(plant.loss_per_kw) > 0
+    has_ramps = any((units[key] < units["max_kw"]).any() for key in ("ramp_kw", "start_kw", "stop_kw"))
+    has_partner = len(movable_traders(plant)) > (0 if plant.n_batteries else 1)
     exchanges = has_partner and (is_curved or (recommits and has_ramps))
-    has_more = (coder.genes.least_kw < coder.genes.most_kw)[: n_plain - len(units)].any() or len(rules.caps) > 0
+    if not (exchanges or recommits):
+        return Fit(False, False, False)
+    has_more = rows_of(plant, LOAD, RENEWABLE, has_range=True) or len(plant.caps) > 0
     is_parabolic = not (units["fuel_price_per_kwh"].any() or units["fuel_cost_per_h"][:, 3:].any())
-    is_committed = units["must_run"].all() or (
-        recommits and not exchanges and is_parabolic and (plant.available_kw == units["max_kw"][:, None]).all()
-    )
+    is_available = (plant.ranges["most_kw"][units["row"]] == units["max_kw"][:, None]).all()
+    is_committed = units["must_run"].all() or (not exchanges and is_parabolic and is_available)
     return Fit(bool(exchanges), recommits, bool(is_alone and is_committed and not (has_more or coder.has_functions)))
 
 
-class FleetMoves(RuleMoves):
-    """Polishes generators too, and fixes their outputs. `anneal` does so at length."""
+class FleetMoves(Move):
+    """Polishes generators, and fixes their outputs. `anneal` does so at length."""
 
-    def __init__(self, coder: RuledEncoding, n_threads: int | None = None) -> None:
+    def __init__(self, coder: DecodedEncoding, n_threads: int | None) -> None:
         super().__init__(coder, n_threads)
         self.fit = fit_of(coder)
         self._idle: dict[Any, list[Any]] = {new_market: [], new_roster: []}
 
-    def explore(self, X: Array, donors: Array, random_state: np.random.Generator) -> Array:
+    @staticmethod
+    def applies(coder: DecodedEncoding) -> bool:
+        return any(fit_of(coder))
+
+    def vary(self, aim: int, moved: Array, X: Array, donors: Array, random_state: np.random.Generator) -> Array:
         """Often change only the trade-off, toward the donor's or past one's own, and leave the rest to the polish."""
-        moved, first = super().explore(X, donors, random_state), self._coder.layout.first_trade_off
+        if aim != EXPLORE:
+            return moved
+        first = self.coder.layout.first_trade_off
         chosen = random_state.random(len(moved)) < _ONLY_TRADE_OFF_SHARE / (1 if self.fit.is_whole else 2)
-        moved[chosen] = np.asarray(X)[chosen]
-        own, other = moved[chosen, first:], np.asarray(donors)[: len(chosen)][chosen, first:]
+        moved[chosen] = X[chosen]
+        own, other = moved[chosen, first:], donors[chosen, first:]
         nudge = 10 ** random_state.uniform(-3, -0.5, (len(own), 1)) * random_state.standard_normal(own.shape)
         moved[chosen, first:] = np.clip(
             own + random_state.uniform(-0.3, 1, (len(own), 1)) * (other - own) + nudge, 0, 1
@@ -76,19 +85,13 @@ class FleetMoves(RuleMoves):
 
     def polish(self, X: Array, random_state: np.random.Generator) -> Array:
         """Where other devices have choices, fixed outputs would tie them, so half of the rows keep those genes."""
-        if self.fit.is_whole:
-            polished, chosen = self._checked(np.array(X, dtype=float)), np.ones(len(X), bool)
-        else:
-            polished, chosen = super().polish(X, random_state), random_state.random(len(X)) < 0.5
-        polished[chosen] = self._improved(
-            polished[chosen], _REGROUPS_PER_POLISH, _EXCHANGES_PER_POLISH, np.zeros(chosen.sum()), random_state
-        )
-        return polished
+        chosen = np.ones(len(X), bool) if self.fit.is_whole else random_state.random(len(X)) < 0.5
+        heats = np.zeros(chosen.sum())
+        X[chosen] = self._improved(X[chosen], _REGROUPS_PER_POLISH, _EXCHANGES_PER_POLISH, heats, random_state)
+        return X
 
     def polishing_kernels(self) -> list[Any]:
-        """Return the outermost kernels of `polish`."""
-        own = [exchange_rows] * self.fit.exchanges + [recommit_rows] * self.fit.recommits
-        return own if self.fit.is_whole else own + super().polishing_kernels()
+        return [exchange_rows] * self.fit.exchanges + [recommit_rows] * self.fit.recommits
 
     def anneal(
         self,
@@ -110,7 +113,7 @@ class FleetMoves(RuleMoves):
         weights = np.vstack([ends, between]) / np.maximum(np.ptp(F, axis=0), 1e-3 * np.abs(F).max(axis=0) + 1e-12)
         heats = np.array([*_HEATS_AT_AN_END * n_objectives, *[_HEAT_BETWEEN] * len(between)])
         shares = np.array([_SHARE_AT_AN_END] * len(ends) + [_SHARE_BETWEEN / _POINTS_BETWEEN] * len(between))
-        rows = self._coder.with_trade_off(X[(F @ weights.T).argmin(axis=0)], weights)
+        rows = self.coder.with_trade_off(X[(F @ weights.T).argmin(axis=0)], weights)
         for first in range(0, len(rows), _ROWS_AT_ONCE):
             if not goes_on(shares[:first].sum() / shares.sum()):
                 return rows[:first]
@@ -122,17 +125,19 @@ class FleetMoves(RuleMoves):
         self, X: Array, regroups: int, exchanges: int, heats: Array, random_state: np.random.Generator
     ) -> Array:
         if self.fit.recommits:
-            power_kw = self._committed_kw(X) if self.fit.is_whole else self._decoded_kw(X)
+            power_kw = self._committed_kw(X) if self.fit.is_whole else self.coder.powers_kw(X, self.n_threads)
             self._run(recommit_rows, new_roster, X, power_kw, regroups, heats, random_state)
         if self.fit.exchanges:
-            self._run(exchange_rows, new_market, X, self._decoded_kw(X), exchanges, heats, random_state)
+            self._run(
+                exchange_rows, new_market, X, self.coder.powers_kw(X, self.n_threads), exchanges, heats, random_state
+            )
         return X
 
     def _committed_kw(self, X: Array) -> Array:
         """Return powers that tell which units the genes turn on. Nothing else is open, so this saves a decoding."""
-        coder, units = self._coder, self._coder.plant.generators
-        power_kw = np.tile(coder.genes.least_kw, (len(X), 1, 1))
-        is_on = X[:, : coder.layout.first_battery].reshape(len(X), len(units), coder.steps) >= ON_FROM
+        coder, units = self.coder, self.coder.plant.units
+        power_kw = np.tile(coder.plant.ranges["least_kw"], (len(X), 1, 1))
+        is_on = X[:, : len(units) * coder.steps].reshape(len(X), len(units), coder.steps) >= ON_FROM
         power_kw[:, units["row"][0] : units["row"][-1] + 1] += is_on | (units["must_run"][:, None] > 0)
         return power_kw
 
@@ -146,13 +151,13 @@ class FleetMoves(RuleMoves):
         heats: Array,
         random_state: np.random.Generator,
     ) -> None:
-        coder, idle, streams = self._coder, self._idle[new_memory], random_state.bit_generator.random_raw(len(X))
+        coder, idle, streams = self.coder, self._idle[new_memory], random_state.bit_generator.random_raw(len(X))
         genes = np.maximum(X[:, coder.layout.first_trade_off :], 1e-9)
         rates = np.square(genes / genes.max(axis=1, keepdims=True)) @ coder.layout.term_weights + coder.layout.tie_break
-        plant, rules, records = coder.plant, coder.rules, rates.view(RATES)[:, 0]
+        plant, records = coder.plant, rates.view(RATES)
 
         def work(rows: slice) -> None:
-            with borrowed(idle, lambda: new_memory(plant, rules)) as memory:
-                kernel(plant, rules, records[rows], power_kw[rows], X[rows], memory, rounds, heats[rows], streams[rows])
+            with borrowed(idle, lambda: new_memory(plant, rates.shape[1])) as memory:
+                kernel(plant, records[rows], power_kw[rows], X[rows], memory, rounds, heats[rows], streams[rows])
 
-        run_in_slices(work, len(X), rounds * _WORK_PER_ROUND + coder.steps * coder.plant.n_rows, self._n_threads)
+        run_in_slices(work, len(X), rounds * _WORK_PER_ROUND + plant.ranges.size, self.n_threads)

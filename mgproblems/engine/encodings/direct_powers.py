@@ -1,0 +1,142 @@
+"""The kernels of the direct encodings, which read eight rows of genes at once."""
+
+from typing import NamedTuple
+
+from mgproblems.engine.encodings.genome import NO_GENE
+from mgproblems.engine.encodings.jobs import place_job, whole_gene
+from mgproblems.engine.encodings.slack import close_bus
+from mgproblems.engine.ledger.batch import Ledger
+from mgproblems.engine.physics import beyond_least_charge_kw, clip, fill, job_stretch
+from mgproblems.engine.plant import GRID, JOB, LOAD, RENEWABLE, STORE, UNIT, Plant, Record, Records
+from mgproblems.model.devices import TOLERANCE
+from mgproblems.model.series import Array
+from mgproblems.runtime.compilation import inner_kernel, lean_kernel
+from mgproblems.runtime.lanes import Value, Values, as_values, to_lanes, where, width_of
+
+
+class DirectLayout(NamedTuple):
+    """Each row's genes, and the powers at the ends of a signed gene; and the slack units, in their order."""
+
+    genes: Records
+    spans: Records
+    slacks: Records
+
+
+class DirectScratch(NamedTuple):
+    """A group's genes. A job that is not plain is placed row by row, in ``job_kw``."""
+
+    x: Values
+    job_kw: Array
+    piece_table: Array
+
+
+@inner_kernel
+def _unit_kw(unit: Record, genes: Record, x: Values, step: int) -> Value:
+    """With no status, the gene of a unit that may stop spans 0 to its maximum, and snaps out of the gap between."""
+    share = clip(x[genes.power + step], 0.0, 1.0)
+    if genes.status != NO_GENE:
+        return where(x[genes.status + step] > 0.5, unit.min_kw + share * (unit.max_kw - unit.min_kw), 0.0)
+    if unit.must_run:
+        return unit.min_kw + share * (unit.max_kw - unit.min_kw)
+    return where(share * unit.max_kw > unit.min_kw / 2, max(share * unit.max_kw, unit.min_kw), 0.0)
+
+
+@inner_kernel
+def _read_signed(plant: Plant, row: int, genes: Record, span: Record, x: Values, output_kw: Values) -> None:
+    column, ranges = plant.columns[row], plant.ranges[row]
+    for step in range(len(output_kw)):
+        share = clip(x[genes.power + step], -1.0, 1.0)
+        if genes.status != NO_GENE:
+            share = where(x[genes.status + step] > 0.5, share, where(x[genes.status + step] < -0.5, -share, 0.0))
+        power_kw = share * where(share > 0, span.most_kw, -span.least_kw)
+        if column.kind == STORE and plant.stores[column.place].min_charge_kw:
+            power_kw = beyond_least_charge_kw(plant.stores[column.place], power_kw)
+        output_kw[step] = (
+            power_kw if column.kind == GRID else clip(power_kw, ranges[step].least_kw, ranges[step].most_kw)
+        )
+
+
+@inner_kernel
+def _read_plain_job(job: Record, genes: Record, x: Values, step_h: float, output_kw: Values) -> Value:
+    """Run it between its two times. Return its reversal: how far a stop before its start is from the right one."""
+    begins = whole_gene(x, genes.load_start, job.first, job.end - job.duration)
+    ends = whole_gene(x, genes.load_stop, job.first + job.duration, job.end)
+    start, stop, shares, given = min(begins, ends), max(begins, ends), x[genes.power :], 0.0
+    for step in range(job.first, job.end):
+        output_kw[step] = clip(shares[step - job.first], 0.0, 1.0)
+        given = where((start <= step) & (stop > step), given + output_kw[step], given)
+    base, factor = job_stretch(job, stop - start, given, step_h)
+    for step in range(job.first, job.end):
+        power_kw = job.min_kw + (job.max_kw - job.min_kw) * (base + factor * output_kw[step])
+        output_kw[step] = where((start <= step) & (stop > step), power_kw, 0.0)
+    return where(ends < begins, (begins - ends + job.duration) * (1 / job.duration), 0.0)
+
+
+@inner_kernel
+def _read_device(plant: Plant, layout: DirectLayout, row: int, x: Values, output_kw: Values) -> None:
+    """A load's gene is the share that is shed. Without genes, loads and renewables have their most, and others rest."""
+    column, genes, ranges = plant.columns[row], layout.genes[row], plant.ranges[row]
+    if genes.power == NO_GENE:
+        for step in range(len(output_kw)):
+            output_kw[step] = ranges[step].most_kw if column.kind <= RENEWABLE else 0.0
+    elif column.kind == UNIT:
+        for step in range(len(output_kw)):
+            output_kw[step] = min(_unit_kw(plant.units[column.place], genes, x, step), ranges[step].most_kw)
+    elif column.kind in (STORE, GRID) or layout.spans[row].least_kw:
+        _read_signed(plant, row, genes, layout.spans[row], x, output_kw)
+    else:
+        for step in range(len(output_kw)):
+            own = ranges[step]
+            from_kw, to_kw = (own.most_kw, own.least_kw) if column.kind == LOAD else (own.least_kw, own.most_kw)
+            output_kw[step] = from_kw + clip(x[genes.power + step], 0.0, 1.0) * (to_kw - from_kw)
+
+
+@lean_kernel
+def write_direct_powers(plant: Plant, layout: DirectLayout, X: Array, scratch: DirectScratch, ledger: Ledger) -> None:
+    x, groups_kw, reversals = as_values(scratch.x), as_values(ledger.power_kw), as_values(ledger.reversals)
+    width = width_of(x)
+    for group in range((len(X) + width - 1) // width):
+        rows, power_kw = X[group * width : (group + 1) * width], groups_kw[group]
+        to_lanes(rows, x)
+        for row in range(len(power_kw)):
+            if plant.columns[row].kind != JOB:
+                _read_device(plant, layout, row, x, power_kw[row])
+        for index in range(len(plant.jobs)):
+            job = plant.jobs[index]
+            genes, job_kw = layout.genes[job.row], scratch.job_kw[: len(rows)]
+            if job.is_plain:
+                reversals[group, index] = _read_plain_job(job, genes, x, plant.step_h, power_kw[job.row])
+                continue
+            for lane in range(len(rows)):
+                fill(job_kw[lane], 0.0)
+                place_job(
+                    job, plant.job_steps[index], genes, rows[lane], plant.step_h, scratch.piece_table, job_kw[lane]
+                )
+            to_lanes(job_kw, power_kw[job.row])
+        for index in range(len(layout.slacks)):
+            close_bus(plant, layout.slacks[index], power_kw, as_values(ledger.sum_kw))
+
+
+@lean_kernel
+def clamp_ramps(plant: Plant, layout: DirectLayout, X: Array) -> None:
+    """Clamp each output around the repaired one before it. A unit too high to stop stays on and ramps down."""
+    for index in range(len(plant.units)):
+        unit = plant.units[index]
+        genes, ranges = layout.genes[unit.row], plant.ranges[unit.row]
+        if genes.power == NO_GENE or min(unit.ramp_kw, unit.start_kw, unit.stop_kw) >= unit.max_kw:
+            continue
+        zero_kw = unit.min_kw if genes.status != NO_GENE or unit.must_run else 0.0
+        for row in range(len(X)):
+            x, before_kw = X[row], unit.initial_kw
+            for step in range(plant.n_steps):
+                set_point_kw = power_kw = min(_unit_kw(unit, genes, x, step), ranges[step].most_kw)
+                if before_kw <= TOLERANCE or not ranges[step].most_kw:
+                    power_kw = min(set_point_kw, unit.start_kw)
+                elif set_point_kw > 0 or before_kw > unit.stop_kw + TOLERANCE / 2:
+                    most_kw = before_kw + unit.ramp_kw + unit.leeway_kw * (step == 0)
+                    power_kw = clip(set_point_kw, max(before_kw - unit.ramp_kw, unit.min_kw), most_kw)
+                if power_kw != set_point_kw:
+                    x[genes.power + step] = clip((power_kw - zero_kw) / (unit.max_kw - zero_kw), 0.0, 1.0)
+                    if genes.status != NO_GENE:
+                        x[genes.status + step] = 1.0
+                before_kw = min(power_kw, ranges[step].most_kw)

@@ -1,0 +1,121 @@
+"""The ledger of a batch of power matrices."""
+
+from typing import NamedTuple
+
+from mgproblems.engine.ledger.devices import beyond, record_pieces, record_plain_job, record_store, record_unit
+from mgproblems.engine.ledger.sums import add_up, record_balance, record_limit, record_peak, record_price
+from mgproblems.engine.physics import fill
+from mgproblems.engine.plant import GRID, RULE, RULES, Plant, Records
+from mgproblems.model.rules import CAP_TOLERANCE
+from mgproblems.model.series import Array
+from mgproblems.runtime.compilation import inner_kernel, lean_kernel
+from mgproblems.runtime.lanes import WIDTH, Value, Values, as_values, in_lane, new_values, width_of
+
+# A batch is handed from the encoding to the ledger in parts that the processor's second cache holds.
+_CACHED_VALUES = 64_000
+_MOST_DEVICE_STEPS_IN_LANES = 250_000
+
+
+class Ledger(NamedTuple):
+    """One thread's working memory. An encoding fills the first two, for some groups of rows.
+
+    ``power_kw`` is indexed by group, row and step, and ``reversals`` by group and plain job.
+    """
+
+    power_kw: Values
+    reversals: Values
+    sum_kw: Values
+    totals: Values
+
+
+def lanes_for(plant: Plant) -> int:
+    """Return how many rows are taken at once: one, where a group's powers would take more than 16 MB."""
+    return WIDTH if plant.ranges.size <= _MOST_DEVICE_STEPS_IN_LANES else 1
+
+
+def new_ledger(plant: Plant, n_entries: int) -> Ledger:
+    width = lanes_for(plant)
+    groups = min(max(_CACHED_VALUES // (width * plant.ranges.size), 1), 32)
+    shapes = (groups, *plant.ranges.shape), (groups, plant.n_plain_jobs), (plant.n_steps,), (n_entries + len(RULES),)
+    return Ledger(*(new_values(shape, width) for shape in shapes))
+
+
+@inner_kernel
+def _read(readings: Records, first: int, column: int, totals: Values) -> tuple[Value, int]:
+    """Return a column's value, and where the next one's readings begin."""
+    value = 0.0
+    while first < len(readings) and readings[first].column == column:
+        value += readings[first].weight * totals[readings[first].entry]
+        first += 1
+    return value, first
+
+
+@inner_kernel
+def _write(value: Value, out: Array, column: int) -> None:
+    for lane in range(len(out)):
+        out[lane, column] = in_lane(value, lane)
+
+
+@inner_kernel
+def _record_devices(plant: Plant, power_kw: Values, reversals: Values, reserve_kw: Values, totals: Values) -> None:
+    fill(reserve_kw[: len(plant.reserve_kw)], 0.0)
+    for index in range(len(plant.prices)):
+        record_price(plant, plant.prices[index], power_kw, totals)
+    for index in range(len(plant.units)):
+        record_unit(plant, plant.units[index], power_kw[plant.units[index].row], reserve_kw, totals)
+    for index in range(len(plant.stores)):
+        record_store(plant, index, power_kw[plant.stores[index].row], reserve_kw, totals)
+    for index in range(len(plant.jobs)):
+        job = plant.jobs[index]
+        if job.is_plain:
+            record_plain_job(job, power_kw[job.row], reversals[index], plant.step_h, totals)
+        elif job.min_up or job.start_cost:
+            record_pieces(job, power_kw[job.row], totals)
+    over_kw = short_kw = 0.0
+    for row in range(len(power_kw)):
+        for step in range(plant.n_steps if plant.columns[row].kind == GRID else 0):
+            own = plant.ranges[row, step]
+            over_kw += beyond(max(power_kw[row, step] - own.most_kw, own.least_kw - power_kw[row, step]))
+    for step in range(len(plant.reserve_kw)):
+        short_kw += beyond(plant.reserve_kw[step] - reserve_kw[step])
+    totals[RULE.grid_limits], totals[RULE.reserve] = over_kw * (1 / plant.peak_kw), short_kw * (1 / plant.peak_kw)
+
+
+@inner_kernel
+def _record_sums(plant: Plant, power_kw: Values, sum_kw: Values, totals: Values, surplus_kw: Array) -> None:
+    for target in range(len(plant.sums)):
+        own, limit = plant.sums[target], target - plant.n_buses
+        add_up(plant, target, power_kw, sum_kw)
+        if limit < 0:
+            record_balance(own, sum_kw, totals)
+            for step in range(plant.n_steps if surplus_kw.shape[1] else 0):
+                _write(sum_kw[step], surplus_kw, target * plant.n_steps + step)
+        elif limit < len(plant.limit_steps):
+            record_limit(plant.limit_steps[limit], sum_kw, own.size_kw * plant.peak_kw, plant.step_h, totals)
+        for index in range(len(plant.peaks)):
+            if plant.peaks[index].sum == target:
+                record_peak(plant.peaks[index], plant.calendar_steps[plant.peaks[index].calendar], sum_kw, totals)
+
+
+@lean_kernel
+def record_batch(plant: Plant, ledger: Ledger, readings: Records, F: Array, G: Array, surplus_kw: Array) -> None:
+    """Write the readings' columns to ``F`` and then ``G``, and each bus's surplus in each step if that has room."""
+    groups_kw, reversals = as_values(ledger.power_kw), as_values(ledger.reversals)
+    sum_kw, totals = as_values(ledger.sum_kw), as_values(ledger.totals)
+    width = width_of(totals)
+    for group in range((len(F) + width - 1) // width):
+        first, end = group * width, (group + 1) * width
+        fill(totals, 0.0)
+        _record_devices(plant, groups_kw[group], reversals[group], sum_kw, totals)
+        _record_sums(plant, groups_kw[group], sum_kw, totals, surplus_kw[first:end])
+        reading = 0
+        for column in range(len(plant.caps)):
+            cap, (value, reading) = plant.caps[column], _read(plant.cap_readings, reading, column, totals)
+            totals[RULE.cap] += max((value - cap.most) / cap.size - 0.9 * CAP_TOLERANCE, 0.0)
+        reading = 0
+        for column in range(F.shape[1] + G.shape[1]):
+            value, reading = _read(readings, reading, column, totals)
+            if column < F.shape[1]:
+                _write(value, F[first:end], column)
+            else:
+                _write(value, G[first:end], column - F.shape[1])

@@ -1,0 +1,245 @@
+"""Eight numbers as one vector, so that a kernel written for one row of a population works on eight at once.
+
+A `Value` is such a vector or a plain float, and a kernel that uses `where` in place of ``if`` compiles for either.
+Lanes never mix, so a row's result does not depend on its neighbours. LLVM splits a vector to fit the processor.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.typeconv import Conversion
+from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
+from numpy.typing import NDArray
+
+from mgproblems.runtime.compilation import inner_kernel
+
+Value: TypeAlias = Any
+Values: TypeAlias = NDArray[Any]
+
+WIDTH = 8
+_STORED = np.dtype([("lanes", np.float64, (WIDTH,))])
+_INDEX = ir.IntType(32)
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+def new_values(shape: tuple[int, ...], width: int) -> Values:
+    """Return zeros for `as_values`, of `WIDTH` lanes or of one. Each vector fills one line of the cache."""
+    if width == 1:
+        return np.zeros(shape)
+    spare = np.zeros(WIDTH * (math.prod(shape) + 1))
+    first = -spare.ctypes.data % _STORED.itemsize // spare.itemsize
+    return spare[first : first + len(spare) - WIDTH].view(_STORED).reshape(shape)
+
+
+def by_row(values: Values) -> NDArray[np.float64]:
+    """Return an array whose first axis counts the rows, of one whose first axis counts groups of them."""
+    return np.moveaxis(values["lanes"], -1, 1).reshape(-1, *values.shape[1:]) if values.dtype.names else values
+
+
+class _Vector(types.Type):  # type: ignore[misc]
+    """``scalars`` are the types that are spread over all lanes where they meet it."""
+
+    def __init__(self, name: str, element: ir.Type, *scalars: type) -> None:
+        super().__init__(name)
+        self.element, self.scalars = element, scalars
+
+    def can_convert_from(self, context: Any, other: Any) -> Conversion | None:
+        return Conversion.safe if isinstance(other, self.scalars) else None
+
+    def unify(self, context: Any, other: Any) -> Any:
+        return self if isinstance(other, self.scalars) else None
+
+
+_LANES = _Vector("Lanes", ir.DoubleType(), types.Number, types.Boolean)
+_MASK = _Vector("Mask", ir.IntType(1), types.Boolean)
+
+
+@register_model(_Vector)
+class _Model(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: _Vector) -> None:
+        super().__init__(manager, kind, ir.VectorType(kind.element, WIDTH))
+
+
+def _shuffled(builder: Any, first: Any, second: Any, places: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, WIDTH), places))
+
+
+@lower_cast(types.Number, _Vector)
+@lower_cast(types.Boolean, _Vector)
+def _spread(context: Any, builder: Any, given: Any, wanted: _Vector, value: Any) -> Any:
+    value = context.cast(builder, value, given, types.float64 if wanted == _LANES else types.boolean)
+    first = builder.insert_element(ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined), value, _INDEX(0))
+    return _shuffled(builder, first, first, [0] * WIDTH)
+
+
+def _define(function: Any, operand: _Vector, result: _Vector, emit: Callable[..., Any], count: int = 2) -> None:
+    def signature(*given: Any) -> Any:
+        fits = operand in given and all(each == operand or isinstance(each, operand.scalars) for each in given)
+        return result(*[operand] * count) if fits else None
+
+    type_callable(function)(lambda _: (lambda a, b: signature(a, b)) if count == 2 else (lambda a: signature(a)))
+    lower_builtin(function, *[operand] * count)(lambda context, builder, _, values: emit(builder, *values))
+
+
+def _calling(name: str) -> Callable[[Any, Any], Any]:
+    def emit(builder: Any, value: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(builder.module.declare_intrinsic(f"llvm.{name}.v{WIDTH}f64", fnty=kind), [value])
+
+    return emit
+
+
+for _name, _emit in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _function in (_name, f"i{_name}"):
+        _define(getattr(operator, _function), _LANES, _LANES, getattr(ir.IRBuilder, _emit))
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+    _define(getattr(operator, _name), _LANES, _MASK, lambda b, x, y, sign=_sign: b.fcmp_ordered(sign, x, y))
+for _name, _function in {"and_": "iand", "or_": "ior", "xor": "ixor"}.items():
+    for _each in (_name, _function):
+        _define(getattr(operator, _each), _MASK, _MASK, getattr(ir.IRBuilder, _name))
+_define(min, _LANES, _LANES, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+_define(max, _LANES, _LANES, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+_define(operator.invert, _MASK, _MASK, ir.IRBuilder.not_, 1)
+_define(operator.neg, _LANES, _LANES, ir.IRBuilder.fneg, 1)
+_define(abs, _LANES, _LANES, _calling("fabs"), 1)
+_define(math.sqrt, _LANES, _LANES, _calling("sqrt"), 1)
+
+
+@intrinsic
+def where(_: Any, condition: Any, chosen: Any, other: Any) -> Any:
+    """Return ``chosen if condition else other`` in each lane."""
+    kind = _LANES if condition == _MASK or _LANES in (chosen, other) else types.float64
+    signature = kind(_MASK if condition == _MASK else types.boolean, kind, kind)
+    return signature, lambda context, builder, _, values: builder.select(*values)
+
+
+@intrinsic
+def in_any_lane(_: Any, condition: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        if condition != _MASK:
+            return values[0]
+        return builder.icmp_unsigned("!=", builder.bitcast(values[0], ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
+
+    return types.boolean(condition), emit
+
+
+@intrinsic
+def in_lane(_: Any, value: Any, lane: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.extract_element(*values) if value == _LANES else values[0]
+
+    return types.float64(value, types.intp), emit
+
+
+@intrinsic
+def as_values(_: Any, stored: Any) -> Any:
+    """Return a view, whose items are `Value`, of what `new_values` made."""
+    kind = stored if stored.dtype == types.float64 else types.Array(_LANES, stored.ndim, "C", aligned=False)
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        given, view = (
+            context.make_array(stored)(context, builder, values[0]),
+            context.make_array(kind)(context, builder),
+        )
+        for field in ("meminfo", "parent", "nitems", "itemsize", "shape", "strides"):
+            setattr(view, field, getattr(given, field))
+        view.data = builder.bitcast(given.data, view.data.type)
+        return view._getvalue()
+
+    return kind(stored), emit
+
+
+@intrinsic
+def width_of(_: Any, values: Any) -> Any:
+    return types.intp(values), lambda context, *_: context.get_constant(
+        types.intp, WIDTH if values.dtype == _LANES else 1
+    )
+
+
+def _transposing(count: int) -> Any:
+    """Return an intrinsic that puts ``count`` columns of some rows into as many values. The last row fills in."""
+
+    @intrinsic
+    def transpose(_: Any, rows: Any, column: Any, target: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+            source, into = (
+                context.make_array(kind)(context, builder, values[at]) for kind, at in ((rows, 0), (target, 2))
+            )
+            n_rows, whole = builder.extract_value(source.shape, 0), values[1].type
+            length, last = builder.udiv(source.nitems, n_rows), builder.sub(n_rows, whole(1))
+            lanes = [builder.select(builder.icmp_signed("<", last, whole(n)), last, whole(n)) for n in range(WIDTH)]
+            heads = [builder.gep(source.data, [builder.add(builder.mul(lane, length), values[1])]) for lane in lanes]
+            if target.dtype != _LANES:
+                found = [builder.load(builder.gep(heads[0], [whole(offset)])) for offset in range(count)]
+            elif count == 1:
+                found = [ir.Constant(_VECTOR, ir.Undefined)]
+                for lane, head in enumerate(heads):
+                    found[0] = builder.insert_element(found[0], builder.load(head), _INDEX(lane))
+            else:
+                found = [builder.load(builder.bitcast(head, _VECTOR.as_pointer()), align=8) for head in heads]
+                for bit in (1, 2, 4):  # Each round exchanges one bit of the row's number with that of the column's.
+                    found = [
+                        _shuffled(
+                            builder,
+                            found[row & ~bit],
+                            found[row | bit],
+                            [WIDTH * bool(lane & bit) + (lane & ~bit | row & bit) for lane in range(WIDTH)],
+                        )
+                        for row in range(WIDTH)
+                    ]
+            for offset, value in enumerate(found):
+                builder.store(value, builder.gep(into.data, [builder.add(values[1], whole(offset))]), align=8)
+
+        return (types.void(rows, types.intp, target), emit) if rows.layout == target.layout == "C" else None
+
+    return transpose
+
+
+_transpose_tile, _transpose_column = _transposing(WIDTH), _transposing(1)
+
+
+@inner_kernel
+def to_lanes(rows: NDArray[np.float64], target: Values) -> None:
+    """Give each lane of ``target`` one of the first rows, which have its size."""
+    tiled = target.size - target.size % WIDTH
+    for column in range(0, tiled, WIDTH):
+        _transpose_tile(rows, column, target)
+    for column in range(tiled, target.size):
+        _transpose_column(rows, column, target)
+
+
+# The C library would take the lanes one by one. These series are exact to 1e-13.
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(15, -1, -1))
+_SINE_SERIES = tuple((-1) ** (power // 2) / math.factorial(power) for power in range(19, 0, -2))
+_NO_FRACTION = 1.5 * 2.0**52
+
+
+@inner_kernel
+def nearest_whole(value: Value) -> Value:
+    """Round as adding a number too large to have a fraction does: a half goes to the even side."""
+    return value + _NO_FRACTION - _NO_FRACTION
+
+
+@inner_kernel
+def exp(value: Value) -> Value:
+    """Return e to a power, which is taken to lie within ±40."""
+    small, total = min(max(value, -40.0), 40.0) / 64, 0.0 * value
+    for coefficient in _EXP_SERIES:
+        total = total * small + coefficient
+    for _ in range(6):
+        total = total * total
+    return total
+
+
+@inner_kernel
+def abs_sin(angle: Value) -> Value:
+    angle = angle - math.pi * nearest_whole(angle * (1 / math.pi))
+    square, total = angle * angle, 0.0 * angle
+    for coefficient in _SINE_SERIES:
+        total = total * square + coefficient
+    return abs(total * angle)
