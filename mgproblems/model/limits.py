@@ -1,5 +1,7 @@
 """Limits that follow from the whole site rather than from one device."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mgproblems.model.devices import by_kind
@@ -44,12 +46,14 @@ def supply_range_kw(microgrid: Microgrid, port: Port, range_kw: tuple[Array | fl
     return np.min(ends_kw, axis=0), np.max(ends_kw, axis=0)
 
 
-def most_flows_kw(microgrid: Microgrid, bus: str, without: int | None = None) -> tuple[Array, Array]:
+def most_flows_kw(
+    microgrid: Microgrid, bus: str, without: int | None = None, ranges: Sequence[tuple[Array | float, ...]] = ()
+) -> tuple[Array, Array]:
     """Return the most that can be taken from a bus in each step, and given to it, but by the row ``without``.
 
-    A bus that dumps its surplus takes any amount.
+    A bus that dumps its surplus takes any amount. ``ranges`` may be narrower than `ranges_kw`.
     """
-    network, ranges = microgrid.network, ranges_kw(microgrid)
+    network, ranges = microgrid.network, ranges or ranges_kw(microgrid)
     taken_kw, given_kw = np.zeros((2, microgrid.steps))
     for row, port in ports_on(microgrid, bus).items():
         if row != without:
