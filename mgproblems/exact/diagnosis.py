@@ -12,15 +12,17 @@ from mgproblems.exact.binding_rules import binding_rules
 from mgproblems.exact.formulation import Formulation, Penalty, Point, shortfall_key
 from mgproblems.exact.highs import Effort
 from mgproblems.exact.lifts import device_lifts, site_lifts
+from mgproblems.exact.rows.ranges import narrowed_ranges_kw
 from mgproblems.exact.rows.site import Elastic
 from mgproblems.exact.search import MAX_NODES, plan_effort, run_aside, search
-from mgproblems.exact.shortfalls import Shortfall, generator_conflicts, shortfall, spells_of
+from mgproblems.exact.shortfalls import Shortfall, bus_of, device_conflicts, shortfall, spells_of
 from mgproblems.model.checks import check_microgrid
-from mgproblems.model.devices import TOLERANCE, by_kind
+from mgproblems.model.devices import TOLERANCE, by_kind, changed_devices, in_role
+from mgproblems.model.devices.kind import STORES
 from mgproblems.model.limits import most_flows_kw
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
-from mgproblems.model.variants import fitting_window, with_storage, without_functions
+from mgproblems.model.variants import fitting_window, without_functions
 from mgproblems.schedules.audit import Violation, audit
 
 _SHORTFALLS_SHOWN = 12
@@ -98,8 +100,10 @@ def diagnose(microgrid: Microgrid, *, time_limit_s: float | None = 30.0) -> Diag
         found = diagnose(without_functions(microgrid), time_limit_s=time_limit_s)
         return found if found.schedule is None or audit(microgrid, found.schedule).feasible else Diagnosis("undecided")
     effort = plan_effort(microgrid, 1e-3, time_limit_s, MAX_NODES)
-    if conflicts := tuple(generator_conflicts(microgrid)):
+    if conflicts := tuple(device_conflicts(microgrid)):
         return Diagnosis("infeasible", conflicts)
+    if "alone" in microgrid.caps.values():
+        microgrid = microgrid.replace(caps=microgrid.cap_values)  # Or each lifted rule would move the cap.
     return run_aside(lambda: _diagnose_in_stages(microgrid, effort), effort)
 
 
@@ -129,20 +133,20 @@ def _beginning(microgrid: Microgrid, steps: int) -> Microgrid:
     for first, end, _ in sorted(kind.task_steps(each, microgrid) for kind, each in by_kind(microgrid) if kind.is_timed):
         steps = max(steps, end) if first < steps else steps
     has_totals = bool(microgrid.caps) or any(limit.bounds_energy for limit in microgrid.limits)
-    # Without the totals, a battery that starts outside its limits would have to come back sooner.
+    # Without the totals, a store that starts outside its limits would have to come back sooner.
     is_recovering = any(
-        not np.min(each.min_soc) <= each.initial_soc <= np.max(each.max_soc) for each in microgrid.batteries
+        not np.min(each.min_soc) <= each.initial_soc <= np.max(each.max_soc) for each in in_role(microgrid, *STORES)
     )
     if steps >= microgrid.steps or (has_totals and is_recovering):
         return microgrid
-    part = with_storage(fitting_window(microgrid, 0, steps), final_soc="free", final_soc_tolerance=None)
+    part = fitting_window(microgrid, 0, steps)
     # Later steps may yet make a total good.
     return part.replace(
         caps={},
         limits=[
             each.replace(min_kwh=None, max_kwh=None, period="horizon") for each in part.limits if each.bounds_power
         ],
-        heat_stores=[tank.replace(final_soc="free") for tank in part.heat_stores],
+        **changed_devices(part, lambda _, store: store.replace(final_soc="free", final_soc_tolerance=None), *STORES),
     )
 
 
@@ -189,8 +193,9 @@ def _least_shortfall(microgrid: Microgrid, effort: Effort, elastic: Elastic) -> 
 def _explained(point: Point, formulation: Formulation, effort: Effort) -> Diagnosis:
     """Word what a schedule misses, with the rules without which less would be."""
     microgrid, site, steps = formulation.microgrid, formulation.site, formulation.site.steps
-    # What is missed lies end to end, a horizon for each of the site's rules. The balances and stores share one.
-    offsets = {key: number * steps * site.has_rules for number, key in enumerate(site.slacks)}
+    # What is missed lies end to end, a horizon for each of the site's rules, or for each bus with its stores.
+    groups = [key if site.has_rules else site.network.label(bus_of(microgrid, *key)) for key in site.slacks]
+    offsets = {key: groups.index(group) * steps for key, group in zip(site.slacks, groups, strict=True)}
 
     def missed_kw(found: Point) -> Array:
         """A store's kWh count as kW."""
@@ -215,11 +220,13 @@ def _explained(point: Point, formulation: Formulation, effort: Effort) -> Diagno
 
 def _by_capacity(microgrid: Microgrid, is_proven: bool) -> Diagnosis:
     """Without the MILP's answer, list only what is certain: the steps in which demand exceeds all that is installed."""
-    need_kw = sum(((1 - load.max_shed) * load.power_kw for load in microgrid.loads), np.zeros(microgrid.steps))
-    lack_kw = need_kw - most_flows_kw(microgrid, next(iter(microgrid.network.buses)))[1]
-    lacks = [
-        Violation("power_balance", "", step, None, float(lack_kw[step]), "kW", "demand exceeds supply")
-        for step in np.flatnonzero(lack_kw > TOLERANCE * (len(microgrid.devices) + 2)).tolist()
-    ]
+    network, ranges, lacks = microgrid.network, narrowed_ranges_kw(microgrid), []
+    for name, bus in network.buses.items():
+        loads_kw = ((1 - load.max_shed) * load.power_kw for load in microgrid.loads if load.bus == name)
+        lack_kw = sum(loads_kw, network.demand_kw.get(name, 0.0)) - most_flows_kw(microgrid, name, None, ranges)[1]
+        lacks += [
+            Violation(bus.rule, network.label(name), step, None, float(lack_kw[step]), "kW", "demand exceeds supply")
+            for step in np.flatnonzero(lack_kw > TOLERANCE * (len(microgrid.devices) + 2)).tolist()
+        ]
     shortfalls = tuple(shortfall(microgrid, spell) for spell in spells_of(lacks))
     return Diagnosis("infeasible" if is_proven or lacks else "undecided", shortfalls)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,12 @@ import pandas as pd
 from mgproblems.exact.rows.curves import Layers
 from mgproblems.exact.rows.devices import add_microgrid
 from mgproblems.exact.rows.program import Program, scaled
-from mgproblems.exact.rows.site import SITE_RULES, Elastic, Site
+from mgproblems.exact.rows.site import BALANCE_SLACKS, SITE_RULES, Elastic, Site
 from mgproblems.model.devices import TOLERANCE
+from mgproblems.model.devices.store import Store
 from mgproblems.model.microgrid import Microgrid
-from mgproblems.model.objectives import objective_of, objective_signs
+from mgproblems.model.network import Network
+from mgproblems.model.objectives import COST_TERMS, objective_of, objective_signs, split_owner
 from mgproblems.model.series import Array
 from mgproblems.schedules.audit import Violation, audit
 from mgproblems.schedules.frames import schedule_frame
@@ -79,7 +81,8 @@ class Point:
 class Formulation:
     """The linear rules of a microgrid, written once. Each solve adds its goal and its reading of the curves.
 
-    With a ``penalty``, some rules may be missed. Without ``objectives``, all are free.
+    With a ``penalty``, some rules may be missed. Without ``objectives``, all are free. Where an objective is
+    one owner's, the site's cost settles what the others do, unless ``others_matter`` is false.
     """
 
     def __init__(
@@ -89,9 +92,13 @@ class Formulation:
         *,
         objectives: bool = True,
         also_counted: Collection[str] = (),
+        others_matter: bool = True,
     ) -> None:
         chosen = [objective_of(name) for name in microgrid.objectives]
         counted = {term for objective in chosen for term in objective.terms if objectives} | set(also_counted)
+        has_owner = any(split_owner(term)[1] for objective in chosen for term in objective.terms)
+        tie_terms = COST_TERMS if objectives and others_matter and has_owner else ()
+        counted.update(tie_terms)
         elastic = penalty.elastic if penalty else "nothing"
         counted |= {term for name in microgrid.caps for term in objective_of(name).terms if elastic != "balances"}
         self.microgrid = microgrid
@@ -102,6 +109,8 @@ class Formulation:
         for row, objective in zip(self._costs, chosen, strict=True):
             for term in sorted(counted & objective.terms.keys()):
                 row += site.program.coefficients(scaled(objective.sign * objective.terms[term], site.terms[term]))
+        self.site_cost = site.program.coefficients([part for term in tie_terms for part in site.terms[term]])
+        """Of each variable, where that settles ties; else 0."""
         self.prices = {key: penalty.per_kwh * self._price(penalty, *key) for key in site.slacks} if penalty else {}
         self._penalties = site.program.coefficients([(price, site.slacks[key]) for key, price in self.prices.items()])
         self.rounding = _ROUNDING * self.site.program.sizes(self._costs)
@@ -123,14 +132,16 @@ class Formulation:
             lasts = (microgrid.reserve.duration_h or site.step_h) / (site.steps * site.step_h)
             return site.step_h / 2 * (min(lasts, 1) if microgrid.batteries else 1)
         if kind == "final_charge" and penalty.serves_load_first:
-            return next((each.discharge_efficiency for each in microgrid.batteries if each.name == name), 1.0) / 2
-        return 1.0 if name else site.step_h
+            network = site.network
+            store = cast(Store, network.parts[row := network.rows[name]])
+            return store.discharge_efficiency * _least_delivered(network, network.ports[row][0].bus) / 2
+        return 1.0 if kind.endswith("_charge") else site.step_h
 
     def add_stand_in(self, objective: int, unit: float) -> int:
         """Add a free variable as an objective that has no terms, and return its column."""
         (column,) = self.site.program.variables(1, -np.inf, np.inf, unit=unit)
         self._costs = np.column_stack([self._costs, np.arange(len(self._costs)) == objective])
-        self._penalties = np.append(self._penalties, 0.0)
+        self._penalties, self.site_cost = np.append(self._penalties, 0.0), np.append(self.site_cost, 0.0)
         self.rounding = _ROUNDING * self.site.program.sizes(self._costs)
         self._relaxations.clear()
         return int(column)
@@ -157,12 +168,20 @@ class Formulation:
         return goal.weights @ self._costs + self._penalties
 
     def tie_break(self, goal: Goal) -> Array:
-        """Return a trace of cost on stores, and less on the grid: a store rests where moving gains nothing."""
-        cost = np.zeros(self._costs.shape[1])
-        trace = _TIE_BREAK * (self.noise(goal) or _NOISE_OF_NOTHING) / self.site.unit_kw
-        for flow in self.site.two_ways:
+        """Return a trace of cost on stores, and less on grids and links: each rests where moving gains nothing.
+
+        A larger trace is the `site_cost`.
+        """
+        site, cost = self.site, np.zeros(self._costs.shape[1])
+        noise = self.noise(goal) or _NOISE_OF_NOTHING
+        trace = _TIE_BREAK * noise / site.unit_kw
+        for flow in site.two_ways:
             cost[flow.forward] = cost[flow.backward] = trace / 2
-        cost[np.array(self.site.store_flows, dtype=int)] = trace
+        cost[np.array(site.link_flows, dtype=int)] = trace / 2
+        cost[np.array(site.store_flows, dtype=int)] = trace
+        if size := site.program.sizes(self.site_cost):
+            most = 1 / np.where(site.program.units > 0, site.program.units, 1)
+            cost += noise * np.clip(self.site_cost / size, -most, most)
         return cost
 
     def capped(self, program: Program, goal: Goal, *, may_exceed: bool = False) -> Array:
@@ -222,14 +241,24 @@ class Formulation:
         return Point(values[: len(self._penalties)], schedule, F, shortfalls, penalty, violations)
 
 
+def _least_delivered(network: Network, source: str) -> float:
+    """Return the share of a kWh that the best way from a bus still brings to the bus that it serves worst."""
+    shares = {source: 1.0}
+    for ports in [ports for ports in network.ports if len(ports) > 1] * (len(network.buses) - 1):
+        ways = [(ports[0].bus, port.bus, port.forward) for port in ports[1:]]
+        for sender, receiver, gain in [*ways, (ports[1].bus, ports[0].bus, np.negative(ports[0].backward))]:
+            if (share := shares.get(sender, 0.0) * min(float(np.min(gain)), 1.0)) > shares.get(receiver, 0.0):
+                shares[receiver] = share
+    return min(shares.values())
+
+
 def shortfall_key(violation: Violation) -> tuple[str, str]:
     """Return the kind and the name of the slack that could account for a violation."""
     if violation.rule == "cap":
-        return "cap", violation.description.split()[0]
-    is_lack = "demand exceeds" in violation.description
+        return "cap", violation.description.removesuffix(" is below its cap").removesuffix(" exceeds its cap")
+    if violation.rule in BALANCE_SLACKS:
+        return BALANCE_SLACKS[violation.rule]["demand exceeds" not in violation.description], violation.device
     kinds = {
-        "power_balance": "lost_load" if is_lack else "surplus",
-        "heat_balance": "lost_heat" if is_lack else "surplus_heat",
         "state_of_charge": "low_charge" if "below" in violation.description else "high_charge",
         "final_soc": "final_charge",
     }

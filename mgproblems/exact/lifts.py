@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mgproblems.model.devices import KINDS
+from mgproblems.model.devices import KINDS, by_kind
+from mgproblems.model.limits import ranges_kw
 from mgproblems.model.microgrid import Microgrid
 
 _COP_OF_FREE_HEAT = 1000.0
+_AMPLE = 10  # Leaves room for what a chain of converters loses.
 
 
 class Lift(NamedTuple):
@@ -41,12 +43,29 @@ def _widest_kw(key: str, battery: Any, site: Microgrid) -> float:
 
 
 def _filling_kw(key: str, tank: Any, site: Microgrid) -> float:
-    return float(max(getattr(tank, key), tank.capacity_kwh / site.step_h))
+    return float(max(np.max(getattr(tank, key)), tank.capacity_kwh / site.step_h))
 
 
-def _most_heat_kw(heater: Any, site: Microgrid) -> float:
-    demand_kw = float(site.heat.demand_kw.max()) if site.heat else 0.0
-    return max(heater.max_heat_kw, demand_kw + sum(tank.max_charge_kw for tank in site.heat_stores))
+def _ample_kw(key: str, converter: Any, site: Microgrid) -> float:
+    """Return a limit that nothing on the site can reach."""
+    ranges = zip(by_kind(site), ranges_kw(site), strict=False)
+    sizes_kw = [
+        np.abs(end_kw).max()
+        for (kind, _), ends_kw in ranges
+        if kind.role not in ("link", "heating")
+        for end_kw in ends_kw
+    ]
+    total_kw = sum(sizes_kw) + sum(demand_kw.max() for demand_kw in site.network.demand_kw.values())
+    return float(max(np.max(getattr(converter, key)), _AMPLE * total_kw))
+
+
+def _most_back_kw(link: Any, site: Microgrid) -> float:
+    """A one-way link could flow back only if it is a plain line."""
+    ends = [site.network.buses[bus] for bus in (link.from_bus, link.to_bus)]
+    is_line = (
+        ends[0].carrier == ends[1].carrier and np.max(link.efficiency) <= 1 and not (link.is_switched or link.also)
+    )
+    return _ample_kw("max_back_kw", link, site) if link.is_two_way or is_line else 0.0
 
 
 def _flat_profile_kw(job: Any, site: Microgrid) -> tuple[float, ...]:
@@ -59,19 +78,28 @@ _EASINGS = (
     _Easing("flexible_loads", "available", lambda *_: 1.0, "widen available"),
     _Easing("flexible_loads", "interruptible", lambda *_: True, "set interruptible = true"),
     _Easing("flexible_loads", "profile_kw", _flat_profile_kw, "flatten profile_kw"),
-    _Easing("batteries", "min_soc", lambda each, _: float(np.min(each.min_soc)), "lower min_soc"),
-    _Easing("batteries", "max_soc", lambda each, _: float(np.max(each.max_soc)), "raise max_soc"),
-    _Easing("batteries", "use_kw", lambda *_: 0.0, "lower use_kw"),
+    *(
+        easing
+        for field in ("batteries", "heat_stores", "stores")
+        for easing in (
+            _Easing(field, "min_soc", lambda each, _: float(np.min(each.min_soc)), "lower min_soc"),
+            _Easing(field, "max_soc", lambda each, _: float(np.max(each.max_soc)), "raise max_soc"),
+            _Easing(field, "use_kw", lambda *_: 0.0, "lower use_kw"),
+        )
+    ),
     *(
         _Easing("batteries", key, partial(_widest_kw, key), f"raise {key}")
         for key in ("max_charge_kw", "max_discharge_kw")
     ),
-    _Easing("heaters", "max_heat_kw", _most_heat_kw, "raise max_heat_kw"),
+    _Easing("heaters", "max_heat_kw", partial(_ample_kw, "max_heat_kw"), "raise max_heat_kw"),
     _Easing("heaters", "cop", lambda each, _: None if each.cop is None else _COP_OF_FREE_HEAT, "add a boiler"),
     *(
-        _Easing("heat_stores", key, partial(_filling_kw, key), f"raise {key}")
+        _Easing(field, key, partial(_filling_kw, key), f"raise {key}")
+        for field in ("heat_stores", "stores")
         for key in ("max_charge_kw", "max_discharge_kw")
     ),
+    _Easing("links", "max_kw", partial(_ample_kw, "max_kw"), "raise max_kw"),
+    _Easing("links", "max_back_kw", _most_back_kw, "raise max_back_kw"),
 )
 
 

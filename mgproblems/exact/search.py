@@ -20,6 +20,7 @@ from mgproblems.model.checks import check_count, check_plain, check_time_limit
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.errors import InputError
 from mgproblems.model.microgrid import Microgrid
+from mgproblems.model.objectives import split_owner
 from mgproblems.model.series import Array
 from mgproblems.runtime.threads import THREAD_NAME
 
@@ -36,6 +37,7 @@ _WIDE_GAP = 1e-2
 _REACH_FROM_NEIGHBOUR = 1 / 2
 # By this share, the audit's allowance and the solver's tolerances may put a schedule under a true bound.
 _OVERSHOOT = 1e-6
+_POLISHED_TO = 2e-6
 
 
 class Answer(NamedTuple):
@@ -125,8 +127,15 @@ def search(
         tightening = tighter
     if is_rippled and best and not formulation.prices and proven()[1] > effort.gap:
         bounds.append(bounding.by_windows(proven()[1]))
-    if best and best.value(goal) - proven()[0] <= noise and _may_cycle_in_vain(formulation, best):
-        best = _rested(formulation, goal, best, tightening, effort)
+    if best and (owners := _only_owners(formulation, goal)):
+        site, network = formulation.site, formulation.site.network
+        own = {part.column for part, owner in zip(network.parts, network.owners, strict=True) if owner in owners}
+        kept = [column for choice in site.choices if choice.power_column in own for column in choice.columns.tolist()]
+        best = _least_of_ties(formulation, goal, best, tightening, effort, formulation.site_cost, kept)
+    elif best and best.value(goal) - proven()[0] <= noise and _may_cycle_in_vain(formulation, best):
+        moved_kw = formulation.site.program.coefficients([(1, np.ravel(formulation.site.store_flows))])
+        brief = dataclasses.replace(effort, gap=_WIDE_GAP, max_nodes=_NODES_FOR_A_TIE)
+        best = _least_of_ties(formulation, goal, best, tightening, effort, moved_kw, brief=brief)
     bound, gap = proven()
     if gap > effort.gap and (outcome.ending == "time" or effort.is_spent):
         return Answer(goal, best, bound, "time_limit", tightening)
@@ -143,21 +152,41 @@ def _may_cycle_in_vain(formulation: Formulation, point: Point) -> bool:
     return is_curtailed and is_moving and site.program.has_choices
 
 
-def _rested(formulation: Formulation, goal: Goal, point: Point, tightening: Tightening, effort: Effort) -> Point:
-    """Return a schedule that is as good and moves less through its stores, if a short search finds one."""
+def _only_owners(formulation: Formulation, goal: Goal) -> set[str]:
+    """Return the owners whose objectives a goal weighs, if it leaves others' whole-number choices without a price."""
+    microgrid = formulation.microgrid
+    names = [name for name, weight in zip(microgrid.objectives, goal.weights, strict=True) if weight]
+    owners = {split_owner(name)[1] for name in names}
+    is_open = formulation.site_cost.any() and "" not in owners and len(owners) < len(microgrid.owners)
+    return owners if is_open else set()
+
+
+def _least_of_ties(
+    formulation: Formulation,
+    goal: Goal,
+    point: Point,
+    tightening: Tightening,
+    effort: Effort,
+    other_cost: Array,
+    kept: Sequence[int] = (),
+    brief: Effort | None = None,
+) -> Point:
+    """Return a schedule that is as good and has less of another cost, if one is found with the ``kept`` choices."""
     program, layers = formulation.relaxation(tightening, effort.gap / 2)
     formulation.capped(program, goal)
-    cost, flows = formulation.cost(goal), np.ravel(formulation.site.store_flows)
     most = point.value(goal) + formulation.noise(goal) / 100
-    program.cap_total(cost, most)
-    brief = dataclasses.replace(effort, gap=_WIDE_GAP, max_nodes=_NODES_FOR_A_TIE, insists=False)
-    start = start_from(formulation, program, layers, point)
-    values = Solver(program).solve(program.coefficients([(1, flows)]), brief, start).values
-    less_kw = (1 - _WIDE_GAP) * point.values[flows].sum()
-    if values is None or values[flows].sum() > less_kw:
+    program.cap_total(formulation.cost(goal), most)
+    start, brief = start_from(formulation, program, layers, point), brief or effort
+    whole = np.intersect1d(kept, np.flatnonzero(formulation.site.program.is_integer)).astype(int)
+    program.fix(whole, start[whole])
+    values = Solver(program).solve(other_cost, dataclasses.replace(brief, insists=False), start).values
+    less = other_cost @ point.values - brief.gap * abs(other_cost @ point.values)
+    if values is None or other_cost @ values[: len(other_cost)] > less:
         return point
     other = polish(formulation, goal, values, REACH_FROM_RELAXATION, effort)
-    return other if other and other.value(goal) <= most and other.values[flows].sum() <= less_kw else point
+    # Polishing follows a curve only so closely.
+    most += _POLISHED_TO * abs(most) * bool(kept and formulation.site.curves)
+    return other if other and other.value(goal) <= most and other_cost @ other.values <= less else point
 
 
 def _tighten(

@@ -9,9 +9,12 @@ import pandas as pd
 
 from mgproblems.exact.binding_rules import Cause
 from mgproblems.exact.formulation import shortfall_key
-from mgproblems.model.devices import TOLERANCE, in_role
+from mgproblems.exact.rows.site import BALANCE_SLACKS
+from mgproblems.model.devices import TOLERANCE, FlexibleLoad, in_role
+from mgproblems.model.devices.battery import Battery
 from mgproblems.model.devices.generator import Generator, must_run_steps
-from mgproblems.model.devices.kind import Role
+from mgproblems.model.devices.kind import STORES
+from mgproblems.model.devices.store import Store
 from mgproblems.model.horizon import begins_a_day
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.objectives import objective_of
@@ -29,12 +32,12 @@ _WORDS_BESIDE_A_CAUSE = {
     "lost_load": "supply falls short of demand",
     "lost_heat": "heat falls short of the heat demand",
 }
-# What a store lacks when it has power to spare: the stores' role, whether they should give, and the words.
-_OF_STORES: dict[str, tuple[Role, bool, str]] = {
-    "lost_load": ("storage", True, "the stored energy falls short"),
-    "surplus": ("storage", False, "supply that cannot be turned down exceeds the room in the batteries"),
-    "lost_heat": ("heat_storage", True, "the stored heat falls short"),
-    "surplus_heat": ("heat_storage", False, "heat that cannot be turned down exceeds the room in the tanks"),
+# What the stores lack when they have power to spare.
+_OF_STORES = {
+    "lost_load": "the stored energy falls short",
+    "surplus": "supply that cannot be turned down exceeds the room in the {}",
+    "lost_heat": "the stored heat falls short",
+    "surplus_heat": "heat that cannot be turned down exceeds the room in the tanks",
 }
 
 
@@ -72,14 +75,16 @@ def shortfall(
     first, last, amounts = spell[0], spell[-1], np.array([violation.amount for violation in spell])
     kind, name = shortfall_key(first)
     first_step, own = _first_step(microgrid, first), _own_cause(microgrid, first)
+    bus = bus_of(microgrid, kind, name) if kind in _WORDS else None
+    stores = [each for each in in_role(microgrid, *STORES) if bus_of(microgrid, "", each.name) == bus]
     if name and any(cause.rule.startswith(f"{name}'s {first.rule} ") for cause in causes):
         causes = [cause for cause in causes if cause.remedy]
     causes = [cause for cause in causes if cause.rule != own.rule]
     subject = own.rule if kind.startswith("limit") else first.device
     what = (_WORDS | _WORDS_BESIDE_A_CAUSE if causes else _WORDS).get(kind, f"{subject} {first.description}".strip())
-    if kind == "lost_load" and microgrid.losses:
+    if kind == "lost_load" and microgrid.losses and bus == microgrid.generators[0].bus:
         what = "supply falls short of demand and the lines' losses"
-    of_stores_kw = np.zeros(len(spell)) if schedule is None or causes else _of_stores_kw(microgrid, spell, schedule)
+    of_stores_kw = np.zeros(len(spell)) if schedule is None or causes else _of_stores_kw(stores, spell, schedule)
     parts, amount, unit = [], float(amounts.max()), first.unit
     if (rest := (amounts - of_stores_kw)[amounts - of_stores_kw > TOLERANCE * of_stores_kw.any()]).size:
         most = _figure(rest.max())
@@ -87,8 +92,10 @@ def shortfall(
         parts.append(f"{what} by {'' if is_even else 'up to '}{most} {unit}".strip())
     if energy_kwh := float(of_stores_kw.sum()) * microgrid.step_h:
         amount, unit = (amount, unit) if parts else (energy_kwh, "kWh")
-        parts.append(f"{_OF_STORES[kind][2]} by {_figure(energy_kwh)} kWh")
-    message = f"{_when(microgrid, first_step, last.step)}: {', and '.join(parts)}"
+        noun = "batteries" if all(isinstance(each, Battery) for each in stores) else "stores"
+        parts.append(f"{_OF_STORES[kind].format(noun)} by {_figure(energy_kwh)} kWh")
+    where = f"on the bus {name!r}, " if bus and name else ""
+    message = f"{_when(microgrid, first_step, last.step)}: {where}{', and '.join(parts)}"
     if causes:
         message += f", because of {' or '.join(cause.rule for cause in causes)}"
     if remedies := dict.fromkeys(cause.remedy for cause in (own, *causes) if cause.remedy):
@@ -96,14 +103,20 @@ def shortfall(
     return Shortfall(first.rule, first.device, first_step, last.step, amount, unit, message)
 
 
-def _of_stores_kw(microgrid: Microgrid, spell: list[Violation], schedule: pd.DataFrame) -> Array:
+def bus_of(microgrid: Microgrid, kind: str, name: str) -> str:
+    """Return the bus whose balance is missed, or for any other kind of shortfall that of the device."""
+    network = microgrid.network
+    if kind not in _WORDS:
+        return network.ports[network.rows[name]][0].bus
+    return name or next(bus.name for bus in network.buses.values() if kind in BALANCE_SLACKS[bus.rule])
+
+
+def _of_stores_kw(stores: Sequence[Store], spell: list[Violation], schedule: pd.DataFrame) -> Array:
     """Return how much of each step's imbalance the stores have the power for, and so lack the energy or the room."""
     steps, spare_kw = [violation.step for violation in spell], np.zeros(len(spell))
-    if (kind := shortfall_key(spell[0])[0]) in _OF_STORES:
-        role, is_lack, _ = _OF_STORES[kind]
-        for store in in_role(microgrid, role):
-            limit_kw = store.max_discharge_kw if is_lack else -store.max_charge_kw
-            spare_kw += np.abs(limit_kw - schedule[store.column].to_numpy())[steps]
+    for store in stores:
+        limit_kw = store.max_discharge_kw if "demand exceeds" in spell[0].description else -store.max_charge_kw
+        spare_kw += np.abs(limit_kw - schedule[store.column].to_numpy())[steps]
     return np.where(spare_kw > TOLERANCE, np.minimum(spare_kw, [violation.amount for violation in spell]), 0)
 
 
@@ -123,7 +136,7 @@ def _own_cause(microgrid: Microgrid, violation: Violation) -> Cause:
         return Cause(f"limit {name!r}", f"{'raise' if key.startswith('max') else 'lower'} its {key}")
     if kind == "cap":
         sign = objective_of(name).sign
-        within_reach = sign * _rounded_up(sign * microgrid.caps[name] + violation.amount)
+        within_reach = sign * _rounded_up(sign * microgrid.cap_values[name] + violation.amount)
         return Cause(f"the cap on {name}", f"{'raise' if sign > 0 else 'lower'} the cap to {within_reach + 0.0:.10g}")
     return (
         Cause("the reserve", "lower the reserve, or add a generator or a battery") if kind == "reserve" else Cause("")
@@ -136,21 +149,42 @@ def _rounded_up(value: float) -> float:
     return math.ceil(value / digit - 1e-6) * digit
 
 
-def generator_conflicts(microgrid: Microgrid) -> Iterator[Shortfall]:
-    """Yield the conflicts among a unit's own keys, which no amount of energy resolves."""
+def device_conflicts(microgrid: Microgrid) -> Iterator[Shortfall]:
+    """Yield the conflicts among a device's own keys, which no amount of energy resolves."""
     for unit in microgrid.generators:
         steps = min(microgrid.held_steps(unit), microgrid.steps)
         if not unit.is_initially_on and must_run_steps(unit, microgrid)[:steps].any():
             message = f"{_when(microgrid, 0, steps - 1)}: {unit.name} must run, but min_down_h keeps it off"
             yield Shortfall("min_down", unit.name, 0, steps - 1, steps * microgrid.step_h, "h", message)
         if unit.is_initially_on and unit.ramp_kw_per_h:
-            yield from _too_slow(microgrid, unit, unit.ramp_kw_per_h * microgrid.step_h)
+            yield from _too_slow(microgrid, unit)
+    for job in microgrid.flexible_loads:
+        if job.min_up_h and not _pieces_fit(microgrid, job):
+            first, end, duration = microgrid.job_steps(job)
+            message = (
+                f"{_when(microgrid, first, end - 1)}: {job.name} does not fit into the steps that are open to it, "
+                f"in pieces of min_up_h = {job.min_up_h:g}; lower min_up_h, or widen its window or available"
+            )
+            yield Shortfall("min_up", job.name, first, end - 1, duration * microgrid.step_h, "h", message)
 
 
-def _too_slow(microgrid: Microgrid, unit: Generator, ramp_kw: float) -> Iterator[Shortfall]:
+def _pieces_fit(microgrid: Microgrid, job: FlexibleLoad) -> bool:
+    """Each stretch of open steps holds none of the job, or any number of steps from the least piece on."""
+    steps, duration, held = job.open_steps(microgrid), job.running_steps(microgrid), job.held_steps(microgrid)
+    totals = {0} if steps[0] == 0 or not held else set()
+    for stretch in np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1):
+        goes_on = stretch[0] == 0 and job.initial_state_h > 0
+        lengths = [*range(held if goes_on else microgrid.whole_steps(job.min_up_h), min(len(stretch), duration) + 1)]
+        lengths += [] if goes_on else [0]
+        totals = {total + length for total in totals for length in lengths if total + length <= duration}
+    return duration in totals
+
+
+def _too_slow(microgrid: Microgrid, unit: Generator) -> Iterator[Shortfall]:
+    ramp_kw, _, stop_kw = unit.step_limits_kw(microgrid.step_h)
     before_kw, held = unit.before_kw, microgrid.held_steps(unit)
     for step, available_kw in enumerate(microgrid.each_step(unit.available_kw).tolist()):
-        may_stop = before_kw <= max(ramp_kw, unit.lowest_on_kw) + TOLERANCE and step >= held and not unit.must_run
+        may_stop = before_kw <= stop_kw + TOLERANCE and step >= held and not unit.must_run
         if may_stop or not available_kw or before_kw <= unit.lowest_on_kw:
             return
         before_kw -= ramp_kw

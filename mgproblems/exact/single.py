@@ -10,6 +10,8 @@ import pandas as pd
 
 from mgproblems.exact.formulation import Formulation, Penalty
 from mgproblems.exact.search import MAX_NODES, Status, plan_effort, relative_gap, run_aside, search
+from mgproblems.model.devices import in_role
+from mgproblems.model.devices.kind import STORES
 from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
@@ -34,9 +36,10 @@ class ExactSchedule:
     value, lower_bound
         weights · F plus any penalties, and what no schedule within the caps can undercut.
     lost_load_kw, surplus_kw, lost_heat_kw, surplus_heat_kw
-        By how much each step misses its balances. Zero unless a penalty was given.
+        By how much each step misses its balances, over all buses of heat and over all others. Zero
+        unless a penalty was given.
     missed_charge_kwh
-        For each battery and heat store, the most by which it misses its final charge or its limits of charge.
+        For each store of any kind, the most by which it misses its final charge or its limits of charge.
     violations
         Every rule that the schedule breaks, as the audit gives them. Empty unless a penalty was given.
     """
@@ -85,7 +88,7 @@ def exact_schedule(
     max_nodes
         How far to branch once a solution is known: a limit that does not depend on the machine. None for no limit.
     penalty_per_kwh
-        Allows lost load and surplus, of power or heat, at this price in units of the weighted sum. A battery may then
+        Allows lost load and surplus, on any bus, at this price in units of the weighted sum. A store may then
         also miss its final charge, at half the price of the energy that it delivers, so that the load comes first.
         The reserve and the case's caps also give way before the load, and its limits only after.
 
@@ -121,12 +124,12 @@ def exact_schedule(
     point = answer.point
     shortfalls = point.shortfalls if point else {}
     lost_kw, surplus_kw, lost_heat_kw, surplus_heat_kw = (
-        shortfalls.get((kind, ""), np.zeros(microgrid.steps))
+        sum((kw for (each, _), kw in shortfalls.items() if each == kind), np.zeros(microgrid.steps))
         for kind in ("lost_load", "surplus", "lost_heat", "surplus_heat")
     )
     missed_kwh = {
         store.name: max(float(np.max(shortfalls.get((kind, store.name), 0.0))) for kind in _CHARGE_SHORTFALLS)
-        for store in microgrid.batteries + microgrid.heat_stores
+        for store in in_role(microgrid, *STORES)
     }
     schedule, F, value = (
         (point.schedule, point.F, point.value(goal)) if point else (None, np.full(len(names), np.inf), np.inf)

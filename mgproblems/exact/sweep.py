@@ -13,6 +13,7 @@ LEAST_SHARE = 1e-4
 """What every objective weighs at least, so that ties are settled."""
 
 _NEAREST_SHARES = 1 / 200
+_MOST_ALLOWED = 50  # For each variable with a tie-break, in multiples of the noise.
 
 
 class Vertex(NamedTuple):
@@ -46,9 +47,16 @@ def solve_vertex(
     outcome = solver.solve(formulation.cost(goal), effort, tie_break=tie_break)
     if outcome.ending != "optimal" or outcome.values is None:
         return None, outcome.work
-    is_priced = tie_break > 0
-    bound = outcome.bound - float(tie_break[is_priced] @ formulation.site.program.upper[is_priced])
-    return Vertex(weights, formulation.objectives_at(outcome.values), bound, outcome.values), outcome.work
+    is_priced, program = tie_break != 0, formulation.site.program
+    allowed = float(tie_break[is_priced] @ np.where(tie_break > 0, program.upper, program.lower)[is_priced])
+    bound, work = outcome.bound - allowed, outcome.work
+    if allowed > _MOST_ALLOWED * is_priced.sum() * formulation.noise(goal) > 0 or np.isinf(allowed):
+        # The most that the tie-break could have added would spoil the bound, as on a flow with no limit.
+        plain = solver.solve(formulation.cost(goal), effort)
+        if plain.ending != "optimal":
+            return None, work + plain.work
+        bound, work = plain.bound, work + plain.work
+    return Vertex(weights, formulation.objectives_at(outcome.values), bound, outcome.values), work
 
 
 def corner_weights(span: Array) -> Array:

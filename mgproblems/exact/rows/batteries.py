@@ -1,84 +1,35 @@
-"""A battery's rules: its store and reserve, the cost of switching, wear by state of charge, and the cost of cycles."""
-
-from typing import NamedTuple
+"""What a battery has beyond a store: reserve, the cost of switching, wear by state of charge, and cycles."""
 
 import numpy as np
 
 from mgproblems.exact.rows.curves import Curve, Layers
-from mgproblems.exact.rows.program import Columns, Linear, Program, earlier, scaled
+from mgproblems.exact.rows.program import Linear, Program, earlier, scaled
 from mgproblems.exact.rows.site import Choice, Site, TwoWay
+from mgproblems.exact.rows.stores import Stored, add_store
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.devices.battery import Battery, CycleLife, Wear
 from mgproblems.model.devices.store import store_limits_kw
-from mgproblems.model.recovery import energy_limits_kwh
 from mgproblems.model.series import Array
-
-
-class _Store(NamedTuple):
-    """The energy held before and after each step, and the range in which it always lies."""
-
-    before: Columns
-    after: Columns
-    least_kwh: float
-    most_kwh: float
-    lower_kwh: Array
 
 
 def add_battery(site: Site, battery: Battery) -> None:
     """Write a battery's rules and terms. Its forward flow is discharge."""
     flow = site.two_way(*store_limits_kw(battery, site.step_h))
-    site.connect(battery.column, [(1, flow.forward), (-1, flow.backward)], 1)
-    site.store_flows += [flow.forward, flow.backward]
-    site.record_rate("battery_upkeep", [(battery.cost_per_kwh, flow.forward), (battery.cost_per_kwh, flow.backward)])
-    store = _add_store(site, battery, flow)
-    site.derived[f"{battery.name}_soc"] = [(1 / battery.capacity_kwh, store.after)]
-    if battery.final_value_per_kwh:
-        fall_kwh: Linear = [(1, store.before[:1]), (-1, store.after[-1:])]
-        site.record("stored_value", scaled(battery.final_value_per_kwh, fall_kwh))
-    if (reserve := site.microgrid.reserve) and site.has_rules:
+    store = add_store(site, battery, flow.forward, flow.backward)
+    if (reserve := site.microgrid.reserve) and site.has_rules and site.network.buses[battery.bus].is_power:
         _add_reserve(site, battery, reserve.duration_h or site.step_h, flow, store)
-    if battery.switch_cost and "battery_switching" in site.counted:
+    if battery.switch_cost and site.counts("battery_switching"):
         _add_switching(site, battery, flow)
-    if battery.cycle_life and "battery_cycling" in site.counted:
+    if battery.cycle_life and site.counts("battery_cycling"):
         _add_cycles(site, battery, battery.cycle_life, flow, store)
     site.record_rate("battery_wear", [(1, flow.backward)])
-    if battery.wear and "battery_wear" in site.counted:
+    if battery.wear and site.counts("battery_wear"):
         _add_wear(site, battery, battery.wear, flow, store)
     else:
         site.record_rate("battery_wear", [(1, flow.forward)])
 
 
-def _add_store(site: Site, battery: Battery, flow: TwoWay) -> _Store:
-    program, retention = site.program, battery.retention(site.step_h)
-    initial_kwh = battery.initial_soc * battery.capacity_kwh
-    drain_kwh = site.microgrid.each_step(battery.drain_kw) * site.step_h
-    lower_kwh, upper_kwh = energy_limits_kwh(site.microgrid, battery)
-    lowest_kwh, highest_kwh = lower_kwh.copy(), upper_kwh
-    if site.may_miss("high_charge") and np.ptp(battery.max_soc):
-        # A ceiling may fall faster than a battery can discharge.
-        highest_kwh = np.maximum.accumulate(np.maximum(upper_kwh, initial_kwh))
-    if site.may_miss("low_charge"):
-        # The lower limit gives way only as far as a battery sinks by itself, so it is never a source of energy.
-        sunk_kwh = initial_kwh
-        for step in range(site.steps):
-            lowest_kwh[step] = sunk_kwh = min(sunk_kwh * retention - drain_kwh[step], lower_kwh[step])
-    after = site.amounts(site.steps, lowest_kwh, highest_kwh)
-    before = program.after(initial_kwh, after)
-    drawn_kw = [(1 / battery.discharge_efficiency, flow.forward), (-battery.charge_efficiency, flow.backward)]
-    program.equate([(1, after), (-retention, before), *scaled(site.step_h, drawn_kw)], -drain_kwh)
-    if (lowest_kwh < lower_kwh).any():
-        program.require([(1, after), *site.slack("low_charge", battery.name)], lower=lower_kwh)
-    if (highest_kwh > upper_kwh).any():
-        program.require([(1, after), *scaled(-1, site.slack("high_charge", battery.name))], upper=upper_kwh)
-    if battery.final_soc != "free":
-        least_kwh, most_kwh = battery.final_range_kwh()
-        missed_kwh = site.slack("final_charge", battery.name, site.each_step[-1:])
-        program.require([(1, after[-1:]), *missed_kwh], lower=least_kwh)
-        program.require([(1, after[-1:]), *scaled(-1, missed_kwh)], upper=most_kwh)
-    return _Store(before, after, min(lowest_kwh.min(), initial_kwh), max(highest_kwh.max(), initial_kwh), lower_kwh)
-
-
-def _add_reserve(site: Site, battery: Battery, duration_h: float, flow: TwoWay, store: _Store) -> None:
+def _add_reserve(site: Site, battery: Battery, duration_h: float, flow: TwoWay, store: Stored) -> None:
     program, kwh_per_kw = site.program, duration_h / battery.discharge_efficiency
     most_kw = np.clip((program.upper[store.after] - store.lower_kwh) / kwh_per_kw, 0, battery.max_discharge_kw)
     held = site.amounts(site.steps, 0, most_kw)
@@ -118,7 +69,7 @@ def _add_switching(site: Site, battery: Battery, flow: TwoWay) -> None:
     site.record("battery_switching", [(2 * battery.switch_cost, reversals)])
 
 
-def _add_cycles(site: Site, battery: Battery, life: CycleLife, flow: TwoWay, store: _Store) -> None:
+def _add_cycles(site: Site, battery: Battery, life: CycleLife, flow: TwoWay, store: Stored) -> None:
     """A cycle ends where the direction turns from forward. Idling on only deepens it, so no optimum does."""
     program, least_kwh, most_kwh = site.program, store.least_kwh, store.most_kwh
     # Branching on how many cycles have begun and ended by a step settles far more than on one step's direction.
@@ -157,7 +108,7 @@ def _add_cycles(site: Site, battery: Battery, life: CycleLife, flow: TwoWay, sto
     site.add_curve(curve)
 
 
-def _add_wear(site: Site, battery: Battery, wear: Wear, flow: TwoWay, store: _Store) -> None:
+def _add_wear(site: Site, battery: Battery, wear: Wear, flow: TwoWay, store: Stored) -> None:
     """A discharge wears by the fall of the potential ∫λ, so only the potential is curved."""
     program, efficiency = site.program, battery.discharge_efficiency
     retention, drain_kwh = battery.retention(site.step_h), np.multiply(battery.drain_kw, site.step_h)

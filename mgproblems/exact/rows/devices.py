@@ -6,18 +6,20 @@ from typing import Any
 import numpy as np
 
 from mgproblems.exact.rows.batteries import add_battery
-from mgproblems.exact.rows.generators import add_generator
-from mgproblems.exact.rows.heating import add_heat_store, add_heater
+from mgproblems.exact.rows.generators import add_generator, add_unit
 from mgproblems.exact.rows.jobs import add_job
 from mgproblems.exact.rows.losses import add_losses
-from mgproblems.exact.rows.program import Linear, scaled
-from mgproblems.exact.rows.site import Choice, Site
+from mgproblems.exact.rows.program import Columns, Linear, scaled
+from mgproblems.exact.rows.site import BALANCE_SLACKS, Site
 from mgproblems.exact.rows.site_rules import add_peaks, add_site_rules
+from mgproblems.exact.rows.stores import add_tank
 from mgproblems.model.devices import Grid, Load, Renewable, by_kind
+from mgproblems.model.devices.heating import Heater
+from mgproblems.model.devices.link import Link
 
 
 def add_microgrid(site: Site) -> None:
-    """Write every device, the grid, the balances and the site's own rules."""
+    """Write every device, the grids, the balances and the site's own rules."""
     writers: dict[str, Callable[[Site, Any], None]] = {
         "load": add_load,
         "renewable": add_renewable,
@@ -25,12 +27,21 @@ def add_microgrid(site: Site) -> None:
         "battery": add_battery,
         "flexible_load": add_job,
         "heater": add_heater,
-        "heat_store": add_heat_store,
+        "heat_store": add_tank,
+        "store": add_tank,
+        "link": add_link,
     }
-    for kind, device in by_kind(site.microgrid):
+    network, bought = site.network, {}
+    for row, (kind, device) in enumerate(by_kind(site.microgrid)):
+        site.owner = network.owners[row]
         writers[kind.table](site, device)
-    if site.microgrid.grid:
-        add_grid(site, site.microgrid.grid)
+    for grid in network.grids if network.has_grid else ():
+        site.owner = network.owner_of(grid.bus)
+        bought[network.rows[grid.name]] = add_grid(site, grid)
+    site.owner = ""
+    for owner in ("", *site.microgrid.owners):
+        if imports := [bought[row] for row in network.power_grids(owner) if row in bought]:
+            add_peaks(site, imports, owner)
     if site.microgrid.losses:
         add_losses(site, site.microgrid.losses)
     add_balances(site)
@@ -42,7 +53,7 @@ def add_load(site: Site, load: Load) -> None:
     """Write a load's limits and terms."""
     shed = site.amounts(site.steps, 0, load.max_shed * load.power_kw)
     served_kw: Linear = [(load.power_kw, site.always), (-1, shed)]
-    site.connect(load.column, served_kw, -1)
+    site.connect(load, served_kw)
     site.derived[f"{load.name}_shed_kw"] = [(1, shed)]
     site.record_rate("shedding", [(load.shed_cost_per_kwh, shed)])
     site.record_rate("revenue", scaled(load.tariff_per_kwh, served_kw))
@@ -52,7 +63,7 @@ def add_renewable(site: Site, plant: Renewable) -> None:
     """Write a renewable's limits and terms."""
     available_kw = plant.available_kw
     used = site.amounts(site.steps, 0 if plant.curtailable else available_kw, available_kw)
-    site.connect(plant.column, [(1, used)], 1)
+    site.connect(plant, [(1, used)])
     site.record_rate("upkeep", [(plant.cost_per_kwh, used)])
     site.record_rate("depreciation", [(plant.depreciation_per_kwh, used)])
     site.derived[f"{plant.name}_curtailed_kw"] = [(available_kw, site.always), (-1, used)]
@@ -63,26 +74,47 @@ def add_renewable(site: Site, plant: Renewable) -> None:
         site.record_rate("curtailment", [(plant.curtail_cost_per_kwh, curtailed)])
 
 
-def add_grid(site: Site, grid: Grid) -> None:
-    """Write the grid's limits and terms. Buying and selling at once pays only where selling is dearer."""
-    # A limit far beyond what the site can move would be a huge coefficient on a binary.
-    most_kw = np.minimum(grid.max_import_kw, site.most_use_kw), np.minimum(grid.max_export_kw, site.most_supply_kw)
-    bought, sold, is_buying, _ = site.two_way(*most_kw)
-    site.program.is_integer[is_buying] = (grid.sell_price_per_kwh > grid.buy_price_per_kwh) & ("grid" in site.counted)
-    site.choices.append(Choice(is_buying, site.each_step, "grid_kw", lambda power_kw: power_kw > 0))
-    site.connect("grid_kw", [(1, bought), (-1, sold)], 1)
+def add_heater(site: Site, heater: Heater) -> None:
+    """Write a heater's limit and terms."""
+    power = site.amounts(site.steps, 0, heater.max_heat_kw / heater.heat_per_kw)
+    site.connect(heater, [(1, power)])
+    site.derived[f"{heater.name}_heat_kw"] = [(heater.heat_per_kw, power)]
+    site.record_rate("heating", [(heater.cost_per_kwh * heater.heat_per_kw, power)])
+    site.record_rate("emissions", [(heater.emissions_kg_per_kwh * heater.heat_per_kw, power)])
+
+
+def add_link(site: Site, link: Link) -> None:
+    """Write a link's limits, its fee, and what its ends' owners pay each other."""
+    ends, most_kw = [site.network.owner_of(bus) for bus in (link.from_bus, link.to_bus)], site.ranges_kw[link.name][1]
+    if link.is_two_way:
+        has_fee = any(site.counts("upkeep", owner) for owner in ends)
+        flow = site.signed_flow(link, np.less(link.cost_per_kwh, 0) & has_fee)
+        flows = [flow.forward, flow.backward]
+    else:
+        flows = [add_unit(site, link.unit, most_kw)[0] if link.is_switched else site.amounts(site.steps, 0, most_kw)]
+        site.connect(link, [(1, flows[0])])
+        site.link_flows += flows
+    for sent, (sender, receiver) in zip(flows, (ends, ends[::-1]), strict=False):
+        site.record_rate("upkeep", [(link.cost_per_kwh, sent)], sender)
+        site.record_rate("trade", [(-link.price_per_kwh * link.efficiency, sent)], sender)
+        site.record_rate("trade", [(link.price_per_kwh * link.efficiency, sent)], receiver)
+
+
+def add_grid(site: Site, grid: Grid) -> Columns:
+    """Write a grid's limits and terms, and return what is bought."""
+    is_selling_dearer = grid.sell_price_per_kwh > grid.buy_price_per_kwh
+    bought, sold, _, _ = site.signed_flow(grid, is_selling_dearer & bool(site.counts("grid")))
     site.record_rate("grid", [(grid.buy_price_per_kwh, bought), (-grid.sell_price_per_kwh, sold)])
-    site.record_rate("grid_import", [(1, bought)])
+    site.record_rate("grid_import", [(site.network.buses[grid.bus].is_power, bought)])
     site.record_rate("emissions", [(grid.emissions_kg_per_kwh, bought)])
-    add_peaks(site, bought)
+    return bought
 
 
 def add_balances(site: Site) -> None:
-    """Balance power and heat in every step."""
-    lost_kw, surplus_kw = site.slack("lost_load", ""), site.slack("surplus", "")
-    site.program.equate([*site.supply_kw, *lost_kw, *scaled(-1, surplus_kw)])
-    if heat := site.microgrid.heat:
-        lost_kw = site.slack("lost_heat", "")
-        surplus_kw = [] if heat.dump_surplus else site.slack("surplus_heat", "")
-        most_kw = np.inf if heat.dump_surplus else heat.demand_kw
-        site.program.require([*site.heat_kw, *lost_kw, *scaled(-1, surplus_kw)], heat.demand_kw, most_kw)
+    """Balance every bus in every step."""
+    for name, bus in site.network.buses.items():
+        (lack, surplus), label = BALANCE_SLACKS[bus.rule], site.network.label(name)
+        lost_kw, surplus_kw = site.slack(lack, label), [] if bus.dump_surplus else site.slack(surplus, label)
+        demand_kw = site.network.demand_kw.get(name, 0.0)
+        most_kw = np.inf if bus.dump_surplus else demand_kw
+        site.program.require([*site.supply_kw[name], *lost_kw, *scaled(-1, surplus_kw)], demand_kw, most_kw)

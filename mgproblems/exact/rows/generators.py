@@ -1,4 +1,4 @@
-"""A generator's rules: commitment with three variables a step, ramps, starts and curves."""
+"""The rules of generators and switched links: commitment with three variables a step, ramps, starts and curves."""
 
 import numpy as np
 
@@ -32,24 +32,31 @@ class _Outages:
 
 def add_generator(site: Site, unit: Generator) -> None:
     """Write a generator's rules and terms."""
-    program, available_kw = site.program, site.microgrid.each_step(unit.available_kw)
+    power, is_on = add_unit(site, unit)
+    site.connect(unit, [(1, power)])
+    if site.network.buses[unit.bus].is_power:
+        site.reserve_kw += [(site.microgrid.each_step(unit.available_kw), is_on), (-1, power)]
+    site.record_rate("upkeep", [(unit.cost_per_kwh, power)])
+    site.record_rate("depreciation", [(unit.depreciation_per_kwh, power)])
+    _add_curves(site, unit, _bare_curve(site, unit, power, is_on))
+
+
+def add_unit(site: Site, unit: Generator, most_kw: Array | float = np.inf) -> tuple[Columns, Columns]:
+    """Write how a unit starts, ramps and stops, given the most that can flow. Return its power and whether it is on."""
+    program, most_kw = site.program, np.maximum(most_kw, unit.lowest_on_kw)
+    available_kw = np.minimum(site.microgrid.each_step(unit.available_kw), most_kw)
     power, outages = site.amounts(site.steps, 0, available_kw), _Outages(available_kw)
     is_on, starts, stops = _add_commitment(site, unit, outages)
     program.require([(1, power), (-unit.lowest_on_kw, is_on)], lower=0)
-    ramp_kw = (unit.ramp_kw_per_h or np.inf) * site.step_h
-    if ramp_kw < unit.max_kw:
-        _add_ramps(site, unit, ramp_kw, outages, power, is_on, starts, stops)
-    if ramp_kw >= unit.max_kw or not unit.is_always_available:
+    if has_ramps := min(unit.step_limits_kw(site.step_h)) < unit.max_kw:
+        _add_ramps(site, unit, outages, power, is_on, starts, stops)
+    if not (has_ramps and unit.is_always_available):
         program.require([(1, power), (-available_kw, is_on)], upper=0)
-    site.reserve_kw += [(available_kw, is_on), (-1, power)]
-    site.connect(unit.column, [(1, power)], 1)
     site.derived[f"{unit.name}_on"] = [(1, is_on)]
-    site.record_rate("upkeep", [(unit.cost_per_kwh, power)])
-    site.record_rate("depreciation", [(unit.depreciation_per_kwh, power)])
     site.record("start_stop", [(unit.start_cost, starts), (unit.stop_cost, stops)])
-    if unit.cold_start_cost and "start_stop" in site.counted:
+    if unit.cold_start_cost and site.counts("start_stop"):
         _add_cold_starts(site, unit, starts, stops)
-    _add_curves(site, unit, _bare_curve(site, unit, power, is_on))
+    return power, is_on
 
 
 def _add_commitment(site: Site, unit: Generator, outages: _Outages) -> tuple[Columns, Columns, Columns]:
@@ -68,39 +75,35 @@ def _add_commitment(site: Site, unit: Generator, outages: _Outages) -> tuple[Col
 
 
 def _add_ramps(
-    site: Site,
-    unit: Generator,
-    ramp_kw: float,
-    outages: _Outages,
-    power: Columns,
-    is_on: Columns,
-    starts: Columns,
-    stops: Columns,
+    site: Site, unit: Generator, outages: _Outages, power: Columns, is_on: Columns, starts: Columns, stops: Columns
 ) -> None:
     program, lowest_kw = site.program, unit.lowest_on_kw
-    switch_kw = max(ramp_kw, lowest_kw)
+    ramp_kw, start_kw, stop_kw = unit.step_limits_kw(site.step_h)
     before = program.after(unit.before_kw * unit.is_initially_on, power)
     lowest_before_kw = np.append(min(lowest_kw, unit.before_kw), np.full(site.steps - 1, lowest_kw))
     while_running = [(-ramp_kw, is_on), (ramp_kw, starts)]
     program.require(
-        [(1, power), (-1, before), *while_running, (-switch_kw, starts), (lowest_before_kw, stops)],
+        [(1, power), (-1, before), *while_running, (-start_kw, starts), (lowest_before_kw, stops)],
         upper=np.where((site.each_step == 0) & unit.has_free_start, np.inf, 0),
     )
     program.require(
-        [(1, before), (-1, power), *while_running, (-switch_kw, stops), (lowest_kw, starts)],
+        [(1, before), (-1, power), *while_running, (-stop_kw, stops), (lowest_kw, starts)],
         upper=np.where(outages.is_out, np.inf, 0),
     )
     # Some steps after a start, or before a stop, a unit is still this far from its maximum.
     up = int(np.clip(site.microgrid.whole_steps(unit.min_up_h), 1, site.steps))
-    lost_kw = [kw for lag in range(up) if (kw := unit.max_kw - switch_kw - lag * ramp_kw) > 0]
+    rising_kw, falling_kw = (
+        [kw for lag in range(up) if (kw := unit.max_kw - switch_kw - lag * ramp_kw) > 0]
+        for switch_kw in (start_kw, stop_kw)
+    )
     # A start and a stop may share a row if they are too near to belong to one run.
-    longer, shorter = len(lost_kw), min(len(lost_kw), up - len(lost_kw))
-    for after_start, before_stop in sorted({(longer, shorter), (shorter, longer)}):
-        at_starts = [(kw, outages.earlier(starts, lag)) for lag, kw in enumerate(lost_kw[:after_start])]
-        at_stops = [(kw, outages.earlier(stops, -1 - lag)) for lag, kw in enumerate(lost_kw[:before_stop])]
+    rises, falls = len(rising_kw), len(falling_kw)
+    for after_start, before_stop in sorted({(rises, min(falls, up - rises)), (min(rises, up - falls), falls)}):
+        at_starts = [(kw, outages.earlier(starts, lag)) for lag, kw in enumerate(rising_kw[:after_start])]
+        at_stops = [(kw, outages.earlier(stops, -1 - lag)) for lag, kw in enumerate(falling_kw[:before_stop])]
         program.require([(1, power), (-unit.max_kw, is_on), *at_starts, *at_stops], upper=0)
     if unit.is_initially_on:
-        is_too_high_to_stop = unit.before_kw - ramp_kw * np.arange(site.steps) > switch_kw + TOLERANCE
+        is_too_high_to_stop = unit.before_kw - ramp_kw * np.arange(site.steps) > stop_kw + TOLERANCE
         program.equate([(1, is_on[is_too_high_to_stop & outages.is_before_all])], 1)
 
 
@@ -146,9 +149,9 @@ def _hot_starts(site: Site, lags: range, stops: Columns) -> Columns:
 
 def _bare_curve(site: Site, unit: Generator, power: Columns, is_on: Columns) -> Curve:
     """Return a unit's curve, with kinks where it bends too sharply for samples to follow it across."""
-    has_ripple = bool(unit.valve_point and unit.valve_point.cost_per_h and "fuel" in site.counted)
+    has_ripple = bool(unit.valve_point and unit.valve_point.cost_per_h and site.counts("fuel"))
     kinks_kw, margin_kw = valve_points_kw(unit).tolist() if has_ripple else [], 1e-9 * unit.max_kw
-    if unit.emissions_exp and unit.emissions_exp.per_kw < 0 and "emissions" in site.counted:
+    if unit.emissions_exp and unit.emissions_exp.per_kw < 0 and site.counts("emissions"):
         kinks_kw.append(unit.lowest_on_kw - _FADED / unit.emissions_exp.per_kw)
     inner_kw = sorted(kw for kw in kinks_kw if unit.lowest_on_kw + margin_kw < kw < unit.max_kw - margin_kw)
     return Curve(power, is_on, unit.lowest_on_kw, unit.max_kw, kinks=tuple(inner_kw), has_ripple=has_ripple)
@@ -157,21 +160,31 @@ def _bare_curve(site: Site, unit: Generator, power: Columns, is_on: Columns) -> 
 def _add_curves(site: Site, unit: Generator, curve: Curve) -> None:
     keys = {"fuel": "fuel_cost_per_h", "emissions": "emissions_kg_per_h"}
     sheets = {term: each for term, key in keys.items() if isinstance(each := getattr(unit, key), DataSheet)}
-    if counted := {term: sheet for term, sheet in sheets.items() if term in site.counted}:
+    if counted := {term: sheet for term, sheet in sheets.items() if site.counts(term)}:
         add_data_sheets(site, unit, counted, curve.argument, curve.is_on)
     unit = unit.replace(**{keys[term]: () for term in sheets}) if sheets else unit
-    fuel_cost_per_kwh_of_heat = 0.0
-    if site.microgrid.heat and unit.heat_recovery:
+    price, fuel_per_heat = unit.fuel_price_per_kwh, 0.0
+    if heat_bus := site.network.heat_buses.get(site.network.rows[unit.name]):
         heat_kw = curve.follow(site.program, unit.heat_kw_at, is_two_sided=True)
-        site.heat_kw += heat_kw
+        site.supply_kw[heat_bus] += heat_kw
         # Heat and fuel bend alike. Pricing the one by the other keeps a relaxation from getting heat for nothing.
-        fuel_cost_per_kwh_of_heat = unit.fuel_price_per_kwh / unit.heat_recovery
-        site.record_rate("fuel", scaled(fuel_cost_per_kwh_of_heat, heat_kw))
+        fuel_per_heat = 1 / unit.heat_recovery
+        site.record_rate("fuel", scaled(price * fuel_per_heat, heat_kw))
+    # A steady price is a part of the one curve of cost. One that varies needs the fuel as a curve of its own.
+    steady_price = 0.0 if np.ndim(price) else price
 
     def other_fuel_cost_per_h(power_kw: Array) -> Array:
-        return unit.fuel_cost_per_h_at(power_kw) - fuel_cost_per_kwh_of_heat * unit.heat_kw_at(power_kw)
+        for_heat_per_h = steady_price * fuel_per_heat * unit.heat_kw_at(power_kw)
+        return unit.fuel_cost_per_h_at(power_kw, steady_price) - for_heat_per_h
 
-    for term, function in (("fuel", other_fuel_cost_per_h), ("emissions", unit.emissions_kg_per_h_at)):
-        if term in site.counted:
-            site.record_rate(term, curve.follow(site.program, function))
+    def other_fuel_kw(power_kw: Array) -> Array:
+        return unit.fuel_kw_at(power_kw) - fuel_per_heat * unit.heat_kw_at(power_kw)
+
+    for term, factor, function in (
+        ("fuel", 1.0, other_fuel_cost_per_h),
+        ("fuel", price - steady_price, other_fuel_kw),
+        ("emissions", 1.0, unit.emissions_kg_per_h_at),
+    ):
+        if site.counts(term) and np.any(factor):
+            site.record_rate(term, scaled(factor, curve.follow(site.program, function)))
     site.add_curve(curve)

@@ -15,12 +15,16 @@ def add_job(site: Site, job: FlexibleLoad) -> None:
     """Write a flexible load's rules."""
     if job.interruptible:
         steps = job.open_steps(site.microgrid)
-        power = (_add_pieces_in_order if len(set(job.profile_kw)) > 1 else _add_like_pieces)(site, job, steps)
+        power, is_running = (_add_pieces_in_order if len(set(job.profile_kw)) > 1 else _add_like_pieces)(
+            site, job, steps
+        )
+        if job.counts_pieces:
+            _add_starts(site, job, steps, is_running)
     else:
         starts = job.start_steps(site.microgrid)
         steps = np.arange(starts[0], starts[-1] + job.running_steps(site.microgrid))
         power = _add_one_run(site, job, starts)
-    site.connect(job.column, [(1, site.placed(power, steps))], -1)
+    site.connect(job, [(1, site.placed(power, steps))])
 
 
 def _limits_kw(site: Site, job: FlexibleLoad) -> tuple[float, float, float]:
@@ -73,7 +77,7 @@ def _running_places(power_kw: Array, duration: int) -> Columns:
     return np.sort(np.argsort(-power_kw, kind="stable")[:duration])
 
 
-def _add_like_pieces(site: Site, job: FlexibleLoad, steps: Columns) -> Columns:
+def _add_like_pieces(site: Site, job: FlexibleLoad, steps: Columns) -> tuple[Columns, Linear]:
     program, duration = site.program, job.running_steps(site.microgrid)
     least_kw, most_kw, total_kw = _limits_kw(site, job)
     power = site.amounts(len(steps), 0, most_kw)
@@ -89,10 +93,10 @@ def _add_like_pieces(site: Site, job: FlexibleLoad, steps: Columns) -> Columns:
         return np.isin(np.arange(len(steps)), _running_places(power_kw[steps], duration))
 
     site.choices.append(Choice(is_running, steps, job.column, read_running))
-    return power
+    return power, [(1, is_running)]
 
 
-def _add_pieces_in_order(site: Site, job: FlexibleLoad, steps: Columns) -> Columns:
+def _add_pieces_in_order(site: Site, job: FlexibleLoad, steps: Columns) -> tuple[Columns, Linear]:
     """For each piece of the profile and each number of pauses, a binary says whether it has run after so many."""
     program, duration = site.program, len(job.profile_kw)
     pauses = np.arange(len(steps) - duration + 1)
@@ -101,13 +105,30 @@ def _add_pieces_in_order(site: Site, job: FlexibleLoad, steps: Columns) -> Colum
     program.require([(1, has_run[:-1]), (-1, has_run[1:])], lower=0)
     power = site.amounts(len(steps), 0, job.highest_kw)
     drawn_kw: Linear = []
+    is_running: Linear = []
     for piece, piece_kw in enumerate(job.profile_kw):
         for sign, columns in ((1, has_run[piece]), (-1, earlier(has_run[piece]))):
-            drawn_kw.append((sign * piece_kw, np.pad(columns, (piece, duration - 1 - piece), constant_values=ABSENT)))
+            by_step = np.pad(columns, (piece, duration - 1 - piece), constant_values=ABSENT)
+            drawn_kw.append((sign * piece_kw, by_step))
+            is_running.append((sign, by_step))
 
         def read_run(power_kw: Array, piece: int = piece) -> ArrayLike:
             return piece + pauses >= _running_places(power_kw[steps], duration)[piece]
 
         site.choices.append(Choice(has_run[piece], steps[piece + pauses], job.column, read_run))
     program.equate([(-1, power), *drawn_kw])
-    return power
+    return power, is_running
+
+
+def _add_starts(site: Site, job: FlexibleLoad, steps: Columns, is_running: Linear) -> None:
+    """Write the cost and the least length of each unbroken stretch. Unlike a generator's, none may be cut short."""
+    program, span = site.program, np.arange(steps[0], steps[-1] + 1)
+    is_on = [(sign, site.placed(columns, steps)[span]) for sign, columns in is_running]
+    up = max(site.microgrid.whole_steps(job.min_up_h), 1)
+    starts = program.variables(len(span), 0, span + up <= span[-1] + 1)
+    was_on = [(sign, earlier(columns)) for sign, columns in is_on]
+    program.require([*is_on, *scaled(-1, was_on), (-1, starts)], upper=(span == 0) & (job.initial_state_h > 0))
+    program.require([*scaled(-1, is_on), *((1, earlier(starts, lag)) for lag in range(up))], upper=0)
+    if held := job.held_steps(site.microgrid):
+        program.require_total(scaled(span < held, is_on), lower=held)
+    site.record("start_stop", [(job.start_cost, starts)])

@@ -16,7 +16,7 @@ _LEAST_UNIT = 2.0**-20  # Of the site's. HiGHS would drop a much smaller entry f
 
 
 def add_losses(site: Site, losses: Losses) -> None:
-    """Draw the losses from the bus. They are held from both sides, since more of them would get rid of a surplus."""
+    """Draw the losses from the generators' bus. They are held from both sides, as more would use up a surplus."""
     program, units = site.program, site.microgrid.generators
     powers = np.array([site.power_kw[unit.column][0][1] for unit in units])
     least_kw = np.array([unit.lowest_on_kw * must_run_steps(unit, site.microgrid) for unit in units])
@@ -41,7 +41,7 @@ def add_losses(site: Site, losses: Losses) -> None:
             program.lower[columns], program.upper[columns] = square(ends_kw).max() * np.array([-0.01, 1.01])
         lost_kw += scaled(np.sign(size_kw), square_kw)
         site.add_curve(curve)
-    site.supply_kw += scaled(-1, lost_kw)
+    site.supply_kw[units[0].bus] += scaled(-1, lost_kw)
     if lost_kw:
         _add_ceiling(site, losses.matrix_per_kw, lost_kw, powers, least_kw, most_kw[:, None])
 

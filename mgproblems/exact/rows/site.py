@@ -1,4 +1,4 @@
-"""What the devices write their rules into: the program, the two balances and the terms of the objectives."""
+"""What the devices write their rules into: the program, each bus's balance and the terms of the objectives."""
 
 from collections.abc import Callable
 from typing import Literal, NamedTuple, TypeAlias
@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mgproblems.exact.rows.curves import Curve, Layers
-from mgproblems.exact.rows.program import ABSENT, Cap, Columns, Linear, Program, scaled, unit_for
-from mgproblems.model.devices import TOLERANCE
-from mgproblems.model.limits import most_flows_kw, profile_kw
+from mgproblems.exact.rows.program import ABSENT, Cap, Columns, Linear, Program, scaled
+from mgproblems.exact.rows.ranges import narrowed_ranges_kw, power_unit_kw
+from mgproblems.model.devices import TOLERANCE, Device
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
 
@@ -18,6 +18,13 @@ Elastic: TypeAlias = Literal["nothing", "balances", "site_rules", "all"]
 
 SITE_RULES = frozenset({"limit", "limit_energy", "reserve", "cap"})
 """The audit's names for the rules that belong to no device."""
+
+BALANCE_SLACKS = {
+    "power_balance": ("lost_load", "surplus"),
+    "heat_balance": ("lost_heat", "surplus_heat"),
+    "bus_balance": ("lost_load", "surplus"),
+}
+"""By the audit's name for a bus's balance: the kinds of shortfall for too little supply, and for too much."""
 
 
 class TwoWay(NamedTuple):
@@ -44,7 +51,10 @@ class Choice(NamedTuple):
 
 
 class Site:
-    """A microgrid's program while it is being written. Only ``counted`` terms are worth variables of their own."""
+    """A microgrid's program while it is being written. Only ``counted`` terms are worth variables of their own.
+
+    What is recorded falls on the present ``owner`` too.
+    """
 
     def __init__(self, microgrid: Microgrid, counted: set[str], elastic: Elastic) -> None:
         self.microgrid, self.counted, self.elastic = microgrid, counted, elastic
@@ -52,18 +62,14 @@ class Site:
         self.steps, self.step_h = microgrid.steps, microgrid.step_h
         self.each_step = np.arange(self.steps)
         self.program = Program()
-        self.most_use_kw, self.most_supply_kw = most_flows_kw(
-            microgrid, next(iter(microgrid.network.buses)), len(microgrid.devices)
-        )
-        demand_kw = profile_kw(microgrid, "demand").max()
-        heat_kw = microgrid.heat.demand_kw.max() if microgrid.heat else 0.0
-        self.unit_kw = unit_for(demand_kw or self.most_use_kw.max() or self.most_supply_kw.max() or heat_kw)
+        self.network, self.owner = microgrid.network, ""
+        self.ranges_kw = dict(zip(self.network.rows, narrowed_ranges_kw(microgrid), strict=True))
+        self.unit_kw = power_unit_kw(microgrid)
         self.always = np.repeat(self.program.variables(1, 1, 1), self.steps)
         self.power_kw: dict[str, Linear] = {}
         self.derived: dict[str, Linear] = {}
         """Those of a schedule's derived columns that are linear here. A user's function of them can be solved for."""
-        self.supply_kw: Linear = []
-        self.heat_kw: Linear = []
+        self.supply_kw: dict[str, Linear] = {bus: [] for bus in self.network.buses}
         self.reserve_kw: Linear = []
         self.terms: dict[str, Linear] = {term: [] for term in counted}
         self.choices: list[Choice] = []
@@ -71,13 +77,15 @@ class Site:
         self.curves: list[Curve] = []
         self.two_ways: list[TwoWay] = []
         self.store_flows: list[Columns] = []
-        """What goes into and out of each battery and tank."""
+        """What goes into and out of each store."""
+        self.link_flows: list[Columns] = []
+        """What goes into each one-way link."""
         self.modes: list[tuple[Columns, Columns]] = []
         """Flows, each with the binary that says whether the audit must see it running."""
         self.layer_rules: list[Callable[[Program, dict[int, Layers]], None]] = []
         """Rows that tighten the relaxed curves, which they find by ``id``."""
         self.slacks: dict[tuple[str, str], Columns] = {}
-        """By the kind of shortfall and the name of the device or rule, with one for each step; some may be absent."""
+        """By the kind of shortfall and the device, bus or rule, with one for each step; some may be absent."""
         self.caps: dict[str, Cap] = {}
         self.has_totals = False
         """Whether a peak, an energy limit or a cap ties many steps together."""
@@ -92,19 +100,25 @@ class Site:
         everywhere[steps] = columns
         return everywhere
 
-    def connect(self, column: str, power_kw: Linear, sign: int) -> None:
-        """Give a schedule's column its power, which supplies the bus (1), draws on it (−1) or is heat (0)."""
-        self.power_kw[column] = power_kw
-        self.supply_kw += scaled(sign, power_kw) if sign else []
+    def connect(self, part: Device, forward_kw: Linear, backward_kw: Linear | None = None) -> None:
+        """Give a column its power, as the flow in its positive direction and any in the other, and join its buses."""
+        back_kw = scaled(-1, backward_kw or [])
+        self.power_kw[part.column] = forward_kw + back_kw
+        for port in self.network.ports[self.network.rows[part.name]]:
+            self.supply_kw[port.bus] += scaled(port.forward, forward_kw) + scaled(port.backward, back_kw)
 
-    def record(self, term: str, amount: Linear) -> None:
+    def counts(self, term: str, owner: str = "") -> list[str]:
+        """Return the names under which a term is counted: the site's, and an owner's, by default the present one's."""
+        return [name for name in (term, f"{term}@{owner or self.owner}") if name in self.counted]
+
+    def record(self, term: str, amount: Linear, owner: str = "") -> None:
         """Add to a term."""
-        if term in self.counted:
-            self.terms[term] += amount
+        for name in self.counts(term, owner):
+            self.terms[name] += amount
 
-    def record_rate(self, term: str, rate_per_h: Linear) -> None:
+    def record_rate(self, term: str, rate_per_h: Linear, owner: str = "") -> None:
         """Add to a term what accrues by the hour."""
-        self.record(term, scaled(self.step_h, rate_per_h))
+        self.record(term, scaled(self.step_h, rate_per_h), owner)
 
     def add_curve(self, curve: Curve) -> None:
         """Keep a curve, unless all that follows it turned out straight."""
@@ -120,6 +134,15 @@ class Site:
         self.program.require([(1, flow.forward), (np.negative(most_forward_kw), flow.is_forward)], upper=0)
         self.program.require([(1, flow.backward), (most_backward_kw, flow.is_forward)], upper=most_backward_kw)
         self.two_ways.append(flow)
+        return flow
+
+    def signed_flow(self, part: Device, pays_both_ways: ArrayLike) -> TwoWay:
+        """Add the power of a grid or a link. Its direction is binary from the start where running both ways pays."""
+        least_kw, most_kw = self.ranges_kw[part.name]
+        flow = self.two_way(most_kw, -least_kw)
+        self.program.is_integer[flow.is_forward] = pays_both_ways
+        self.choices.append(Choice(flow.is_forward, self.each_step, part.column, lambda power_kw: power_kw > 0))
+        self.connect(part, [(1, flow.forward)], [(1, flow.backward)])
         return flow
 
     def may_miss(self, kind: str) -> bool:

@@ -5,7 +5,7 @@ import numpy as np
 from mgproblems.exact.rows.program import Columns, Linear, scaled
 from mgproblems.exact.rows.site import Site
 from mgproblems.model.limits import reserve_kw
-from mgproblems.model.objectives import objective_of
+from mgproblems.model.objectives import PEAK_TERMS, objective_of
 from mgproblems.model.periods import period_numbers
 from mgproblems.model.rules import Limit
 
@@ -18,24 +18,26 @@ def add_site_rules(site: Site) -> None:
     if microgrid.reserve:
         short_kw = site.slack("reserve", "")
         site.program.require([*site.reserve_kw, *short_kw], lower=reserve_kw(microgrid))
-    for name, cap in microgrid.caps.items():
+    for name, cap in microgrid.cap_values.items():
         _add_cap(site, name, cap)
 
 
-def add_peaks(site: Site, bought: Columns) -> None:
-    """Write the highest import, and each demand charge."""
-    program = site.program
-    if "peak_import" in site.counted:
-        peak = site.amounts(1, 0, program.upper[bought].max())
-        program.require([(1, bought), (-1, peak)], upper=0)
-        site.record("peak_import", [(1, peak)])
+def add_peaks(site: Site, imports: list[Columns], owner: str) -> None:
+    """Write the highest sum of some grids' imports, and each demand charge: an owner's, or with no owner the site's."""
+    program, most_kw = site.program, site.program.upper[np.array(imports)].sum(axis=0).max()
+    charge_term, peak_term = (f"{term}@{owner}" if owner else term for term in PEAK_TERMS)
+    if peak_term in site.counted:
+        peak = site.amounts(1, 0, most_kw)
+        program.require([*((1, bought) for bought in imports), (-1, peak)], upper=0)
+        site.terms[peak_term].append((1, peak))
         site.has_totals = True
-    for charge in site.microgrid.demand_charges if "demand_charge" in site.counted else ():
+    for charge in site.microgrid.demand_charges if charge_term in site.counted else ():
         periods, counts = period_numbers(site.microgrid, charge.period), site.microgrid.each_step(charge.when) > 0
-        charged = site.amounts(int(periods[-1]) + 1, 0, program.upper[bought].max())
+        charged = site.amounts(int(periods[-1]) + 1, 0, most_kw)
         free_kw = np.where(periods == 0, charge.reached_kw, 0.0)
-        program.require([(1, bought[counts]), (-1, charged[periods[counts]])], upper=free_kw[counts])
-        site.record("demand_charge", [(charge.price_per_kw, charged)])
+        import_kw = [(1, bought[counts]) for bought in imports]
+        program.require([*import_kw, (-1, charged[periods[counts]])], upper=free_kw[counts])
+        site.terms[charge_term].append((charge.price_per_kw, charged))
         site.has_totals = True
 
 

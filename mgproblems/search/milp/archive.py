@@ -67,7 +67,9 @@ def true_candidate(formulation: Formulation, vertex: Vertex, effort: Effort) -> 
     has_rules = microgrid.caps or microgrid.limits or microgrid.reserve or microgrid.heaters or microgrid.heat_stores
     is_capped = any(vertex.values[cap.room] <= site.program.units[cap.room] for cap in site.caps.values())
     is_rippled = 0 < sum(len(curve.argument) for curve in site.curves if curve.has_ripple) <= _MOST_RIPPLES
-    if not (is_rippled or (site.curves and has_rules and (is_capped or not candidate.is_audited))):
+    is_spoilt = site.curves and has_rules and (is_capped or not candidate.is_audited)
+    # In a network, what a link burns by running both ways has no other place to go.
+    if not (is_rippled or is_spoilt or not (candidate.is_audited or microgrid.network.is_single)):
         return candidate, 0.0
     polished, work = polished_candidate(formulation, vertex.weights, vertex.values, effort)
     return polished or candidate, work

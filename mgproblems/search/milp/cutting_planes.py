@@ -18,7 +18,6 @@ from mgproblems.exact.sweep import LEAST_SHARE, solve_vertex
 from mgproblems.model.errors import InputError
 from mgproblems.model.functions import UserFunction
 from mgproblems.model.microgrid import Microgrid
-from mgproblems.model.objectives import TERMS
 from mgproblems.model.series import Array
 from mgproblems.schedules.audit import audit
 from mgproblems.schedules.batch import Schedules, constraint_values, inputs_of, objective_values
@@ -64,7 +63,8 @@ class _Function:
     def values(self, points: Array) -> Array:
         """Return the minimised values, a row a point. NaN says that the function takes only true schedules."""
         parts = zip(self.inputs, np.split(points, self.ends[:-1], axis=1), strict=True)
-        batch = self._batch._made_up({name: part[:, 0] if name in TERMS else part for name, part in parts})
+        terms = self._batch.microgrid.terms
+        batch = self._batch._made_up({name: part[:, 0] if name in terms else part for name, part in parts})
         try:
             with np.errstate(all="ignore"):
                 if self.is_objective:
@@ -111,7 +111,8 @@ class OuterApproximation(Formulation):
 
     def __init__(self, microgrid: Microgrid) -> None:
         self._inputs = [inputs_of(name, microgrid) for name in microgrid.functions]
-        super().__init__(microgrid, also_counted={name for each in self._inputs for name in each if name in TERMS})
+        self._terms = set(microgrid.terms)
+        super().__init__(microgrid, also_counted=self._terms & {name for each in self._inputs for name in each})
         self._lock = threading.Lock()
         self._stand_ins: dict[str, int] = {}
 
@@ -138,7 +139,7 @@ class OuterApproximation(Formulation):
         for name, inputs in zip(site.functions, self._inputs, strict=True):
             is_objective = any(name is each for each in site.objectives)
             is_linear = all(self._linear(each) is not None for each in inputs)
-            is_small = 0 < sum(1 if each in TERMS else site.steps for each in inputs) <= _MOST_INPUTS
+            is_small = 0 < sum(1 if each in self._terms else site.steps for each in inputs) <= _MOST_INPUTS
             function = _Function(name, is_objective, inputs, known) if is_linear and is_small else None
             planes = list(self._first_planes(function, effort, random_state)) if function else []
             if is_objective and not planes:
@@ -187,7 +188,7 @@ class OuterApproximation(Formulation):
         parts = [[factor * padded[columns] for factor, columns in self._linear(each) or ()] for each in function.inputs]
         point = np.hstack(
             [
-                sum(map(np.sum, part)) if name in TERMS else sum(part, np.zeros(steps))
+                sum(map(np.sum, part)) if name in self._terms else sum(part, np.zeros(steps))
                 for name, part in zip(function.inputs, parts, strict=True)
             ]
         )
@@ -205,7 +206,7 @@ class OuterApproximation(Formulation):
 
     def _linear(self, name: str) -> Linear | None:
         site = self.site
-        if name in TERMS:
+        if name in self._terms:
             return site.terms[name]
         return site.power_kw.get(name, []) if name in self.microgrid.power_columns else site.derived.get(name)
 

@@ -2,8 +2,8 @@
 
 An LP runs a fraction of a unit at full load instead of cycling the battery, so there it is a poor guide. This model
 knows only minimum times, starts, outages, the reserve, the merit order and one merged store. Jobs, vehicles and heat
-pumps keep the powers that they have, the lines their losses, and imports their peak. A start is half cold. It proposes;
-the formulation decides.
+pumps keep the powers that they have, the lines their losses, and imports their peak. A start is half cold, and a unit's
+prices are their means. It proposes; the formulation decides.
 """
 
 import itertools
@@ -11,12 +11,12 @@ import math
 
 import numpy as np
 
-from mgproblems.model.devices import by_kind
+from mgproblems.model.devices import in_role
 from mgproblems.model.devices.battery import Battery
 from mgproblems.model.devices.generator import Generator
 from mgproblems.model.limits import reserve_kw
 from mgproblems.model.microgrid import Microgrid
-from mgproblems.model.objectives import TERMS, term_weights
+from mgproblems.model.objectives import TERMS, split_owner, term_weights
 from mgproblems.model.series import Array
 from mgproblems.search.milp.storage_dp import Fleet, Market, Store, fill_values, follow_values
 
@@ -30,15 +30,17 @@ _CELL_MOVES_PER_WORK = 150_000
 
 
 def suits(microgrid: Microgrid) -> bool:
-    """Whether the model resembles the site: it has a store, and units that give no heat and ramp within an hour."""
+    """Whether the model resembles the site: one bus, a store, and units that give no heat and ramp within an hour."""
+    if not microgrid.network.is_single or any(split_owner(name)[1] for name in microgrid.objectives):
+        return False
     usable_kwh = sum((battery.max_soc - battery.min_soc) * battery.capacity_kwh for battery in _steady(microgrid))
     is_heat_led = microgrid.heat and any(unit.heat_recovery for unit in microgrid.generators)
     return bool(usable_kwh > 0 and not is_heat_led and _candidates(microgrid))
 
 
 def _steady(microgrid: Microgrid) -> list[Battery]:
-    """Return the batteries that have no series."""
-    return [each for each in microgrid.batteries if not any(isinstance(value, np.ndarray) for _, value in each)]
+    """Return the batteries that have no series and no least charge."""
+    return [each for each in microgrid.batteries if not (each.series() or each.min_charge_kw)]
 
 
 def _candidates(microgrid: Microgrid) -> list[int]:
@@ -89,14 +91,17 @@ def _least_steps(microgrid: Microgrid, unit: Generator) -> tuple[int, int]:
 
 def _cost_per_step(microgrid: Microgrid, rates: dict[str, float], unit: Generator, power_kw: Array) -> Array:
     cost = rates["fuel"] * unit.fuel_cost_per_h_at(power_kw) + rates["emissions"] * unit.emissions_kg_per_h_at(power_kw)
-    cost += power_kw * (rates["upkeep"] * unit.cost_per_kwh + rates["depreciation"] * unit.depreciation_per_kwh)
+    upkeep_per_kwh = float(np.mean(unit.cost_per_kwh))
+    cost += power_kw * (rates["upkeep"] * upkeep_per_kwh + rates["depreciation"] * unit.depreciation_per_kwh)
     return np.asarray(cost * microgrid.step_h)
 
 
 def _market(microgrid: Microgrid, rates: dict[str, float], free: list[Generator], now_kw: dict[str, Array]) -> Market:
     need_kw, merged = np.zeros(microgrid.steps), {battery.name for battery in _steady(microgrid)}
-    for kind, each in by_kind(microgrid, "scheduled", "heating", "storage"):
-        need_kw -= kind.bus_sign(each) * (each.name not in merged) * now_kw[each.column]
+    network = microgrid.network
+    for each in in_role(microgrid, "scheduled", "heating", "storage"):
+        if each.name not in merged and network.is_on_power(row := network.rows[each.name]):
+            need_kw -= network.ports[row][0].supply_kw(now_kw[each.column])
     if microgrid.losses:
         need_kw += microgrid.losses.lost_kw(np.array([now_kw[unit.column] for unit in microgrid.generators]))
     offers: list[tuple[Array | float, Array | float, int]] = []
@@ -111,10 +116,11 @@ def _market(microgrid: Microgrid, rates: dict[str, float], free: list[Generator]
         offers.append(
             (price - rates["curtailment"] * plant.curtail_cost_per_kwh, plant.available_kw * plant.curtailable, 0)
         )
-    if grid := microgrid.grid:
+    if network.has_grid:
+        (grid,) = network.grids
         need_kw = need_kw + grid.max_export_kw
         price = rates["grid"] * grid.buy_price_per_kwh + rates["emissions"] * grid.emissions_kg_per_kwh
-        offers.append((price + rates["grid_import"], _most_import_kw(microgrid, rates, now_kw["grid_kw"]), 0))
+        offers.append((price + rates["grid_import"], _most_import_kw(microgrid, rates, now_kw[grid.column]), 0))
         offers.append((np.minimum(rates["grid"] * grid.sell_price_per_kwh, offers[-1][0]), grid.max_export_kw, 0))
     bits = {unit.name: 1 << bit for bit, unit in enumerate(free)}
     first_of_units, spare_kw = len(offers), np.repeat(-reserve_kw(microgrid)[:, None], 2 ** len(free), axis=1)
@@ -143,7 +149,7 @@ def _market(microgrid: Microgrid, rates: dict[str, float], free: list[Generator]
 
 def _most_import_kw(microgrid: Microgrid, rates: dict[str, float], now_kw: Array) -> Array:
     """Where a peak has a price, it stays as it is."""
-    most_kw = microgrid.each_step(microgrid.grid.max_import_kw if microgrid.grid else 0)
+    most_kw = microgrid.each_step(microgrid.network.grids[0].max_import_kw)
     priced = [(charge.when, charge.reached_kw) for charge in microgrid.demand_charges if rates["demand_charge"]]
     for when, reached_kw in priced + [(1.0, 0.0)] * bool(rates["peak_import"] or "peak_import" in microgrid.caps):
         most_kw = np.where(when, np.minimum(most_kw, max((now_kw * when).max(), reached_kw)), most_kw)
