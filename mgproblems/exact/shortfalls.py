@@ -78,7 +78,7 @@ def shortfall(
     bus = bus_of(microgrid, kind, name) if kind in _WORDS else None
     stores = [each for each in in_role(microgrid, *STORES) if bus_of(microgrid, "", each.name) == bus]
     if name and any(cause.rule.startswith(f"{name}'s {first.rule} ") for cause in causes):
-        causes = [cause for cause in causes if cause.remedy]
+        causes = [cause for cause in causes if f"'s {first.rule}" not in cause.rule]
     causes = [cause for cause in causes if cause.rule != own.rule]
     subject = own.rule if kind.startswith("limit") else first.device
     what = (_WORDS | _WORDS_BESIDE_A_CAUSE if causes else _WORDS).get(kind, f"{subject} {first.description}".strip())

@@ -8,6 +8,7 @@ import pytest
 from marks import slow_where
 from pymoo.optimize import minimize
 from random_cases import objective_signs, random_microgrid
+from random_networks import network_microgrid, shared_keys_microgrid
 from random_rules import ruled_microgrid, thermal_microgrid
 from watched_highs import watch_highs
 
@@ -29,7 +30,16 @@ def feasible_F(problem, X):
 @pytest.mark.parametrize("draw", [random_microgrid, ruled_microgrid, thermal_microgrid])
 @pytest.mark.parametrize("seed", slow_where(lambda seed: seed in (5, 9) or seed >= 14, range(60)))
 def test_milp_audit_and_kernel_agree_on_random_cases(draw, seed):
-    microgrid, rng = draw(seed), np.random.default_rng(seed)
+    check_agreement(draw(seed), np.random.default_rng(seed))
+
+
+@pytest.mark.parametrize("draw", [shared_keys_microgrid, network_microgrid])
+@pytest.mark.parametrize("seed", slow_where(lambda seed: seed >= 5, range(18)))
+def test_milp_audit_and_kernel_agree_on_random_networks(draw, seed):
+    check_agreement(draw(seed), np.random.default_rng(seed))
+
+
+def check_agreement(microgrid, rng):
     weights = rng.uniform(0.1, 1, len(microgrid.objectives))
     result = exact_schedule(microgrid, weights, gap=5e-3)
     problem = DispatchProblem(microgrid)

@@ -1,4 +1,4 @@
-"""A house with a vehicle, a heat pump, a tank and a shared inverter, stated again in PyPSA's own components."""
+"""A house with a vehicle and a heat pump, and two microgrids with hydrogen, stated again in PyPSA's own components."""
 
 import numpy as np
 import pytest
@@ -84,3 +84,64 @@ def least_cost_by_pypsa(inverter_kw):
 @pytest.mark.parametrize("inverter_kw", [1.5, 3.6])
 def test_the_optimum_is_pypsas(inverter_kw):
     assert exact_schedule(house(inverter_kw), gap=0).value == pytest.approx(least_cost_by_pypsa(inverter_kw), rel=1e-6)
+
+
+def linked_microgrids(min_kw):
+    east = {"name": "east_grid", "bus": "east", "max_import_kw": 6, "max_export_kw": 1}
+    west = {"name": "west_grid", "bus": "west", "max_import_kw": 9, "max_export_kw": 0}
+    tank = {"name": "tank", "bus": "h2", "capacity_kwh": 12, "initial_soc": 0.3, "min_soc": 0.1}
+    switching = {"min_kw": min_kw, "start_cost": 0.1, "min_up_h": 2} if min_kw else {}
+    return Microgrid(
+        step_minutes=60 * STEP_H,
+        buses=[{"name": "east"}, {"name": "west"}, {"name": "h2", "carrier": "hydrogen"}],
+        loads=[
+            {"name": "house", "bus": "east", "power_kw": LOAD_KW},
+            {"name": "works", "bus": "west", "power_kw": HEAT_KW},
+        ],
+        renewables=[{"name": "pv", "bus": "east", "power_kw": PV_KW}],
+        grids=[
+            east | {"buy_price_per_kwh": BUY, "sell_price_per_kwh": 0.02},
+            west | {"buy_price_per_kwh": 0.3, "sell_price_per_kwh": 0},
+        ],
+        stores=[tank | {"max_charge_kw": 100, "max_discharge_kw": 100}],
+        links=[
+            {"name": "tie", "from_bus": "east", "to_bus": "west", "max_kw": 2, "max_back_kw": 1, "efficiency": 0.95},
+            {"name": "electrolyser", "from_bus": "east", "to_bus": "h2", "max_kw": 4, "efficiency": 0.65} | switching,
+            {"name": "cell", "from_bus": "h2", "to_bus": "west", "max_kw": 3, "efficiency": 0.5, "cost_per_kwh": 0.01},
+        ],
+    )
+
+
+def least_linked_cost_by_pypsa(min_kw):
+    import pypsa
+
+    network = pypsa.Network()
+    network.set_snapshots(range(len(HOUR)))
+    network.snapshot_weightings = STEP_H * network.snapshot_weightings
+    network.add("Bus", ["east", "west", "h2"])
+    network.add("Load", "house", bus="east", p_set=LOAD_KW)
+    network.add("Load", "works", bus="west", p_set=HEAT_KW)
+    network.add("Generator", "pv", bus="east", p_nom=9, p_max_pu=PV_KW / 9)
+    network.add("Generator", "east import", bus="east", p_nom=6, marginal_cost=BUY)
+    network.add("Generator", "east export", bus="east", p_nom=1, p_min_pu=-1, p_max_pu=0, marginal_cost=0.02)
+    network.add("Generator", "west import", bus="west", p_nom=9, marginal_cost=0.3)
+    network.add("Store", "tank", bus="h2", e_nom=12, e_initial=3.6, e_min_pu=np.where(HOUR[-1] == HOUR, 0.3, 0.1))
+    network.add("Link", "tie", bus0="east", bus1="west", p_nom=2, efficiency=0.95)
+    network.add("Link", "tie back", bus0="west", bus1="east", p_nom=1, efficiency=0.95)
+    switching = {"committable": True, "start_up_cost": 0.1, "min_up_time": 4, "up_time_before": 0} if min_kw else {}
+    network.add(
+        "Link", "electrolyser", bus0="east", bus1="h2", p_nom=4, efficiency=0.65, p_min_pu=min_kw / 4, **switching
+    )
+    network.add("Link", "cell", bus0="h2", bus1="west", p_nom=3, efficiency=0.5, marginal_cost=0.01)
+    options = {"output_flag": False, "threads": 1, "mip_rel_gap": 0}
+    assert network.optimize(solver_name="highs", solver_options=options)[1] == "optimal"
+    return network.objective
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:::(pypsa|linopy|xarray|netCDF4)", "ignore::FutureWarning")
+@pytest.mark.parametrize("min_kw", [0, 3.5])
+def test_the_optimum_of_a_network_is_pypsas(min_kw):
+    best = exact_schedule(linked_microgrids(min_kw), gap=0)
+    assert best.schedule["tie_kw"].min() < 0 < best.schedule["electrolyser_kw"].max()
+    assert best.value == pytest.approx(least_linked_cost_by_pypsa(min_kw), rel=1e-6)

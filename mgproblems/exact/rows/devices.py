@@ -91,8 +91,13 @@ def add_link(site: Site, link: Link) -> None:
         flow = site.signed_flow(link, np.less(link.cost_per_kwh, 0) & has_fee)
         flows = [flow.forward, flow.backward]
     else:
-        flows = [add_unit(site, link.unit, most_kw)[0] if link.is_switched else site.amounts(site.steps, 0, most_kw)]
-        site.connect(link, [(1, flows[0])])
+        if link.is_switched:
+            power, is_on = add_unit(site, link.unit, most_kw)
+            site.seal(power, [(1, is_on)])
+        else:
+            power = site.amounts(site.steps, 0, most_kw)
+        site.connect(link, [(1, power)])
+        flows = [power]
         site.link_flows += flows
     for sent, (sender, receiver) in zip(flows, (ends, ends[::-1]), strict=False):
         site.record_rate("upkeep", [(link.cost_per_kwh, sent)], sender)

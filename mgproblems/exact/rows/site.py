@@ -26,6 +26,9 @@ BALANCE_SLACKS = {
 }
 """By the audit's name for a bus's balance: the kinds of shortfall for too little supply, and for too much."""
 
+# A binary is whole to 1e-7, so times a limit beyond this many units it would let a notable flow pass while it is 0.
+_WIDEST_GATE = 1e5
+
 
 class TwoWay(NamedTuple):
     """Two flows of which only one may run in a step. ``is_forward`` becomes binary only where that proves needed."""
@@ -141,9 +144,24 @@ class Site:
         least_kw, most_kw = self.ranges_kw[part.name]
         flow = self.two_way(most_kw, -least_kw)
         self.program.is_integer[flow.is_forward] = pays_both_ways
+        is_whole = self.program.is_integer[flow.is_forward]
+        self.seal(flow.forward, [(1, flow.is_forward)], is_whole)
+        self.seal(flow.backward, [(1, self.always), (-1, flow.is_forward)], is_whole)
         self.choices.append(Choice(flow.is_forward, self.each_step, part.column, lambda power_kw: power_kw > 0))
         self.connect(part, [(1, flow.forward)], [(1, flow.backward)])
         return flow
+
+    def seal(self, flow: Columns, is_open: Linear, where: ArrayLike = True) -> None:
+        """Keep a flow with next to no limit at 0 while a binary shuts it, by a whole number of blocks between them."""
+        program = self.program
+        if not len(steps := np.flatnonzero((program.upper[flow] > _WIDEST_GATE * self.unit_kw) & where)):
+            return
+        count = np.ceil(np.minimum(program.upper[flow[steps]] / (_WIDEST_GATE * self.unit_kw), _WIDEST_GATE))
+        blocks = program.variables(len(steps), 0, count, integer=True)
+        is_open = [(sign, columns[steps]) for sign, columns in is_open]
+        program.require([(1, flow[steps]), (-program.upper[flow[steps]] / count, blocks)], upper=0)
+        program.require([(1, blocks), *scaled(-count, is_open)], upper=0)
+        program.require([(1, blocks), *scaled(-1, is_open)], lower=0)
 
     def may_miss(self, kind: str) -> bool:
         """Whether a kind of shortfall is allowed."""
