@@ -1,19 +1,8 @@
-"""Any microgrid as a mixed-integer linear program: schedules and fronts with proven bounds."""
+"""Any microgrid as a mixed-integer linear program: schedules and fronts with proven bounds.
 
-from mgproblems.exact.bounds import FrontBounds, front_bounds
-from mgproblems.exact.diagnosis import Diagnosis, diagnose
-from mgproblems.exact.front import ExactFront, exact_front
-from mgproblems.exact.shortfalls import Shortfall
-from mgproblems.exact.single import ExactSchedule, exact_schedule
+Each name in ``__init__.pyi`` is imported when it is first used, so that reading a stored front loads no solver.
+"""
 
-__all__ = [
-    "Diagnosis",
-    "ExactFront",
-    "ExactSchedule",
-    "FrontBounds",
-    "Shortfall",
-    "diagnose",
-    "exact_front",
-    "exact_schedule",
-    "front_bounds",
-]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -7,7 +7,8 @@ import numpy as np
 
 from mgproblems.exact.diagnosis import diagnose
 from mgproblems.exact.formulation import Formulation
-from mgproblems.exact.search import MAX_NODES, plan_effort, run_aside, search
+from mgproblems.exact.optimum import find_optimum
+from mgproblems.exact.search import MAX_NODES, plan_effort, run_aside
 from mgproblems.model.devices import Grid
 from mgproblems.model.devices.link import Link
 from mgproblems.model.errors import InputError
@@ -51,7 +52,7 @@ def optimum_alone(microgrid: Microgrid, name: str) -> float:
 @functools.lru_cache(maxsize=32)
 def _least(case: _Case) -> float | None:
     effort, formulation = plan_effort(case.site, _GAP, None, MAX_NODES), Formulation(case.site, others_matter=False)
-    point = run_aside(lambda: search(formulation, formulation.goal(np.ones(1)), effort), effort).point
+    point = run_aside(lambda: find_optimum(formulation, formulation.goal(np.ones(1)), effort), effort).point
     return float(point.F[0]) if point else None
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mgproblems.exact.formulation import Formulation
+from mgproblems.exact.gaps import highest_credible, relative_gaps
 from mgproblems.exact.highs import Effort
 from mgproblems.exact.relaxed import WORK_FOR_DETAIL, RelaxedFront, formulate
-from mgproblems.exact.search import highest_credible, plan_effort, relative_gap, workers
+from mgproblems.exact.search import plan_effort, workers
 from mgproblems.model.checks import check_microgrid
 from mgproblems.model.errors import InputError
 from mgproblems.model.microgrid import Microgrid
@@ -56,9 +57,7 @@ class FrontBounds:
 
     def gaps(self, F: ArrayLike) -> Array:
         """Return the most by which each row's first objective could be beaten, as a share of it; ∞ without a bound."""
-        return np.array(
-            [relative_gap(*pair) for pair in zip(self._checked(F)[:, 0], self.lower_bounds(F), strict=True)]
-        )
+        return relative_gaps(self._checked(F)[:, 0], self.lower_bounds(F))
 
     def _checked(self, F: ArrayLike) -> Array:
         points = np.atleast_2d(np.asarray(F, dtype=float))

@@ -12,9 +12,10 @@ from mgproblems.exact.binding_rules import binding_rules
 from mgproblems.exact.formulation import Formulation, Penalty, Point, shortfall_key
 from mgproblems.exact.highs import Effort
 from mgproblems.exact.lifts import device_lifts, site_lifts
+from mgproblems.exact.optimum import find_optimum
 from mgproblems.exact.rows.ranges import narrowed_ranges_kw
 from mgproblems.exact.rows.site import Elastic
-from mgproblems.exact.search import MAX_NODES, plan_effort, run_aside, search
+from mgproblems.exact.search import MAX_NODES, plan_effort, run_aside
 from mgproblems.exact.shortfalls import Shortfall, bus_of, device_conflicts, shortfall, spells_of
 from mgproblems.model.checks import check_microgrid
 from mgproblems.model.devices import TOLERANCE, by_kind, changed_devices, in_role
@@ -185,7 +186,7 @@ class _Least(NamedTuple):
 def _least_shortfall(microgrid: Microgrid, effort: Effort, elastic: Elastic) -> _Least:
     formulation = Formulation(microgrid, Penalty(1.0, serves_load_first=False, elastic=elastic), objectives=False)
     goal = formulation.goal(np.zeros(len(microgrid.objectives)))
-    answer = search(formulation, goal, effort)
+    answer = find_optimum(formulation, goal, effort)
     is_least = answer.point is not None and answer.bound >= (1 - _WIDEST_GAP) * answer.point.value(goal)
     return _Least(formulation, answer.point, answer.bound > formulation.noise(goal), is_least)
 

@@ -11,19 +11,11 @@ import numpy as np
 import pandas as pd
 
 from mgproblems.exact.formulation import Formulation, Goal, Point
+from mgproblems.exact.gaps import BoundedFront, checked_bound
 from mgproblems.exact.highs import Effort
+from mgproblems.exact.optimum import Answer, Status, find_optimum
 from mgproblems.exact.polishing import best_of
-from mgproblems.exact.search import (
-    MAX_NODES,
-    Answer,
-    Status,
-    checked_bound,
-    plan_effort,
-    relative_gap,
-    result_of,
-    search,
-    workers,
-)
+from mgproblems.exact.search import MAX_NODES, plan_effort, result_of, workers
 from mgproblems.exact.spacing import along_curve, coarse_to_fine, in_widest_holes
 from mgproblems.model.checks import check_count
 from mgproblems.model.errors import InputError
@@ -39,7 +31,7 @@ _TRIES_PER_POINT = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ExactFront:
+class ExactFront(BoundedFront):
     """Audited schedules, none of which dominates another, each with a proven bound.
 
     Attributes
@@ -71,18 +63,11 @@ class ExactFront:
         """The caps under which each bound holds: the row's own values in the later objectives."""
         return self.F[:, 1:]
 
-    @property
-    def gaps(self) -> Array:
-        """For each row, (first objective − its bound) ÷ |first objective|."""
-        return np.array([relative_gap(*pair) for pair in zip(self.F[:, 0], self.lower_bounds, strict=True)])
-
     def __len__(self) -> int:
         return len(self.F)
 
     def __repr__(self) -> str:
-        count = f"{len(self)} point{'s' * (len(self) != 1)}"
-        widest = f", widest proven gap {self.gaps.max():.3%}" if len(self) else ""
-        return f"ExactFront({', '.join(self.objectives)}: {self.status}, {count}{widest})"
+        return f"ExactFront({', '.join(self.objectives)}: {self.status}, {self._in_words()})"
 
 
 def exact_front(
@@ -265,7 +250,7 @@ class _Sweep:
         )
         # Caps may lie in a hole of the front, and a proof of that is not worth waiting for.
         effort = dataclasses.replace(self.effort, insists=not known)
-        return search(self.formulation, goal, effort, neighbours, loosest)
+        return find_optimum(self.formulation, goal, effort, neighbours, loosest)
 
     def rescale(self, points: Sequence[Point]) -> None:
         F = np.array([point.F for point in points])

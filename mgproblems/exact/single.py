@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mgproblems.exact.formulation import Formulation, Penalty
-from mgproblems.exact.search import MAX_NODES, Status, plan_effort, relative_gap, run_aside, search
+from mgproblems.exact.gaps import relative_gap
+from mgproblems.exact.optimum import Status, find_optimum
+from mgproblems.exact.search import MAX_NODES, plan_effort, run_aside
 from mgproblems.model.devices import in_role
 from mgproblems.model.devices.kind import STORES
 from mgproblems.model.errors import InputError, suggest
@@ -120,7 +122,7 @@ def exact_schedule(
         penalty = Penalty(penalty_per_kwh, serves_load_first=True)
     formulation = Formulation(microgrid, penalty)
     goal = formulation.goal(weighting, limits)
-    answer = run_aside(lambda: search(formulation, goal, effort), effort)
+    answer = run_aside(lambda: find_optimum(formulation, goal, effort), effort)
     point = answer.point
     shortfalls = point.shortfalls if point else {}
     lost_kw, surplus_kw, lost_heat_kw, surplus_heat_kw = (

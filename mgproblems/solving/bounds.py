@@ -9,6 +9,7 @@ import pandas as pd
 from pymoo.core.result import Result
 
 from mgproblems.evaluation import DispatchProblem
+from mgproblems.exact.gaps import checked_bound
 from mgproblems.model import InputError
 from mgproblems.model.checks import check_plain, check_time_limit
 from mgproblems.model.functions import functions_among
@@ -84,8 +85,6 @@ def _front_bounds(result: Result, deadline: float, work: float, progress: Callab
 
 def end_bounds_table(objectives: Sequence[str], ideal_bound: Array, F: Array) -> pd.Series:
     """Return each objective's bound with its own sign. One that an audited schedule refutes is withdrawn."""
-    from mgproblems.exact.search import checked_bound
-
     bounds = [checked_bound(bound, least, 0.0) for bound, least in zip(ideal_bound, F.min(axis=0), strict=True)]
     return pd.Series(bounds * objective_signs(objectives) + 0.0, list(map(str, objectives)), name="bound")
 

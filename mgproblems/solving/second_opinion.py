@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mgproblems.evaluation import DispatchProblem
+from mgproblems.exact.gaps import checked_bound
 from mgproblems.model import Microgrid
 from mgproblems.solving import precompilation
 from mgproblems.solving.result import DispatchResult, InfeasibleError
@@ -40,8 +41,6 @@ def merged(front: "ExactFront", found: DispatchResult) -> "ExactFront":
 
     A bound under some caps also holds under tighter ones, so each schedule takes the highest of those that admit it.
     """
-    from mgproblems.exact.search import checked_bound
-
     F, schedules = np.vstack([front.F, found.F]), front.schedules + found.schedules
     is_admitted = (F[None, :, 1:] <= front.F[:, None, 1:]).all(axis=2)
     values = F[:, 0] + _ROUNDING * np.abs(F[:, 0]) * (np.arange(len(F)) >= len(front))

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from mgproblems.exact.gaps import BoundedFront
 from mgproblems.model.errors import InputError
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
@@ -29,7 +30,7 @@ _MILLIWATTS_PER_KW = 1e6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StoredReference:
+class StoredReference(BoundedFront):
     """The front that a built-in case is scored against.
 
     Attributes
@@ -50,11 +51,6 @@ class StoredReference:
     lower_bounds: Array
     ideal_bound: Array
 
-    @property
-    def gaps(self) -> Array:
-        """For each row, (first objective − its bound) ÷ |first objective|."""
-        return np.asarray(np.maximum(self.F[:, 0] - self.lower_bounds, 0) / np.maximum(np.abs(self.F[:, 0]), 1e-9))
-
     @functools.cached_property
     def schedules(self) -> tuple[pd.DataFrame, ...]:
         """The schedule of each row. The fronts of the family ``"papers"`` have none; `exact_front` finds them."""
@@ -64,8 +60,7 @@ class StoredReference:
         return ()
 
     def __repr__(self) -> str:
-        proof = f"widest proven gap {self.gaps.max():.3%}" if np.isfinite(self.gaps).all() else "not all with a bound"
-        return f"StoredReference({self.microgrid.name}: {self.kind}, {len(self.F)} points, {proof})"
+        return f"StoredReference({self.microgrid.name}: {self.kind}, {self._in_words()})"
 
 
 def packed(powers_kw: ArrayLike) -> NDArray[np.int64]:

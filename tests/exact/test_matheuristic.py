@@ -16,8 +16,9 @@ from watched_highs import watch_highs
 
 from algorithms import DispatchSearch
 from mgproblems import DispatchProblem, InputError, audit, get_problem, solve
-from mgproblems.exact import exact_front, exact_schedule, front_solver, relaxed
+from mgproblems.exact import exact_front, exact_schedule, relaxed
 from mgproblems.indicators import hypervolume_ratio
+from mgproblems.search.milp import front_solver
 from mgproblems.suite.generated import generate_site
 
 HARD = Path(__file__).parents[2] / "configs" / "sites" / "hard"

@@ -24,7 +24,7 @@ def narrowed_ranges_kw(microgrid: Microgrid) -> list[tuple[Array, Array]]:
                 for end_kw, gain in ((forward_kw, port.forward), (back_kw, np.negative(port.backward))):
                     if np.all(gain):
                         np.minimum(end_kw, np.where(np.greater(gain, 0), taken_kw, given_kw) / np.abs(gain), out=end_kw)
-            ranges[row], has_halved = (-back_kw, forward_kw), has_halved or (ends_kw < before_kw / 2).any()
+            ranges[row], has_halved = (-back_kw, forward_kw), has_halved or bool((ends_kw < before_kw / 2).any())
         if not (has_halved and converters):
             break
     return ranges

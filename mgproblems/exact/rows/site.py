@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from mgproblems.exact.rows.curves import Curve, Layers
 from mgproblems.exact.rows.program import ABSENT, Cap, Columns, Linear, Program, scaled
@@ -151,10 +151,10 @@ class Site:
         self.connect(part, [(1, flow.forward)], [(1, flow.backward)])
         return flow
 
-    def seal(self, flow: Columns, is_open: Linear, where: ArrayLike = True) -> None:
+    def seal(self, flow: Columns, is_open: Linear, where: NDArray[np.bool_] | bool = True) -> None:
         """Keep a flow with next to no limit at 0 while a binary shuts it, by a whole number of blocks between them."""
         program = self.program
-        if not len(steps := np.flatnonzero((program.upper[flow] > _WIDEST_GATE * self.unit_kw) & where)):
+        if not len(steps := np.flatnonzero(program.upper[flow] * where > _WIDEST_GATE * self.unit_kw)):
             return
         count = np.ceil(np.minimum(program.upper[flow[steps]] / (_WIDEST_GATE * self.unit_kw), _WIDEST_GATE))
         blocks = program.variables(len(steps), 0, count, integer=True)

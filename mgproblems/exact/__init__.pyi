@@ -1,0 +1,9 @@
+from .bounds import FrontBounds as FrontBounds
+from .bounds import front_bounds as front_bounds
+from .diagnosis import Diagnosis as Diagnosis
+from .diagnosis import diagnose as diagnose
+from .front import ExactFront as ExactFront
+from .front import exact_front as exact_front
+from .shortfalls import Shortfall as Shortfall
+from .single import ExactSchedule as ExactSchedule
+from .single import exact_schedule as exact_schedule
