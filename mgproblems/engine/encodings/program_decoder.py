@@ -70,9 +70,9 @@ def _write_store(store: Record, limits: Record, stored_kwh: float, gene: float, 
     least_kw, most_kw = safe_range_kw(store, limits, stored_kwh)
     power_kw = store_set_point_kw(store, gene)
     if store.min_charge_kw:
-        if least_kw > TOLERANCE / 100 - store.min_charge_kw:
+        if least_kw > TOLERANCE / 2 - store.min_charge_kw:
             least_kw, most_kw = max(least_kw, 0.0), max(most_kw, 0.0)
-        elif most_kw < -TOLERANCE / 100:
+        elif most_kw < -TOLERANCE / 2:
             most_kw = clip(-store.min_charge_kw, least_kw, most_kw)
         power_kw = beyond_least_charge_kw(store, power_kw)
     power_kw = clip(power_kw, least_kw, most_kw)

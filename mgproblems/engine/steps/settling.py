@@ -97,7 +97,7 @@ def _choose_sides(plant: Plant, own: Step) -> bool:
     for index in range(len(plant.stores)):
         store = plant.stores[index]
         set_point, power_kw = own.set_points[store.row], own.power_kw[store.row]
-        if KEPT_WITHIN - store.min_charge_kw < power_kw < -KEPT_WITHIN:
+        if TOLERANCE / 2 - store.min_charge_kw < power_kw < -TOLERANCE / 2:
             # It was pushed from its set-point, and must go further that way.
             set_point.side, has_chosen = 1 if power_kw > set_point.set_most_kw else -1, True
     return has_chosen
