@@ -40,6 +40,9 @@ def optimum_alone(microgrid: Microgrid, name: str) -> float:
         site = _with_others_supplied(site, owner)
         least = _least(_Case(site.fingerprint(), site))
     if least is None:
+        numbers = {key: cap for key, cap in microgrid.caps.items() if cap != "alone"}
+        if (linked := diagnose(microgrid.replace(caps=numbers))).status == "infeasible":
+            raise InputError(f'caps, "{name}" = "alone" has no value, even with the links open. {linked}')
         # Its causes would name the closed links.
         reason = "".join(f" ({each.message.split(', because of')[0]})" for each in diagnose(site).shortfalls[:1])
         raise InputError(

@@ -202,6 +202,11 @@ def test_an_owner_that_cannot_stand_alone_is_told_what_to_do():
         exact_schedule(neighbours(25, {"cost@west": "alone"}))
 
 
+def test_an_owner_is_not_blamed_for_a_site_that_no_link_can_save():
+    with pytest.raises(InputError, match=r"(?s)even with the links open.*on the bus 'west'"):
+        exact_schedule(neighbours(99, {"cost@west": "alone"}))
+
+
 def test_missed_balances_add_up_over_the_buses_and_cost_by_the_hour():
     keys = {
         "loads": [load("east", 7), load("west", 9)],
