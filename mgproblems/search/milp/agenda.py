@@ -17,6 +17,7 @@ CLOSE_ENOUGH = 1e-3
 
 _POOR_GUIDE = 2e-2
 _OPEN_END = 4e-3
+_LEAST_END = 0.1  # The smallest share of its size against which an objective's least value is judged.
 # In spans of the front.
 _SMALL_ROOM = 2e-3
 _SMALL_HOLE, _LARGE_HOLE = 0.015, 0.12
@@ -75,7 +76,7 @@ class Agenda:
 
     def __init__(self, archive: Archive, span: Array, size: Array, has_storage_dp: bool, is_nonconvex: bool) -> None:
         self._archive, self._span, self._size, self._has_storage_dp = archive, span, size, has_storage_dp
-        self._is_nonconvex, self._whole_shares = is_nonconvex, list[float]()
+        self._is_nonconvex, self._shares = is_nonconvex, list[tuple[Move, float]]()
         self._trust = {move: trust for move, (_, trust) in _MOVES.items()}
         self._places: dict[Move, list[Array]] = {move: [] for move in _BETWEEN}
         self._weights: list[Array] = []
@@ -83,26 +84,48 @@ class Agenda:
 
     def add(self, relaxed: Vertex) -> Target:
         """Make the weights of one of the relaxation's vertices a target."""
-        target = Target(relaxed, relaxed.bound, bool(shares_of(relaxed.weights, self._span).max() > 0.99))
+        target = Target(relaxed, relaxed.bound, self._is_end(relaxed.weights))
         self.targets.append(target)
         self._weights.append(relaxed.weights)
         return target
 
     def gap(self, weights: Array, bound: float) -> float:
-        """Return how far the best known weighted sum is above a bound, as a share of its size."""
-        return min((self._archive.least(weights) - bound) / float(weights @ self._size), 1.0)
+        """Return how far the best known weighted sum is above a bound, as a share of its size.
 
-    def next(self, running: Collection[Option], only_urgent: bool) -> Option | None:
-        """Return the most promising move that can run beside the others, and note it as made."""
-        options = [*self._for_targets({option.target for option in running})]
-        options = [each for each in (*options, *self._between(running)) if each.is_urgent or not only_urgent]
-        option = max(options, key=lambda each: each.priority, default=None)
+        On a non-convex front, an end may be a lone schedule far below that size, so there its own value counts.
+        """
+        least, size = self._archive.least(weights), float(weights @ self._size)
+        if self._is_nonconvex and self._is_end(weights):
+            size = float(np.clip(abs(least), _LEAST_END * size, size))
+        return min((least - bound) / size, 1.0)
+
+    def _is_end(self, weights: Array) -> bool:
+        return bool(shares_of(weights, self._span).max() > 0.99)
+
+    def next(self, running: Collection[Option], is_spent: bool, is_idle: bool) -> Option | None:
+        """Return the most promising move that can run beside the others, and note it as made.
+
+        Once the budget is spent, only an urgent one is. Once small moves gain nothing, so is a whole MILP, if cheap.
+        """
+        options = [*self._for_targets({option.target for option in running}), *self._between(running)]
+        option = max(
+            (each for each in options if each.is_urgent or not (is_spent or is_idle)),
+            key=lambda each: each.priority,
+            default=None,
+        )
+        if option is None and not is_spent and self._is_cheap("whole"):
+            option = max((each for each in options if each.move == "whole"), key=self._unexplored, default=None)
         if option and option.target:
             option.target.tried.append(option.move)
         elif option:
             self._places[option.move].append(self._archive.front[option.rows].mean(axis=0))
             self._weights.append(option.weights)
         return option
+
+    def _unexplored(self, option: Option) -> float:
+        """Return how far a move's weights are from all for which the whole MILP was tried."""
+        tried = np.array([target.relaxed.weights for target in self.targets if "whole" in target.tried])
+        return float(np.abs(shares_of(tried, self._span) - shares_of(option.weights, self._span)).max(axis=1).min())
 
     def learn(self, option: Option, has_gained: bool, weight: float) -> None:
         """Take in how a move went. ``weight``, up to 1, is how much its work makes that count."""
@@ -113,14 +136,16 @@ class Agenda:
 
     def note_work(self, move: Move, share_of_budget: float) -> None:
         """Take in what a move has cost."""
-        if move in ("whole", "whole_capped"):
-            self._whole_shares.append(share_of_budget)
+        self._shares.append((move, share_of_budget))
+
+    def _is_cheap(self, *moves: Move) -> bool:
+        shares = [share for move, share in self._shares if move in moves]
+        return self._is_nonconvex and bool(shares) and sum(shares) < _CHEAP_WHOLE * len(shares)
 
     @property
     def _may_dig(self) -> bool:
         """Whether whole MILPs have proven cheap enough to search non-convex parts, and ends in depth."""
-        shares = self._whole_shares
-        return self._is_nonconvex and bool(shares) and sum(shares) < _CHEAP_WHOLE * len(shares)
+        return self._is_cheap("whole", "whole_capped")
 
     def _for_targets(self, busy: Collection[Target | None]) -> Iterator[Option]:
         for target in self.targets:

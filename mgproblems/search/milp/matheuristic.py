@@ -21,8 +21,8 @@ from mgproblems.search.milp.agenda import CLOSE_ENOUGH, Agenda, Option
 from mgproblems.search.milp.archive import Archive, depth, true_candidate
 from mgproblems.search.milp.neighbourhoods import Finding, Neighbourhoods
 
-# A budget grows with the genes. Totals, data sheets and valves add none, but they add many near-equal commitments,
-# which make the front non-convex.
+# A budget grows with the genes. Totals, data sheets, valves and links add few, but they add many near-equal
+# commitments, which make the front non-convex.
 _MORE_IF_NONCONVEX, _ENOUGH_IF_NONCONVEX = 3.5, 130_000
 # As shares of the budget.
 _FOR_THE_RELAXATION = 0.15
@@ -66,7 +66,7 @@ class Matheuristic:
     ) -> None:
         site = formulation.site
         is_uneven = any(choice.is_segment for choice in site.choices) or any(curve.has_ripple for curve in site.curves)
-        is_nonconvex = has_choices(formulation) and (site.has_totals or is_uneven)
+        is_nonconvex = has_choices(formulation) and (site.has_totals or is_uneven or bool(site.microgrid.links))
         if is_nonconvex:
             work = max(work, min(_MORE_IF_NONCONVEX * work, _ENOUGH_IF_NONCONVEX))
         self._formulation, self._budget, self._effort, self._pool = formulation, work, effort, pool
@@ -116,9 +116,9 @@ class Matheuristic:
         while True:
             spent = (self._work + len(running) * mean_work) / self._budget
             is_idle = self._work - self._work_at_last_gain > _WITHOUT_GAIN * self._budget
-            only_urgent = spent >= 1 or (is_idle and len(self.archive.front) > 0)
+            is_idle &= len(self.archive.front) > 0
             may_start = len(running) < _MOVES_AT_ONCE and spent < _FOR_URGENT_MOVES and not self._effort.is_spent
-            if may_start and (option := self._agenda.next([each for each, _ in running], only_urgent)):
+            if may_start and (option := self._agenda.next([each for each, _ in running], spent >= 1, is_idle)):
                 if future := self._start(option):
                     running.append((option, future))
             elif running:
