@@ -144,7 +144,7 @@ def _unit(
     buses, is_heat_led, port = list(network.buses), row in network.heat_buses, network.ports[row][:2][-1]
     min_heat_kw, _, max_heat_kw = unit.heat_kw_at(power_kw) if is_heat_led else (0, 0, 0)
     fuel_price = float(np.mean(unit.fuel_price_per_kwh))
-    fields = (
+    fields: dict[str, Any] = (
         dict(unit)
         | place
         | dict(zip(("ramp_kw", "start_kw", "stop_kw"), unit.step_limits_kw(site.step_h), strict=True))

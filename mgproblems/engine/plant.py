@@ -26,8 +26,8 @@ RULES = (
 )
 # The ledger's entries are the terms of each account in turn, and then the rules, which count from the end.
 N_TERMS = len(OWNER_TERMS)
-TERM: Any = collections.namedtuple("TERM", OWNER_TERMS)(*range(N_TERMS))  # type: ignore[misc]
-RULE: Any = collections.namedtuple("RULE", RULES)(*range(-len(RULES), 0))  # type: ignore[misc]
+TERM: Any = collections.namedtuple("TERM", OWNER_TERMS)(*range(N_TERMS))
+RULE: Any = collections.namedtuple("RULE", RULES)(*range(-len(RULES), 0))
 
 
 def record_type(reals: str, wholes: str = "", **vectors: int) -> np.dtype[Any]:

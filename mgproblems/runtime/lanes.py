@@ -41,7 +41,7 @@ def by_row(values: Values) -> NDArray[np.float64]:
     return np.moveaxis(values["lanes"], -1, 1).reshape(-1, *values.shape[1:]) if values.dtype.names else values
 
 
-class _Vector(types.Type):  # type: ignore[misc]
+class _Vector(types.Type):
     """``scalars`` are the types that are spread over all lanes where they meet it."""
 
     def __init__(self, name: str, element: ir.Type, *scalars: type) -> None:
@@ -60,7 +60,7 @@ _MASK = _Vector("Mask", ir.IntType(1), types.Boolean)
 
 
 @register_model(_Vector)
-class _Model(models.PrimitiveModel):  # type: ignore[misc]
+class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Vector) -> None:
         super().__init__(manager, kind, ir.VectorType(kind.element, WIDTH))
 

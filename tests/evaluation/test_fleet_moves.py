@@ -126,7 +126,7 @@ def test_annealing_suits_any_site_and_any_number_of_threads():
     n_better = 0
     for seed in range(0, 80, 2):
         site, rows = thermal_microgrid(seed).replace(objectives=["cost"]), []
-        if not hasattr(DispatchProblem(site).local_search(), "anneal"):
+        if DispatchProblem(site).local_search().fleet is None:
             continue
         for n_threads in (1, 2):
             problem, rng = DispatchProblem(site, n_threads=n_threads), np.random.default_rng(seed)

@@ -36,7 +36,8 @@ def term_sizes(site: Microgrid) -> Array:
     """Return about how much of each of an account's terms comes with a kWh."""
     grids, costs = site.network.grids, np.abs(full_load_costs(site))
     emissions = [float(unit.emissions_kg_per_h_at(unit.max_kw)) / unit.max_kw for unit in site.generators]
-    emissions += [np.mean(each.emissions_kg_per_kwh) for each in (*site.heaters, *grids)]
+    emissions += [heater.emissions_kg_per_kwh for heater in site.heaters]
+    emissions += [float(grid.emissions_kg_per_kwh.mean()) for grid in grids]
     buy_prices = [np.abs(grid.buy_price_per_kwh) * np.any(grid.max_import_kw + grid.max_export_kw) for grid in grids]
     ceiling = _PROHIBITIVE * _marginal_price(site, costs, buy_prices)
 
