@@ -117,9 +117,9 @@ def stored_after_kwh(store: Record, limits: Record, stored_kwh: Value, power_kw:
 
 
 @inner_kernel
-def power_to_draw_kw(store: Record, drawn_kwh: float) -> float:
+def power_to_draw_kw(store: Record, drawn_kwh: Value) -> Value:
     """Return the power that takes this energy out of the store in one step; a negative one puts it in."""
-    return drawn_kwh / (store.kwh_per_kw_out if drawn_kwh > 0 else store.kwh_per_kw_in)
+    return drawn_kwh / where(drawn_kwh > 0, store.kwh_per_kw_out, store.kwh_per_kw_in)
 
 
 @inner_kernel

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pymoo.core.problem import Problem
 
 from mgproblems.engine.accounts import minimised_terms
-from mgproblems.engine.encodings.base import Encoding
+from mgproblems.engine.encodings.base import Encoding, check_numbers
 from mgproblems.engine.encodings.decoded import DecodedEncoding
 from mgproblems.engine.encodings.direct import DirectEncoding
 from mgproblems.engine.packing import breakable_rules
@@ -258,7 +258,8 @@ class DispatchProblem(Problem):
         """Move genes of ``previous``, whose horizon began ``steps`` earlier, onto this one. New genes are random."""
         if previous.encoding != self.encoding:
             raise InputError(f"Genes of the encoding {previous.encoding!r} cannot be shifted to {self.encoding!r}.")
-        return self._coder.genome.shifted(previous._as_genes(X), previous._coder.genome, steps, random_state)
+        check_numbers(genes := previous._as_genes(X))
+        return self._coder.genome.shifted(genes, previous._coder.genome, steps, random_state)
 
     def evaluate_arrays(self, X: ArrayLike) -> tuple[Array, Array, Array]:
         """Return ``F``, ``G`` and ``H`` for a matrix of genes, without pymoo's overhead.
@@ -295,6 +296,7 @@ class DispatchProblem(Problem):
             F, G, surplus_kw = self._run(genes, self._readings[0], 0, None)
         else:
             widths = (packed.n_objectives, n_rules + len(site.constraints), packed.n_balances)
+            check_numbers(genes)
             F, G, surplus_kw = (np.empty((len(genes), width)) for width in widths)
             for rows in parts_of_batch(len(genes), self._coder.steps * len(self._coder.names)):
                 schedules, F[rows], G[rows, :n_rules], surplus_kw[rows] = self._run_with_powers(genes[rows])
@@ -336,7 +338,7 @@ class DispatchProblem(Problem):
     def repair(self, X: ArrayLike) -> Array:
         """Return genes whose generators keep their ramps. The decoder sees to that itself; a slack unit has no gene."""
         self._check_ready()
-        repaired = self._as_genes(X).copy()
+        check_numbers(repaired := self._as_genes(X).copy())
         self._coder.repair(repaired)
         added = np.asarray(X)[:, repaired.shape[1] :]
         return np.hstack([repaired, added]) if added.size else repaired
@@ -391,6 +393,9 @@ class DispatchProblem(Problem):
         if numba.config.DISABLE_JIT:
             raise InputError("NUMBA_DISABLE_JIT is set, but a dispatch problem runs only when compiled; unset it.")
         site, names = self._packed.microgrid, tuple(self.objectives)
+        is_as_built = self.microgrid is site and names is site.objectives and self.constraints == self._rules
+        if is_as_built and self.encoding == self._packed.encoding:
+            return
         changes = {
             "microgrid": self.microgrid is not site and self.microgrid.fingerprint() != site.fingerprint(),
             "encoding": self.encoding != self._packed.encoding,
@@ -411,10 +416,8 @@ class DispatchProblem(Problem):
         if genes.ndim != 2 or genes.shape[1] not in (n_genes, max(n_genes, self.n_var)):
             hint = " res.X is None when no feasible schedule was found." if X is None else ""
             raise InputError(f"Expected rows of {n_genes} genes, but got the shape {genes.shape}.{hint}")
-        genes = np.require(genes[:, :n_genes], requirements=["C", "W"])
-        if np.isnan(genes.max(initial=0)):
-            row, gene = np.argwhere(np.isnan(genes))[0]
-            raise InputError(f"Gene {gene} is NaN in row {row}; give a number from xl to xu.")
+        if genes.shape[1] > n_genes or not genes.flags.carray:
+            return np.array(genes[:, :n_genes], order="C")
         return genes
 
     def _powers_kw(self, x: Array) -> Array:

@@ -4,6 +4,7 @@ A `Value` is such a vector or a plain float, and a kernel that uses `where` in p
 Lanes never mix, so a row's result does not depend on its neighbours. LLVM splits a vector to fit the processor.
 """
 
+import functools
 import math
 import operator
 from collections.abc import Callable
@@ -27,13 +28,27 @@ _INDEX = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
-def new_values(shape: tuple[int, ...], width: int) -> Values:
-    """Return zeros for `as_values`, of `WIDTH` lanes or of one. Each vector fills one line of the cache."""
+def new_values(shape: tuple[int, ...], width: int, record: np.dtype[Any] | None = None) -> Values:
+    """Return zeros for `as_values`, of `WIDTH` lanes or of one. With a ``record``, each of its floats gets the lanes."""
     if width == 1:
-        return np.zeros(shape)
-    spare = np.zeros(WIDTH * (math.prod(shape) + 1))
-    first = -spare.ctypes.data % _STORED.itemsize // spare.itemsize
-    return spare[first : first + len(spare) - WIDTH].view(_STORED).reshape(shape)
+        return np.zeros(shape, record)
+    kind = _STORED if record is None else _widened(record)
+    size = kind.itemsize * math.prod(shape)
+    spare = np.zeros(size + _STORED.itemsize, np.uint8)
+    return spare[-spare.ctypes.data % _STORED.itemsize :][:size].view(kind).reshape(shape)  # On a line of the cache.
+
+
+@functools.cache
+def _widened(record: np.dtype[Any]) -> np.dtype[Any]:
+    names = record.names or ()
+    offsets = [_STORED.itemsize * place for place in range(len(names) + 1)]
+    formats = [(np.float64, (WIDTH,)) if record[name].kind == "f" else record[name] for name in names]
+    return np.dtype({"names": names, "formats": formats, "offsets": offsets[:-1], "itemsize": offsets[-1]})
+
+
+def flat_view(records: Values, width: int) -> Values:
+    """Return records that have only floats as one run of values."""
+    return records.view(np.float64 if width == 1 else _STORED)
 
 
 def by_row(values: Values) -> NDArray[np.float64]:
@@ -125,7 +140,7 @@ def in_any_lane(_: Any, condition: Any) -> Any:
             return values[0]
         return builder.icmp_unsigned("!=", builder.bitcast(values[0], ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
 
-    return types.boolean(condition), emit
+    return types.boolean(_MASK if condition == _MASK else types.boolean), emit
 
 
 @intrinsic
@@ -136,22 +151,47 @@ def in_lane(_: Any, value: Any, lane: Any) -> Any:
     return types.float64(value, types.intp), emit
 
 
+class _Record(types.Record):
+    """A record whose fields may be vectors, for which NumPy has no type."""
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(f"V{self.size}")
+
+
+register_model(_Record)(models.RecordModel)
+
+
+def _in_lanes(kind: Any) -> Any:
+    if isinstance(kind, types.BaseNamedTuple):
+        return types.BaseTuple.from_types(list(map(_in_lanes, kind)), kind.instance_class)
+    if not isinstance(kind, types.Array) or not isinstance(record := kind.dtype, types.Record):
+        return kind
+    fields = {name: _LANES if isinstance(own, types.NestedArray) else own for name, own in record.members}
+    if _LANES not in fields.values():
+        return kind
+    placed = [(name, {"type": own, "offset": record.offset(name)}) for name, own in fields.items()]
+    item = _LANES if [*fields] == ["lanes"] else _Record(placed, record.size, aligned=False)
+    return types.Array(item, kind.ndim, "C", aligned=False)
+
+
+def _viewed(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if (wanted := _in_lanes(kind)) == kind:
+        return value
+    if isinstance(kind, types.BaseNamedTuple):
+        members = [_viewed(context, builder, own, builder.extract_value(value, at)) for at, own in enumerate(kind)]
+        return context.make_tuple(builder, wanted, members)
+    given, view = context.make_array(kind)(context, builder, value), context.make_array(wanted)(context, builder)
+    for field in ("meminfo", "parent", "nitems", "itemsize", "shape", "strides"):
+        setattr(view, field, getattr(given, field))
+    view.data = builder.bitcast(given.data, view.data.type)
+    return view._getvalue()
+
+
 @intrinsic
 def as_values(_: Any, stored: Any) -> Any:
-    """Return a view, whose items are `Value`, of what `new_values` made."""
-    kind = stored if stored.dtype == types.float64 else types.Array(_LANES, stored.ndim, "C", aligned=False)
-
-    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        given, view = (
-            context.make_array(stored)(context, builder, values[0]),
-            context.make_array(kind)(context, builder),
-        )
-        for field in ("meminfo", "parent", "nitems", "itemsize", "shape", "strides"):
-            setattr(view, field, getattr(given, field))
-        view.data = builder.bitcast(given.data, view.data.type)
-        return view._getvalue()
-
-    return kind(stored), emit
+    """Return a view that gives each `Value` of what `new_values` made, or of a named tuple of such arrays."""
+    return _in_lanes(stored)(stored), lambda context, builder, _, values: _viewed(context, builder, stored, values[0])
 
 
 @intrinsic
@@ -201,6 +241,14 @@ def _transposing(count: int) -> Any:
 
 
 _transpose_tile, _transpose_column = _transposing(WIDTH), _transposing(1)
+
+
+@inner_kernel
+def has_nan(values: Values) -> bool:
+    is_number = True
+    for index in range(len(values)):
+        is_number &= values[index] == values[index]
+    return in_any_lane(~is_number)
 
 
 @inner_kernel

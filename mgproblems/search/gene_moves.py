@@ -25,7 +25,10 @@ class GeneMoves(Move):
 
     def __init__(self, coder: DecodedEncoding, n_threads: int | None) -> None:
         super().__init__(coder, n_threads)
-        self._memory = new_offers(coder.layout.ranges, coder.accounts.n_entries), np.zeros(len(coder.plant.units))
+        self._memory = (
+            new_offers(coder.plant, coder.layout.ranges, coder.accounts.n_entries),
+            np.zeros(len(coder.plant.units)),
+        )
         self._move_rows = Caller(_move_rows)
 
     def vary(self, aim: int, moved: Array, X: Array, donors: Array, random_state: np.random.Generator) -> Array:

@@ -87,7 +87,9 @@ class StorePolish(Move):
         workspace = new_workspace(plant, self.coder.layout)
         supply = new_supply(plant, len(workspace.bids))
         chain = new_chain(steps, supply.points.shape[1] + 1)
-        return Workbench(workspace, supply, chain, np.zeros(steps, _AGEING), workspace.group_kw[0]), Caller(polish_rows)
+        return Workbench(workspace, supply, chain, np.zeros(steps, _AGEING), np.zeros(plant.ranges.shape)), Caller(
+            polish_rows
+        )
 
     def _given_kw(self, X: Array) -> Array:
         """Return, by row, what heaters draw and the most import in each step; or no rows, where neither is given."""
@@ -222,7 +224,7 @@ def polish_rows(
         x, stream = X[row], streams[row : row + 1]
         for step in range(given_kw.shape[2]):
             bench.workspace.offers.ranges[-1, step].most_kw = given_kw[row, 1, step]
-        draw_supply(plant, layout, x, gives_heat, bench.workspace, bench.supply, bench.power_kw)
+        draw_supply(plant, layout, X[row : row + 1], gives_heat, bench.workspace, bench.supply, bench.power_kw)
         for step in range(given_kw.shape[2]):
             bench.supply.extra_kw[step] += given_kw[row, 0, step]
         for index in range(n_batteries):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mgproblems.engine.physics import fill
-from mgproblems.engine.plant import Plant, Record
+from mgproblems.engine.plant import NONE, Plant, Record
 from mgproblems.engine.steps.commitment import OFF_GENE, ON_FROM, ON_GENE
 from mgproblems.engine.steps.offers import Offers, generator_price, tie_of
 from mgproblems.model.series import Array
@@ -103,10 +103,11 @@ def commit_by_priority(
                 cheaper_kw += plant.units[other].most_supply_kw * (plant.units[other].bus == unit.bus)
         last_on = -np.inf
         for step in range(first, end):
-            tie = tie_of(offers, plant.sums[unit.bus].grid, step)
             need_kw = (net_demand_kw[unit.bus, step] + job_kw) * reserve
-            need_kw += tie.export_kw * (tie.sell_price > keys[index])
-            need_kw -= tie.import_kw * (tie.buy_price < keys[index])
+            if plant.sums[unit.bus].grid != NONE:
+                tie = tie_of(offers, plant.sums[unit.bus].grid, step)
+                need_kw += tie.export_kw * (tie.sell_price > keys[index])
+                need_kw -= tie.import_kw * (tie.buy_price < keys[index])
             genes[step] = OFF_GENE
             if need_kw > cheaper_kw + unit.least_supply_kw / 2:
                 # Stay on through a gap that is too short to stop in.

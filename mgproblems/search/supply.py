@@ -9,7 +9,7 @@ from mgproblems.engine.encodings.decoding import DecodedLayout, Workspace, begin
 from mgproblems.engine.encodings.merit_decoder import commit, fixed_demand_kw
 from mgproblems.engine.physics import clip
 from mgproblems.engine.plant import Plant, Records, record_type
-from mgproblems.engine.steps.commitment import OFF_GENE, ON_FROM, ON_GENE, fixed_output_kw
+from mgproblems.engine.steps.commitment import FIXED_FROM, OFF_GENE, ON_FROM, ON_GENE, fixed_output_kw
 from mgproblems.engine.steps.merit_order import add_grid_bids, collect_bids
 from mgproblems.engine.steps.offers import tie_of
 from mgproblems.model.devices import TOLERANCE
@@ -69,7 +69,7 @@ def _draw_curve(bids: Records, count: int, least_kw: float, peak_kw: float, poin
 def draw_supply(
     plant: Plant,
     layout: DecodedLayout,
-    x: Array,
+    X: Array,
     gives_heat: bool,
     workspace: Workspace,
     supply: Supply,
@@ -79,7 +79,8 @@ def draw_supply(
 
     A generator may take any output that its ramp could reach since its start. The decoder keeps the true ramps.
     """
-    begin_decoding(plant, layout, x, workspace, power_kw)
+    x = X[0]
+    begin_decoding(plant, layout, X, x, workspace, power_kw)
     steps, bids = plant.n_steps, workspace.bids
     for index in range(len(workspace.units)):
         supply.reach_kw[index] = plant.units[index].initial_kw + plant.units[index].leeway_kw
@@ -93,14 +94,15 @@ def draw_supply(
                 x[gene] = ON_GENE if state.is_on else OFF_GENE
             if state.is_on and state.before_kw > TOLERANCE and not unit.is_heat_led:
                 most_kw = min(supply.reach_kw[index] + unit.ramp_kw, unit.max_kw, workspace.ceiling_kw[index, step])
-                if state.is_fixed:
+                if state.gene >= FIXED_FROM:
                     state.set_least_kw = state.set_most_kw = clip(
                         fixed_output_kw(unit, x[gene]), state.least_kw, most_kw
                     )
-                state.set_most_kw = max(state.set_most_kw, state.set_least_kw if state.is_fixed else most_kw)
+                state.set_most_kw = max(state.set_most_kw, state.set_least_kw if state.gene >= FIXED_FROM else most_kw)
             supply.reach_kw[index], power_kw[unit.row, step] = state.set_most_kw, state.set_least_kw
             least_kw += state.set_least_kw
-        count = add_grid_bids(tie, True, True, bids, collect_bids(plant, workspace.offers, workspace.units, step, bids))
+        count = collect_bids(plant, workspace.offers, workspace.units, step, bids)
+        count = add_grid_bids(tie, tie.export_kw, tie.import_kw, bids, count)
         if tie.export_kw > 0 and tie.import_kw > 0 and bids[count - 2].price > bids[count - 1].price:
             # Selling above the buying price is not convex; their mean is the nearest curve that is.
             sell, buy = bids[count - 2], bids[count - 1]

@@ -10,6 +10,7 @@ from mgproblems.engine.encodings.genome import Block, Genome, share_of_range
 from mgproblems.engine.ledger.batch import Ledger, lanes_for, new_ledger, record_batch
 from mgproblems.engine.packing import pack
 from mgproblems.engine.plant import Plant, Records
+from mgproblems.model.errors import InputError
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import Caller
@@ -36,7 +37,7 @@ class Encoding(ABC):
     genome: Genome
     layout: Any
     work_per_device_step = 1.0
-    """How long a row takes, against one of the decoder."""
+    """How long a row takes, against one that is decoded alone."""
 
     def __init__(self, microgrid: Microgrid) -> None:
         self.plant: Plant = pack(microgrid)
@@ -49,7 +50,10 @@ class Encoding(ABC):
 
     @abstractmethod
     def kernel(self) -> Any:
-        """Return the kernel that takes the plant, the layout, rows of genes, the scratch, and a ledger to fill."""
+        """Return the kernel that takes the plant, the layout, rows of genes, the scratch, and a ledger to fill.
+
+        It returns False if a gene is NaN.
+        """
 
     @abstractmethod
     def new_scratch(self) -> Any:
@@ -88,7 +92,8 @@ class Encoding(ABC):
             size, end = width * len(ledger.power_kw), min(width * groups.stop, len(X))
             for first in range(width * groups.start, end, size):
                 rows = slice(first, min(first + size, end))
-                write_powers(self.plant, self.layout, X[rows], scratch, ledger)
+                if not write_powers(self.plant, self.layout, X[rows], scratch, ledger):
+                    check_numbers(X)
                 if len(readings):
                     record(self.plant, ledger, readings, F[rows], G[rows], surplus_kw[rows])
                 if power_kw is not None:
@@ -115,6 +120,12 @@ class Encoding(ABC):
 
 
 _NO_READINGS = np.zeros(0)
+
+
+def check_numbers(X: Array) -> None:
+    if np.isnan(X.max(initial=0)):
+        row, gene = np.argwhere(np.isnan(X))[0]
+        raise InputError(f"Gene {gene} is NaN in row {row}; give a number from xl to xu.")
 
 
 def signed_share(power_kw: Array, forward_kw: float, backward_kw: float) -> Array:

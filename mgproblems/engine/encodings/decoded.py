@@ -23,6 +23,7 @@ from mgproblems.engine.encodings.jobs import encode_job, job_blocks
 from mgproblems.engine.encodings.merit_decoder import decode_by_merit
 from mgproblems.engine.encodings.plain_plans import plain_plans, steady_points
 from mgproblems.engine.encodings.program_decoder import PEAK_GENE, ProgramScratch, decode_by_program
+from mgproblems.engine.ledger.batch import lanes_for
 from mgproblems.engine.packing import is_plain_job, rows_of
 from mgproblems.engine.plant import CONVERTER, GRID, LOAD, RENEWABLE, Records, records_of
 from mgproblems.engine.steps.commitment import FIXED_FROM, OFF_GENE, ON_GENE
@@ -75,7 +76,7 @@ class DecodedEncoding(Encoding):
         super().__init__(microgrid)
         site, plant = microgrid, self.plant
         self.uses_program, self.has_functions = needs_program(site), bool(site.functions)
-        self.is_single, self.work_per_device_step = site.network.is_single, 1 + 2 * self.uses_program
+        self.is_single, self.work_per_device_step = site.network.is_single, 2 if self.uses_program else 0.2
         inputs = {name for function in site.functions for name in inputs_of(function, site)}
         sources = {name: source for name, (source, _) in derived_columns(site).items()} if inputs else {}
         read_terms = [term for term in site.terms if term in inputs]
@@ -171,11 +172,12 @@ class DecodedEncoding(Encoding):
         return decode_by_program if self.uses_program else decode_by_merit
 
     def new_scratch(self) -> Any:
-        workspace = new_workspace(self.plant, self.layout)
+        plant, width = self.plant, lanes_for(self.plant)
         if not self.uses_program:
-            return workspace
-        step, used_kwh = new_step(self.plant, self.peak_genes["row"], not self.is_single), np.zeros(len(self._later))
-        return ProgramScratch(self.switch, self.peak_genes, self._price_genes, self._later, workspace, step, used_kwh)
+            return new_workspace(plant, self.layout, width)
+        memory = new_workspace(plant, self.layout), new_step(plant, self.peak_genes["row"], not self.is_single)
+        sums = np.zeros(len(self._later)), np.zeros((width, *plant.ranges.shape))
+        return ProgramScratch(self.switch, self.peak_genes, self._price_genes, self._later, *memory, *sums)
 
     def starting_points(self, n_points: int, random_state: np.random.Generator) -> Array:
         """Return points that range from plain plans to uniform noise. The first is the plainest."""

@@ -3,18 +3,16 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from mgproblems.engine.encodings.jobs import new_piece_table, place_job
-from mgproblems.engine.ledger.batch import lanes_for
+from mgproblems.engine.encodings.jobs import JobScratch, new_job_scratch, place_job
 from mgproblems.engine.physics import clip, fill, power_to_draw_kw, stored_after_kwh
 from mgproblems.engine.plant import Plant, Record, Records, record_type
-from mgproblems.engine.steps.commitment import NEGLIGIBLE_KW, UNIT_STATE, hold, plan_ceilings
+from mgproblems.engine.steps.commitment import MARGIN, NEGLIGIBLE_KW, UNIT_STATE, hold, plan_ceilings
 from mgproblems.engine.steps.merit_order import BID
 from mgproblems.engine.steps.offers import Offers, new_offers, write_prices
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
+from mgproblems.runtime.lanes import Value, Values, new_values, where
 
 IDLE_UP_TO = 0.1
 """A store's gene this near to 0 means idle, so that a search can find rest."""
@@ -51,37 +49,37 @@ class DecodedLayout(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """One thread's working memory. ``jobs_kw`` is what all jobs draw, and ``group_kw`` holds a group's powers."""
+    """One thread's working memory, for a group of rows or for one. ``jobs_kw`` is what all jobs draw."""
 
+    x: Values
     offers: Offers
     units: Records
     stores: Records
     margins: Records
-    ceiling_kw: Array
-    jobs_kw: Array
+    ceiling_kw: Values
+    jobs_kw: Values
     bids: Records
-    piece_table: Array
-    group_kw: Array
+    jobs: JobScratch
 
 
-def new_workspace(plant: Plant, layout: DecodedLayout) -> Workspace:
+def new_workspace(plant: Plant, layout: DecodedLayout, width: int = 1) -> Workspace:
     return Workspace(
-        offers=new_offers(layout.ranges, len(layout.tie_break)),
-        units=np.zeros(len(plant.units), UNIT_STATE),
-        stores=np.zeros(len(plant.stores), _STORE_STATE),
-        margins=layout.margins.copy(),
-        ceiling_kw=np.zeros((len(plant.units), plant.n_steps)),
-        jobs_kw=np.zeros(plant.n_steps),
-        bids=np.zeros(len(plant.columns) + 1, BID),
-        piece_table=new_piece_table(plant),
-        group_kw=np.zeros((lanes_for(plant), *plant.ranges.shape)),
+        x=new_values((layout.first_trade_off + len(layout.term_weights),), width),
+        offers=new_offers(plant, layout.ranges, len(layout.tie_break), width),
+        units=new_values(plant.units.shape, width, UNIT_STATE),
+        stores=new_values(plant.stores.shape, width, _STORE_STATE),
+        margins=new_values(layout.margins.shape, width, MARGIN),
+        ceiling_kw=new_values((len(plant.units), plant.n_steps), width),
+        jobs_kw=new_values((plant.n_steps,), width),
+        bids=new_values((len(plant.columns) + 1,), width, BID),
+        jobs=new_job_scratch(plant, width),
     )
 
 
 @inner_kernel
-def store_set_point_kw(store: Record, gene: float) -> float:
+def store_set_point_kw(store: Record, gene: Value) -> Value:
     share = clip((abs(gene) - IDLE_UP_TO) / (1 - IDLE_UP_TO), 0.0, 1.0)
-    return share * store.discharge_kw if gene > 0 else -share * store.charge_kw
+    return share * where(gene > 0, store.discharge_kw, -store.charge_kw)
 
 
 @inner_kernel
@@ -94,23 +92,20 @@ def store_gene(store: Record, power_kw: float) -> float:
 
 
 @inner_kernel
-def set_point_range_kw(layout: DecodedLayout, index: int, x: Array, step: int) -> tuple[float, float]:
+def set_point_range_kw(layout: DecodedLayout, index: int, x: Values, step: int) -> tuple[Value, Value]:
     """Return what its genes leave of a limited row's range."""
     whole, own = layout.limited[index], layout.limited_ranges[index, step]
     genes, per_gene_kw = layout.genes[whole.row], (whole.most_kw - whole.least_kw) / (1 - LIMIT_FROM)
-    most_kw = clip(
-        whole.most_kw - per_gene_kw * clip(x[genes.ceiling] - LIMIT_FROM, 0.0, 1.0), own.least_kw, own.most_kw
-    )
+    most_kw = whole.most_kw - per_gene_kw * clip(x[genes.ceiling] - LIMIT_FROM, 0.0, 1.0)
+    most_kw = clip(most_kw, own.least_kw, own.most_kw)
     least_kw = clip(whole.least_kw + per_gene_kw * clip(x[genes.floor] - LIMIT_FROM, 0.0, 1.0), own.least_kw, most_kw)
     gene = x[genes.set_point + step]
-    if gene >= SET_FROM:
-        set_kw = own.least_kw + (gene - SET_FROM) / (1 - SET_FROM) * (own.most_kw - own.least_kw)
-        least_kw = most_kw = clip(set_kw, least_kw, most_kw)
-    return least_kw, most_kw
+    set_kw = clip(own.least_kw + (gene - SET_FROM) / (1 - SET_FROM) * (own.most_kw - own.least_kw), least_kw, most_kw)
+    return where(gene >= SET_FROM, set_kw, least_kw), where(gene >= SET_FROM, set_kw, most_kw)
 
 
 @called_kernel
-def read_trade_off(plant: Plant, layout: DecodedLayout, x: Array, offers: Offers) -> None:
+def read_trade_off(plant: Plant, layout: DecodedLayout, x: Values, offers: Offers) -> None:
     """Weigh the terms, and with them the offers."""
     largest, rate_vector = _LEAST_WEIGHT, offers.rate_vector
     for objective in range(len(layout.term_weights)):
@@ -126,24 +121,22 @@ def read_trade_off(plant: Plant, layout: DecodedLayout, x: Array, offers: Offers
 
 
 @inner_kernel
-def _narrow(plant: Plant, layout: DecodedLayout, x: Array, workspace: Workspace) -> None:
+def _narrow(plant: Plant, layout: DecodedLayout, x: Values, workspace: Workspace) -> None:
     for index in range(len(layout.limited)):
         row = layout.limited[index].row
         for step in range(plant.n_steps):
-            own, offer, margin = (
-                layout.limited_ranges[index, step],
-                workspace.offers.ranges[row, step],
-                workspace.margins[0, step],
-            )
+            own, offer = layout.limited_ranges[index, step], workspace.offers.ranges[row, step]
             offer.least_kw, offer.most_kw = set_point_range_kw(layout, index, x, step)
             lowered_kw, raised_kw = own.most_kw - offer.most_kw, offer.least_kw - own.least_kw
-            margin.headroom_kw -= lowered_kw if plant.columns[row].sign > 0 else raised_kw
-            margin.footroom_kw -= raised_kw if plant.columns[row].sign > 0 else lowered_kw
+            workspace.margins[0, step].headroom_kw -= lowered_kw if plant.columns[row].sign > 0 else raised_kw
+            workspace.margins[0, step].footroom_kw -= raised_kw if plant.columns[row].sign > 0 else lowered_kw
 
 
 @called_kernel
-def begin_decoding(plant: Plant, layout: DecodedLayout, x: Array, workspace: Workspace, power_kw: Array) -> None:
-    """Read the trade-off, place the jobs, and set every device to its initial state."""
+def begin_decoding(
+    plant: Plant, layout: DecodedLayout, X: Array, x: Values, workspace: Workspace, power_kw: Values
+) -> None:
+    """Read the trade-off, place the jobs, and set every device to its initial state. ``x`` has the rows in lanes."""
     read_trade_off(plant, layout, x, workspace.offers)
     for bus in range(plant.n_buses):
         for step in range(plant.n_steps):
@@ -155,22 +148,22 @@ def begin_decoding(plant: Plant, layout: DecodedLayout, x: Array, workspace: Wor
     for index in range(len(plant.jobs)):
         job = plant.jobs[index]
         drawn_kw, margins = power_kw[job.row], workspace.margins[job.bus]
-        place_job(job, plant.job_steps[index], layout.genes[job.row], x, plant.step_h, workspace.piece_table, drawn_kw)
+        place_job(job, plant.job_steps[index], layout.genes[job.row], X, plant.step_h, workspace.jobs, drawn_kw)
         for step in range(job.first, job.end):
             workspace.jobs_kw[step] += drawn_kw[step]
             margins[step].headroom_kw -= drawn_kw[step]
             margins[step].footroom_kw += drawn_kw[step]
     for index in range(len(plant.units)):
         unit, state = plant.units[index], workspace.units[index]
-        state.before_kw, state.leeway_kw, state.is_on = unit.initial_kw, unit.leeway_kw, unit.initial_kw > TOLERANCE
-        hold(unit, state, workspace.margins, 0, unit.held)
+        state.before_kw, state.leeway_kw = unit.initial_kw, unit.leeway_kw
+        hold(unit, state, workspace.margins, 0, unit.held, unit.initial_kw > TOLERANCE, True)
         plan_ceilings(unit, x[index * plant.n_steps :], plant.ranges[unit.row], workspace.ceiling_kw[index])
     for index in range(len(plant.stores)):
         workspace.stores[index].stored_kwh = plant.stores[index].initial_kwh
 
 
 @inner_kernel
-def safe_range_kw(store: Record, limits: Record, stored_kwh: float) -> tuple[float, float]:
+def safe_range_kw(store: Record, limits: Record, stored_kwh: Value) -> tuple[Value, Value]:
     """Return the least and the most power that end a step within a store's safe limits, or nearest to them."""
     idle_kwh = stored_kwh * store.retention - limits.drain_kwh
     most_kw = clip(power_to_draw_kw(store, idle_kwh - limits.safe_lower_kwh), -limits.charge_kw, limits.discharge_kw)
@@ -178,12 +171,13 @@ def safe_range_kw(store: Record, limits: Record, stored_kwh: float) -> tuple[flo
 
 
 @inner_kernel
-def end_step(plant: Plant, workspace: Workspace, step: int, power_kw: Array) -> None:
+def end_step(plant: Plant, workspace: Workspace, step: int, power_kw: Values) -> None:
     """Carry the units' and stores' states into the next step."""
     for index in range(len(workspace.units)):
         unit, state = plant.units[index], workspace.units[index]
-        if (state.is_on != 0) != (state.before_kw > TOLERANCE):
-            hold(unit, state, workspace.margins, step, step + (unit.min_up if state.is_on else unit.min_down))
+        is_on, was_on = state.is_on > 0, state.before_kw > TOLERANCE
+        hold(unit, state, workspace.margins, step, step + unit.min_up, True, is_on & ~was_on)
+        hold(unit, state, workspace.margins, step, step + unit.min_down, False, was_on & ~is_on)
         state.before_kw, state.leeway_kw = power_kw[unit.row, step], 0.0
     for index in range(len(workspace.stores)):
         store, limits, state = plant.stores[index], plant.store_steps[index, step], workspace.stores[index]

@@ -7,7 +7,7 @@ import numpy as np
 from mgproblems.engine.encodings.base import Encoding, signed_share
 from mgproblems.engine.encodings.direct_powers import DirectLayout, DirectScratch, clamp_ramps, write_direct_powers
 from mgproblems.engine.encodings.genome import NO_GENE, Block, Genome, share_of_range
-from mgproblems.engine.encodings.jobs import encode_job, job_blocks, new_piece_table, plain_run
+from mgproblems.engine.encodings.jobs import encode_job, job_blocks, new_job_scratch, plain_run
 from mgproblems.engine.encodings.slack import SLACK, slack_units
 from mgproblems.engine.ledger.batch import lanes_for
 from mgproblems.engine.packing import open_grids, rows_of
@@ -82,8 +82,7 @@ class DirectEncoding(Encoding):
 
     def new_scratch(self) -> DirectScratch:
         width = lanes_for(self.plant)
-        genes = new_values(self.genome.lower.shape, width)
-        return DirectScratch(genes, np.zeros((width, self.steps)), new_piece_table(self.plant))
+        return DirectScratch(new_values(self.genome.lower.shape, width), new_job_scratch(self.plant, width))
 
     def repair(self, X: Array) -> None:
         clamp_ramps(self.plant, self.layout, X)

@@ -3,15 +3,15 @@
 from typing import NamedTuple
 
 from mgproblems.engine.encodings.genome import NO_GENE
-from mgproblems.engine.encodings.jobs import place_job, whole_gene
+from mgproblems.engine.encodings.jobs import JobScratch, place_job, whole_gene
 from mgproblems.engine.encodings.slack import close_bus
 from mgproblems.engine.ledger.batch import Ledger
-from mgproblems.engine.physics import beyond_least_charge_kw, clip, fill, job_stretch
+from mgproblems.engine.physics import beyond_least_charge_kw, clip, job_stretch
 from mgproblems.engine.plant import GRID, JOB, LOAD, RENEWABLE, STORE, UNIT, Plant, Record, Records
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import inner_kernel, lean_kernel
-from mgproblems.runtime.lanes import Value, Values, as_values, to_lanes, where, width_of
+from mgproblems.runtime.lanes import Value, Values, as_values, has_nan, to_lanes, where, width_of
 
 
 class DirectLayout(NamedTuple):
@@ -23,11 +23,10 @@ class DirectLayout(NamedTuple):
 
 
 class DirectScratch(NamedTuple):
-    """A group's genes. A job that is not plain is placed row by row, in ``job_kw``."""
+    """``x`` holds a group's genes."""
 
     x: Values
-    job_kw: Array
-    piece_table: Array
+    jobs: JobScratch
 
 
 @inner_kernel
@@ -92,29 +91,27 @@ def _read_device(plant: Plant, layout: DirectLayout, row: int, x: Values, output
 
 
 @lean_kernel
-def write_direct_powers(plant: Plant, layout: DirectLayout, X: Array, scratch: DirectScratch, ledger: Ledger) -> None:
+def write_direct_powers(plant: Plant, layout: DirectLayout, X: Array, scratch: DirectScratch, ledger: Ledger) -> bool:
     x, groups_kw, reversals = as_values(scratch.x), as_values(ledger.power_kw), as_values(ledger.reversals)
     width = width_of(x)
     for group in range((len(X) + width - 1) // width):
         rows, power_kw = X[group * width : (group + 1) * width], groups_kw[group]
         to_lanes(rows, x)
+        if has_nan(x):
+            return False
         for row in range(len(power_kw)):
             if plant.columns[row].kind != JOB:
                 _read_device(plant, layout, row, x, power_kw[row])
         for index in range(len(plant.jobs)):
             job = plant.jobs[index]
-            genes, job_kw = layout.genes[job.row], scratch.job_kw[: len(rows)]
+            genes, drawn_kw = layout.genes[job.row], power_kw[job.row]
             if job.is_plain:
-                reversals[group, index] = _read_plain_job(job, genes, x, plant.step_h, power_kw[job.row])
-                continue
-            for lane in range(len(rows)):
-                fill(job_kw[lane], 0.0)
-                place_job(
-                    job, plant.job_steps[index], genes, rows[lane], plant.step_h, scratch.piece_table, job_kw[lane]
-                )
-            to_lanes(job_kw, power_kw[job.row])
+                reversals[group, index] = _read_plain_job(job, genes, x, plant.step_h, drawn_kw)
+            else:
+                place_job(job, plant.job_steps[index], genes, rows, plant.step_h, scratch.jobs, drawn_kw)
         for index in range(len(layout.slacks)):
             close_bus(plant, layout.slacks[index], power_kw, as_values(ledger.sum_kw))
+    return True
 
 
 @lean_kernel

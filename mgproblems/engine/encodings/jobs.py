@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from mgproblems.engine.plant import Plant, Record, Records
 from mgproblems.model.devices import TOLERANCE, FlexibleLoad
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
-from mgproblems.runtime.lanes import Value, nearest_whole, where
+from mgproblems.runtime.lanes import Value, Values, nearest_whole, to_lanes, where
 
 
 def job_blocks(plant: Plant, names: list[str], jobs: Sequence[FlexibleLoad], are_plain: bool) -> list[Block]:
@@ -56,10 +57,17 @@ def encode_job(job: Record, steps: Records, genes: Record, drawn_kw: Array, x: A
         x[genes["load_shape"] :][:duration] = share_of_range(drawn_kw[run], job["min_kw"], job["max_kw"])
 
 
-def new_piece_table(plant: Plant) -> Array:
-    """Return working memory for `place_job`."""
+class JobScratch(NamedTuple):
+    """Jobs are placed row by row, each into its lane of ``drawn_kw``."""
+
+    drawn_kw: Array
+    piece_table: Array
+
+
+def new_job_scratch(plant: Plant, width: int) -> JobScratch:
     jobs = plant.jobs[np.maximum(plant.jobs["min_up"] - 1, plant.jobs["held"]) > 0]
-    return np.zeros(int(((jobs["end"] - jobs["first"] + 1) * (2 * jobs["duration"] + 3)).max(initial=0)))
+    size = int(((jobs["end"] - jobs["first"] + 1) * (2 * jobs["duration"] + 3)).max(initial=0))
+    return JobScratch(np.zeros((width, plant.n_steps)), np.zeros(size))
 
 
 @inner_kernel
@@ -134,11 +142,12 @@ def _in_whole_pieces(job: Record, priorities: Array, steps: Records, memory: Arr
     return True
 
 
-@called_kernel
-def place_job(job: Record, steps: Records, genes: Record, x: Array, step_h: float, table: Array, row_kw: Array) -> None:
-    """Write a job's powers within its window."""
+@inner_kernel
+def _place_job(
+    job: Record, steps: Records, genes: Record, x: Array, step_h: float, table: Array, row_kw: Array
+) -> None:
     start = steps[int(whole_gene(x, genes.load_start, job.first, job.end - job.duration))].nearest_start
-    fill(row_kw[job.first : job.end], 0.0)
+    fill(row_kw, 0.0)
     if genes.load_shape == NO_GENE:
         for offset in range(job.duration):
             row_kw[start + offset] = steps[offset].profile_kw
@@ -156,3 +165,13 @@ def place_job(job: Record, steps: Records, genes: Record, x: Array, step_h: floa
         if (job.min_up > 1 or job.held) and _in_whole_pieces(job, priorities, window, table):
             priorities = table
         _spread_by_priority(priorities, window, job.duration, row_kw[job.first : job.end])
+
+
+@called_kernel
+def place_job(
+    job: Record, steps: Records, genes: Record, X: Array, step_h: float, scratch: JobScratch, drawn_kw: Values
+) -> None:
+    """Write a job's powers for a group of rows."""
+    for lane in range(len(X)):
+        _place_job(job, steps, genes, X[lane], step_h, scratch.piece_table, scratch.drawn_kw[lane])
+    to_lanes(scratch.drawn_kw[: len(X)], drawn_kw)

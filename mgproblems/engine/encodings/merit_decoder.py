@@ -17,12 +17,12 @@ from mgproblems.engine.steps.commitment import NEGLIGIBLE_KW, cover, runs_by_gen
 from mgproblems.engine.steps.merit_order import collect_bids, settle
 from mgproblems.engine.steps.offers import tie_of
 from mgproblems.model.series import Array
-from mgproblems.runtime.compilation import called_kernel, inner_kernel, lean_kernel
-from mgproblems.runtime.lanes import as_values, to_lanes
+from mgproblems.runtime.compilation import inner_kernel, lean_kernel
+from mgproblems.runtime.lanes import Value, Values, as_values, has_nan, in_any_lane, to_lanes, where, width_of
 
 
 @inner_kernel
-def fixed_demand_kw(plant: Plant, ranges: Records, step: int, power_kw: Array) -> tuple[float, float]:
+def fixed_demand_kw(plant: Plant, ranges: Records, step: int, power_kw: Values) -> tuple[Value, Value]:
     """Serve all loads and curtail all that can be; return the demand left, and how much those two can still give."""
     demand_kw, offered_kw, row = 0.0, 0.0, 0
     while plant.columns[row].kind <= RENEWABLE:
@@ -35,7 +35,7 @@ def fixed_demand_kw(plant: Plant, ranges: Records, step: int, power_kw: Array) -
 
 
 @inner_kernel
-def commit(plant: Plant, layout: DecodedLayout, x: Array, workspace: Workspace, step: int, gives_heat: bool) -> None:
+def commit(plant: Plant, layout: DecodedLayout, x: Values, workspace: Workspace, step: int, gives_heat: bool) -> None:
     """Switch the generators as their genes say where they may, and let them meet the heat demand."""
     units, order = workspace.units, layout.merit_order
     for index in range(len(units)):
@@ -44,14 +44,17 @@ def commit(plant: Plant, layout: DecodedLayout, x: Array, workspace: Workspace, 
         set_running(unit, units[index], is_on, gene, workspace.ceiling_kw[index, step])
     if gives_heat:
         heat_kw, dumps = plant.series[plant.sums[1].demand, step], plant.sums[1].dumps != 0
-        cover(plant, units, order, workspace.margins, step, True, heat_kw, math.inf if dumps else heat_kw)
-        share_heat(plant, units, order, heat_kw, dumps)
+        least_kw = (
+            heat_kw + 0.0 * workspace.jobs_kw[step]
+        )  # In lanes, so that one compiled `cover` serves both balances.
+        cover(plant.units, units, order, workspace.margins, step, True, least_kw, math.inf if dumps else least_kw)
+        share_heat(plant.units, units, order, heat_kw, dumps)
 
 
 @inner_kernel
 def _follow_set_points(
-    plant: Plant, genes: Array, stores: Records, step: int, power_kw: Array
-) -> tuple[float, float, float]:
+    plant: Plant, genes: Values, stores: Records, step: int, power_kw: Values
+) -> tuple[Value, Value, Value]:
     """Give each battery its set-point within its safe limits; return their sum, and its least and most."""
     total_kw = least_kw = most_kw = 0.0
     for index in range(len(stores)):
@@ -66,7 +69,7 @@ def _follow_set_points(
 
 
 @inner_kernel
-def _give_way(plant: Plant, workspace: Workspace, step: int, gap_kw: float, power_kw: Array) -> float:
+def _give_way(plant: Plant, workspace: Workspace, step: int, gap_kw: Value, power_kw: Values) -> Value:
     """Close a gap that the set-points leave: with the batteries, then with the generators.
 
     Return how much more the batteries now give.
@@ -80,69 +83,72 @@ def _give_way(plant: Plant, workspace: Workspace, step: int, gap_kw: float, powe
         gap_kw -= change_kw
     for index in range(len(workspace.units)):
         state = workspace.units[index]
-        if gap_kw > 0:
-            change_kw = min(gap_kw, state.most_kw - state.set_most_kw)
-            state.set_most_kw += change_kw
-        else:
-            change_kw = max(gap_kw, state.least_kw - state.set_least_kw)
-            state.set_least_kw += change_kw
-        gap_kw -= change_kw
+        raised_kw = where(gap_kw > 0, min(gap_kw, state.most_kw - state.set_most_kw), 0.0)
+        lowered_kw = where(gap_kw < 0, max(gap_kw, state.least_kw - state.set_least_kw), 0.0)
+        state.set_most_kw += raised_kw
+        state.set_least_kw += lowered_kw
+        gap_kw -= raised_kw + lowered_kw
     return moved_kw
 
 
-@called_kernel
-def _restore_balance(plant: Plant, layout: DecodedLayout, power_kw: Array) -> None:
+@inner_kernel
+def _restore_balance(plant: Plant, layout: DecodedLayout, power_kw: Values) -> None:
     """Let the limits that genes have set give way where the balance would fail."""
     for step in range(plant.n_steps):
         surplus_kw = 0.0
         for row in range(len(power_kw)):
             surplus_kw += plant.columns[row].sign * power_kw[row, step]
-        for index in range(len(layout.limited) if abs(surplus_kw) > NEGLIGIBLE_KW else 0):
+        fails = abs(surplus_kw) > NEGLIGIBLE_KW
+        for index in range(len(layout.limited) if in_any_lane(fails) else 0):
             row, own = layout.limited[index].row, layout.limited_ranges[index, step]
             sign, before_kw = plant.columns[row].sign, power_kw[row, step]
-            power_kw[row, step] = clip(before_kw - sign * surplus_kw, own.least_kw, own.most_kw)
+            power_kw[row, step] = where(
+                fails, clip(before_kw - sign * surplus_kw, own.least_kw, own.most_kw), before_kw
+            )
             surplus_kw += sign * (power_kw[row, step] - before_kw)
 
 
 @inner_kernel
-def _decode(plant: Plant, layout: DecodedLayout, x: Array, workspace: Workspace, power_kw: Array) -> None:
-    begin_decoding(plant, layout, x, workspace, power_kw)
-    units, offers, store_genes = workspace.units, workspace.offers, x[len(plant.units) * plant.n_steps :]
-    for step in range(plant.n_steps):
-        tie = tie_of(offers, len(power_kw) - 1, step)
-        demand_kw, offered_kw = fixed_demand_kw(plant, offers.ranges, step, power_kw)
-        demand_kw += workspace.jobs_kw[step] - tie.fixed_kw
-        commit(plant, layout, x, workspace, step, plant.n_buses > 1)
-        stores_kw, least_stores_kw, most_stores_kw = _follow_set_points(
-            plant, store_genes, workspace.stores, step, power_kw
-        )
-        # Generators and batteries together must give something between these two.
-        least_need_kw, most_need_kw = demand_kw - offered_kw - tie.import_kw, demand_kw + tie.export_kw
-        low_kw, high_kw = least_need_kw - most_stores_kw, most_need_kw - least_stores_kw
-        cover(plant, units, layout.merit_order, workspace.margins, step, False, low_kw, high_kw)
-        least_kw = most_kw = stores_kw
-        for index in range(len(units)):
-            least_kw += units[index].set_least_kw
-            most_kw += units[index].set_most_kw
-        gap_kw = max(least_need_kw - most_kw, 0.0) + min(most_need_kw - least_kw, 0.0)
-        if gap_kw:
-            stores_kw += _give_way(plant, workspace, step, gap_kw, power_kw)
-        need_kw = demand_kw - stores_kw
-        for index in range(len(units)):
-            power_kw[plant.units[index].row, step] = units[index].set_least_kw
-            need_kw -= units[index].set_least_kw
-        settle(
-            tie, workspace.bids, collect_bids(plant, offers, units, step, workspace.bids), need_kw, power_kw[:, step]
-        )
-        end_step(plant, workspace, step, power_kw)
-    if layout.narrows:
-        _restore_balance(plant, layout, power_kw)
+def _decode_step(plant: Plant, layout: DecodedLayout, workspace: Workspace, step: int, power_kw: Values) -> None:
+    units, offers, store_genes = workspace.units, workspace.offers, workspace.x[len(plant.units) * plant.n_steps :]
+    tie = tie_of(offers, len(power_kw) - 1, step)
+    demand_kw, offered_kw = fixed_demand_kw(plant, offers.ranges, step, power_kw)
+    demand_kw += workspace.jobs_kw[step] - tie.fixed_kw
+    commit(plant, layout, workspace.x, workspace, step, plant.n_buses > 1)
+    stores_kw, least_stores_kw, most_stores_kw = _follow_set_points(
+        plant, store_genes, workspace.stores, step, power_kw
+    )
+    # Generators and batteries together must give something between these two.
+    least_need_kw, most_need_kw = demand_kw - offered_kw - tie.import_kw, demand_kw + tie.export_kw
+    low_kw, high_kw = least_need_kw - most_stores_kw, most_need_kw - least_stores_kw
+    cover(plant.units, units, layout.merit_order, workspace.margins, step, False, low_kw, high_kw)
+    least_kw = most_kw = stores_kw
+    for index in range(len(units)):
+        least_kw += units[index].set_least_kw
+        most_kw += units[index].set_most_kw
+    gap_kw = max(least_need_kw - most_kw, 0.0) + min(most_need_kw - least_kw, 0.0)
+    if in_any_lane(abs(gap_kw) > 0):
+        stores_kw += _give_way(plant, workspace, step, gap_kw, power_kw)
+    need_kw = demand_kw - stores_kw
+    for index in range(len(units)):
+        power_kw[plant.units[index].row, step] = units[index].set_least_kw
+        need_kw -= units[index].set_least_kw
+    settle(tie, workspace.bids, collect_bids(plant, offers, units, step, workspace.bids), need_kw, power_kw[:, step])
+    end_step(plant, workspace, step, power_kw)
 
 
 @lean_kernel
-def decode_by_merit(plant: Plant, layout: DecodedLayout, X: Array, workspace: Workspace, ledger: Ledger) -> None:
-    width = len(workspace.group_kw)
-    for row in range(len(X)):
-        _decode(plant, layout, X[row], workspace, workspace.group_kw[row % width])
-        if row % width == width - 1 or row == len(X) - 1:
-            to_lanes(workspace.group_kw[: row % width + 1], as_values(ledger.power_kw)[row // width])
+def decode_by_merit(plant: Plant, layout: DecodedLayout, X: Array, scratch: Workspace, ledger: Ledger) -> bool:
+    workspace, groups_kw = as_values(scratch), as_values(ledger.power_kw)
+    width = width_of(workspace.x)
+    for group in range((len(X) + width - 1) // width):
+        rows, power_kw = X[group * width : (group + 1) * width], groups_kw[group]
+        to_lanes(rows, workspace.x)
+        if has_nan(workspace.x):
+            return False
+        begin_decoding(plant, layout, rows, workspace.x, workspace, power_kw)
+        for step in range(plant.n_steps):
+            _decode_step(plant, layout, workspace, step, power_kw)
+        if layout.narrows:
+            _restore_balance(plant, layout, power_kw)
+    return True

@@ -16,13 +16,13 @@ from mgproblems.engine.encodings.decoding import (
 from mgproblems.engine.ledger.batch import Ledger
 from mgproblems.engine.physics import beyond_least_charge_kw, clip, fill
 from mgproblems.engine.plant import JOB, NONE, Plant, Record, Records, record_type
-from mgproblems.engine.steps.commitment import ON_GENE, can_switch, runs_by_gene, set_running
+from mgproblems.engine.steps.commitment import ON_GENE, may_switch, runs_by_gene, set_running
 from mgproblems.engine.steps.segments import FIXED_PENALTY, LEAST_PEAK_PRICE, STORE_PENALTY, Step, write_effects
 from mgproblems.engine.steps.settling import bare_penalty, is_bare, settle
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import inner_kernel, lean_kernel
-from mgproblems.runtime.lanes import as_values, to_lanes
+from mgproblems.runtime.lanes import as_values, has_nan, to_lanes
 
 PEAK_GENE = record_type("price_per_kw reached_kw most_kw", "row gene calendar entry own_entry")
 """A level for one grid's import under one price on peaks, whose weights are the site's ``entry`` and its owner's."""
@@ -33,6 +33,7 @@ class ProgramScratch(NamedTuple):
     """The genes that only this decoder has, what later steps can add to each limit, and one thread's memory.
 
     Set-points count only where the gene ``switch`` is at least ``SET_FROM``. ``used_kwh`` is each limit's sum so far.
+    Rows are decoded one by one, each into its lane of ``group_kw``.
     """
 
     switch: int
@@ -42,12 +43,13 @@ class ProgramScratch(NamedTuple):
     workspace: Workspace
     step: Step
     used_kwh: Array
+    group_kw: Array
 
 
 @inner_kernel
-def _begin(plant: Plant, layout: DecodedLayout, x: Array, scratch: ProgramScratch, power_kw: Array) -> None:
-    workspace = scratch.workspace
-    begin_decoding(plant, layout, x, workspace, power_kw)
+def _begin(plant: Plant, layout: DecodedLayout, X: Array, scratch: ProgramScratch, power_kw: Array) -> None:
+    workspace, x = scratch.workspace, X[0]
+    begin_decoding(plant, layout, X, x, workspace, power_kw)
     # A row that follows its set-points may switch whenever it likes.
     for bus in range(plant.n_buses if x[scratch.switch] >= SET_FROM else 0):
         for step in range(plant.n_steps):
@@ -149,7 +151,7 @@ def _commit_and_settle(plant: Plant, order: Records, x: Array, scratch: ProgramS
             unit, own = plant.units[index], units[index]
             if (own.is_on != 0) == starts or not plant.ranges[unit.row, step].most_kw or unit.must_run:
                 continue
-            if starts != (own.before_kw > TOLERANCE) and not can_switch(unit, own, margins, step):
+            if starts != (own.before_kw > TOLERANCE) and not may_switch(unit, own, margins, step, True):
                 continue
             _run(plant, scratch, index, step, starts, ON_GENE)
         if has_sums:
@@ -185,11 +187,13 @@ def _carry_over(plant: Plant, scratch: ProgramScratch, step: int, power_kw: Arra
 
 
 @lean_kernel
-def decode_by_program(plant: Plant, layout: DecodedLayout, X: Array, scratch: ProgramScratch, ledger: Ledger) -> None:
-    group_kw = scratch.workspace.group_kw
+def decode_by_program(plant: Plant, layout: DecodedLayout, X: Array, scratch: ProgramScratch, ledger: Ledger) -> bool:
+    group_kw = scratch.group_kw
     for row in range(len(X)):
         x, lane = X[row], row % len(group_kw)
-        _begin(plant, layout, x, scratch, group_kw[lane])
+        if has_nan(x):
+            return False
+        _begin(plant, layout, X[row : row + 1], scratch, group_kw[lane])
         for step in range(plant.n_steps):
             _write_set_points(plant, layout, x, scratch, step, group_kw[lane])
             _write_bounds(plant, x, scratch, step)
@@ -198,3 +202,4 @@ def decode_by_program(plant: Plant, layout: DecodedLayout, X: Array, scratch: Pr
             _carry_over(plant, scratch, step, group_kw[lane])
         if lane == len(group_kw) - 1 or row == len(X) - 1:
             to_lanes(group_kw[: lane + 1], as_values(ledger.power_kw)[row // len(group_kw)])
+    return True

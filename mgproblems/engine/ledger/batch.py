@@ -13,7 +13,7 @@ from mgproblems.runtime.lanes import WIDTH, Value, Values, as_values, in_lane, n
 
 # A batch is handed from the encoding to the ledger in parts that the processor's second cache holds.
 _CACHED_VALUES = 64_000
-_MOST_DEVICE_STEPS_IN_LANES = 250_000
+_MOST_DEVICE_STEPS_IN_LANES = 100_000
 
 
 class Ledger(NamedTuple):
@@ -29,7 +29,7 @@ class Ledger(NamedTuple):
 
 
 def lanes_for(plant: Plant) -> int:
-    """Return how many rows are taken at once: one, where a group's powers would take more than 16 MB."""
+    """Return how many rows are taken at once: one, where a group's working memory would pass about 40 MB."""
     return WIDTH if plant.ranges.size <= _MOST_DEVICE_STEPS_IN_LANES else 1
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mgproblems.engine.physics import battery_reserve_kw, clip, heat_kw, stored_after_kwh
 from mgproblems.engine.plant import CONVERTER, GRID, RENEWABLE, RULE, STORE, UNIT, Plant, Record, Records, record_type
-from mgproblems.engine.steps.offers import BACKWARD, FORWARD, Offers, generator_price
+from mgproblems.engine.steps.offers import BACKWARD, FORWARD, Offers
 from mgproblems.engine.steps.program import StepProgram, add_segment, new_program
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
@@ -91,8 +91,9 @@ def _add_segments(
 
 
 @inner_kernel
-def _add_unit(plant: Plant, unit: Record, offers: Offers, step: int, own: Step) -> None:
-    set_point, program, rates = own.set_points[unit.row], own.program, offers.rates[unit.account]
+def _add_unit(plant: Plant, index: int, offers: Offers, step: int, own: Step) -> None:
+    unit, program = plant.units[index], own.program
+    set_point = own.set_points[unit.row]
     if unit.holds_reserve:
         program.rows[plant.n_buses].offset += plant.ranges[unit.row, step].most_kw
     if unit.is_heat_led:
@@ -104,7 +105,7 @@ def _add_unit(plant: Plant, unit: Record, offers: Offers, step: int, own: Step) 
     size_kw = (set_point.most_kw - set_point.least_kw) / pieces
     for piece in range(pieces):
         low_kw = set_point.least_kw + piece * size_kw
-        price = generator_price(unit, rates, low_kw + size_kw / 2) + offers.prices[unit.row, FORWARD, step]
+        price = offers.prices[unit.row, FORWARD, step] + offers.rises[index] * (low_kw + size_kw / 2)
         _add_piece(program, set_point, unit.row, low_kw, low_kw + size_kw, price)
 
 
@@ -176,7 +177,7 @@ def add_segments(plant: Plant, offers: Offers, units: Records, stores: Records, 
         if column.kind <= RENEWABLE:
             _add_piece(own.program, set_point, row, set_point.least_kw, set_point.most_kw, prices[FORWARD] - _TIE_BREAK)
         elif column.kind == UNIT and units[column.place].is_on:
-            _add_unit(plant, plant.units[column.place], offers, step, own)
+            _add_unit(plant, column.place, offers, step, own)
         elif column.kind == STORE:
             _add_store(plant, column.place, stores[column.place].stored_kwh, step, own)
         elif column.kind == CONVERTER:

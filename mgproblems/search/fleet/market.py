@@ -90,7 +90,7 @@ def new_market(plant: Plant, n_entries: int) -> Market:
         np.zeros(LONGEST_WINDOW + 2, np.int64),
         _shifting_stores(plant),
         np.zeros(plant.store_steps.shape),
-        new_offers(plant.ranges, n_entries),
+        new_offers(plant, plant.ranges, n_entries),
     )
 
 
