@@ -60,19 +60,12 @@ class Solutions:
 
     def merge(self, other: "Solutions", rows: Indices | None = None) -> "Solutions":
         """Return these solutions followed by the others, or only some ``rows`` of that pool."""
-        size = len(self) + len(other)
-        rows = np.arange(size) if rows is None else np.ascontiguousarray(rows, dtype=np.int64)
+        rows = np.arange(len(self) + len(other)) if rows is None else np.ascontiguousarray(rows, dtype=np.int64)
         extras = None
         if self.extras is not None or other.extras is not None:
             extras = np.concatenate((self._extras_or_blanks(), other._extras_or_blanks()))[rows]
-        return Solutions(
-            _gather(self.X, other.X, rows),
-            _gather(self.F, other.F, rows),
-            _gather(self.G, other.G, rows),
-            _gather(self.H, other.H, rows),
-            np.concatenate((self.CV, other.CV))[rows],
-            extras,
-        )
+        mine, theirs = (self.X, self.F, self.G, self.H, self.CV), (other.X, other.F, other.G, other.H, other.CV)
+        return Solutions(*_gather_all(*mine, *theirs, rows), extras)
 
     def scores(self, other: "Solutions | None" = None) -> Scores:
         """Return all but the genes, followed by those of ``other`` if given. This is what survival needs."""
@@ -95,6 +88,24 @@ class Solutions:
 
     def _extras_or_blanks(self) -> np.ndarray:
         return np.full(len(self), {}) if self.extras is None else self.extras
+
+
+@kernel
+def _gather_all(
+    X: Floats,
+    F: Floats,
+    G: Floats,
+    H: Floats,
+    CV: Floats,
+    X2: Floats,
+    F2: Floats,
+    G2: Floats,
+    H2: Floats,
+    CV2: Floats,
+    rows: Indices,
+) -> tuple[Floats, ...]:
+    violations = _gather(CV.reshape(len(CV), 1), CV2.reshape(len(CV2), 1), rows).reshape(len(rows))
+    return _gather(X, X2, rows), _gather(F, F2, rows), _gather(G, G2, rows), _gather(H, H2, rows), violations
 
 
 @kernel

@@ -7,14 +7,16 @@ import numpy as np
 from pymoo.core.mutation import Mutation
 from pymoo.core.problem import Problem
 
-from mgproblems.runtime.compilation import lean_kernel
+from mgproblems.runtime.compilation import inner_kernel, kernel
+from mgproblems.runtime.lanes import exp, log, where
 from operators.arrays import Floats, Indices
 from operators.checks import number_between
 from operators.genes import BINARY, CHOICE, INTEGER, Genes, check_genes, genes_of
 from operators.parameters import Tunable
-from operators.randomness import Stream, below, new_stream, uniform
+from operators.randomness import Stream, fill_with_uniform, new_stream
 
 _BY_KIND = -1.0
+_BATCH = 128  # Mutations are drawn so many at a time, in loops that use vector instructions.
 
 
 class HybridMutation(Mutation):
@@ -62,7 +64,7 @@ class HybridMutation(Mutation):
         return X
 
 
-@lean_kernel
+@kernel
 def _mutate(
     X: Floats,
     lower: Floats,
@@ -74,6 +76,8 @@ def _mutate(
     stream: Stream,
 ) -> None:
     check_genes(X, lower, upper, kinds, edges)
+    draws, values, lows, highs = np.empty(_BATCH), np.empty(_BATCH), np.empty(_BATCH), np.empty(_BATCH)
+    rows, genes = np.empty(_BATCH, np.uint64), np.empty(_BATCH, np.uint64)
     for group in range(len(kinds)):
         kind, start, width = kinds[group], edges[group], edges[group + 1] - edges[group]
         n_of_kind = 0
@@ -84,29 +88,48 @@ def _mutate(
             continue
         # The gaps between mutated genes are geometric, so the others need no random number.
         gap_scale, n_cells, cell = 1.0 / math.log1p(-rate), len(X) * width, -1
-        while True:
-            cell += 1 + int(min(math.log(uniform(stream)) * gap_scale, n_cells))
-            if cell >= n_cells:
-                break
-            row, gene = cell // width, start + cell % width
-            low, high = lower[gene], upper[gene]
-            if kind == BINARY:
-                X[row, gene] = low + high - np.rint(X[row, gene])
-            elif kind == CHOICE:
-                X[row, gene] = low + below(stream, int(high - low) + 1)
-            else:
-                value = polynomial_step(X[row, gene], low, high, eta, uniform(stream))
-                X[row, gene] = np.rint(value) if kind == INTEGER else value
+        while cell < n_cells:
+            size, count = min(int(rate * (n_cells - cell)) + 8, _BATCH), 0
+            fill_with_uniform(stream, draws[:size])
+            for index in range(size):
+                draws[index] = min(log(draws[index]) * gap_scale, n_cells)
+            for index in range(size):
+                cell += 1 + int(draws[index])
+                row = int((cell + 0.5) * (1 / width))
+                rows[index], genes[index], count = row, start + cell - row * width, count + (cell < n_cells)
+            for index in range(count):
+                values[index], lows[index], highs[index] = (
+                    X[rows[index], genes[index]],
+                    lower[genes[index]],
+                    upper[genes[index]],
+                )
+            fill_with_uniform(stream, draws[:count])
+            _change(kind, values[:count], lows, highs, eta, draws)
+            for index in range(count):
+                X[rows[index], genes[index]] = values[index]
 
 
-@lean_kernel
+@inner_kernel
+def _change(kind: int, values: Floats, lows: Floats, highs: Floats, eta: float, draws: Floats) -> None:
+    for index in range(len(values) if kind == BINARY else 0):
+        values[index] = lows[index] + highs[index] - np.rint(values[index])
+    for index in range(len(values) if kind == CHOICE else 0):
+        values[index] = lows[index] + int(draws[index] * (highs[index] - lows[index] + 1))
+    for index in range(0 if kind in (BINARY, CHOICE) else len(values)):
+        value = polynomial_step(values[index], lows[index], highs[index], eta, draws[index])
+        values[index] = np.rint(value) if kind == INTEGER else value
+
+
+@inner_kernel
 def polynomial_step(value: float, low: float, high: float, eta: float, draw: float) -> float:
     """Return ``value`` after bounded polynomial mutation, for a ``draw`` between 0 and 1."""
-    span = high - low
-    if span <= 0.0:
-        return low
-    downwards = draw <= 0.5
-    weight = 2.0 * min(draw, 1.0 - draw)
-    room_behind = min(max((high - value if downwards else value - low) / span, 0.0), 1.0)
-    step = 1.0 - (weight + (1.0 - weight) * room_behind ** (eta + 1.0)) ** (1.0 / (eta + 1.0))
-    return min(max(value + span * (-step if downwards else step), low), high)
+    span, downwards, weight = high - low, draw <= 0.5, 2.0 * where(draw <= 0.5, draw, 1.0 - draw)
+    room_behind = _within(where(downwards, high - value, value - low) / span, 1e-300, 1.0)
+    step = 1.0 - exp(log(weight + (1.0 - weight) * exp(log(room_behind) * (eta + 1.0))) * (1.0 / (eta + 1.0)))
+    return _within(value + span * where(downwards, -step, step), low, high)
+
+
+@inner_kernel
+def _within(value: float, low: float, high: float) -> float:
+    value = value if value > low else low
+    return value if value < high else high

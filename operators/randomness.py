@@ -17,6 +17,7 @@ Stream = NDArray[np.uint64]
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MIX = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND_MIX = np.uint64(0x94D049BB133111EB)
+_ONE = np.float64(1).view(np.uint64)
 
 
 def new_stream(random_state: np.random.Generator) -> Stream:
@@ -35,7 +36,22 @@ def _mix(word: np.uint64) -> np.uint64:
 def uniform(stream: Stream) -> float:
     """Return a number strictly between 0 and 1."""
     stream[0] += _STEP
-    return (float(_mix(stream[0]) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return _as_share(_mix(stream[0]))
+
+
+@inner_kernel
+def _as_share(word: np.uint64) -> float:
+    """Put the word's highest bits behind the point of a 1, which needs no conversion."""
+    return float(np.uint64(word >> np.uint64(12) | _ONE).view(np.float64) - (1 - 2.0**-53))
+
+
+@inner_kernel
+def fill_with_uniform(stream: Stream, shares: NDArray[np.float64]) -> None:
+    state = stream[0]
+    for index in range(len(shares)):
+        state += _STEP
+        shares[index] = _as_share(_mix(state))
+    stream[0] = state
 
 
 @lean_kernel

@@ -264,6 +264,8 @@ def to_lanes(rows: NDArray[np.float64], target: Values) -> None:
 # The C library would take the lanes one by one. These series are exact to 1e-13.
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(15, -1, -1))
 _SINE_SERIES = tuple((-1) ** (power // 2) / math.factorial(power) for power in range(19, 0, -2))
+_LOG_SERIES = tuple(2 / power for power in range(17, 0, -2))
+_ROOT_OF_HALF = np.float64(math.sqrt(0.5)).view(np.int64)
 _NO_FRACTION = 1.5 * 2.0**52
 
 
@@ -274,20 +276,33 @@ def nearest_whole(value: Value) -> Value:
 
 
 @inner_kernel
+def _series(coefficients: tuple[float, ...], value: Value) -> Value:
+    total = coefficients[0]
+    for power in range(1, len(coefficients)):
+        total = total * value + coefficients[power]
+    return total
+
+
+@inner_kernel
 def exp(value: Value) -> Value:
     """Return e to a power, which is taken to lie within ±40."""
-    small, total = min(max(value, -40.0), 40.0) / 64, 0.0 * value
-    for coefficient in _EXP_SERIES:
-        total = total * small + coefficient
+    total = _series(_EXP_SERIES, where(value > -40, where(value < 40, value, 40.0), -40.0) / 64)
     for _ in range(6):
         total = total * total
     return total
 
 
 @inner_kernel
+def log(value: float) -> float:
+    """Return the natural logarithm of a positive float. Unlike the library's, it lets a loop use vector instructions."""
+    bits = np.float64(value).view(np.int64)
+    exponent = (bits - _ROOT_OF_HALF) >> 52
+    near_one = np.int64(bits - (exponent << 52)).view(np.float64)
+    ratio = (near_one - 1) / (near_one + 1)
+    return float(_series(_LOG_SERIES, ratio * ratio) * ratio + np.int32(exponent) * math.log(2))
+
+
+@inner_kernel
 def abs_sin(angle: Value) -> Value:
     angle = angle - math.pi * nearest_whole(angle * (1 / math.pi))
-    square, total = angle * angle, 0.0 * angle
-    for coefficient in _SINE_SERIES:
-        total = total * square + coefficient
-    return abs(total * angle)
+    return abs(_series(_SINE_SERIES, angle * angle) * angle)
