@@ -50,7 +50,8 @@ def check_agreement(microgrid, rng):
         return
     verdict = audit(microgrid, result.schedule)
     assert verdict.feasible
-    assert list(objective_signs(microgrid.objectives) * result.F) == list(verdict.objectives.values())
+    signs = objective_signs([name.partition("@")[0] for name in microgrid.objectives])
+    assert list(signs * result.F) == list(verdict.objectives.values())
     assert -1e-6 <= result.value - result.lower_bound <= 5e-3 * abs(result.value) + 1e-3
     full = DispatchProblem(microgrid, "full")
     np.testing.assert_allclose(feasible_F(full, full.encode(result.schedule)[None]), [result.F], rtol=1e-7, atol=1e-6)
