@@ -53,7 +53,8 @@ class DispatchResult:
     chosen
         The number of the chosen solution; None if none keeps the caps of the choice.
     X
-        The genes of each solution, if a search found them.
+        The genes of each solution, if a search found them. Where the objectives leave some owners out, the genes give
+        the same objectives, but not those owners' part of the schedule.
     reference
         The case's stored front, minimised like `F`, if there is one.
     bounds

@@ -90,6 +90,8 @@ def solve(
     >>> list(result.front.columns), result.audit.feasible
     (['grid_cost', 'battery_wear'], True)
     """
+    from mgproblems.exact.others import with_others_at_least_cost
+
     problem = dispatch_problem(case, encoding, objectives, constraints)
     if (is_overridden := overrides_evaluation(problem)) and "F" in changed_values(problem):
         raise _own_objectives_error(problem)
@@ -138,7 +140,10 @@ def solve(
     schedules, audits = [], []
     for row, x in enumerate(X):
         report("auditing", row / len(X))
-        schedules.append(problem.schedule(x))
+        schedule = problem.schedule(x)
+        schedules.append(
+            schedule if is_overridden else with_others_at_least_cost(problem.microgrid, schedule, deadline)
+        )
         audits.append(problem.audit(schedules[-1]))
     passed = [row for row, audit in enumerate(audits) if audit.feasible]
     if not passed:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mgproblems import InputError, Microgrid, audit
+from mgproblems import InputError, Microgrid, audit, solve
 from mgproblems.exact import diagnose, exact_front, exact_schedule, front_bounds
 
 NO_LIMIT = 1e9
@@ -166,7 +166,8 @@ def test_what_one_owners_cost_leaves_open_is_settled_by_the_sites():
     units = [unit("dear", "east", 0.9, 3), unit("cheap", "east", 0.1, 1), unit("dearer", "east", 1, 5)]
     keys = {"loads": [load("east", [4, 6]), load("west", 8)], "generators": units, "links": [tie(5, price_per_kwh=0.2)]}
     microgrid = site(2, grids=[grid("west", 0.5), grid("east", 2, -1, export_kw=50)], objectives=["cost@west"], **keys)
-    for schedule in (exact_schedule(microgrid).schedule, *exact_front(microgrid).schedules):
+    searched = solve(microgrid, evaluations=500).schedule
+    for schedule in (exact_schedule(microgrid).schedule, *exact_front(microgrid).schedules, searched):
         np.testing.assert_allclose(schedule[["cheap_kw", "tie_kw"]].T, [[9, 11], [5, 5]], atol=1e-4)
         np.testing.assert_allclose(schedule[["dear_kw", "dearer_kw", "east_grid_kw"]], 0, atol=1e-4)
 
