@@ -1,5 +1,6 @@
 """Series by the local clock: ``{ default = 0.2, periods = [{ from = "16:00", to = "21:00", value = 0.5 }] }``."""
 
+import contextlib
 import datetime
 import numbers
 import re
@@ -13,11 +14,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
-from mgproblems.model.devices import SERIES_KEYS
 from mgproblems.model.errors import InputWarning, suggest
 from mgproblems.model.horizon import Horizon
 from mgproblems.model.part import Part
-from mgproblems.model.series import LARGEST_VALUE, PERIODS_EXAMPLE, Array, is_by_clock
+from mgproblems.model.series import LARGEST_VALUE, PERIODS_EXAMPLE, Array, SeriesKey, is_by_clock
 from mgproblems.model.series_keys import LISTED_TABLES, SERIES_OF_FIELD, STRICTEST
 
 MOST_PERIODS = 500
@@ -30,29 +30,44 @@ _MINUTE_MS = 60_000
 _DAY_MS = 1440 * _MINUTE_MS
 _LONGEST_MS = 100 * 366 * _DAY_MS
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_PERIOD_KEYS = ("from", "to", "days", "months", "value")
+_PERIOD_KEYS = ("from", "to", "days", "months", "dates", "value")
+_DATE = re.compile(r"(\d{4}-\d\d?-\d\d?)(?:[ T]+([\d:]+) ?(Z|[-+]\d\d:?\d\d)?)?")
+_LIKE_A_DATE = re.compile(r"\s*\d+[-./]\d+[-./]\d")
 
 
 class _Period(NamedTuple):
-    """A time of day and a length by the clock. ``days`` (Monday is 0) and ``months`` are those in which it begins."""
+    """A time of day and a length by the clock. It begins on ``days`` (Monday is 0), in ``months``, on any ``dates``."""
 
     from_ms: int
     length_ms: int
     days: list[int]
     months: list[int]
+    dates_ms: list[int]
     value: float
 
-    def covers(self, clock_ms: _Times) -> NDArray[np.bool_]:
+    def covers(self, times_ms: _Times, clock_ms: _Times) -> NDArray[np.bool_]:
         day, since_ms = np.divmod(clock_ms - self.from_ms, _DAY_MS)
         weekday = (day + 3) % 7  # 1970 began on a Thursday.
         month = day.astype("M8[D]").astype("M8[M]").astype(np.int64) % 12 + 1
-        return (since_ms < self.length_ms) & np.isin(weekday, self.days) & np.isin(month, self.months)
+        is_on_date = np.isin(day * _DAY_MS, self.dates_ms) | (not self.dates_ms)
+        return (since_ms < self.length_ms) & np.isin(weekday, self.days) & np.isin(month, self.months) & is_on_date
+
+
+class _Event(NamedTuple):
+    """A period that happens once, between two instants."""
+
+    from_ms: int
+    to_ms: int
+    value: float
+
+    def covers(self, times_ms: _Times, clock_ms: _Times) -> NDArray[np.bool_]:
+        return (self.from_ms <= times_ms) & (times_ms < self.to_ms)
 
 
 def with_clock_series(description: dict[str, Any]) -> dict[str, Any]:
     """Return a microgrid's keys with one value a step in place of each series by the clock. Raises ``ValueError``."""
     given: list[Any] = []
-    _map_series(description, lambda place, key, value: given.append(value))
+    _map_series(description, lambda place, key, meaning, value: given.append(value))
     if not any(map(is_by_clock, given)):
         return description
     try:
@@ -69,10 +84,15 @@ def with_clock_series(description: dict[str, Any]) -> dict[str, Any]:
     if (count := sum(map(is_by_clock, given))) * horizon.steps > MOST_VALUES:
         raise ValueError(f"{count:,} series by the clock pass the limit of {MOST_VALUES:,} values in all; lower steps")
 
-    def resolve(place: str, key: str, value: Any) -> Any:
-        return clock_values(value, f"{place}, {key}", key, horizon) if is_by_clock(value) else value
+    def resolve(place: str, key: str, meaning: SeriesKey, value: Any) -> Any:
+        return clock_values(value, f"{place}, {key}", horizon, meaning, key) if is_by_clock(value) else value
 
     return _map_series(description, resolve)
+
+
+def needs_year(form: dict[str, Any]) -> bool:
+    """Whether a valid series by the clock goes by weekdays or by dates."""
+    return any({"days", "dates"} & each.keys() or _has_date(each.get("from")) for each in form.get("periods", ()))
 
 
 def _parts_in(description: dict[str, Any]) -> Iterator[Part]:
@@ -80,14 +100,14 @@ def _parts_in(description: dict[str, Any]) -> Iterator[Part]:
         yield from (each for each in (value if isinstance(value, list | tuple) else [value]) if isinstance(each, Part))
 
 
-def _map_series(description: dict[str, Any], change: Callable[[str, str, Any], Any]) -> dict[str, Any]:
-    """Return a copy with ``change(place, key, value)`` for each series of the parts that are still dictionaries."""
+def _map_series(description: dict[str, Any], change: Callable[[str, str, SeriesKey, Any], Any]) -> dict[str, Any]:
+    """Return a copy with ``change(place, key, meaning, value)`` for each series of the parts that are still tables."""
 
-    def within(table: Any, place: str, keys: Mapping[str, Any]) -> Any:
+    def within(table: Any, place: str, keys: Mapping[str, SeriesKey]) -> Any:
         if not isinstance(table, dict):
             return table
         return {
-            key: change(place, key, value) if key in keys else within(value, f"{place}, {key}", keys)
+            key: change(place, key, keys[key], value) if key in keys else within(value, f"{place}, {key}", keys)
             for key, value in table.items()
         }
 
@@ -105,10 +125,11 @@ def _map_series(description: dict[str, Any], change: Callable[[str, str, Any], A
     return changed
 
 
-def clock_values(form: dict[str, Any], place: str, key: str, horizon: Horizon) -> Array:
+def clock_values(form: dict[str, Any], place: str, horizon: Horizon, meaning: SeriesKey, key: str = "") -> Array:
     """Return one series by the clock, within the limits of its ``key``. Raises ``ValueError``."""
+    zone = None if horizon.start is None else horizon.start.tz
     try:
-        default, periods = _read_form(form, key)
+        default, periods = _read_form(form, lambda value: _to_value(value, meaning, key), zone)
     except ValueError as error:
         raise ValueError(f"{place}, {error}") from None
     if horizon.start is None:
@@ -117,11 +138,11 @@ def clock_values(form: dict[str, Any], place: str, key: str, horizon: Horizon) -
     if step_ms * horizon.steps > _LONGEST_MS:
         raise ValueError(f"{place}: periods cover at most 100 years; lower steps")
     edges_ms = round(horizon.start.timestamp() * 1000) + step_ms * np.arange(horizon.steps + 1)
-    cuts_ms = _cuts_ms(edges_ms, periods, horizon.start.tz)
-    clock_ms = cuts_ms[:-1] + _offsets_ms(cuts_ms[:-1], horizon.start.tz)
+    cuts_ms = _cuts_ms(edges_ms, periods, zone)
+    clock_ms = cuts_ms[:-1] + _offsets_ms(cuts_ms[:-1], zone)
     pieces = np.full(len(clock_ms), default)
     for period in periods:
-        pieces[period.covers(clock_ms)] = period.value
+        pieces[period.covers(cuts_ms[:-1], clock_ms)] = period.value
     firsts = np.searchsorted(cuts_ms, edges_ms[:-1])
     is_cut = np.minimum.reduceat(pieces, firsts) != np.maximum.reduceat(pieces, firsts)
     if key not in STRICTEST:
@@ -139,17 +160,19 @@ def clock_values(form: dict[str, Any], place: str, key: str, horizon: Horizon) -
     return values
 
 
-def _cuts_ms(edges_ms: _Times, periods: list[_Period], zone: datetime.tzinfo | None) -> _Times:
+def _cuts_ms(edges_ms: _Times, periods: list[_Period | _Event], zone: datetime.tzinfo | None) -> _Times:
     """Return the steps' edges, and every instant between them at which the value may change."""
     days_ms = np.arange(edges_ms[0] // _DAY_MS - 1, edges_ms[-1] // _DAY_MS + 3) * _DAY_MS
     offsets_ms = _offsets_ms(days_ms, zone)
     # On a day when the clock changes, any minute may be the one at which it jumps into a period or out of one.
     jumps_ms = np.add.outer(days_ms[:-1][np.diff(offsets_ms) != 0], np.arange(0, _DAY_MS + 1, _MINUTE_MS))
-    of_day_ms = [(each.from_ms + length_ms) % _DAY_MS for each in periods for length_ms in (0, each.length_ms)]
+    daily = [each for each in periods if isinstance(each, _Period)]
+    of_day_ms = [(each.from_ms + length_ms) % _DAY_MS for each in daily for length_ms in (0, each.length_ms)]
     changes_ms = np.add.outer(
         days_ms, np.unique(np.subtract.outer(np.array(of_day_ms, np.int64), np.unique(offsets_ms)))
     )
-    cuts_ms = np.concatenate([edges_ms, jumps_ms.ravel(), changes_ms.ravel()])
+    events_ms = [(each.from_ms, each.to_ms) for each in periods if isinstance(each, _Event)]
+    cuts_ms = np.concatenate([edges_ms, jumps_ms.ravel(), changes_ms.ravel(), *events_ms])
     return np.unique(np.clip(cuts_ms, edges_ms[0], edges_ms[-1]))
 
 
@@ -161,13 +184,15 @@ def _offsets_ms(times_ms: _Times, zone: datetime.tzinfo | None) -> _Times:
     return np.asarray(clock.to_numpy().astype("M8[ms]").astype(np.int64) - times_ms)
 
 
-def _read_form(form: dict[str, Any], key: str) -> tuple[float, list[_Period]]:
+def _read_form(
+    form: dict[str, Any], to_value: Callable[[Any], float], zone: datetime.tzinfo | None
+) -> tuple[float, list[_Period | _Event]]:
     if loose := [each for each in form if each in _PERIOD_KEYS]:
         raise ValueError(f"{loose[0]} belongs inside a period; write {PERIODS_EXAMPLE}")
     _check_keys(form, ("default", "periods"))
     if "default" not in form:
         raise ValueError("default is missing; add the value outside the periods")
-    default, tables = _read(form, "default", lambda value: _to_value(value, key)), form.get("periods", [])
+    default, tables = _read(form, "default", to_value), form.get("periods", [])
     if not isinstance(tables, list | tuple) or not all(isinstance(table, dict) for table in tables):
         raise ValueError(f"periods is a list of tables, in square brackets; write {PERIODS_EXAMPLE}")
     if len(tables) > MOST_PERIODS:
@@ -175,16 +200,21 @@ def _read_form(form: dict[str, Any], key: str) -> tuple[float, list[_Period]]:
     periods = []
     for number, table in enumerate(tables, start=1):
         try:
-            periods.append(_read_period(table, key))
+            periods.append(_read_period(table, to_value, zone))
         except ValueError as error:
             raise ValueError(f"period {number}, {error}") from None
     return default, periods
 
 
-def _read_period(table: dict[str, Any], key: str) -> _Period:
+def _read_period(
+    table: dict[str, Any], to_value: Callable[[Any], float], zone: datetime.tzinfo | None
+) -> _Period | _Event:
     _check_keys(table, _PERIOD_KEYS)
     if "value" not in table:
         raise ValueError("value is missing; add it")
+    value = _read(table, "value", to_value)
+    if _has_date(table.get("from")) or _has_date(table.get("to")):
+        return _read_event(table, value, zone)
     table = {"from": "00:00", "to": "24:00", "days": _DAYS, "months": list(range(1, 13))} | table
     from_ms, to_ms = _read(table, "from", _to_time_ms), _read(table, "to", _to_time_ms)
     if from_ms == _DAY_MS:
@@ -196,8 +226,25 @@ def _read_period(table: dict[str, Any], key: str) -> _Period:
         (to_ms - from_ms) % _DAY_MS or _DAY_MS,
         _read(table, "days", _to_days),
         _read(table, "months", _to_months),
-        _read(table, "value", lambda value: _to_value(value, key)),
+        _read(table, "dates", _to_dates_ms) if "dates" in table else [],
+        value,
     )
+
+
+def _read_event(table: dict[str, Any], value: float, zone: datetime.tzinfo | None) -> _Event:
+    for key, other in (("from", "to"), ("to", "from")):
+        if not _has_date(table.get(key)):
+            raise ValueError(
+                f"{other} has a date, but {key} has none; give both a date and a time for one event, or list the "
+                "days in dates"
+            )
+    if repeating := [key for key in ("days", "months", "dates") if key in table]:
+        raise ValueError(f"from and to have dates, so it happens once; remove {repeating[0]}, or give times of day")
+    from_ms = _read(table, "from", lambda time: _to_instant_ms(time, zone, is_end=False))
+    to_ms = _read(table, "to", lambda time: _to_instant_ms(time, zone, is_end=True))
+    if to_ms <= from_ms:
+        raise ValueError(f"to = {table['to']} is not after from = {table['from']}; correct one")
+    return _Event(from_ms, to_ms, value)
 
 
 def _check_keys(table: dict[str, Any], known: tuple[str, ...]) -> None:
@@ -210,12 +257,13 @@ def _read(table: dict[str, Any], key: str, convert: Callable[[Any], Any]) -> Any
     try:
         return convert(table[key])
     except ValueError as error:
-        raise ValueError(f"{key} = {reprlib.repr(table[key])}: {error}") from None
+        shown = table[key] if isinstance(table[key], datetime.date) else reprlib.repr(table[key])
+        raise ValueError(f"{key} = {shown}: {error}") from None
 
 
-def _to_value(value: Any, key: str) -> float:
+def _to_value(value: Any, meaning: SeriesKey, key: str) -> float:
     """Check a value here, since its period may lie outside this horizon or vanish in a step's mean."""
-    is_share = SERIES_KEYS[key].unit == "share"
+    is_share = meaning.unit == "share"
     is_number = is_share if isinstance(value, bool | np.bool_) else isinstance(value, numbers.Real)
     if not is_number or not abs(value) <= LARGEST_VALUE:
         raise ValueError(f"give one number, without quotes, of size at most {LARGEST_VALUE:g}")
@@ -223,7 +271,7 @@ def _to_value(value: Any, key: str) -> float:
         raise ValueError("give 0 or 1")
     if is_share and not 0 <= value <= 1:
         raise ValueError("give a share from 0 to 1, such as 0.8 for 80%")
-    if value < 0 and not SERIES_KEYS[key].is_signed:
+    if value < 0 and not meaning.is_signed:
         raise ValueError("it must be 0 or more")
     return float(value)
 
@@ -234,7 +282,46 @@ def _to_time_ms(value: Any) -> int:
         time_ms = (int(parts[1]) * 60 + int(parts[2])) * _MINUTE_MS + int(parts[3] or 0) * 1000
         if time_ms <= _DAY_MS:
             return time_ms
-    raise ValueError('give a time of day from "00:00" to "24:00", such as "16:30"')
+    raise ValueError('give a time of day from "00:00" to "24:00", such as "16:30", or a date and a time, year first')
+
+
+def _has_date(value: Any) -> bool:
+    return isinstance(value, datetime.date | np.datetime64) or bool(_LIKE_A_DATE.match(str(value)))
+
+
+def _split_date(value: Any) -> tuple[int, int | None, str | None]:
+    """Return a date's midnight, and any time of day and offset from UTC."""
+    value = pd.Timestamp(value) if isinstance(value, np.datetime64) else value
+    if parts := _DATE.fullmatch(str(value).strip()):
+        with contextlib.suppress(ValueError):
+            date = datetime.date(*map(int, parts[1].split("-")))
+            return (date - datetime.date(1970, 1, 1)).days * _DAY_MS, parts[2] and _to_time_ms(parts[2]), parts[3]
+    raise ValueError('give a date of the calendar with its year first, as in "2025-12-25" or "2025-12-25 16:30"')
+
+
+def _to_instant_ms(value: Any, zone: datetime.tzinfo | None, is_end: bool) -> int:
+    date_ms, time_ms, offset = _split_date(value)
+    if time_ms is None and is_end:
+        raise ValueError(f'it is unclear whether that day counts; write "{value} 24:00" if so, or else "{value} 00:00"')
+    clock_ms = date_ms + (time_ms or 0)
+    if offset and zone is None:
+        raise ValueError("it has an offset from UTC, but the horizon has no time zone; remove it, or set timezone")
+    if offset:
+        return clock_ms + round(1000 * pd.Timestamp(f"1970-01-01T00:00{offset}").timestamp())
+    clock = pd.Timestamp(np.datetime64(clock_ms, "ms"))
+    first, last = (clock.tz_localize(zone, ambiguous=each, nonexistent="shift_forward") for each in (True, False))
+    # A day begins at its first midnight.
+    if first != last and clock_ms % _DAY_MS:
+        either = " or ".join(f'"{each.isoformat(" ", "minutes")}"' for each in (first, last))
+        raise ValueError(f"the clock shows that time twice; write {either}")
+    return round(1000 * min(first, last).timestamp())
+
+
+def _to_dates_ms(value: Any) -> list[int]:
+    dates = list(map(_split_date, _as_list(value)))
+    if not dates or any(time_ms for _, time_ms, _ in dates):
+        raise ValueError('list whole days, as in ["2025-12-25", "2025-12-26"], and give their hours as from and to')
+    return [date_ms for date_ms, _, _ in dates]
 
 
 def _to_days(value: Any) -> list[int]:

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from mgproblems.model.devices import KIND_OF_FIELD, KINDS, NETWORK_SERIES, by_kind
+from mgproblems.model.devices import KIND_OF_FIELD, NETWORK_SERIES
 from mgproblems.model.devices.curves import DataSheet
 from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.microgrid import Microgrid
-from mgproblems.model.objectives import OBJECTIVES
+from mgproblems.model.objectives import OBJECTIVES, is_built_in
 from mgproblems.model.part import Part
 from mgproblems.model.rules import RULE_TABLES
+from mgproblems.model.series_keys import LISTED_TABLES
 
 _Path = list[str | int]
 
@@ -54,17 +55,17 @@ def _path_of(site: Microgrid, key: str) -> _Path:
     if not isinstance(key, str):
         raise InputError(f'key = {key!r}: give a device\'s name and one of its keys, as in "battery.capacity_kwh".')
     path, part, rest = _owner_of(site, key)
-    for name in rest.split(".") if rest else ():
+    names = rest.split(".") if rest else []
+    for place, name in enumerate(names):
         if isinstance(part, dict):
-            known = list(OBJECTIVES if part is site.caps else part)
-            if name not in known:
-                raise InputError(f"{key}: there is no {name!r}; {suggest(name, known)}")
-            path, part = [*path, name], None
-            continue
+            name, is_cap = ".".join(names[place:]), part is site.caps  # A user's names may hold dots.
+            if not (is_built_in(name) if is_cap else name in part):
+                raise InputError(f"{key}: there is no {name!r}; {suggest(name, OBJECTIVES if is_cap else part)}")
+            return [*path, name]
         if not isinstance(part, Part):
             raise InputError(f"{key}: the case has no table {path[-1]}; give all of it as the value of that key.")
         if name not in type(part).model_fields:
-            known = [*type(part).model_fields, *(each.name for each in site.devices if part is site)]
+            known = [*type(part).model_fields, *(each.name for each in site.devices + site.grids if part is site)]
             raise InputError(f"{key}: there is no {name!r}; {suggest(name, known)}")
         path, part = [*path, name], getattr(part, name)
     if not rest:
@@ -73,29 +74,33 @@ def _path_of(site: Microgrid, key: str) -> _Path:
 
 
 def _owner_of(site: Microgrid, key: str) -> tuple[_Path, Any, str]:
-    """Return the device or rule that a key begins with, by name or as the only one of its kind; or else the site."""
-    owners: dict[str, tuple[_Path, Any]] = {}
-    for field, table in RULE_TABLES.items():
-        rules = getattr(site, field)
-        for index, rule in enumerate(rules):
-            aliases = [f"{table}.{rule.name}", f"{field}.{rule.name}", *[table] * (len(rules) == 1)]
-            is_free = rule.name not in type(site).model_fields or (rule.name == "losses" and not site.losses)
-            aliases += [rule.name] * is_free
-            owners |= dict.fromkeys(aliases, ([field, index], rule))
-    for kind in KINDS:
-        devices = getattr(site, kind.field)
-        owners |= {kind.table: ([kind.field, 0], devices[0])} if len(devices) == 1 else {}
-    for kind, device in by_kind(site):
-        place: _Path = [kind.field, [each.name for each in getattr(site, kind.field)].index(device.name)]
-        owners |= {f"{prefix}{device.name}": (place, device) for prefix in ("", f"{kind.table}.", f"{kind.field}.")}
-    matches = [name for name in owners if f"{key}.".startswith(f"{name}.")]
+    """Return the part that a key begins with, by name or as the only one of its kind; or else the site."""
     head, _, tail = key.partition(".")
-    is_network = head in NETWORK_SERIES and tail in NETWORK_SERIES[head]
-    if matches and not is_network:
+    if tail in NETWORK_SERIES.get(head, ()) and getattr(site, head):
+        return [], site, key
+    starts = _starts_of_keys(site)
+    if matches := [name for name in starts if f"{key}.".startswith(f"{name}.")]:
         name = max(matches, key=len)
-        return *owners[name], key[len(name) + 1 :]
-    for kind in KIND_OF_FIELD.values():
-        if tail and head in (kind.table, kind.field):
-            names = ", ".join(each.name for each in getattr(site, kind.field)) or "the case has none"
-            raise InputError(f"{key}: begin with the name of one of the {kind.plural} ({names}).")
+        return *starts[name], key[len(name) + 1 :]
+    for field, table in LISTED_TABLES.items():
+        if tail and head in (table, field) and (head != "grid" or site.grids):
+            names = ", ".join(each.name for each in getattr(site, field)) or "the case has none"
+            raise InputError(f"{key}: begin with the name of one of the {field.replace('_', ' ')} ({names}).")
     return [], site, key.removeprefix("horizon.")
+
+
+def _starts_of_keys(site: Microgrid) -> dict[str, tuple[_Path, Any]]:
+    """A device's or a grid's name comes before a table's, and that before a rule's or a bus's."""
+    starts: dict[str, tuple[_Path, Any]] = {}
+    of_devices: dict[str, tuple[_Path, Any]] = {}
+    if site.grid and site.grid.name != "grid":
+        of_devices[site.grid.name] = ["grid"], site.grid
+    taken = type(site).model_fields.keys() - ({"losses"} if site.losses is None else set())
+    for field in ("buses", *RULE_TABLES, *KIND_OF_FIELD, "grids"):
+        table, parts = LISTED_TABLES[field], getattr(site, field)
+        for index, part in enumerate(parts):
+            is_device = field not in ("buses", *RULE_TABLES)
+            aliases = [f"{table}.{part.name}", f"{field}.{part.name}", *[table] * (len(parts) == 1)]
+            starts |= dict.fromkeys(aliases + [part.name] * (part.name not in taken), ([field, index], part))
+            of_devices |= {part.name: ([field, index], part)} if is_device else {}
+    return starts | of_devices

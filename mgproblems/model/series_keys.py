@@ -3,7 +3,9 @@
 import numpy as np
 
 from mgproblems.model.devices import KINDS, NETWORK_SERIES
+from mgproblems.model.part import SeriesPath
 from mgproblems.model.rules import RULE_SERIES, RULE_TABLES
+from mgproblems.model.series import SeriesKey
 
 LISTED_TABLES = {"buses": "bus"} | {kind.field: kind.table for kind in KINDS} | {"grids": "grid"} | RULE_TABLES
 """The name in a case file of each of a microgrid's lists."""
@@ -22,3 +24,8 @@ STRICTEST: dict[str, np.ufunc] = (
     | dict.fromkeys(("min_kw", "min_soc", "up_kw", "when"), np.maximum)
 )
 """A schedule holds one power for a whole step, so the mean of a limit would let it break that limit in part of it."""
+
+
+def meaning_of(path: SeriesPath) -> SeriesKey:
+    """Return a series' unit and sign. Its table matters: a limit's ``max_kw`` may be negative, a link's not."""
+    return SERIES_OF_FIELD[path[0]][path[-1]]

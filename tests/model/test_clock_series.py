@@ -81,6 +81,52 @@ def test_against_a_walk_through_every_minute(seed):
     assert grid.max_import_kw.tolist() == expected.min(axis=1).tolist()
 
 
+@pytest.mark.parametrize(
+    ("first", "last"),
+    [
+        ("2025-05-09 22:30", "2025-05-11 00:00"),
+        ("2025-5-9T22:30:00", "2025-05-10 24:00"),
+        (datetime.datetime(2025, 5, 9, 22, 30), pd.Timestamp("2025-05-11")),
+        (np.datetime64("2025-05-09T22:30"), "2025-05-11 0:00"),
+    ],
+)
+def test_an_event_happens_once(first, last):
+    assert prices(by_clock(0, (first, last, 2)), FRIDAY, 240) == [0] * 22 + [1] + [2] * 25 + [0] * 192
+
+
+def test_an_event_may_begin_with_a_day_or_lie_outside_the_horizon():
+    events = (datetime.date(2025, 5, 9), "2025-05-09 02:00", 1), ("1900-01-01", "2025-05-08 24:00", 7)
+    assert prices(by_clock(0, *events, ("2025-05-09 03:00", "2100-01-01 00:00", 3)), FRIDAY, 5) == [1, 1, 0, 3, 3]
+
+
+@pytest.mark.parametrize(
+    ("day", "first", "last", "expected"),
+    [
+        ("07-01", "01:00", "02:00", [0, 1, 0, 0, 0]),
+        ("07-01", "01:00Z", "03:30+01:00", [0, 0, 0, 1, 0.5]),
+        ("03-30", "02:30", "04:00", [0, 0, 1, 0, 0]),
+        ("10-26", "01:00", "03:00", [0, 1, 1, 1, 0]),
+        ("10-26", "02:30+01:00", "03:00", [0, 0, 0, 0.5, 0]),
+    ],
+)
+def test_an_event_follows_the_local_clock_or_its_own_offset(day, first, last, expected):
+    form = by_clock(0, (f"2025-{day} {first}", f"2025-{day} {last}", 1))
+    assert prices(form, pd.Timestamp(f"2025-{day}", tz="Europe/Berlin"), 5) == expected
+
+
+def test_a_time_that_the_clock_shows_twice_needs_its_offset():
+    form = by_clock(0, ("2025-10-26 02:30", "2025-10-26 05:00", 1))
+    with pytest.raises(InputError, match=r'twice; write "2025-10-26 02:30\+02:00" or "2025-10-26 02:30\+01:00"'):
+        prices(form, pd.Timestamp("2025-10-26", tz="Europe/Berlin"), 5)
+
+
+def test_holidays_are_the_local_dates_on_which_a_period_begins():
+    dates = {"dates": ["2025-05-10", datetime.date(2025, 5, 12), "2024-05-09"]}
+    start = pd.Timestamp(FRIDAY, tz="Asia/Tokyo")
+    assert prices({"default": 1, "periods": [dates | {"value": 0}]}, start, 5, step_minutes=1440) == [1, 0, 1, 0, 1]
+    assert np.flatnonzero(prices(by_clock(0, ("23:00", "01:00", 1, dates)), start, 120)).tolist() == [47, 48, 95, 96]
+
+
 def test_a_cut_step_counts_for_a_demand_charge_and_says_so():
     charge = {"name": "peak", "price_per_kw": 1, "when": by_clock(False, ("01:30", "03:00", True))}
     with pytest.warns(InputWarning, match="demand_charge 'peak', when: .* step from 2025-05-09 01:00"):
@@ -155,6 +201,17 @@ def test_a_part_on_its_own_says_how():
         (by_clock(1, ("06:00", "07:00", 2, {"days": []})), "list each day"),
         (by_clock(1, ("06:00", "07:00", 2, {"months": [0]})), "from 1 to 12"),
         (by_clock(1, ("06:00", "07:00", -2, {"months": [12]})), "value = -2: it must be 0 or more"),
+        (by_clock(1, ("2025-05-09 06:00", "07:00", 2)), "from has a date, but to has none"),
+        ({"default": 1, "periods": [{"to": "2025-05-09 06:00", "value": 2}]}, "to has a date, but from has none"),
+        (by_clock(1, (FRIDAY, datetime.date(2025, 5, 10), 2)), 'whether that day counts; write "2025-05-10 24:00"'),
+        (by_clock(1, ("09/05/2025 06:00", "2025-05-09 07:00", 2)), "from = .* with its year first"),
+        (by_clock(1, ("2025-02-30 06:00", "2025-05-09 07:00", 2)), "a date of the calendar"),
+        (by_clock(1, ("2025-05-09 08:00", "2025-05-09 07:00", 2)), "is not after from"),
+        (by_clock(1, (FRIDAY, "2025-05-09 07:00Z", 2)), "the horizon has no time zone"),
+        (by_clock(1, (FRIDAY, "2025-06-09 07:00", 2, {"days": "mon"})), "happens once; remove days"),
+        (by_clock(1, ("06:00", "07:00", 2, {"dates": ["12-25"]})), "dates = .* with its year first"),
+        (by_clock(1, ("06:00", "07:00", 2, {"dates": ["2025-12-25 06:00"]})), "list whole days"),
+        (by_clock(1, ("06:00", "07:00", 2, {"dates": []})), "list whole days"),
     ],
 )
 def test_one_message(form, message):

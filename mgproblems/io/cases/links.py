@@ -60,7 +60,7 @@ def case_links(path: Path, history: Mapping[str, Array], is_told: bool) -> dict[
 
 def _factor(slot: Slot, column: Column, sources: Sources, days: Array) -> float:
     table, _ = source = sources.source_of(column)
-    factor, _ = conversion(slot.key, column, source)
+    factor, _ = conversion(slot.path, column, source)
     if not table.options.cumulative:
         return factor
     rises = np.diff(days)

@@ -22,6 +22,7 @@ from mgproblems.io.tables.terms import is_sum
 from mgproblems.io.tables.times.zones import ZONE_REMEDY, Span, summer_shifts_h, to_index, to_ms
 from mgproblems.io.tables.timestamps import MINUTE_MS
 from mgproblems.model import InputError, InputWarning, Microgrid
+from mgproblems.model.clock_series import needs_year
 from mgproblems.model.devices import KINDS
 from mgproblems.model.errors import suggest
 from mgproblems.model.microgrid import MOST_DEVICE_STEPS, MOST_DEVICES
@@ -38,10 +39,19 @@ _FIELDS = {table: field for field, table in LISTED_TABLES.items() if table != "g
 _SINGLE_TABLES = ("horizon", *SINGLE_TABLES)
 _TOP_KEYS = ("format", "name", "objectives", *_FIELDS, *_SINGLE_TABLES)
 _TABLE_FOR = {
-    **dict.fromkeys(("heat_pump", "boiler"), "heater"),
-    **dict.fromkeys(("tank", "heat_storage"), "heat_store"),
-    **dict.fromkeys(("vehicle", "car", "ev"), "battery"),
-    "inverter": "limit",
+    **dict.fromkeys(("heat_pump", "boiler"), "[[heater]]"),
+    "heat_storage": "[[heat_store]]",
+    "tank": "[[heat_store]], or for another carrier as a [[store]] on a [[bus]]",
+    **dict.fromkeys(("hydrogen_tank", "h2_tank", "ice_storage", "cold_store"), "[[store]] on a [[bus]] of its carrier"),
+    **dict.fromkeys(("vehicle", "car", "ev"), "[[battery]]"),
+    "inverter": "[[limit]]",
+    **dict.fromkeys(
+        ("line", "tie", "tie_line", "cable", "transformer", "converter", "electrolyser", "electrolyzer", "fuel_cell"),
+        "[[link]], with from_bus, to_bus, max_kw and efficiency",
+    ),
+    "chiller": "[[link]] to a [[bus]] of cooling, with its COP as the efficiency",
+    **dict.fromkeys(("node", "microgrid", "owner", "carrier", "hydrogen", "cooling"), "[[bus]]"),
+    **dict.fromkeys(("gas", "gas_supply"), "[[grid]] on a [[bus]] of gas"),
 }
 
 
@@ -170,7 +180,7 @@ def _horizon(case: dict[str, Any]) -> Horizon:
             raise InputError(f"{key} = {reprlib.repr(value)} is outside [horizon]; move it there.")
         if key not in _TOP_KEYS:
             shown = key if isinstance(value, dict | list) else f"{key} = {reprlib.repr(value)}"
-            remedy = f"write it as a [[{_TABLE_FOR[key]}]]." if key in _TABLE_FOR else suggest(key, _TOP_KEYS)
+            remedy = f"write it as a {_TABLE_FOR[key]}." if key in _TABLE_FOR else suggest(key, _TOP_KEYS)
             raise InputError(f"{shown}: unknown key; {remedy}")
         is_listed = isinstance(value, list) and all(isinstance(table, dict) for table in value)
         if key in _FIELDS and not is_listed:
@@ -200,13 +210,13 @@ def _validated(model: type[Microgrid], description: dict[str, Any]) -> Microgrid
 
 
 def _check_calendar(microgrid: Microgrid, slots: list[Slot], tables: list[Source], horizon: Horizon) -> None:
-    """Refuse periods and rules that go by a clock or by weekdays which the case does not give."""
+    """Refuse periods and rules that go by a clock or a calendar which the case does not give."""
     if (start := microgrid.start) is None or not tables:
         return
     periods = [term.written for slot in slots for term in slot.terms if is_by_clock(term.written)]
     has_year = horizon.start or any(table.times.kind == "dated" for table, _ in tables)
-    if not has_year and any("days" in period for series in periods for period in series.get("periods", ())):
-        raise InputError("its periods go by the day of the week, but no table has a year; set start.")
+    if not has_year and any(map(needs_year, periods)):
+        raise InputError("its periods go by the day of the week or the date, but no table has a year; set start.")
     has_rules = not _is_saved(slots) and any(
         rule.period != "horizon" for rule in microgrid.limits + microgrid.demand_charges
     )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mgproblems.io.cases.units import SERIES_UNITS, conversion
+from mgproblems.io.cases.units import conversion
 from mgproblems.io.tables.cells import MOST_ROWS
 from mgproblems.io.tables.options import Column
 from mgproblems.io.tables.sources import Source, Sources
@@ -16,18 +16,16 @@ from mgproblems.io.tables.terms import Term, is_sum, terms_of
 from mgproblems.io.tables.times.zones import Span
 from mgproblems.io.tables.timestamps import MINUTE_MS
 from mgproblems.model.clock_series import clock_values
-from mgproblems.model.devices import NETWORK_SERIES, SERIES_KEYS, driver
+from mgproblems.model.devices import NETWORK_SERIES, driver
 from mgproblems.model.errors import InputError
 from mgproblems.model.horizon import Horizon
 from mgproblems.model.part import SeriesPath
-from mgproblems.model.series import LARGEST_VALUE, Array, is_by_clock
-from mgproblems.model.series_keys import LISTED_TABLES, SERIES_OF_FIELD, STRICTEST
+from mgproblems.model.series import LARGEST_VALUE, Array, SeriesKey, is_by_clock
+from mgproblems.model.series_keys import LISTED_TABLES, SERIES_OF_FIELD, STRICTEST, meaning_of
 
 _NIGHT_SHARE = 0.02
 _NIGHT_KW = 0.05
 _ROUNDING = 1e-12
-_FREE_KEY = "buy_price_per_kwh"
-"""A key that has no limits and takes means, for the periods within a sum."""
 
 
 class Slot(NamedTuple):
@@ -42,6 +40,11 @@ class Slot(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.place}, {self.key} = {reprlib.repr(self.given)}"
+
+    @property
+    def meaning(self) -> SeriesKey:
+        """The unit and the sign that the key has in its table."""
+        return meaning_of(self.path)
 
     @property
     def columns(self) -> list[Column]:
@@ -61,7 +64,7 @@ def series_slots(case: dict[str, Any]) -> Iterator[Slot]:
                 continue
             label = f" {table['name']!r}" if "name" in table else f" (entry {number})"
             place = kind + (label if isinstance(tables, list) else "")
-            path = (field, str(table.get("name"))) if isinstance(tables, list) else (kind,)
+            path = (field, str(table.get("name", kind))) if isinstance(tables, list) else (kind,)
             for inner in [(), *((key,) for key in table if key not in keys)]:
                 if isinstance(owner := table[inner[0]] if inner else table, dict):
                     name = ", ".join([place, *inner])
@@ -86,12 +89,12 @@ def term_values(slot: Slot, terms: Sequence[Term], sources: Sources, span: Span,
     for term in terms:
         if term.column:
             table, place = source = sources.source_of(term.column)
-            factor, is_energy = conversion(slot.key, term.column, source)
+            factor, is_energy = conversion(slot.path, term.column, source)
             values = table.resample(table.own_values(place, fine, is_energy) * factor, fine)
         elif is_by_clock(term.written):
             horizon = Horizon(start=span.start(), steps=fine.steps, step_minutes=fine.step_ms / MINUTE_MS)
             try:
-                values = clock_values(term.written, "sum", _FREE_KEY, horizon)
+                values = clock_values(term.written, "sum", horizon, SeriesKey("", is_signed=True))
             except ValueError as error:
                 raise InputError(f"{error}{'' if str(error).endswith(('?', '.')) else '.'}") from None
         else:
@@ -117,7 +120,7 @@ def _least_allowed(slot: Slot, peak: float) -> float:
 
 def _peak(slot: Slot, column: Column, source: Source) -> float:
     """Return the greatest size in a whole column, since the horizon may hold only the night."""
-    sizes = np.nan_to_num(source.table.readings.usable(source.place)) * conversion(slot.key, column, source)[0]
+    sizes = np.nan_to_num(source.table.readings.usable(source.place)) * conversion(slot.path, column, source)[0]
     return 0.0 if source.table.options.cumulative else float(np.abs(sizes).max())
 
 
@@ -128,18 +131,18 @@ def _is_plant(slot: Slot) -> bool:
 def _checked_column(slot: Slot, source: Source, span: Span) -> Array:
     """Return a column in the table's own steps."""
     (table, place), column = source, slot.columns[0]
-    factor, is_energy = conversion(slot.key, column, source)
+    factor, is_energy = conversion(slot.path, column, source)
     values = table.own_values(place, span, is_energy) * factor
-    if not SERIES_KEYS[slot.key].is_signed and values.min() < 0:
+    if not slot.meaning.is_signed and values.min() < 0:
         least = _least_allowed(slot, _peak(slot, column, source))
         if values.min() < least:
             step = int(np.argmax(values < least))
             raise InputError(
-                f"{table.locate(place, span, step)} gives {values[step]:g} {SERIES_UNITS[slot.key]}, "
+                f"{table.locate(place, span, step)} gives {values[step]:g} {slot.meaning.unit}, "
                 f"but it must be 0 or more; {_remedy_for_negative(slot, values, least, values[step] / factor)}."
             )
         values = np.maximum(values, 0)
-    if SERIES_UNITS[slot.key] == "share" and (values > 1).any():
+    if slot.meaning.unit == "share" and (values > 1).any():
         step = int(np.argmax(values > 1))
         remedy = "give 0 or 1" if slot.key == "when" else 'if the column is in per cent, add unit = "%"'
         raise InputError(f"{table.locate(place, span, step)} gives {values[step]:g}, but the most is 1; {remedy}.")
@@ -162,7 +165,7 @@ def _checked_sum(slot: Slot, sources: Sources, span: Span, strictest: np.ufunc |
     for term in term_values(slot, slot.terms, sources, span, pieces):
         values += term
         size += float(np.abs(term).max())
-    is_share = SERIES_UNITS[slot.key] == "share"
+    is_share = slot.meaning.unit == "share"
     for edge in (0, 1) if is_share else (0,):
         values[np.abs(values - edge) < _ROUNDING * size] = edge
 
@@ -170,7 +173,7 @@ def _checked_sum(slot: Slot, sources: Sources, span: Span, strictest: np.ufunc |
         piece = int(np.argmax(is_bad))
         return f"the sum is {values[piece]:g} at {span.show(span.start_ms + piece * span.step_ms // pieces)}"
 
-    if not SERIES_KEYS[slot.key].is_signed and values.min() < 0:
+    if not slot.meaning.is_signed and values.min() < 0:
         terms = (term for term in slot.terms if _is_plant(slot))
         peaks = (abs(t.scale) * _peak(slot, t.column, sources.source_of(t.column)) for t in terms if t.column)
         if values.min() < (least := _least_allowed(slot, max(size, sum(peaks)))):

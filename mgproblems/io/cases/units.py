@@ -8,10 +8,9 @@ from mgproblems.io.tables.options import Column
 from mgproblems.io.tables.sources import Source
 from mgproblems.io.tables.timestamps import HOUR_MS
 from mgproblems.io.tables.units.spellings import Unit
-from mgproblems.model.devices import SERIES_KEYS
 from mgproblems.model.errors import InputError
-
-SERIES_UNITS = {key: series.unit for key, series in SERIES_KEYS.items()}
+from mgproblems.model.part import SeriesPath
+from mgproblems.model.series_keys import meaning_of
 
 UNIT_FACTORS = {
     "kW": {"W": 1e-3, "kW": 1.0, "MW": 1e3, "Wh": 1e-3, "kWh": 1.0, "MWh": 1e3},
@@ -32,16 +31,17 @@ _UNKNOWN_SIZES = {
 """Units of about the right kind, whose size in the key's own unit is not known."""
 
 
-def conversion(key: str, column: Column, source: Source) -> tuple[float, bool]:
+def conversion(path: SeriesPath, column: Column, source: Source) -> tuple[float, bool]:
     """Return the factor on a column's numbers, with its scale, and whether they are the energies of their steps."""
-    unit, size = _unit(key, column, source)
+    key, own = path[-1], meaning_of(path).unit
+    unit, size = _unit(key, own, column, source)
     if source.table.options.cumulative and unit not in _ENERGIES:
-        if energies := [each for each in UNIT_FACTORS[SERIES_UNITS[key]] if each in _ENERGIES]:
+        if energies := [each for each in UNIT_FACTORS[own] if each in _ENERGIES]:
             raise InputError(
                 f'a running total is an energy; add unit = "{energies[1]}", or another of {", ".join(energies)}.'
             )
         raise InputError(f"{key} is no power, so its column cannot be a running total; remove cumulative.")
-    return _factor(key, unit, source) * size * (1.0 if column.scale is None else column.scale), unit in _ENERGIES
+    return _factor(own, unit, source) * size * (1.0 if column.scale is None else column.scale), unit in _ENERGIES
 
 
 def is_named_by_key(name: object, key: str) -> bool:
@@ -49,13 +49,13 @@ def is_named_by_key(name: object, key: str) -> bool:
     return bool(re.search(rf"_{key}(_\d+)?$", str(name)))
 
 
-def _factor(key: str, unit: str, source: Source) -> float:
-    return UNIT_FACTORS[SERIES_UNITS[key]][unit] * (HOUR_MS / source.table.step_ms if unit in _ENERGIES else 1)
+def _factor(own: str, unit: str, source: Source) -> float:
+    return UNIT_FACTORS[own][unit] * (HOUR_MS / source.table.step_ms if unit in _ENERGIES else 1)
 
 
-def _unit(key: str, column: Column, source: Source) -> tuple[str, float]:
+def _unit(key: str, own: str, column: Column, source: Source) -> tuple[str, float]:
     """Return the unit that the case gives, or else the file, and how many of it a number of the file is."""
-    (table, place), own = source, SERIES_UNITS[key]
+    table, place = source
     units = {_plain(unit): unit for unit in UNIT_FACTORS[own]}
     given = None if column.unit is None else units.get(_plain(column.unit).removesuffix("/step"))
     if column.unit is not None and given is None:
@@ -83,7 +83,7 @@ def _unit(key: str, column: Column, source: Source) -> tuple[str, float]:
                 f'scale or a sum, or set unit = "{own}" to read it as it is.'
             )
         return own, 1
-    factor = _factor(key, unit, source) * stated.scale
+    factor = _factor(own, unit, source) * stated.scale
     if unit == "%" and not (table.readings.usable(place) > 1).any():
         return own, 1  # Shares under a heading of per cent.
     if (scale in (None, -1) and not stated.is_doubtful) or math.isclose(factor, 1):

@@ -1,5 +1,6 @@
 """Writing case files."""
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,9 @@ def save_case(microgrid: Microgrid, path: PathLike, *, overwrite: bool = False) 
     columns: dict[str, Array] = {}
     taken: set[str] = set()
     # Some keys keep a plain number as one, so a flat series there is equal only if it stays a column.
-    spread_again = microgrid.map_series(lambda _, values: values[0] if np.ptp(values) == 0 else values).series()
+    spread_again: dict[SeriesPath, Array] = {}
+    with contextlib.suppress(InputError):  # Some are valid only as a series, such as a max_kw of 0 below a min_kw.
+        spread_again = microgrid.map_series(lambda _, values: values[0] if np.ptp(values) == 0 else values).series()
 
     def refer(series_path: SeriesPath, values: Array) -> float | str:
         if np.ptp(values) == 0 and series_path in spread_again:
@@ -54,8 +57,8 @@ def save_case(microgrid: Microgrid, path: PathLike, *, overwrite: bool = False) 
     lines = toml_lines({"format": FORMAT, "name": microgrid.name, "objectives": microgrid.objectives})
     lines += ["", "[horizon]", *toml_lines(_horizon(microgrid, table.name if columns else None))]
     for field, name in LISTED_TABLES.items():
-        for keys in description.get(field, ()):
-            lines += ["", f"[[{name}]]", *toml_lines({"name": keys["name"]} | keys)]
+        for part, keys in zip(getattr(microgrid, field), description.get(field, ()), strict=True):
+            lines += ["", f"[[{name}]]", *toml_lines({"name": part.name} | keys)]
     for name in SINGLE_TABLES:
         if name in description:
             lines += ["", f"[{name}]", *toml_lines(description[name])]

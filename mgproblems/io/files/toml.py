@@ -15,6 +15,7 @@ MOST_TOML_BYTES = 20_000_000
 
 _REMEDIES = {
     r"^```": "remove the code fence",
+    r"^\w+@": 'put such a key in double quotes, as in "cost@north" = 100',
     r"[“”„‘’]": 'use straight quotes (")',
     r'"[^"]*\\': "write / instead of \\ in a path",
     r"=\s*-?\d+,\d": "write a number with a decimal point and no commas",

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from mgproblems.model import Microgrid
-from mgproblems.model.devices import SERIES_KEYS, by_kind
-from mgproblems.model.series_keys import LISTED_TABLES
+from mgproblems.model.devices import by_kind
+from mgproblems.model.series_keys import LISTED_TABLES, meaning_of
 
 
 def describe_horizon(microgrid: Microgrid) -> str:
@@ -25,11 +25,12 @@ def summarise_series(microgrid: Microgrid) -> pd.DataFrame:
         (kind.field, each.name, "power_kw"): kind.profile_kw(each) for kind, each in by_kind(microgrid, "renewable")
     }
     rows = {}
-    for (kind, *names, key), values in series.items():
-        is_flow = SERIES_KEYS[key].unit == "kW" and not SERIES_KEYS[key].is_limit
+    for path, values in series.items():
+        meaning = meaning_of(path)
+        is_flow = meaning.unit == "kW" and not meaning.is_limit
         if values.any() or is_flow:
             energy_kwh = values.sum() * microgrid.step_h if is_flow else np.nan
-            label = " ".join([LISTED_TABLES.get(kind, kind), *names, key])
-            rows[label] = (SERIES_KEYS[key].unit, values.min(), values.mean(), values.max(), energy_kwh)
+            label = " ".join([LISTED_TABLES.get(path[0], path[0]), *path[1:]])
+            rows[label] = (meaning.unit, values.min(), values.mean(), values.max(), energy_kwh)
     columns = ["unit", "min", "mean", "max", "energy_kwh"]
     return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="series"), columns=columns)

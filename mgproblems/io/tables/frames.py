@@ -166,7 +166,7 @@ def read_schedule(
     elif (steps := (end_ms - first_ms) // step_ms) != microgrid.steps:
         raise InputError(f"{path} has {steps:,} steps, but the case has {microgrid.steps:,}; give one row for each.")
     span = Span(first_ms, step_ms, microgrid.steps, table.zone, table.is_dated)
-    is_off_grid = microgrid.grid is None and not cells.lookup.find("grid_kw")
+    is_off_grid = not microgrid.network.has_grid and not cells.lookup.find("grid_kw")
     powers = {
         name: np.zeros(span.steps) if name == "grid_kw" and is_off_grid else table.own_values(cells.place(name), span)
         for name in names

@@ -17,9 +17,19 @@ from mgproblems.model.devices.networks import NETWORK_SERIES, Bus, Grid, Heat
 from mgproblems.model.devices.renewable import Renewable, RenewableKind
 from mgproblems.model.devices.store import Store, StoreKind
 from mgproblems.model.part import Part, SeriesPath
-from mgproblems.model.rules import RULE_SERIES
 
-__all__ = ["TOLERANCE", "Bus", "Depreciation", "Device", "FlexibleLoad", "Grid", "Heat", "Load", "Renewable"]
+__all__ = [
+    "NETWORK_SERIES",
+    "TOLERANCE",
+    "Bus",
+    "Depreciation",
+    "Device",
+    "FlexibleLoad",
+    "Grid",
+    "Heat",
+    "Load",
+    "Renewable",
+]
 
 KINDS: tuple[Kind[Any], ...] = (
     LoadKind(),
@@ -35,12 +45,6 @@ KINDS: tuple[Kind[Any], ...] = (
 """In the order of a schedule's columns."""
 
 KIND_OF_FIELD = {kind.field: kind for kind in KINDS}
-SERIES_KEYS = {
-    key: each
-    for keys in (*(kind.series for kind in KINDS), *NETWORK_SERIES.values(), *RULE_SERIES.values())
-    for key, each in keys.items()
-}
-"""Every key that takes a series."""
 
 
 class Devices(Part):
