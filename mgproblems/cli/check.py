@@ -22,7 +22,7 @@ def check(
         int | None, typer.Option(metavar="N", help="Which one, if the file holds several as schedules.csv does.")
     ] = None,
     balance_tolerance: Annotated[
-        float, typer.Option(metavar="KW", min=1e-4, help="How far the schedule may miss a power or heat balance.")
+        float, typer.Option(metavar="KW", min=1e-4, help="How far the schedule may miss a bus's balance.")
     ] = 1e-4,
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", min=0, help="For deciding whether the case is feasible; 0 skips that.")
@@ -55,17 +55,20 @@ def check(
 
 def _describe(microgrid: "Microgrid") -> None:
     from mgproblems.io import describe_horizon, summarise_series
+    from mgproblems.io.inspection.network import describe_connection, describe_network
     from mgproblems.io.inspection.rules import describe_rules
     from mgproblems.model.devices import KINDS
 
-    say(f"{microgrid.name}: {'grid-tied' if microgrid.grid else 'islanded'}, {describe_horizon(microgrid)}")
+    say(f"{microgrid.name}: {describe_connection(microgrid)}, {describe_horizon(microgrid)}")
     say(f"Objectives: {', '.join(microgrid.objectives)}")
     if microgrid.constraints:
         say(f"Constraints: {', '.join(microgrid.constraints)}")
     for kind in KINDS:
         if names := [device.name for device in getattr(microgrid, kind.field)]:
             say(f"{kind.plural.capitalize()}: {', '.join(names)}")
-    for line in describe_rules(microgrid):
+    if microgrid.grids:
+        say(f"Grids: {', '.join(grid.name for grid in microgrid.grids)}")
+    for line in describe_network(microgrid) + describe_rules(microgrid):
         say(line)
     say()
     print_table(summarise_series(microgrid).rename(columns={"energy_kwh": "energy (kWh)"}))
@@ -73,6 +76,7 @@ def _describe(microgrid: "Microgrid") -> None:
 
 
 def _report_audit(audit: "Audit", file: Path) -> None:
+    from mgproblems.model.objectives import split_owner
     from mgproblems.solving.search import broken_rules
 
     count = len(audit.violations)
@@ -81,7 +85,14 @@ def _report_audit(audit: "Audit", file: Path) -> None:
     for line in broken_rules(audit, most=30):
         say(line)
     say("Objectives: " + "; ".join(f"{name} {value:.3f}" for name, value in audit.objectives.items()))
-    say("Terms: " + ("; ".join(f"{term} {number(value)}" for term, value in audit.terms.items() if value) or "all 0"))
+    terms: dict[str, list[str]] = {}
+    for name, value in audit.terms.items():
+        term, owner = split_owner(name)
+        terms.setdefault(f"Terms of {owner}" if owner else "Terms", []).extend(
+            [f"{term} {number(value)}"] * bool(value)
+        )
+    for title, amounts in terms.items():
+        say(f"{title}: {'; '.join(amounts) or 'all 0'}")
     for name, years in audit.battery_life_years.items():
         say(f"Life of {name}, if every horizon were like this one: {years:.3g} years")
     if not audit.feasible:

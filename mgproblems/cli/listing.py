@@ -13,7 +13,7 @@ _ORIGINS = {"algorithms": "Algorithms", "algorithms.baselines": "Baselines", "py
 
 def list_cases(
     family: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Only the cases of one: papers, standard or hard.")
+        str | None, typer.Option(metavar="NAME", help="Only the cases of one: papers, standard, hard or networks.")
     ] = None,
 ) -> None:
     """List the built-in cases with their encodings, the example sites, the objectives and the algorithms."""

@@ -33,7 +33,11 @@ Parameters = Annotated[
 ]
 Objectives = Annotated[
     str | None,
-    text_option(metavar="NAMES", meaning="With commas; your own as FILE.py:function.", default="the case's own"),
+    text_option(
+        metavar="NAMES",
+        meaning="With commas; an owner's as cost@OWNER, your own as FILE.py:function.",
+        default="the case's own",
+    ),
 ]
 Constraints = Annotated[
     str | None, text_option(metavar="NAMES", meaning="Your own, as FILE.py:function, with commas.", default="none")
@@ -51,10 +55,20 @@ Choose = Annotated[
 
 
 def read_names(text: str | None) -> list[str] | None:
-    """Return the names in a list with commas. Spaces part names too, but not the path of a file."""
+    """Return the names in a list with commas. Spaces part names too, but not a file's path or an owner's name."""
     if text is None:
         return None
-    return [name for part in text.split(",") for name in ([part.strip()] if ".py:" in part else part.split())]
+    return [name for part in text.split(",") for name in ([part.strip()] if ".py:" in part else _spaced_names(part))]
+
+
+def _spaced_names(text: str) -> list[str]:
+    from mgproblems.model.objectives import is_built_in
+
+    names: list[str] = []
+    for word in text.split():
+        is_of_owner = names and "@" in names[-1] and not (is_built_in(word) or "@" in word or ":" in word)
+        names.append(f"{names.pop()} {word}" if is_of_owner else word)
+    return names
 
 
 def read_pairs(flag: str, pairs: list[str] | None) -> dict[str, Any]:

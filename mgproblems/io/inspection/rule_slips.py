@@ -6,6 +6,7 @@ import numpy as np
 
 from mgproblems.model import DataSheet, Limit, Microgrid
 from mgproblems.model.devices import by_kind, in_role
+from mgproblems.model.limits import ranges_kw
 from mgproblems.model.periods import period_spans
 from mgproblems.model.rules import RULE_TABLES
 
@@ -30,19 +31,21 @@ def rule_slips(microgrid: Microgrid) -> Iterator[str]:
 
 
 def _limit_slips(microgrid: Microgrid, limit: Limit) -> Iterator[str]:
-    named = [(kind, each, limit.sum[each.name]) for kind, each in by_kind(microgrid) if limit.sum.get(each.name)]
-    for sign in (1, -1):
-        alike = {kind.bus_sign(device): device.name for kind, device, weight in named if sign * weight > 0}
-        if 1 in alike and -1 in alike:
-            yield (
-                f"Limit {limit.name!r} adds what {alike[1]!r} gives to what {alike[-1]!r} draws; "
-                "for the flow in a shared cable, give their weights opposite signs."
-            )
-            return
-    ranges_kw = [(weight, kind.range_kw(device, microgrid)) for kind, device, weight in named]
-    if microgrid.grid:
-        ranges_kw.append((limit.sum.get("grid", 0.0), (-microgrid.grid.max_export_kw, microgrid.grid.max_import_kw)))
-    ends_kw = np.array([[weight * microgrid.each_step(end) for end in ends] for weight, ends in ranges_kw])
+    network, weights = microgrid.network, microgrid.limit_weights(limit)
+    alike: dict[tuple[str, bool], dict[bool, str]] = {}
+    for row, (kind, device) in enumerate(by_kind(microgrid)):
+        if weights[row] and kind.role != "link":
+            port = network.ports[row][0]
+            names = alike.setdefault((port.bus, weights[row] > 0), {})
+            names[bool(np.max(port.forward) > 0)] = device.name
+            if len(names) == 2:
+                yield (
+                    f"Limit {limit.name!r} adds what {names[True]!r} gives to what {names[False]!r} draws; "
+                    "for the flow in a shared cable, give their weights opposite signs."
+                )
+                return
+    weighted = [(weight, ends) for weight, ends in zip(weights, ranges_kw(microgrid), strict=True) if weight]
+    ends_kw = np.array([[weight * microgrid.each_step(end) for end in ends] for weight, ends in weighted])
     lowest_kw, highest_kw = ends_kw.min(axis=1).sum(axis=0).min(), ends_kw.max(axis=1).sum(axis=0).max()
     span_h = max(span.stop - span.start for span in period_spans(microgrid, limit.period)) * microgrid.step_h
     period_h = {"day": 24, "month": _MONTH_H}.get(limit.period, span_h)
@@ -60,10 +63,9 @@ def _limit_slips(microgrid: Microgrid, limit: Limit) -> Iterator[str]:
 
 
 def _charge_slips(microgrid: Microgrid) -> Iterator[str]:
-    if not (grid := microgrid.grid):
-        return
-    price = np.abs(grid.buy_price_per_kwh).max()
+    grids = [grid for grid in microgrid.network.grids if microgrid.network.buses[grid.bus].is_power]
     for charge in microgrid.demand_charges:
+        price = np.abs([grid.buy_price_per_kwh for grid in grids]).max()
         if charge.period == "horizon" and microgrid.steps * microgrid.step_h > _MONTH_H + 1:
             yield f'Demand charge {charge.name!r} is paid once in the whole horizon; if monthly, add period = "month".'
         if charge.price_per_kw > _YEAR_H * price > 0:
@@ -71,7 +73,7 @@ def _charge_slips(microgrid: Microgrid) -> Iterator[str]:
                 f"Demand charge {charge.name!r} costs {charge.price_per_kw:,.6g} per kW, more than a kW drawn for a "
                 "whole year; if that is per MW, divide it by 1000."
             )
-        if charge.reached_kw > grid.max_import_kw.max() > 0:
+        if charge.reached_kw > np.max(sum(grid.max_import_kw for grid in grids)) > 0:
             yield (
                 f"Demand charge {charge.name!r} has reached_kw = {charge.reached_kw:,.6g}, above max_import_kw, so its "
                 "first period costs nothing; check that it is in kW."
@@ -154,10 +156,4 @@ def _heat_slips(microgrid: Microgrid) -> Iterator[str]:
             yield (
                 f"Heater {heater.name!r} emits {heater.emissions_kg_per_kwh:,.4g} kg per kWh, and a gas boiler about "
                 "0.2; if that is in grams, divide it by 1000."
-            )
-    for tank in in_role(microgrid, "heat_storage"):
-        if tank.self_discharge_per_h > 0.3:
-            yield (
-                f"Heat store {tank.name!r} loses {tank.self_discharge_per_h:.0%} of its heat each hour; "
-                "give self_discharge_per_h as a share, such as 0.005 for 0.5%."
             )

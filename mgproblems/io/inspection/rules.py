@@ -16,15 +16,16 @@ def describe_rules(microgrid: Microgrid) -> list[str]:
     lines += [f"Demand charge {charge.name}: {_charge(microgrid, charge)}" for charge in microgrid.demand_charges]
     if microgrid.reserve:
         duration_h = microgrid.reserve.duration_h or microgrid.step_h
-        lines.append(f"Reserve: {_amount(reserve_kw(microgrid))} kW, which a battery must keep up for {duration_h:g} h")
+        lines.append(f"Reserve: {amount(reserve_kw(microgrid))} kW, which a battery must keep up for {duration_h:g} h")
     for name, cap in microgrid.caps.items():
         objective = objective_of(name)
-        bound = f"at {'least' if objective.is_maximised else 'most'} {_amount(cap)} {objective.unit}".rstrip()
+        value = "its optimum without the other owners" if cap == "alone" else f"{amount(cap)} {objective.unit}".rstrip()
+        bound = f"at {'least' if objective.is_maximised else 'most'} {value}"
         lines.append(f"Cap: {name} is {bound} over the horizon, or over a whole run of operate")
     if microgrid.losses:
         max_kw = np.array([[unit.max_kw] for unit in microgrid.generators])
         lost_kw = microgrid.losses.lost_kw(max_kw)[0]
-        lines.append(f"Losses: {_amount(lost_kw)} kW ({lost_kw / max_kw.sum():.2%}) with every generator at max_kw")
+        lines.append(f"Losses: {amount(lost_kw)} kW ({lost_kw / max_kw.sum():.2%}) with every generator at max_kw")
     counts = [f"{unit.name} has {len(valve_points_kw(unit))}" for unit in microgrid.generators if unit.valve_point]
     return lines + [f"Valve points from min_kw to max_kw: {', '.join(counts)}"] * bool(counts)
 
@@ -64,8 +65,10 @@ def _counted(microgrid: Microgrid, rule: Limit | DemandCharge) -> str:
 
 def _between(least: Array | float | None, most: Array | float | None) -> str:
     bounds = (("at least", least), ("at most", most))
-    return " and ".join(f"{word} {_amount(value)}" for word, value in bounds if value is not None)
+    return " and ".join(f"{word} {amount(value)}" for word, value in bounds if value is not None)
 
 
-def _amount(value: Array | float) -> str:
-    return f"{np.min(value):,.6g}" + f" to {np.max(value):,.6g}" * bool(np.ptp(value))
+def amount(value: Array | float, digits: int = 6) -> str:
+    """Return a number, or the range of a series."""
+    ends = (f"{float(f'{end:.{digits}g}'):,.6g}" for end in (np.min(value), np.max(value)))
+    return " to ".join(dict.fromkeys(ends))

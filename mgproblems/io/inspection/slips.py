@@ -5,15 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mgproblems.io.inspection.network_slips import network_slips
 from mgproblems.io.inspection.rule_slips import rule_slips
 from mgproblems.io.tables.times.daylight import middle_of_daylight_h
-from mgproblems.model import Microgrid
+from mgproblems.model import Grid, Microgrid
 from mgproblems.model.devices import by_kind, in_role
+from mgproblems.model.devices.kind import STORES
 from mgproblems.model.horizon import DAY_H
-from mgproblems.model.limits import profile_kw
+from mgproblems.model.limits import most_flows_kw, profile_kw
 from mgproblems.model.series import Array
 
-_LIMIT_KEYS = ("max_import_kw", "max_export_kw")
 _HOURLY_RATIO = 100  # A battery that fills in 36 s, or takes 100 h.
 _PRICE_RATIO = 50
 _SOLAR_NAME = re.compile(r"pv|sol|sun|sonne|roof|panel", re.I)
@@ -23,32 +24,40 @@ _EARLIEST_NOON_H, _LATEST_NOON_H = 9, 16.5
 
 def likely_slips(microgrid: Microgrid) -> list[str]:
     """Return a sentence, with its remedy, for each valid value that is probably not what was meant."""
-    checks = (_size_slips, _series_slips, _job_slips, _battery_slips, _price_slips, _weather_slips, _sun_slips)
-    return [slip for check in (*checks, rule_slips) for slip in check(microgrid)]
+    checks = (_size_slips, _series_slips, _job_slips, _store_slips, _price_slips, _weather_slips, _sun_slips)
+    return [slip for check in (*checks, rule_slips, network_slips) for slip in check(microgrid)]
 
 
 def _size_slips(microgrid: Microgrid) -> Iterator[str]:
-    demand_kw = profile_kw(microgrid, "demand").max()
-    plant_kw = sum(unit.max_kw for unit in in_role(microgrid, "dispatchable"))
-    plant_kw += sum(np.max(battery.max_discharge_kw) for battery in in_role(microgrid, "storage"))
-    renewable_kw = sum(plant.available_kw.max() for plant in in_role(microgrid, "renewable"))
-    import_kw, export_kw = (getattr(microgrid.grid, key).max() if microgrid.grid else 0.0 for key in _LIMIT_KEYS)
-    supply_kw = plant_kw + renewable_kw + import_kw
+    for bus in microgrid.network.buses:
+        yield from _bus_size_slips(microgrid, bus)
+
+
+def _bus_size_slips(microgrid: Microgrid, bus: str) -> Iterator[str]:
+    units, batteries, plants = (
+        [device for device in in_role(microgrid, role) if device.bus == bus]
+        for role in ("dispatchable", "storage", "renewable")
+    )
+    demand_kw = profile_kw(microgrid, "demand", bus).max()
+    if not (demand_kw or plants):
+        return
+    use_kw, supply_kw = (flow_kw.max() for flow_kw in most_flows_kw(microgrid, bus))
+    plant_kw = sum(unit.max_kw for unit in units) + sum(np.max(battery.max_discharge_kw) for battery in batteries)
+    own_kw = plant_kw or sum(plant.available_kw.max() for plant in plants)
+    is_linked = any(bus in (link.from_bus, link.to_bus) for link in microgrid.links)
+    load = f"The load on {bus!r}" if microgrid.network.is_declared else "The load"
     if demand_kw > 10 * supply_kw > 0:
         yield (
-            f"The load peaks at {demand_kw:,.6g} kW, {demand_kw / supply_kw:,.0f} times all the supply "
+            f"{load} peaks at {demand_kw:,.6g} kW, {demand_kw / supply_kw:,.0f} times all the supply "
             f'({supply_kw:,.6g} kW); if it is in W, add unit = "W" to its column.'
         )
     # A grid's limit is often a large number that stands for none, so it does not count here.
-    elif 0 < 200 * demand_kw < (own_kw := plant_kw or renewable_kw):
+    elif 0 < 200 * demand_kw < own_kw and not is_linked:
         yield (
-            f"The load peaks at {demand_kw:,.6g} kW, against {own_kw:,.6g} kW of plant; "
+            f"{load} peaks at {demand_kw:,.6g} kW, against {own_kw:,.6g} kW of plant; "
             'if it is in MW, add unit = "MW" to its column, and check that the plant is in kW.'
         )
-    use_kw = demand_kw + export_kw + sum(np.max(battery.max_charge_kw) for battery in in_role(microgrid, "storage"))
-    drawing = by_kind(microgrid, "scheduled", "heating")
-    use_kw += sum(-kind.bus_sign(each) * np.max(kind.range_kw(each, microgrid)[1]) for kind, each in drawing)
-    for plant in in_role(microgrid, "renewable"):
+    for plant in plants:
         peak_kw = plant.available_kw.max()
         if peak_kw > 50 * use_kw > 0:
             yield (
@@ -76,7 +85,7 @@ def _series_slips(microgrid: Microgrid) -> Iterator[str]:
                 f"usually {_usual(power_kw):,.6g} kW; check that value, or set valid and fill for its column."
             )
     for unit in in_role(microgrid, "dispatchable"):
-        if not (unit.fuel_cost_per_h_at(unit.max_kw) or unit.cost_per_kwh or unit.depreciation):
+        if not (unit.fuel_cost_per_h_at(unit.max_kw) or np.any(unit.cost_per_kwh) or unit.depreciation):
             yield f"Generator {unit.name!r} runs at no cost; if it burns fuel, add fuel_cost_per_h."
 
 
@@ -90,48 +99,73 @@ def _job_slips(microgrid: Microgrid) -> Iterator[str]:
             )
 
 
-def _battery_slips(microgrid: Microgrid) -> Iterator[str]:
-    for battery in in_role(microgrid, "storage"):
-        least, most = np.min(battery.min_soc), np.max(battery.max_soc)
-        if not least <= battery.initial_soc <= most:
+def _store_slips(microgrid: Microgrid) -> Iterator[str]:
+    for kind, store in by_kind(microgrid, *STORES):
+        named, least, most = f"{kind.noun.capitalize()} {store.name!r}", np.min(store.min_soc), np.max(store.max_soc)
+        if not least <= store.initial_soc <= most:
             yield (
-                f"Battery {battery.name!r} starts at initial_soc = {battery.initial_soc:g}, outside its limits of "
+                f"{named} starts at initial_soc = {store.initial_soc:g}, outside its limits of "
                 f"{least:g} to {most:g}; the plan brings it back as fast as the site allows."
             )
-        power_kw = max(np.max(battery.max_charge_kw), np.max(battery.max_discharge_kw))
-        if power_kw and not 1 / _HOURLY_RATIO < battery.capacity_kwh / power_kw < 2 * _HOURLY_RATIO:
+        power_kw = max(np.max(store.max_charge_kw), np.max(store.max_discharge_kw))
+        is_usual = not power_kw or 1 / _HOURLY_RATIO < store.capacity_kwh / power_kw < 2 * _HOURLY_RATIO
+        if kind.role == "storage" and not is_usual:  # A tank may well last for a season.
             yield (
-                f"Battery {battery.name!r} holds {battery.capacity_kwh:,.6g} kWh at {power_kw:,.6g} kW, which lasts "
-                f"{battery.capacity_kwh / power_kw:,.3g} h; check that these are kWh and kW."
+                f"{named} holds {store.capacity_kwh:,.6g} kWh at {power_kw:,.6g} kW, which lasts "
+                f"{store.capacity_kwh / power_kw:,.3g} h; check that these are kWh and kW."
             )
-        if min(battery.charge_efficiency, battery.discharge_efficiency) < 0.25:
-            yield f"Battery {battery.name!r} has an efficiency under 0.25; give the share that is kept, not the loss."
+        if min(store.charge_efficiency, store.discharge_efficiency) < 0.25:
+            yield f"{named} has an efficiency under 0.25; give the share that is kept, not the loss."
+        if kind.role != "storage" and store.self_discharge_per_h > 0.3:
+            yield (
+                f"{named} loses {store.self_discharge_per_h:.0%} of its energy each hour; "
+                "give self_discharge_per_h as a share, such as 0.005 for 0.5%."
+            )
 
 
 def _price_slips(microgrid: Microgrid) -> Iterator[str]:
-    if not (grid := microgrid.grid):
+    """The currency is unknown, so a price can only be judged beside another."""
+    network = microgrid.network
+    for grid in network.grids if network.has_grid else ():
+        yield from _grid_slips(microgrid, grid)
+    prices = {grid.name: price for grid in network.grids if (price := _usual(grid.buy_price_per_kwh))}
+    if not prices:
         return
-    # The currency is unknown, so a price can only be judged beside another.
+    cheapest, dearest = (end(prices, key=prices.__getitem__) for end in (min, max))
+    if prices[dearest] > 2 * _PRICE_RATIO * prices[cheapest]:
+        yield (
+            f"The buying price of {dearest!r} is usually {prices[dearest]:,.4g}, but that of {cheapest!r} "
+            f"{prices[cheapest]:.3g}; check that both are per kWh."
+        )
+    for kind, device in by_kind(microgrid, "link", *STORES):
+        for key in ("cost_per_kwh", "price_per_kwh") if kind.role == "link" else ("final_value_per_kwh",):
+            if (value := _usual(np.atleast_1d(getattr(device, key)))) > _PRICE_RATIO * prices[dearest]:
+                yield (
+                    f"{kind.noun.capitalize()} {device.name!r} has {key} = {value:,.4g}, but the "
+                    f"grid's price is usually {prices[dearest]:.3g}; check that both are per kWh."
+                )
+
+
+def _grid_slips(microgrid: Microgrid, grid: Grid) -> Iterator[str]:
+    named = f"grid {grid.name!r}" if microgrid.grids else "grid"
     buy, sell = _usual(grid.buy_price_per_kwh), _usual(grid.sell_price_per_kwh)
-    costs = [float(unit.fuel_cost_per_h_at(unit.max_kw)) / unit.max_kw for unit in in_role(microgrid, "dispatchable")]
+    units = [unit for unit in in_role(microgrid, "dispatchable") if unit.bus == grid.bus]
+    costs = [float(unit.fuel_cost_per_h_at(unit.max_kw)) / unit.max_kw for unit in units]
     if costs and buy > _PRICE_RATIO * max(costs) > 0:
         yield (
-            f"The grid's buying price is usually {buy:,.4g} per kWh, but fuel costs at most {max(costs):.3g}; "
+            f"The buying price of the {named} is usually {buy:,.4g} per kWh, but fuel costs at most {max(costs):.3g}; "
             'if the price is per MWh, add unit = "per MWh" to its column, and if it is in cents, scale = 0.01.'
         )
     elif costs and min(costs) > _PRICE_RATIO * buy > 0:
-        yield f"Fuel costs at least {min(costs):,.4g} per kWh, but the grid {buy:.3g}; check that both are per kWh."
+        yield f"Fuel costs at least {min(costs):,.4g} per kWh, but the {named} {buy:.3g}; check that both are per kWh."
     if buy and sell and not 1 / (4 * _PRICE_RATIO) < sell / buy < _PRICE_RATIO:
-        yield f"The buying price is usually {buy:,.4g} and the selling price {sell:,.4g}; check that both are per kWh."
-    for battery in in_role(microgrid, "storage"):
-        if battery.final_value_per_kwh > _PRICE_RATIO * buy > 0:
-            yield (
-                f"Battery {battery.name!r} has final_value_per_kwh = {battery.final_value_per_kwh:,.4g}, but the "
-                f"grid's price is usually {buy:.3g}; check that both are per kWh."
-            )
+        yield (
+            f"The buying price of the {named} is usually {buy:,.4g} and the selling price {sell:,.4g}; "
+            "check that both are per kWh."
+        )
     if grid.emissions_kg_per_kwh.max() > 5:
         yield (
-            f"The grid emits up to {grid.emissions_kg_per_kwh.max():,.4g} kg per kWh, and coal about 1; "
+            f"The {named} emits up to {grid.emissions_kg_per_kwh.max():,.4g} kg per kWh, and coal about 1; "
             'if that is in grams, divide it by 1000, or add unit = "g/kWh" to its column.'
         )
 
