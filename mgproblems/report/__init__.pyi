@@ -6,6 +6,7 @@ from .interval_plot import plot_interval_fronts as plot_interval_fronts
 from .interval_plot import plot_intervals as plot_intervals
 from .interval_plot import plot_replay as plot_replay
 from .interval_plot import save_intervals as save_intervals
+from .network_plot import plot_network as plot_network
 from .operation_plot import plot_operation as plot_operation
 from .operation_plot import plot_policies as plot_policies
 from .operation_plot import save_comparison as save_comparison

@@ -16,6 +16,7 @@ from mgproblems.io.files.output import PathLike, write_csv, write_text
 from mgproblems.model import InputError, Microgrid
 from mgproblems.report.folders import PREVIOUS_FOLDER, own_files, publish_results
 from mgproblems.report.front_plot import figure_options, plot_front
+from mgproblems.report.network_plot import plot_network
 from mgproblems.report.page import result_page
 from mgproblems.report.record import RECORD_FILE, write_record
 from mgproblems.report.savings_table import SAVINGS_FILE, savings_record
@@ -39,6 +40,7 @@ RESULT_FILES = (
     SAVINGS_FILE,
     "front.png",
     "schedule.png",
+    "network.png",
     PAGE_FILE,
     RECORD_FILE,
 )
@@ -80,7 +82,8 @@ def save_result(
         every = pd.concat([result.schedules[row] for row in saved], keys=saved, names=["solution", "time"])
         write_csv(draft / "schedules.csv", every, index=True)
         _save_front_picture(result, draft)
-        write_text(draft / PAGE_FILE, result_page(result, savings))
+        diagram = _save_diagram(result.microgrid, draft)
+        write_text(draft / PAGE_FILE, result_page(result, savings, diagram))
         chosen = None
         if result.chosen is not None:
             chosen = {"solution": result.chosen, "objectives": result.audit.objectives, "terms": result.audit.terms}
@@ -136,6 +139,15 @@ def _save_front_picture(result: DispatchResult, folder: Path) -> None:
     plain_text(ax.set_title(result.microgrid.name, loc="left"))
     figure.supxlabel(textwrap.fill(result.proof, 15 * round(size[0])), fontsize=8, parse_math=False)
     save_figure(figure, folder / "front.png")
+
+
+def _save_diagram(microgrid: Microgrid, folder: Path) -> bytes:
+    """Draw a network of several buses, and return the picture. A plain site has none."""
+    if microgrid.network.is_single or len(microgrid.network.buses) == 1:
+        return b""
+    plot_network(microgrid, figure=(figure := Figure()))
+    save_figure(figure, folder / "network.png")
+    return (folder / "network.png").read_bytes()
 
 
 def save_failure(

@@ -186,7 +186,8 @@ def _draw_points(
     points = scatter(values, s=30, marker=style["marker"], linewidths=0, label=style["label"], gid=_FRONT, **look)
     points.set_zorder(2 if len(names) == 2 else 4)
     if by_colour and ax.name != "3d":
-        ax.figure.colorbar(points, ax=ax, label=objective_label(names[2]), format=NumberFormatter())
+        bar = ax.figure.colorbar(points, ax=ax, label=objective_label(names[2]), format=NumberFormatter())
+        plain_text(bar.ax.yaxis.label)
     if chosen is not None:
         label = None if "chosen" in ax.get_legend_handles_labels()[1] else "chosen"
         scatter(values[[chosen]], s=240, marker="*", color=VERMILION, edgecolors="white", zorder=5, label=label)

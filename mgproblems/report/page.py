@@ -1,5 +1,6 @@
 """One self-contained web page on which each point of a front shows its schedule and costs."""
 
+import base64
 import html
 import json
 import math
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mgproblems.model import OBJECTIVES, Microgrid
-from mgproblems.model.objectives import COST_TERMS, objective_signs
+from mgproblems.model.objectives import COST_TERMS, TERMS, objective_of, objective_signs
 from mgproblems.model.series import Array
 from mgproblems.report.bands import Band, schedule_panels
 from mgproblems.report.periods import by_period, choose_periods
@@ -25,10 +26,11 @@ if TYPE_CHECKING:
     from mgproblems.operation import Savings
 
 _MOST_STEPS_SHOWN = 700
+_DIAGRAM = '<h2>Network</h2><img id="network" alt="The buses, devices and links" src="data:image/png;base64,{}">'
 _TERM_LABELS = {"start_stop": "Starts and stops", "grid": "Grid, less sales", "stored_value": "Fall in stored value"}
 
 
-def result_page(result: DispatchResult, savings: "Savings | None" = None) -> str:
+def result_page(result: DispatchResult, savings: "Savings | None" = None, diagram_png: bytes = b"") -> str:
     """Return the page's HTML. It loads nothing, and users' names reach it only as text."""
     files = resources.files("mgproblems.report") / "page_parts"
     described = _describe(result) | {"savings": savings and _describe_savings(result.microgrid, savings)}
@@ -37,6 +39,7 @@ def result_page(result: DispatchResult, savings: "Savings | None" = None) -> str
     parts = {
         "title": html.escape(result.microgrid.name),
         "notices": "".join(f"<li>{html.escape(notice)}</li>" for notice in notices_of(result.microgrid)),
+        "network": _DIAGRAM.format(base64.b64encode(diagram_png).decode()) if diagram_png else "",
         "data": data,
         "style": (files / "page.css").read_text(encoding="utf-8"),
         "script": (files / "page.js").read_text(encoding="utf-8"),
@@ -101,8 +104,9 @@ def _describe_savings(microgrid: Microgrid, savings: "Savings") -> dict[str, Any
 
 
 def _terms(result: DispatchResult) -> pd.DataFrame:
-    """Return the cost terms that any solution has, their total, and the other quantities."""
-    terms = pd.DataFrame([audit.terms for audit in result.audits])
+    """Return the cost terms that any solution has, their total, the other quantities, and each owner's cost."""
+    every = pd.DataFrame([audit.terms for audit in result.audits])
+    terms = every[list(TERMS)]
     costs = terms[list(COST_TERMS)]
     table = pd.concat([costs, costs.sum(axis=1).rename("total_cost"), terms.drop(columns=costs.columns)], axis=1)
     table = table.loc[:, (table.abs().max() > 1e-9) | (table.columns == "total_cost")]
@@ -112,7 +116,13 @@ def _terms(result: DispatchResult) -> pd.DataFrame:
             return objective_label(term)
         return _TERM_LABELS.get(term, term.replace("_", " ").capitalize())
 
-    return table.rename(columns=label)
+    table, owners = table.rename(columns=label), result.microgrid.owners
+    of_owners = {}
+    for owner in owners if len(owners) > 1 else ():
+        of_owners[objective_label(f"cost@{owner}")] = every[list(objective_of(f"cost@{owner}").terms)].sum(axis=1)
+        if every[f"trade@{owner}"].any():
+            of_owners[f"Paid by {owner} to other owners"] = every[f"trade@{owner}"]
+    return pd.concat([table, pd.DataFrame(of_owners, index=table.index)], axis=1)
 
 
 def _rounded(values: Array) -> tuple[float, ...]:

@@ -8,13 +8,11 @@ from numpy.typing import NDArray
 
 from mgproblems.model import Microgrid
 from mgproblems.model.series import Array
-from mgproblems.report.bands import Band, Panel
+from mgproblems.report.bands import MAIN_LABEL, Band, Panel
 from mgproblems.report.style import shade
 
 _LEAST_DAYS = 10
 _MOST_DAYS_BESIDE_MONTHS = 184
-
-_WORDS_FOR_TAKING = {"grid": "export", "losses": "lost"}
 
 
 class Periods(NamedTuple):
@@ -60,12 +58,10 @@ def by_period(panel: Panel, periods: Periods, microgrid: Microgrid) -> Panel:
         given, taken = np.maximum(band.values, 0), np.minimum(band.values, 0)
         stacked += [gathered(band, given)] * bool(given.any())
         if taken.any():
-            other_way = band._replace(
-                label=f"{band.label}, {_WORDS_FOR_TAKING.get(band.label, 'charging')}",
-                colour=shade(band.colour, 0.5),
-            )
+            other_way = band._replace(label=f"{band.label}, {band.taking}", colour=shade(band.colour, 0.5))
             stacked.append(gathered(other_way if given.any() else band, taken))
-    label = panel.label.replace("Power", "Energy").replace("(kW)", f"(kWh a {periods.name})")
+    name = "Energy to the bus" if panel.label == MAIN_LABEL else panel.label.removesuffix(" (kW)")
     # The mean of a limit bounds nothing.
     lines = [gathered(line, line.values) for line in panel.lines if not line.is_limit]
-    return Panel(label if is_energy else panel.label, stacked, lines, panel.limits)
+    label = f"{name} (kWh a {periods.name})" if is_energy else panel.label
+    return panel._replace(label=label, stacked=stacked, lines=lines)

@@ -30,9 +30,10 @@ def plot_schedule(
     axes: Axes | Sequence[Axes] | None = None,
     figure: Figure | None = None,
 ) -> list[Axes]:
-    """Draw a schedule: stacked power, then state of charge, prices, peaks and heat where the site has them.
+    """Draw a schedule: the flows of each bus, and state of charge, prices and peaks where the site has them.
 
-    Supply lies above zero; charging, export, flexible loads, heat pumps and losses below. The line is the demand.
+    Supply lies above zero; charging, export, flexible loads, heat pumps, losses and what links take lie below.
+    The line is the demand. Where the case declares no bus, power comes first and heat last.
     The smallest of many devices share a band, and more than 1,500 steps are shown as the energy of each day or month.
     A schedule that fails the audit is marked as infeasible.
 
@@ -65,7 +66,7 @@ def plot_schedule(
     if not isinstance(microgrid, Microgrid) or not isinstance(schedule, pd.DataFrame):
         raise InputError("Give the result of solve, or a problem or Microgrid and a schedule: problem.schedule(x).")
     panels = schedule_panels(microgrid, schedule_frame(microgrid, schedule_powers(microgrid, schedule)))
-    chosen_axes = _panel_axes(axes, figure, len(panels))
+    chosen_axes = _panel_axes(axes, figure, [panel.height for panel in panels])
     periods = choose_periods(microgrid, _MOST_STEPS_DRAWN, has_months=True)
     for ax, panel in zip(chosen_axes, panels, strict=False):
         _draw_panel(styled_axes(ax), by_period(panel, periods, microgrid), microgrid, periods)
@@ -84,20 +85,19 @@ def plot_schedule(
     return chosen_axes
 
 
-def _panel_axes(axes: Axes | Sequence[Axes] | None, figure: Figure | None, count: int) -> list[Axes]:
+def _panel_axes(axes: Axes | Sequence[Axes] | None, figure: Figure | None, heights: list[float]) -> list[Axes]:
     if axes is not None:
         given = list(np.ravel(np.array(axes, dtype=object)))
         if figure is not None or not given or not all(isinstance(ax, Axes) for ax in given):
             raise InputError("Give either axes, as one or more of matplotlib's Axes, or a whole figure as figure.")
-        return given[:count]
+        return given[: len(heights)]
     if figure is None:
         from matplotlib import pyplot as plt
 
         figure = plt.figure()
-    heights = [4.2] + [1.3] * (count - 1)
     figure.set_size_inches(10.5, sum(heights) + 0.8)
     figure.set_layout_engine("constrained")
-    return list(figure.subplots(count, sharex=True, squeeze=False, height_ratios=heights)[:, 0])
+    return list(figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0])
 
 
 def _draw_panel(ax: Axes, panel: Panel, microgrid: Microgrid, periods: Periods) -> None:
@@ -131,10 +131,10 @@ def _draw_panel(ax: Axes, panel: Panel, microgrid: Microgrid, periods: Periods) 
         handles.insert(0, artist)
     if panel.stacked:
         ax.axhline(0, color=INK, linewidth=0.6)
-    ax.set_ylabel(panel.label)
+    plain_text(ax.set_ylabel(panel.label), max(24, round(12 * panel.height)))
     ax.set_ylim(*panel.limits or ax.get_ylim())
     ax.yaxis.set_major_formatter(NumberFormatter())
-    columns = math.ceil(len(handles) / _MOST_LEGEND_ROWS)
+    columns = math.ceil(len(handles) / _MOST_LEGEND_ROWS) or 1
     plain_legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns, borderpad=0, labelspacing=0.3)
 
 

@@ -103,7 +103,7 @@ const ranges = data.solutions[0].panels.map(
 
 function drawPanel(panel, number, isLast) {
   const row = add(byId("schedule"), "div", { class: "panel" });
-  const bottom = number ? 115 : 340;
+  const bottom = Math.round(14 + 77.6 * panel.height);
   const svg = add(row, "svg", { height: bottom + (isLast ? 40 : 12), role: "img", "aria-label": panel.label });
   const legend = add(row, "ul", { class: "legend" });
   const width = svg.getBoundingClientRect().width;
@@ -169,7 +169,8 @@ function drawSchedule(solution) {
       steps: ` Values are means over ${tickText(data.stepMinutes)} minutes.`,
       day: " Values are each day's energy, or its mean charge and price.",
     }[data.period] ?? "";
-    const guide = "Supply lies above zero; charging, export and flexible loads below. Point at a step to read it.";
+    const below = byId("network") ? "charging, export, jobs and what links take" : "charging, export and flexible loads";
+    const guide = `Supply lies above zero; ${below} below. Point at a step to read it.`;
     byId("reading").textContent = (isInside ? `The step from ${data.times[step]}.` : guide) + means;
   }
   for (const { svg, stepAt } of charts) {
