@@ -14,13 +14,6 @@ UNCHECKED = ("test_public_names.py", "test_test_suite.py")
 INNER = {
     # The command line itself, without a process for each command.
     "mgproblems.cli.app": {"command_line.py"},
-    # The manual shows it under this path.
-    "mgproblems.suite.generated": {
-        "algorithms/test_dispatch_search.py",
-        "exact/test_matheuristic.py",
-        "solving/test_sites_with_rules.py",
-        "suite/test_examples.py",
-    },
     # Compiling: toy kernels, a damaged cache, the second process and a stray index.
     "mgproblems.runtime.compilation": {"operators/test_compilation.py"},
     "mgproblems.runtime.kernel_cache": {"operators/test_kernel_files.py"},

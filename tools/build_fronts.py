@@ -2,8 +2,8 @@
 
 Usage: ``python tools/build_fronts.py [NAME ...]`` for all cases or some; ``--table`` prints the table alone.
 
-The papers' fronts are solved anew by the MILP. No setting depends on the clock. Another version of the solver may give
-other points, within the gaps.
+The papers' and the networks' fronts are solved anew by the MILP. No setting depends on the clock. Another version of
+the solver may give other points, within the gaps.
 
 The others keep their stored schedules and bounds, and gain what more runs of ``solve``, a file, or the MILP find.
 """
@@ -19,8 +19,10 @@ import numpy as np
 from best_known import Archive, write_front
 
 from mgproblems.exact import exact_front
+from mgproblems.io import load_case
 from mgproblems.model import Microgrid
-from mgproblems.suite import get_problem, list_problems
+from mgproblems.model.variants import with_aims
+from mgproblems.suite import case_path, get_problem, list_problems
 from mgproblems.suite.fronts import FORMAT, find_reference
 
 
@@ -32,7 +34,7 @@ class Recipe(NamedTuple):
     objectives: tuple[str, ...] | None = None
 
     def microgrid(self) -> Microgrid:
-        return get_problem(self.case, objectives=self.objectives).microgrid
+        return with_aims(load_case(case_path(self.case)), self.objectives, None)
 
 
 RECIPES = {
@@ -44,6 +46,9 @@ RECIPES = {
     "storage": Recipe("storage", 100, 2e-4, 500),
     "dc-fair-income": Recipe("dc-fair", 1, 1e-4, 500, ("net_income",)),
     "dc-fair-income-emissions": Recipe("dc-fair", 100, 1e-3, 100, ("net_income", "emissions")),
+    "linked": Recipe("linked", 100, 1e-3, 100),
+    "hydrogen": Recipe("hydrogen", 60, 5e-4, 300),
+    "cooling": Recipe("cooling", 100, 2e-4, 500),
 }
 SEARCHED = [*list_problems("standard"), *list_problems("hard")]
 
@@ -112,7 +117,7 @@ def table() -> str:
 def read_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join([*RECIPES, *SEARCHED]))
-    parser.add_argument("--threads", type=int, help="for the papers' cases")
+    parser.add_argument("--threads", type=int, help="for the families papers and networks")
     parser.add_argument("--table", action="store_true")
     group = parser.add_argument_group("for the families standard and hard")
     group.add_argument("--seeds", type=int, default=3, help="how many runs of solve")

@@ -38,6 +38,7 @@ FAMILIES = {
     "papers": tuple(_PAPERS),
     "standard": ("uc-10", "uc-20", "uc-40", "uc-100", "eed-30", "deed-5", "deed-10"),
     "hard": ("ramps-1", "fleet-1", "diesels-1", "jobs-1"),
+    "networks": ("linked", "hydrogen", "cooling"),
 }
 _BUILT_IN = [name for names in FAMILIES.values() for name in names]
 _KNEE_PROBLEMS = {"do2dk": DO2DK, "deb2dk": DEB2DK, "deb3dk": DEB3DK}
@@ -62,8 +63,9 @@ def list_problems(family: str | None = None) -> list[str]:
     Parameters
     ----------
     family
-        ``"papers"`` has the five papers' microgrids, ``"standard"`` the field's standard test systems, and ``"hard"``
-        invented sites that are hard for a search. Default: all three, in that order.
+        ``"papers"`` has the five papers' microgrids, ``"standard"`` the field's standard test systems, ``"hard"``
+        invented sites that are hard for a search, and ``"networks"`` ones with several buses. Default: all, in that
+        order.
 
     Returns
     -------

@@ -36,6 +36,16 @@ def generate_site(
     The trait ``"rules"`` draws a mix of vehicles, a heat pump with a boiler and a tank, a shared inverter, data sheets,
     an outage, a reserve, shaped jobs, a demand charge, and a fuel stock or a cap. Its second objective may be
     ``peak_import``. On its own it is sized to be feasible.
+
+    Three traits make a network. ``"linked"`` adds the neighbours ``east`` and ``west``, with tie-lines and prices
+    between their owners. ``"hydrogen"`` makes an island with an electrolyser, a tank and a fuel cell. ``"cooling"``
+    adds gas, heat and cold, with a turbine, a boiler, two chillers and two stores.
+
+    Examples
+    --------
+    >>> from mgproblems.suite import generate_site
+    >>> generate_site(1, traits="linked").owners
+    ('main', 'east', 'west')
     """
     chosen = _read_traits(traits)
     sizes = {key: size for name in chosen for key, size in TRAITS[name][1].items()}
@@ -83,6 +93,8 @@ def generate_site(
     )
     for name in chosen:
         TRAITS[name][0](site, peak_kw, rng)
+    if site.get("grids") and site["grid"]:
+        site |= {"grid": None, "grids": [site["grid"], *site["grids"]]}
     return Microgrid(**site)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from mgproblems.io import load_case
 from mgproblems.io.files.output import PathLike
+from mgproblems.io.inspection.network import describe_connection
 from mgproblems.model import InputError, Microgrid
 from mgproblems.suite.catalogue import FAMILIES, case_path, list_problems
 from mgproblems.suite.fronts import StoredReference, find_reference
@@ -23,7 +24,7 @@ _SOURCES = {
     "eed": "Abido 2006",
     "deed-5": "Basu 2006",
     "deed-10": "Basu 2008",
-    **dict.fromkeys(FAMILIES["hard"], "invented"),
+    **dict.fromkeys(FAMILIES["hard"] + FAMILIES["networks"], "invented"),
 }
 
 
@@ -42,7 +43,7 @@ def describe_problems(family: str | None = None) -> pd.DataFrame:
             "step_minutes": site.step_minutes,
             "devices": len(site.devices),
             "generators": len(site.generators),
-            "connection": "grid-tied" if site.grid else "islanded",
+            "connection": describe_connection(site),
             "objectives": ", ".join(site.objectives),
             "source": _SOURCES.get(name) or _SOURCES[name.partition("-")[0]],
             "reference": reference.kind if reference else "none",

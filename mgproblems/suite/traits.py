@@ -5,9 +5,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from mgproblems.suite.network_traits import add_cooling, add_hydrogen, add_neighbours
 from mgproblems.suite.rule_trait import add_rules
 
 Keys: TypeAlias = dict[str, Any]
+
+_SMALL = {"step_minutes": 60, "n_generators": 2, "n_batteries": 1}
 
 
 def _diesels(site: Keys, peak_kw: float, rng: np.random.Generator) -> None:
@@ -78,6 +81,9 @@ TRAITS: dict[str, tuple[Callable[[Keys, float, np.random.Generator], None], dict
     "fleet": (_fleet, {"step_minutes": 60, "n_generators": 16}),
     "tight": (_tight, {"step_minutes": 60, "n_generators": 5}),
     "jobs": (_jobs, {"step_minutes": 60, "n_flexible_loads": 20}),
+    "hydrogen": (add_hydrogen, _SMALL),
+    "cooling": (add_cooling, _SMALL | {"n_generators": 1}),
+    "linked": (add_neighbours, _SMALL),
     "rules": (add_rules, {}),
 }
 """In the order in which they apply: each trait's rewriting, and the sizes that it has unless they are given."""

@@ -8,7 +8,7 @@ from pymoo.optimize import minimize
 from algorithms import DispatchSearch
 from mgproblems import DispatchProblem, get_problem, list_problems
 from mgproblems.indicators import hypervolume_ratio
-from mgproblems.suite.generated import generate_site
+from mgproblems.suite import generate_site
 
 
 class Watched(DispatchProblem):

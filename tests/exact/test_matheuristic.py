@@ -18,7 +18,7 @@ from algorithms import DispatchSearch
 from mgproblems import DispatchProblem, InputError, audit, get_problem, solve
 from mgproblems.exact import exact_front, exact_schedule, front_solver, relaxed
 from mgproblems.indicators import hypervolume_ratio
-from mgproblems.suite.generated import generate_site
+from mgproblems.suite import generate_site
 
 HARD = Path(__file__).parents[2] / "configs" / "sites" / "hard"
 

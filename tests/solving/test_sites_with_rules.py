@@ -8,7 +8,7 @@ from random_cases import objective_signs, random_genes
 from random_rules import ruled_microgrid
 
 from mgproblems import DispatchProblem, exact_schedule, get_problem, solve
-from mgproblems.suite.generated import generate_site
+from mgproblems.suite import generate_site
 
 
 def test_genes_can_stand_for_the_optimum_and_none_beat_its_bound():

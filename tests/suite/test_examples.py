@@ -6,8 +6,7 @@ import pytest
 from mgproblems.exact import exact_schedule
 from mgproblems.io import likely_slips, load_case
 from mgproblems.study import load_study
-from mgproblems.suite import case_path, copy_case
-from mgproblems.suite.generated import generate_site
+from mgproblems.suite import case_path, copy_case, generate_site
 
 
 def changed(site, field, name, **keys):

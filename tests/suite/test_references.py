@@ -20,7 +20,7 @@ HARD = ["ramps-1", "fleet-1", "diesels-1", "jobs-1"]
 
 
 def test_the_families_share_out_the_names():
-    assert list_problems() == [*list_problems("papers"), *list_problems("Standard"), *HARD]
+    assert list_problems() == [*list_problems("papers"), *list_problems("Standard"), *HARD, *list_problems("networks")]
     with pytest.raises(InputError, match="did you mean 'standard'"):
         list_problems("standrad")
 
