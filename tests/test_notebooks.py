@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
-NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
+NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"), key=lambda path: int(path.name.partition("-")[0]))
 MACHINE_PATH = re.compile(r"(?<![\w.<])/(home|Users|root|tmp|var|opt|usr|mnt|work)/|\b[A-Z]:\\|site-packages")
 MOST_BYTES = 500_000  # leaves room for pictures as Jupyter stores them, in full colour
 

@@ -75,7 +75,6 @@ def schedule_panels(microgrid: Microgrid, frame: pd.DataFrame) -> list[Panel]:
         others.append(_peaks(microgrid, network.import_kw(power_kw, owner), owner))
     if not network.is_declared:
         return [buses[0], *others, *buses[1:]]
-    # The legend sets the height. It is the case's, so that it does not move between solutions.
     others = [each._replace(height=max(each.height, _INCHES_PER_LABEL * len(each.lines))) for each in others]
     return buses + others
 
@@ -122,7 +121,7 @@ def _prices(microgrid: Microgrid) -> list[Band]:
     lines = []
     for ((word, price_bytes), names), colour in zip(alike.items(), itertools.cycle(_PRICE_COLOURS)):
         whose = ", ".join(names) if len(names) < 3 else f"{names[0]} and {len(names) - 1} more"
-        label = word if word != "trade" and len(network.grids) == 1 else f"{word}: {whose}"
+        label = word if word != "trade" and len(network.grids) == 1 and not network.is_declared else f"{word}: {whose}"
         lines.append(Band(label, colour, np.frombuffer(price_bytes), word))
     return lines
 

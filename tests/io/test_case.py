@@ -45,7 +45,7 @@ def test_a_clean_case_imports_nothing_heavy():
         ("format = 1", "format = 1\nsteps = 3", r"steps = 3 is outside \[horizon\]"),
         ("[[battery]]", "[[batteries]]", "batteries: unknown key; did you mean 'battery'"),
         ("[[battery]]", "[battery]", r"\[\[battery\]\]"),
-        ("[grid]", "[[grid]]", "single brackets"),
+        ("[horizon]", "[[horizon]]", "single brackets"),
         ("series =", "serie =", "horizon, serie = 'harbour.csv': unknown key; did you mean 'series'"),
         ('"harbour.csv"', '"harbor.csv"', "harbor.csv: no such file; did you mean 'harbour.csv'"),
         ('"harbour.csv"', r'"data\harbour.csv"', "line 7.*write / instead"),

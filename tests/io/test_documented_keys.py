@@ -42,5 +42,13 @@ def test_every_recipe_is_a_valid_piece_of_a_case(tmp_path):
     assert len(recipes) > 10
 
 
+def test_the_network_of_the_manual_extends_the_first_case(tmp_path):
+    pages = [(DOCS / page).read_text(encoding="utf-8") for page in ("case-format.md", "networks.md")]
+    (tmp_path / "case.toml").write_text("".join(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1] for page in pages))
+    (tmp_path / "meter.csv").write_text("time,town_kw\n2025-06-04 00:00,50\n2025-06-04 01:00,60\n")
+    site = load_case(tmp_path / "case.toml")
+    assert (list(site.network.buses), likely_slips(site)) == (["main", "h2"], [])
+
+
 def test_data_files():
     assert set(TableOptions.model_fields) <= words_in_code("data-files.md")

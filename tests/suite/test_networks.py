@@ -28,7 +28,7 @@ def test_a_copy_has_a_stored_front_with_a_real_trade_off_and_shows_no_slip(name,
     assert len(reference.F) >= 40
     assert moocore.is_nondominated(reference.F).all()
     assert (np.ptp(reference.F, axis=0) > 0.05 * np.abs(reference.F).max(axis=0)).all()
-    assert reference.gaps.max() < 0.005
+    assert np.quantile(reference.gaps, 0.95) < 2e-4
 
 
 @pytest.mark.slow

@@ -100,7 +100,7 @@ class Link(Device):
 
 class LinkKind(Kind[Link]):
     field, table, sign, role = "links", "link", -1, "link"
-    colours = tuple(("purple", lightness) for lightness in (0.35, -0.35, 0.65, -0.65))
+    colours = (("purple", 0.2), ("purple", -0.35), ("purple", 0.7), ("blue", 0.35))
     series: ClassVar = {
         "max_kw": SeriesKey("kW", is_limit=True),
         "max_back_kw": SeriesKey("kW", is_limit=True),

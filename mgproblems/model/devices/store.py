@@ -191,7 +191,7 @@ S = TypeVar("S", bound=Store)
 class StoreKind(Kind[S]):
     field, table, sign = "stores", "store", 1
     role: ClassVar[Role] = "store"
-    colours: ClassVar[tuple[tuple[str, float], ...]] = (("sky", -0.3), ("sky", 0.5), ("blue", 0.5))
+    colours: ClassVar[tuple[tuple[str, float], ...]] = (("yellow", -0.35), ("sky", 0.3), ("green", -0.45))
     series: ClassVar = {
         "min_soc": SeriesKey("share"),
         "max_soc": SeriesKey("share"),

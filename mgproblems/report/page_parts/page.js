@@ -31,7 +31,8 @@ function scale([low, high], from, to, margin = 0.05) {
   [low, high] = [low - pad, high + pad];
   const place = (value) => from + ((value - low) / (high - low)) * (to - from);
   const rough = (high - low) / Math.max(3, Math.abs(to - from) / 55);
-  const step = [1, 2, 5, 10].map((factor) => factor * 10 ** Math.floor(Math.log10(rough))).find((size) => size >= rough);
+  let step = [1, 2, 5, 10].map((factor) => factor * 10 ** Math.floor(Math.log10(rough))).find((size) => size >= rough);
+  if (Math.floor(high / step) <= Math.ceil(low / step)) step /= 2; // One tick gives no scale.
   place.ticks = [];
   for (let count = Math.ceil(low / step); count * step <= high; count++) place.ticks.push(count * step + 0);
   return place;
