@@ -295,7 +295,8 @@ def _split_date(value: Any) -> tuple[int, int | None, str | None]:
     if parts := _DATE.fullmatch(str(value).strip()):
         with contextlib.suppress(ValueError):
             date = datetime.date(*map(int, parts[1].split("-")))
-            return (date - datetime.date(1970, 1, 1)).days * _DAY_MS, parts[2] and _to_time_ms(parts[2]), parts[3]
+            time_ms = _to_time_ms(parts[2]) if parts[2] else None
+            return (date - datetime.date(1970, 1, 1)).days * _DAY_MS, time_ms, parts[3]
     raise ValueError('give a date of the calendar with its year first, as in "2025-12-25" or "2025-12-25 16:30"')
 
 

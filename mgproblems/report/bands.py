@@ -91,8 +91,8 @@ def _balance(microgrid: Microgrid, bus: str, flows_kw: Mapping[int, Array], sche
     grids = zip((grid for grid in network.grids if grid.bus == bus), itertools.cycle(GRID_COLOURS))
     stacked += [Band(grid.name, colour, by_name[grid.name], "grid", taking="export") for grid, colour in grids]
     loads, plants, drawing = (
-        [device for device in in_role(microgrid, *roles) if device.bus == bus]
-        for roles in (["demand"], ["renewable"], ["scheduled", "heating"])
+        [device for device in devices if device.bus == bus]
+        for devices in (microgrid.loads, microgrid.renewables, in_role(microgrid, "scheduled", "heating"))
     )
     stacked.append(Band("shed load", INK, none_kw + _total(schedule, loads, "shed_kw"), is_hatched=True))
     stacked.append(Band("curtailed", GREEN, none_kw + _total(schedule, plants, "curtailed_kw"), is_hatched=True))
@@ -110,7 +110,8 @@ def _balance(microgrid: Microgrid, bus: str, flows_kw: Mapping[int, Array], sche
 
 def _prices(microgrid: Microgrid) -> list[Band]:
     """Return a line for each price of a grid or a link. Of several, equal ones share a line."""
-    network, prices = microgrid.network, []
+    network = microgrid.network
+    prices: list[tuple[str, str, Array | float]] = []
     for grid in network.grids if network.has_grid else ():
         prices.append(("buy", grid.name, grid.buy_price_per_kwh))
         prices += [("sell", grid.name, grid.sell_price_per_kwh)] * bool(grid.max_export_kw.any())

@@ -87,7 +87,7 @@ def plot_network(case: Any, *, figure: Figure | None = None) -> Axes:
         right = max([left - _LANE, *(arrow.x + _GAP for arrow in arrows if bar in arrow.bars)])
         _draw_bus(ax, -bar * _ROW, right, head, row)
     for arrow in arrows:
-        _draw_arrow(ax, arrow)
+        _draw_arrow(ax, arrow, [heads[bar].colour for bar in arrow.bars])
     return ax
 
 
@@ -187,18 +187,20 @@ def _draw_bus(ax: Axes, y: float, right: float, head: _Label, boxes: list[_Label
         x += box.width + _GAP
 
 
-def _draw_arrow(ax: Axes, arrow: _Arrow) -> None:
+def _draw_arrow(ax: Axes, arrow: _Arrow, bar_colours: list[str]) -> None:
     x, (source, *ends) = arrow.x, (-bar * _ROW for bar in arrow.bars)
     low, high = min(source, *ends) + 0.05, max(source, *ends) - 0.05
     # The white edge parts it from the bars that it only crosses.
     edge = [withStroke(linewidth=6, foreground="white")]
     ax.plot([x, x], [low, high], color=_ARROW_COLOUR, linewidth=1.4, path_effects=edge, solid_capstyle="butt")
+    for y, colour in zip((source, *ends), bar_colours, strict=True):
+        ax.hlines(y, x - 0.07, x + 0.07, color=colour, linewidth=3.5, zorder=2.2)
     heads = [(y, np.sign(source - y)) for y in ends] + [(source, np.sign(ends[0] - source))] * arrow.is_two_way
     for y, side in heads:
         corners = [(x, y + 0.02 * side), (x - 0.055, y + 0.17 * side), (x + 0.055, y + 0.17 * side)]
         ax.add_patch(Polygon(corners, color=_ARROW_COLOUR, linewidth=0, zorder=3))
     if not arrow.is_two_way:
-        ax.plot(x, source, "o", color=_ARROW_COLOUR, markersize=9, markeredgewidth=0)
+        ax.plot(x, source, "o", color=_ARROW_COLOUR, markersize=9, markeredgewidth=0, zorder=3)
     _write(ax, x + 0.08, -(arrow.beside + 0.5) * _ROW, arrow.label, "left")
 
 

@@ -101,7 +101,7 @@ def test_a_choice_may_name_an_owner():
     buses = [{"name": "north", "owner": "Old-Mill Ltd."}, {"name": "south"}]
     site = neighbours(buses=buses, objectives=["cost@Old-Mill Ltd.", "cost@south"])
     result = result_of(site, trade(), trade(tie_kw=[25, 25], cheap_kw=[45, 45], dear_kw=0))
-    assert result.F == pytest.approx(np.array([[3.55, 11.5], [1.5, 8]]))
+    assert pytest.approx(np.array([[3.55, 11.5], [1.5, 8]])) == result.F
     assert result.choose("best:cost@Old-Mill Ltd., cost@south <= 9").chosen == 1
     assert result.summary().index[1] == "least cost of Old-Mill Ltd."
 
