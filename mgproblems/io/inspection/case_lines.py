@@ -20,6 +20,7 @@ from mgproblems.io.tables.terms import terms_of
 from mgproblems.io.tables.times.zones import show_offset
 from mgproblems.io.tables.units.spellings import AIR, EMISSIONS, LIGHT, POWER, PRICE, WIND
 from mgproblems.model.errors import InputError
+from mgproblems.model.series_keys import SERIES_OF_FIELD
 
 MOST_LINES = 40
 _PLACES = {
@@ -166,7 +167,8 @@ def _add_unit(form: dict[str, Any], column: NumberColumn) -> list[str]:
 
 
 def _tried(line: Line, sources: Sources, horizon: Horizon) -> Line:
-    path = ("renewables" if line.is_plant else "loads", "", line.key)
+    fields = [field for field, keys in SERIES_OF_FIELD.items() if line.key in keys]
+    path = ("renewables" if line.is_plant and "renewables" in fields else fields[0], "", line.key)
     slot = Slot({}, line.key, "the line", path, line.form, terms_of(line.form, line.key))
     try:
         series_values(slot, sources, common_span([sources.source_of(slot.columns[0])], horizon, None))
