@@ -36,7 +36,7 @@ def draw(stored: dict[str, StoredReference]) -> Figure:
         look = {"c": values[2], "cmap": COLOUR_MAP} if len(names) == 3 else {"color": BLUE if is_proven else VERMILION}
         ax.scatter(values[0], values[1] if len(names) > 1 else [0], s=6 if len(names) > 1 else 30, linewidths=0, **look)
         third = f"\ncolour: {objective_label(names[2])}" if len(names) == 3 else ""
-        ax.set_title(name + ("" if is_proven else ", best known") + third, fontsize=9, parse_math=False)
+        ax.set_title(name + ("" if is_proven else ", best known") + third, fontsize=8 if third else 9, parse_math=False)
         for axis, objective in zip((ax.xaxis, ax.yaxis), names, strict=False):
             axis.set_label_text(objective_label(objective), fontsize=8, parse_math=False)
             axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 2.5, 5, 10]))

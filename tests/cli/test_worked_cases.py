@@ -26,10 +26,11 @@ def test_a_command_gives_the_answer_worked_out_by_hand(folder, command, tmp_path
         assert outcome.exit_code
         return
     assert outcome.exit_code == 0, words
-    assert pd.read_csv(tmp_path / "out" / "front.csv")["cost"].min() == pytest.approx(expected["cost"], abs=1e-4)
     site = load_case(case)
+    cost = site.objectives[0]  # The site's, or one owner's.
+    assert pd.read_csv(tmp_path / "out" / "front.csv")[cost].min() == pytest.approx(expected["cost"], abs=1e-4)
     schedule = read_schedule(tmp_path / "out" / "schedule.csv", site)
     found = audit(site, schedule)
-    assert found.feasible and found.objectives["cost"] == pytest.approx(expected["cost"], abs=1e-4)
+    assert found.feasible and found.objectives[cost] == pytest.approx(expected["cost"], abs=1e-4)
     for column in set(expected) & set(site.power_columns):
         assert list(schedule[column]) == pytest.approx(expected[column], abs=1e-3)
