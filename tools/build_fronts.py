@@ -46,7 +46,7 @@ RECIPES = {
     "storage": Recipe("storage", 100, 2e-4, 500),
     "dc-fair-income": Recipe("dc-fair", 1, 1e-4, 500, ("net_income",)),
     "dc-fair-income-emissions": Recipe("dc-fair", 100, 1e-3, 100, ("net_income", "emissions")),
-    "linked": Recipe("linked", 100, 2e-4, 2000),
+    "linked": Recipe("linked", 200, 2e-4, 2000),
     "hydrogen": Recipe("hydrogen", 100, 2e-4, 500),
     "cooling": Recipe("cooling", 100, 2e-4, 500),
 }
