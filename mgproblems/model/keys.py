@@ -56,7 +56,8 @@ def _path_of(site: Microgrid, key: str) -> _Path:
     path, part, rest = _owner_of(site, key)
     for name in rest.split(".") if rest else ():
         if isinstance(part, dict):
-            known = list(OBJECTIVES if part is site.caps else part)
+            owned = (f"{each}@{owner}" for each in OBJECTIVES for owner in site.owners)
+            known = [*OBJECTIVES, *owned] if part is site.caps else list(part)
             if name not in known:
                 raise InputError(f"{key}: there is no {name!r}; {suggest(name, known)}")
             path, part = [*path, name], None
@@ -88,10 +89,17 @@ def _owner_of(site: Microgrid, key: str) -> tuple[_Path, Any, str]:
     for kind, device in by_kind(site):
         place: _Path = [kind.field, [each.name for each in getattr(site, kind.field)].index(device.name)]
         owners |= {f"{prefix}{device.name}": (place, device) for prefix in ("", f"{kind.table}.", f"{kind.field}.")}
+    for index, grid in enumerate(site.grids):
+        aliases = [grid.name, f"grid.{grid.name}", f"grids.{grid.name}", *["grid"] * (len(site.grids) == 1)]
+        owners |= dict.fromkeys(aliases, (["grids", index], grid))
     matches = [name for name in owners if f"{key}.".startswith(f"{name}.")]
     head, _, tail = key.partition(".")
     is_network = head in NETWORK_SERIES and tail in NETWORK_SERIES[head]
-    if matches and not is_network:
+    if head == "grid" and site.grids and not matches:
+        raise InputError(
+            f"{key}: begin with the name of one of the grids ({', '.join(each.name for each in site.grids)})."
+        )
+    if matches and not (is_network and not (head == "grid" and site.grids)):
         name = max(matches, key=len)
         return *owners[name], key[len(name) + 1 :]
     for kind in KIND_OF_FIELD.values():
