@@ -196,7 +196,7 @@ class Microgrid(Devices, Horizon, _Purpose):
         self._check_names()
         self._check_devices()
         self._move_heat_devices()
-        check_network(self.network)
+        self._check_network()
         self._check_owners()
         self._check_rules()
         if self.losses:
@@ -206,6 +206,9 @@ class Microgrid(Devices, Horizon, _Purpose):
     def _check_devices(self) -> None:
         for kind, device in by_kind(self):
             kind.check(device, self)
+
+    def _check_network(self) -> None:
+        check_network(self.network)
 
     def _move_heat_devices(self) -> None:
         """A boiler or a tank has one bus, so ``bus`` means its ``heat_bus`` where it names none of power."""

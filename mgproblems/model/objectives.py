@@ -101,6 +101,11 @@ def is_built_in(name: str) -> bool:
     return not isinstance(name, OwnName) and split_owner(name)[0] in OBJECTIVES
 
 
+def is_peak(name: str) -> bool:
+    """Whether a name is ``"peak_import"``, of the site or of an owner: a highest value, where the others are sums."""
+    return is_built_in(name) and split_owner(name)[0] == "peak_import"
+
+
 def objective_signs(names: Sequence[str]) -> Array:
     """Return the factors that turn ``F`` into the objectives' own values, and back."""
     return np.array([objective_of(name).sign for name in names])

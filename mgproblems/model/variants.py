@@ -10,7 +10,6 @@ from mgproblems.model.functions import Chosen, functions_among, loaded, same_cho
 from mgproblems.model.horizon import MOST_STEPS, Horizon
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.rules import limits_among
-from mgproblems.model.series import Array
 
 
 class Excerpt(Microgrid):
@@ -24,6 +23,9 @@ class Excerpt(Microgrid):
                 kind.check(device.map_series(lambda *_: 1.0), own)
             else:
                 kind.check(device, self)
+
+    def _check_network(self) -> None:
+        """A bus may serve nothing but jobs, and a part may have none of them."""
 
 
 def with_aims(site: Microgrid, objectives: Chosen | None, constraints: Chosen | None) -> Microgrid:
@@ -53,6 +55,8 @@ def without_functions(site: Microgrid) -> Microgrid:
 def untimed_window(site: Microgrid, first_step: int, steps: int) -> Microgrid:
     """Return part of the horizon, without the devices whose hours count from its start."""
     timed = [device.name for kind, device in by_kind(site) if kind.is_timed]
+    if timed and site.buses:
+        site = Excerpt.model_construct(None, **dict(site))
     return _window_without(site, first_step, steps, timed)
 
 
@@ -110,10 +114,3 @@ def with_profiles(site: Microgrid, names: Collection[str] | None = None) -> Micr
 def with_storage(site: Microgrid, **changes: Any) -> Microgrid:
     """Return a site with the same keys changed in every store."""
     return site.replace(**changed_devices(site, lambda _, store: store.replace(**changes), "storage"))
-
-
-def with_payments(site: Microgrid, paid_share: Array) -> Microgrid:
-    """Return a site whose demand pays only a share of its tariff in each step, as where load is lost."""
-    return site.replace(
-        **changed_devices(site, lambda _, load: load.replace(tariff_per_kwh=load.tariff_per_kwh * paid_share), "demand")
-    )
