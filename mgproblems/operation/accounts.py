@@ -6,12 +6,13 @@ from typing import NamedTuple, Self
 
 import pandas as pd
 
+from mgproblems.engine.balancing.misses import Miss, bus_misses
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import in_role
 from mgproblems.model.devices.kind import STORES
 from mgproblems.model.errors import listed
-from mgproblems.model.objectives import objective_of
-from mgproblems.operation.figures import key_figures, net_cost
+from mgproblems.model.objectives import objective_of, split_owner
+from mgproblems.operation.figures import key_figures, money_objective, net_cost, shed_of_other_carriers
 from mgproblems.operation.result import Operation
 from mgproblems.operation.savings import NO_BATTERY, PLAN, RULES, Savings
 from mgproblems.operation.stored_energy import Allowance, Ending, StoredEnergy
@@ -19,15 +20,9 @@ from mgproblems.schedules.audit import Audit
 from mgproblems.schedules.frames import schedule_frame, schedule_powers
 
 _IN_WORDS = {RULES: "the rule-based operation", NO_BATTERY: "the site without its batteries"}
-_MISSES = {
-    "lost_load_kwh": "loses {} kWh of load",
-    "lost_heat_kwh": "lacks {} kWh of heat",
-    "surplus_kwh": "has {} kWh that nothing can take",
-    "surplus_heat_kwh": "has {} kWh of heat that nothing can take",
-}
 _UNPRICED = (
     "it leaves the stores otherwise than the plan, and the solver found no schedule to price that; "
-    "allow more time, or give each battery a final_value_per_kwh"
+    "allow more time, or give each store a final_value_per_kwh"
 )
 # Differences below these are not worth a word: an amount that prints as 0.00, and a share of an objective.
 _LEAST_AMOUNT, _LEAST_SHARE = 0.005, 1e-3
@@ -54,7 +49,9 @@ class Account(NamedTuple):
     @classmethod
     def of_run(cls, run: Operation) -> Self:
         summary = run.summary()
-        faults = [words.format(amount(summary[key])) for key, words in _MISSES.items() if summary.get(key)]
+        faults = [
+            _fault(miss, kwh) for column, miss in bus_misses(run.microgrid).items() if (kwh := summary[f"{column}h"])
+        ]
         if broken := run.other_violations:
             faults.append(f"breaks a rule ({broken[0]}{f', and {len(broken) - 1:,} more' * (len(broken) > 1)})")
         return cls.of_plan(run.microgrid, run.schedule, run.audit)._replace(fault=" and ".join(faults))
@@ -62,6 +59,13 @@ class Account(NamedTuple):
     @property
     def ending(self) -> Ending:
         return Ending(self.final_soc, self.net_cost)
+
+
+def _fault(miss: Miss, kwh: float) -> str:
+    if miss.is_lack:
+        return f"{'loses' if miss.what.startswith('load') else 'lacks'} {amount(kwh)} kWh of {miss.what}"
+    what = miss.what.removeprefix("load") if miss.what.startswith("load") else f" of {miss.what}"
+    return f"has {amount(kwh)} kWh{what} that nothing can take"
 
 
 def weigh(site: Microgrid, plan: Account, baselines: Mapping[str, Account | str], stored: StoredEnergy) -> Savings:
@@ -103,14 +107,16 @@ def _gains(site: Microgrid, plan: Account, baseline: Account, saving: float, all
     whole = baseline.net_cost - allowance.worth
     if abs(saving) < _LEAST_AMOUNT:
         words = "costs the same"
-    elif "net_income" not in site.objectives and whole > max(saving, 0):
+    elif money_objective(site) == "cost" and whole > max(saving, 0):
         words += f" ({abs(saving) / whole:.1%})"
     others = {
         (objective.in_words, objective.unit): (plan.objectives[name], baseline.objectives[name])
         for name in site.objectives
-        if (objective := objective_of(name)).shown_unit != "currency"
+        if (objective := objective_of(name)).shown_unit != "currency" or (objective.terms and split_owner(name)[1])
     }
     others["shed load", "kWh"] = plan.figures.get("shed_kwh", 0.0), baseline.figures.get("shed_kwh", 0.0)
+    for name in (load.name for load in shed_of_other_carriers(site)):
+        others[f"shed of {name}", "kWh"] = plan.figures[f"{name}_shed_kwh"], baseline.figures[f"{name}_shed_kwh"]
     changes = [
         f"{amount(own - other)} {unit}".strip() + f" {'more' if own > other else 'less'} {label}"
         for (label, unit), (own, other) in others.items()

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mgproblems.model import InputError, Load, Microgrid
-from mgproblems.model.devices import State, in_role
+from mgproblems.model.devices import in_role
 from mgproblems.model.variants import without_devices
 from mgproblems.operation.accounts import Account, weigh
 from mgproblems.operation.calendar import Calendar
@@ -55,8 +55,7 @@ class Baselines:
 
     @functools.cached_property
     def _stored(self) -> StoredEnergy:
-        site, calendar = self._simulation.site, self._simulation.calendar
-        return StoredEnergy(site, calendar.placed(site, 0, State())[0])
+        return StoredEnergy(self._simulation.site, self._simulation.calendar.all_tasks())
 
     def savings(self, operation: Operation, policy: Policy, progress: Progress | None) -> Savings:
         """Return what a run is worth. ``progress`` hears of the run without batteries, which is the long one."""

@@ -10,10 +10,10 @@ from mgproblems.engine.balancing.tallies import Periods
 from mgproblems.exact.formulation import Formulation, Penalty
 from mgproblems.exact.rows.program import ABSENT, Linear, Program, scaled
 from mgproblems.model import Microgrid
-from mgproblems.model.objectives import objective_of
+from mgproblems.model.objectives import is_peak, objective_of
 from mgproblems.model.series import Array
 from mgproblems.model.variants import without_functions
-from mgproblems.operation.shares import PEAK, without_totals
+from mgproblems.operation.shares import without_totals
 
 _CURVE_TOLERANCE = 1e-3
 
@@ -45,7 +45,7 @@ class Block:
         self.columns, rows = program.variables(len(own.lower), own.lower, own.upper), own.rows()
         program.units[self.columns] = own.units
         program.add_rows(rows._replace(columns=self.columns[rows.columns]))
-        weights = np.array([aim.weights.get(name, 0.0) * (name != PEAK) for name in plain.objectives])
+        weights = np.array([aim.weights.get(name, 0.0) * (not is_peak(name)) for name in plain.objectives])
         cost = self.formulation.cost(self.formulation.goal(weights))
         self.cost: Linear = [(cost * self.weights.sum(), self.columns[: len(cost)])]
         self._is_integer = own.is_integer

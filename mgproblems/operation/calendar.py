@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from mgproblems.engine.balancing.state import state_of
+from mgproblems.engine.balancing.state import complete_state, state_of
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import KINDS, Device, State, by_kind, changed_devices
 from mgproblems.model.devices.kind import Beyond, DeviceState, Kind, Recurrence, Timing
@@ -23,7 +23,7 @@ class Calendar:
     """When each timed device is due.
 
     Its ``site`` is a valid microgrid: each such device has the hours of its first task, or is left out for lack of
-    one. A live site stays as it is, so that its columns do.
+    one. A live site stays as it is, so that its columns do. Its caps are numbers: ``"alone"`` counts every task.
     """
 
     def __init__(self, site: Microgrid, timing: Timing = Timing()) -> None:  # noqa: B008 (a tuple)
@@ -38,6 +38,12 @@ class Calendar:
             for row, (kind, device) in enumerate(by_kind(site))
             if kind.is_timed
         ]
+        if "alone" in site.caps.values():
+            self.site = site.replace(caps=(site.replace(**self.all_tasks()) if self.timed else site).cap_values)
+
+    def all_tasks(self) -> dict[str, Any]:
+        """Return the keywords for ``replace`` that give the site all its timed devices at once."""
+        return self.placed(self.site, 0, complete_state(self.site, State()))[0]
 
     def due(
         self, step: int, steps: int, state: State, beyond: Beyond
@@ -63,7 +69,7 @@ class Calendar:
         The last steps of ``window``, ``beyond`` the planned ones, get only what those before them leave.
         """
         devices, columns = self.due(step, window.steps - beyond.steps, state, beyond)
-        names = {device.name: [device.name] for device in self.site.devices} | {"grid": ["grid"]}
+        names = {name: [name] for name in self.site.network.rows}
         for _, kind, device, _ in self.timed:
             names[device.name] = [task.name for task in devices[kind.field] if columns[task.column] == device.column]
         expected, limits = {limit.name: limit for limit in window.limits}, []

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgproblems.engine.balancing.balancer import BalanceFirst, Balancer, Misses, as_orders
+from mgproblems.engine.balancing.balancer import Balancer, as_orders
 from mgproblems.engine.balancing.guide import Guide
+from mgproblems.engine.balancing.layout import BalanceFirst
 from mgproblems.exact.search import plan_effort
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import State
@@ -30,11 +31,14 @@ _SHARING_NODES = 20
 
 
 class Step(NamedTuple):
-    """One step: what was asked and what happened, both by ``power_columns``. ``condition`` is 0 under a plan."""
+    """One step: what was asked and what happened, both by ``power_columns``. ``condition`` is 0 under a plan.
+
+    ``short_kw`` is what each bus lacks, and negative for what it cannot place.
+    """
 
     set_points_kw: list[float]
     power_kw: list[float]
-    misses: Misses
+    short_kw: list[float]
     status: str
     condition: int
     state: State
@@ -47,7 +51,7 @@ class Course(NamedTuple):
     power_kw: Array
     orders: Array
     status: str
-    guide: Guide | None = None
+    guide: Guide
 
 
 class Controller:
@@ -89,7 +93,10 @@ class Controller:
         self.course: Course | None = None
         self.bound: float | None = None
         self._next_plan = 0
-        self._day_prices: tuple[int, Array] | None = None
+        self._day_prices: tuple[int, dict[int, Array]] | None = None
+        self._has_totals = self.is_live or bool(self.planner and not self.knows_all)  # Only a later plan reads them.
+        if self._has_totals:
+            self.remainders.check_can_count()
 
     def step(self, step: int, state: State) -> Step:
         """Decide a step from the state at its start, and apply that to the actual series."""
@@ -100,16 +107,14 @@ class Controller:
             orders, condition, status = course.orders[:, step - course.first].tolist(), 0, course.status
         else:
             (orders, condition), status = self.rules.orders(step, state, self._prices(step)), "rules"
-        power_kw, misses = self.balancer.apply(step, state, orders, course.guide if course else None)
+        _, power_kw, short_kw, _ = self.balancer.apply(step, state, orders, course.guide if course else None)
         # The rules act on what they measure, so they ask for what happens.
         set_points_kw = course.power_kw[:, step - course.first].tolist() if course else power_kw
         after = self.balancer.next_state(step, state, power_kw, self.calendar.progress(step, state, power_kw))
-        if self.is_live or (self.planner and not self.knows_all):  # Only a later plan reads the totals.
-            totals = self.remainders.totals_after(
-                step, state, np.array(power_kw)[:, None], np.array([misses.lost_load_kw])
-            )
+        if self._has_totals and state.totals:
+            totals = self.remainders.totals_after(step, state, np.array(power_kw)[:, None], np.array(short_kw)[:, None])
             after = dataclasses.replace(after, totals=totals)
-        return Step(set_points_kw, power_kw, misses, status, condition, after)
+        return Step(set_points_kw, power_kw, short_kw, status, condition, after)
 
     def _plan(self, planner: Planner, step: int, state: State) -> Course | None:
         steps = min(self.horizon, self.site.steps - step, self.remainders.run_steps - step)
@@ -130,8 +135,7 @@ class Controller:
         power_kw, orders = np.zeros((2, len(self.columns), steps))
         np.add.at(power_kw, rows, planned_kw)
         np.add.at(orders, rows, as_orders(window, planned_kw))
-        guide = Guide(window, planned_kw, step, self.period) if self.balancer.needs_program else None
-        return Course(step, power_kw, orders, plan.status, guide)
+        return Course(step, power_kw, orders, plan.status, Guide(window, planned_kw, step, self.period))
 
     def _shares(self, planner: Planner, window: Microgrid, forecast: Microgrid, step: int, state: State) -> Shares:
         shares, end = self.remainders.shares(window, step, state), self.look_ahead.end(step + window.steps)
@@ -153,14 +157,16 @@ class Controller:
             for key in ("objectives", "constraints")
         }
 
-    def _prices(self, step: int) -> Array | None:
-        """Return the day's tariff, as expected at the day's start."""
-        if self.site.grid is None:
-            return None
+    def _prices(self, step: int) -> dict[int, Array]:
+        """Return each grid's tariff for the day, as expected at the day's start."""
+        if not self.site.network.has_grid:
+            return {}
         day_steps = max(self.site.whole_steps(DAY_H), 1)
         first = step - step % day_steps
         if self._day_prices is None or self._day_prices[0] != first:
-            grid = self.forecaster(first, min(day_steps, self.site.steps - first)).grid
-            assert grid is not None
-            self._day_prices = first, grid.buy_price_per_kwh
+            grids = self.forecaster(first, min(day_steps, self.site.steps - first)).network.grids
+            self._day_prices = (
+                first,
+                {row: grid.buy_price_per_kwh for row, grid in zip(self.balancer.grids, grids, strict=True)},
+            )
         return self._day_prices[1]

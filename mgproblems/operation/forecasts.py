@@ -19,7 +19,7 @@ from mgproblems.model.variants import untimed_window
 from mgproblems.operation.window_ends import with_free_ends
 
 KINDS = ("perfect", "noisy", "persistence")
-_TIE_LIMITS = (("grid", "max_import_kw"), ("grid", "max_export_kw"))
+_TIE_LIMITS = ("max_import_kw", "max_export_kw")
 WEEK_DAYS = 7
 
 Series: TypeAlias = Mapping[SeriesPath, Array]
@@ -43,8 +43,12 @@ def driven_series(site: Microgrid) -> dict[SeriesPath, Array]:
 
 
 def published_series(site: Microgrid) -> dict[SeriesPath, Array]:
-    """Return the grid's series and all prices, which are known ahead unless ``grid_known`` is false."""
-    return {path: values for path, values in site.series().items() if path[0] == "grid" or path[-1].endswith("per_kwh")}
+    """Return the grids' series and all prices, which are known ahead unless ``grid_known`` is false."""
+    return {
+        path: values
+        for path, values in site.series().items()
+        if path[0] in ("grid", "grids") or path[-1].endswith("per_kwh")
+    }
 
 
 def untimed_series(site: Microgrid) -> dict[SeriesPath, Array]:
@@ -132,7 +136,7 @@ def persistence(site: Microgrid, actual: Series, before: Microgrid | None) -> So
         for path, values in history.items():
             # With no past at all, the present step's reading is all there is.
             past = values[: max(now, 1)]
-            if path in _TIE_LIMITS:
+            if path[-1] in _TIE_LIMITS:
                 expected[path] = np.maximum(_seen(past, rows, past.max()), _seen(past, rows - day, past.max()))
             else:
                 expected[path] = _seen(past, rows, past[-1])

@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mgproblems.engine.balancing.balancer import Misses
 from mgproblems.engine.balancing.state import complete_state
 from mgproblems.evaluation import DispatchProblem
-from mgproblems.model import Microgrid
 from mgproblems.model.devices import State
+from mgproblems.model.variants import Excerpt
 from mgproblems.operation.checkpoints import Snapshot
 from mgproblems.operation.controller import Controller
 from mgproblems.operation.planner import Elite
@@ -36,7 +35,7 @@ class Journal:
         self.controller, site = controller, controller.site
         self.step, self.state = 0, complete_state(site, State())
         self.set_points_kw, self.power_kw = np.zeros((2, site.steps, len(site.power_columns)))
-        self.misses_kw = np.zeros((site.steps, len(Misses._fields)))
+        self.short_kw = np.zeros((site.steps, len(site.network.buses)))
         self.conditions, self._statuses = np.zeros((2, site.steps), int)
         self._started_s = time.process_time()
         self._mark = self._marked()
@@ -54,7 +53,7 @@ class Journal:
         controller, step = self.controller, self.step
         done = controller.step(step, self.state)
         self.set_points_kw[step], self.power_kw[step] = done.set_points_kw, done.power_kw
-        self.misses_kw[step], self.conditions[step] = done.misses, done.condition
+        self.short_kw[step], self.conditions[step] = done.short_kw, done.condition
         self._statuses[step] = _STATUSES.index(done.status)
         self.step, self.state = step + 1, done.state
         if not controller.planner or self.step % controller.period == 0 or self.step == controller.site.steps:
@@ -68,8 +67,8 @@ class Journal:
         return mark._replace(elite=planner.elite, evaluations=planner.evaluations, scales=dict(planner.chooser.scales))
 
     def _rows(self) -> dict[str, Any]:
-        names = ("set_points_kw", "power_kw", "misses_kw", "conditions", "statuses")
-        tables = (self.set_points_kw, self.power_kw, self.misses_kw, self.conditions, self._statuses)
+        names = ("set_points_kw", "power_kw", "short_kw", "conditions", "statuses")
+        tables = (self.set_points_kw, self.power_kw, self.short_kw, self.conditions, self._statuses)
         return dict(zip(names, tables, strict=True))
 
     def snapshot(self) -> Snapshot:
@@ -101,7 +100,7 @@ class Journal:
             if elite := values["elite"]:
                 site = controller.site
                 start = None if site.start is None else site.times[elite["step"]]
-                window = Microgrid(
+                window = Excerpt(
                     **elite["window"], objectives=site.objectives, constraints=site.constraints, start=start
                 )
                 planner.elite = Elite(arrays["elite"], DispatchProblem(window, planner.policy.encoding), elite["step"])

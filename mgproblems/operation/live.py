@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mgproblems.engine.balancing.misses import TOTALS, bus_misses, missed_kw
 from mgproblems.engine.balancing.state import complete_state
 from mgproblems.io import load_case
 from mgproblems.io.cases.reader import open_case
@@ -16,6 +17,7 @@ from mgproblems.model.checks import check_seed, is_whole
 from mgproblems.model.devices import State
 from mgproblems.model.devices.kind import Timing
 from mgproblems.model.horizon import MOST_STEPS
+from mgproblems.model.objectives import is_peak
 from mgproblems.model.variants import with_profiles
 from mgproblems.operation import forecasts
 from mgproblems.operation.calendar import Calendar
@@ -37,13 +39,15 @@ class SetPoints:
     power_kw
         By the columns of a schedule. They keep every device's rules, also when the site cannot be balanced.
     lost_load_kw, surplus_kw, lost_heat_kw, surplus_heat_kw
-        By how much they are expected to miss the balances.
+        By how much they are expected to miss the balances of power and of heat.
     status, condition
         As in `Operation.schedule`.
     plan
         The powers planned for the whole window.
     state
         The state expected after the step: a start for the next call, where nothing is measured.
+    missed_kw
+        What each bus is expected to lack or to have left over, by the columns of `Operation.schedule`.
     """
 
     time: Any
@@ -58,6 +62,7 @@ class SetPoints:
     state: State = field(repr=False)
     _elite: Elite | None = field(repr=False)
     _scales: dict[str, float] = field(default_factory=dict, repr=False)
+    missed_kw: dict[str, float] = field(default_factory=dict, repr=False)
 
 
 def next_set_points(
@@ -104,6 +109,7 @@ def next_set_points(
     run_steps = _run_steps(site, step, until, source)
     origin_h = 0.0 if jobs_from is None else hours_to(site, jobs_from, "jobs_from")
     calendar = Calendar(site, Timing(daily_jobs, origin_h, is_live=True))
+    site = calendar.site
     controller = Controller(site, calendar, make_policy(policy), forecasts.forecaster(site), seed, live_steps=run_steps)
     planner, times = controller.planner, site.times
     if planner and previous and (elite := previous._elite) and elite.problem.encoding == planner.policy.encoding:
@@ -115,10 +121,15 @@ def next_set_points(
         planner.chooser.scales, planner.evaluations = dict(previous._scales), planner.policy.evaluations
     done = controller.step(step, state)
     plan_kw = controller.course.power_kw.T if controller.course else np.array([done.power_kw])
+    missed = {name: float(kw[0]) for name, kw in missed_kw(site, np.array(done.short_kw)[:, None]).items()}
+    lost_kw, surplus_kw, lost_heat_kw, surplus_heat_kw = (missed.get(name, 0.0) for name in TOTALS)
     return SetPoints(
         times[step],
         dict(zip(site.power_columns, done.power_kw, strict=True)),
-        *done.misses,
+        lost_kw,
+        surplus_kw,
+        lost_heat_kw,
+        surplus_heat_kw,
         done.status,
         done.condition,
         pd.DataFrame(plan_kw, times[step : step + len(plan_kw)], site.power_columns),
@@ -126,13 +137,14 @@ def next_set_points(
         replace(done.state, soc={name: min(max(soc, 0.0), 1.0) for name, soc in done.state.soc.items()}),
         planner.elite if planner and done.status == "planned" else None,
         planner.chooser.scales if planner else {},
+        {name: missed[name] for name in bus_misses(site)},
     )
 
 
 def _run_steps(site: Microgrid, step: int, until: Any, source: Microgrid | Path) -> int:
     """Return the steps from the series' start to the run's end."""
     if until is None:
-        spread = [name for name in site.caps if name != "peak_import"]
+        spread = [name for name in site.caps if not is_peak(name)]
         spread += [limit.name for limit in site.limits if limit.bounds_energy and limit.period == "horizon"]
         # A file's series often reach far beyond the horizon for which its author wrote these.
         if spread and isinstance(source, Path) and (own := open_case(source)[2].steps) != site.steps:
@@ -145,4 +157,8 @@ def _run_steps(site: Microgrid, step: int, until: Any, source: Microgrid | Path)
     steps = until if is_whole(until) else math.ceil((time_of(site, until, "until") - site.start) / length)
     if not step < steps <= MOST_STEPS:
         raise InputError(f"until = {until!r}: give a time after {site.times[step]}, within {MOST_STEPS:,} steps.")
+    if steps != site.steps and (alone := [name for name, cap in site.caps.items() if cap == "alone"]):
+        raise InputError(
+            f'The cap {alone[0]} = "alone" is an optimum over the series, which do not end at until; give a number.'
+        )
     return int(steps)

@@ -9,15 +9,16 @@ import numpy as np
 from mgproblems.engine.balancing.state import started_from
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import State, changed_devices
-from mgproblems.model.devices.kind import Beyond
+from mgproblems.model.devices.kind import STORES, Beyond
 from mgproblems.model.horizon import DAY_H, Horizon
+from mgproblems.model.objectives import is_peak
 from mgproblems.model.periods import period_numbers
 from mgproblems.model.variants import untimed_window
 from mgproblems.operation.blocks import Span
 from mgproblems.operation.calendar import Calendar
 from mgproblems.operation.forecasts import WEEK_DAYS
 from mgproblems.operation.representative_days import MOST_DAYS, Steps, representative_days
-from mgproblems.operation.shares import PEAK, Remainders
+from mgproblems.operation.shares import Remainders
 from mgproblems.operation.window_ends import WindowEnds
 
 
@@ -28,7 +29,9 @@ class LookAhead:
         self.site, self.calendar, self.ends = calendar.site, calendar, WindowEnds(calendar.site)
         site, tallies, self._run_steps = self.site, remainders.tallies, remainders.run_steps
         self._periods = [budget.periods for budget in tallies.budgets] + [periods for _, periods in tallies.charges]
-        self._spans_run = bool(remainders.caps or (weights or {}).get(PEAK))
+        self._spans_run = bool(
+            remainders.caps or any(price for name, price in (weights or {}).items() if is_peak(name))
+        )
         self._day_steps = max(site.whole_steps(DAY_H), 1)
         whole = Horizon(step_minutes=site.step_minutes, steps=max(self.end(site.steps), 1), start=site.start)
         starts = np.flatnonzero(np.diff(period_numbers(whole, "day"), prepend=-1))
@@ -80,8 +83,8 @@ class LookAhead:
         return np.where(is_known, firsts, repeated), np.where(is_known, firsts + lengths, repeated + length)
 
     def _usual_day(self, day: Microgrid, step: int, state: State) -> Microgrid:
-        """Return a day whose stores start as a window leaves them, and whose generators are free to run or rest."""
+        """Return a day whose stores start as a window leaves them, and whose units are free to run or rest."""
         free = dict.fromkeys(state.output_kw, math.inf)
         usual = dataclasses.replace(state, soc=self.ends.usual_soc(step), output_kw=free, state_h=free, jobs={})
         day, _ = self.window(day, step, day.steps, usual)
-        return day.replace(**changed_devices(day, lambda _, each: each.replace(final_value_per_kwh=0.0), "storage"))
+        return day.replace(**changed_devices(day, lambda _, each: each.replace(final_value_per_kwh=0.0), *STORES))

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from mgproblems.engine.balancing.balancer import Misses
+from mgproblems.engine.balancing.misses import missed_kw
 from mgproblems.io.files.output import PathLike
 from mgproblems.model.checks import check_seed
 from mgproblems.model.errors import InputError
@@ -79,7 +79,7 @@ def operate(
         The charge at which the run, and as a rule each window, ends: ``"initial"`` (that at the run's start),
         ``"free"`` or a number. Default: each battery's own.
     connection
-        ``"one-way"`` forbids export, and ``"off-grid"`` removes the tie.
+        ``"one-way"`` forbids export, and ``"off-grid"`` removes the tie: for every grid of power.
     daily_jobs
         Whether the first day's flexible loads recur (the default).
 
@@ -165,11 +165,7 @@ def run(
         planner.chooser.scales = dict(scales)
     file = checkpoints.path(name, policy.describe(), seed, site.power_columns) if checkpoints else None
     _finish(journal, progress, checkpoints, file)
-    records: dict[str, Any] = {
-        column: values
-        for column, values in zip(Misses._fields, journal.misses_kw.T, strict=True)
-        if site.heat or "heat" not in column
-    }
+    records: dict[str, Any] = missed_kw(site, journal.short_kw.T)
     records |= {"status": journal.statuses} | ({"condition": journal.conditions} if journal.conditions.any() else {})
     schedule = pd.concat([schedule_frame(site, journal.power_kw.T), pd.DataFrame(records, site.times)], axis=1)
     fronts = planner.fronts if planner else {}

@@ -1,4 +1,4 @@
-"""What the chosen schedule of a front is worth. Neither baseline runs a compiled kernel."""
+"""What the chosen schedule of a front is worth. For a short horizon, neither baseline compiles a kernel."""
 
 import time
 from collections.abc import Mapping
@@ -8,9 +8,10 @@ from mgproblems.exact import ExactSchedule, exact_schedule
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.checks import check_time_limit
 from mgproblems.model.devices import by_kind, in_role
-from mgproblems.model.objectives import BATTERY_COST_TERMS, objective_of
+from mgproblems.model.objectives import BATTERY_COST_TERMS, objective_of, split_owner
 from mgproblems.operation.accounts import DOUBT_WORTH_A_WORD, Account, amount, weigh
 from mgproblems.operation.baselines import stationary_batteries, without_batteries
+from mgproblems.operation.figures import money_objective
 from mgproblems.operation.loop import run
 from mgproblems.operation.policies import Rules
 from mgproblems.operation.savings import NO_BATTERY, RULES, Savings
@@ -66,7 +67,9 @@ def savings_of(result: DispatchResult, *, time_limit_s: float | None = None) -> 
 
 
 def _by_rules(result: DispatchResult, deadline: float) -> Account | str:
-    simulation = Simulation(result.microgrid, Settings(forecast="perfect", daily_jobs=False))
+    simulation = Simulation(
+        result.microgrid.replace(caps=result.microgrid.cap_values), Settings(forecast="perfect", daily_jobs=False)
+    )
     return Account.of_run(run(simulation, Rules(), 1, lambda *_: _check_time(deadline)))
 
 
@@ -83,7 +86,8 @@ def _without_batteries(result: DispatchResult, deadline: float) -> Account | str
     if site.steps * len(site.devices) > (_MOST_DEVICE_STEPS_WITH_CHOICES if has_choices else _MOST_DEVICE_STEPS):
         return f"this horizon is too long for one MILP; {_USE_OPERATE}"
     money, caps = _aim(result, site)
-    aimed, remarks = site.replace(objectives=[money, *caps]), []
+    _check_time(deadline)
+    aimed, remarks = site.replace(objectives=[money, *caps], caps=site.cap_values), []
     best = _solve(aimed, {money: 1.0}, caps, deadline)
     if best.status == "infeasible" and caps:
         best = _solve(aimed, {name: 1 / max(abs(cap), 1) for name, cap in caps.items()}, {}, deadline)
@@ -116,10 +120,16 @@ def _aim(result: DispatchResult, site: Microgrid) -> tuple[str, dict[str, float]
     if choice["method"] == "best":
         cared = [choice["objective"] or names[0]]
     caps = (choice["caps"] or {}) | {name: values[name] for name in cared}
-    of_batteries = [name for name in names if objective_of(name).terms.keys() <= _BATTERY_TERMS]
+    of_batteries = [name for name in names if objective_of(split_owner(name)[0]).terms.keys() <= _BATTERY_TERMS]
     in_money = [name for name in names if not objective_of(name).unit and name not in of_batteries]
-    money = next((name for name in ("net_income", "cost", *in_money) if name in names), "cost")
-    settled = [money, *([] if in_role(site, "storage") else of_batteries)]
+    # The saving is the whole site's, however its owners share it.
+    of_owners = [name for name in in_money if split_owner(name)[1]]
+    money = (
+        money_objective(site)
+        if of_owners
+        else next((name for name in ("net_income", "cost", *in_money) if name in names), "cost")
+    )
+    settled = [money, *of_owners, *([] if in_role(site, "storage") else of_batteries)]
     return money, {name: objective_of(name).sign * cap for name, cap in caps.items() if name not in settled}
 
 

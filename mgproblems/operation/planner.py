@@ -19,14 +19,15 @@ from mgproblems.exact import ExactSchedule, exact_front, exact_schedule
 from mgproblems.model import Microgrid
 from mgproblems.model.checks import check_plain
 from mgproblems.model.devices import in_role
+from mgproblems.model.devices.kind import STORES
 from mgproblems.model.errors import InputError, suggest
-from mgproblems.model.objectives import objective_of
+from mgproblems.model.objectives import is_peak, objective_of
 from mgproblems.model.series import Array
 from mgproblems.model.variants import without_functions
 from mgproblems.operation.blocks import Aim
 from mgproblems.operation.policies import MPC
 from mgproblems.operation.selection import Chooser
-from mgproblems.operation.shares import PEAK, Shares
+from mgproblems.operation.shares import Shares
 from mgproblems.solving import feasible_front, make_algorithm, run_algorithm
 
 _NEAR_CHOICE = 10
@@ -74,7 +75,7 @@ class Planner:
         has_front = bool(self.policy.choose) or not self.policy.is_exact
         # Scales are those of one window, whose peak is the run's while its cost is only a part.
         weights = self.policy.weights or {
-            name: price * (windows if name == PEAK else 1)
+            name: price * (windows if is_peak(name) else 1)
             for name, price in self.chooser.prices().items()
             if has_front and name in names and price
         }
@@ -89,7 +90,7 @@ class Planner:
         """
         for stretch in _STRETCHES if shares.allowances else _STRETCHES[:1]:
             shared = shares.applied(window, stretch)
-            plan = self._by_policy(shared, step, shares.peak_kw)
+            plan = self._by_policy(shared, step, shares.peaks_kw)
             if plan.schedule is not None:
                 is_lost = any(each.stretched(stretch) > each.most for each in shares.allowances)
                 return plan._replace(status="recovery") if is_lost else plan
@@ -98,10 +99,12 @@ class Planner:
                 break
         return Plan(recovered.schedule, "recovery")
 
-    def _by_policy(self, window: Microgrid, step: int, peak_kw: float) -> Plan:
-        return self._solve(window, step, peak_kw) if self.policy.is_exact else Plan(self._search(window, step, peak_kw))
+    def _by_policy(self, window: Microgrid, step: int, peaks_kw: Mapping[str, float]) -> Plan:
+        return (
+            self._solve(window, step, peaks_kw) if self.policy.is_exact else Plan(self._search(window, step, peaks_kw))
+        )
 
-    def _search(self, window: Microgrid, step: int, peak_kw: float) -> pd.DataFrame | None:
+    def _search(self, window: Microgrid, step: int, peaks_kw: Mapping[str, float]) -> pd.DataFrame | None:
         problem, algorithm, elite = DispatchProblem(window, self.policy.encoding), self.algorithm, self.elite
         random_state = np.random.default_rng([self.seed, step])
         seed = int(random_state.integers(2**31))
@@ -111,29 +114,32 @@ class Planner:
         self.evaluations = self.policy.evaluations
         if not len(X):
             return None
-        chosen = self._pick(F, step, peak_kw)
+        chosen = self._pick(F, step, peaks_kw)
         self.elite = Elite(X[elite_rows(F, chosen)], problem, step)
         return problem.schedule(X[chosen])
 
-    def _solve(self, window: Microgrid, step: int, peak_kw: float) -> Plan:
+    def _solve(self, window: Microgrid, step: int, peaks_kw: Mapping[str, float]) -> Plan:
         policy = self.policy
         if not policy.choose:
             solve = functools.partial(exact_schedule, window, gap=policy.gap, time_limit_s=policy.time_limit_s)
             best, others = solve(policy.weights), dict(policy.weights or {})
-            if others.pop(PEAK, 0) and any(others.values()) and best.F[window.objectives.index(PEAK)] < peak_kw:
+            reached = dict(zip(window.objectives, best.F, strict=True))
+            below = {name: kw for name, kw in peaks_kw.items() if others.get(name) and reached[name] < kw}
+            others = {name: weight for name, weight in others.items() if name not in below}
+            if below and any(others.values()):
                 # A lower peak than the run's is worth nothing.
-                best = cheaper if (cheaper := solve(others, {PEAK: peak_kw})).schedule is not None else best
+                best = cheaper if (cheaper := solve(others, below)).schedule is not None else best
             return Plan(best.schedule, bound=best.lower_bound)
         front = exact_front(window, policy.points, gap=policy.gap, time_limit_s=policy.time_limit_s)
         if front.status == "interrupted":
             raise KeyboardInterrupt
-        return Plan(front.schedules[self._pick(front.F, step, peak_kw)] if len(front) else None)
+        return Plan(front.schedules[self._pick(front.F, step, peaks_kw)] if len(front) else None)
 
-    def _pick(self, F: Array, step: int, peak_kw: float) -> int:
+    def _pick(self, F: Array, step: int, peaks_kw: Mapping[str, float]) -> int:
         names, rows = self.chooser.objectives, np.arange(len(F))
         own = F
-        if peak_kw and PEAK in names:
-            F = np.maximum(F, np.where(np.array(names) == PEAK, peak_kw, -np.inf))
+        if any(peaks_kw.get(name) for name in names):
+            F = np.maximum(F, [peaks_kw.get(name, -np.inf) for name in names])
             rows = np.sort(find_non_dominated(F))
         chosen = int(rows[self.chooser.pick(F[rows])])
         planned = {name: objective_of(name).sign * value for name, value in zip(names, own[chosen], strict=True)}
@@ -197,12 +203,14 @@ def _check_weights(weights: Mapping[str, float] | None, objectives: tuple[str, .
 def lost_load_price(window: Microgrid) -> float:
     """Return a price far above the most that a kWh adds to an objective: roughly 1 in kWh or kg, else a price."""
     prices = [float(np.abs(values).max()) for path, values in window.series().items() if path[-1].endswith("per_kwh")]
-    for unit in in_role(window, "dispatchable"):
+    for unit in (unit for unit in window.network.units.values() if np.any(unit.available)):
         per_step = (
             float(unit.fuel_cost_per_h_at(unit.max_kw)) + (unit.start_cost + unit.cold_start_cost) / window.step_h
         )
-        prices.append(per_step / unit.max_kw + unit.cost_per_kwh + unit.depreciation_per_kwh)
+        prices.append(per_step / unit.max_kw + float(np.max(unit.cost_per_kwh)) + unit.depreciation_per_kwh)
     prices += [charge.price_per_kw / window.step_h for charge in window.demand_charges]
-    prices += [float(np.max(heater.cost_per_kwh)) for heater in in_role(window, "heating")]
-    prices += [battery.final_value_per_kwh for battery in in_role(window, "storage")]
+    prices += [float(np.max(each.cost_per_kwh)) for each in in_role(window, "heating", "link")]
+    prices += [float(np.max(np.abs(link.price_per_kwh))) for link in window.links]
+    prices += [job.start_cost / (job.highest_kw * window.step_h) for job in window.flexible_loads]
+    prices += [store.final_value_per_kwh for store in in_role(window, *STORES)]
     return _PENALTY_OVER_DEAREST * max([1.0, *prices])

@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from mgproblems.exact import exact_schedule
-from mgproblems.model.devices import State, changed_devices
+from mgproblems.model.devices import changed_devices
 from mgproblems.model.devices.kind import STORES, Kind
 from mgproblems.model.objectives import objective_of
 from mgproblems.model.series import at_end
@@ -30,15 +30,15 @@ def regret_of(operation: Operation, calendar: Calendar) -> Regret:
     site, last = operation.microgrid, operation.schedule.iloc[-1]
 
     def ending_alike(kind: Kind[Any], store: Any) -> Any:
-        most_soc = at_end(getattr(store, "max_soc", 1.0))
+        most_soc = at_end(store.max_soc)
         final_soc = min(max(float(last[f"{store.name}_soc"]), 0.0), most_soc)
-        if getattr(store, "final_value_per_kwh", 0) and store.final_soc_tolerance is not None:
+        if store.final_value_per_kwh and store.final_soc_tolerance is not None:
             # Hindsight would else earn credit for a charge that the case forbids.
             room = max(min(store.final_range_kwh()[1] / store.capacity_kwh, most_soc) - final_soc, 0.0)
             return store.replace(final_soc=final_soc + room / 2, final_soc_tolerance=room / 2)
         return store.replace(**{**kind.restrictions["final_soc"], "final_soc": final_soc})
 
-    devices = changed_devices(site, ending_alike, *STORES) | calendar.placed(site, 0, State())[0]
+    devices = changed_devices(site, ending_alike, *STORES) | calendar.all_tasks()
     caps = {name: objective_of(name).sign * value for name, value in operation.audit.objectives.items()}
     reached = caps.pop(site.objectives[0])
     best = exact_schedule(site.replace(**devices), caps=caps)

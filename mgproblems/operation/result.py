@@ -9,24 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mgproblems.engine.balancing.balancer import Misses, paid_share
+from mgproblems.engine.balancing.misses import bus_misses, miss_columns, with_payments
 from mgproblems.model import Load, Microgrid
 from mgproblems.model.devices import TOLERANCE, changed_devices, in_role
+from mgproblems.model.devices.base import MAIN_BUS
+from mgproblems.model.devices.daily_runs import as_run
 from mgproblems.model.devices.kind import STORES
 from mgproblems.model.limits import reserve_kw
 from mgproblems.model.rules import Reserve
-from mgproblems.model.variants import with_payments
 from mgproblems.operation.calendar import Calendar
 from mgproblems.operation.savings import Savings
 from mgproblems.schedules.audit import Audit, Violation, audit
 from mgproblems.schedules.frames import schedule_powers
-
-_RECORDED_AS = {
-    ("power_balance", True): "lost_load_kw",
-    ("power_balance", False): "surplus_kw",
-    ("heat_balance", True): "lost_heat_kw",
-    ("heat_balance", False): "surplus_heat_kw",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +34,8 @@ class Operation:
     schedule
         What happened. Beside a schedule's columns it has ``lost_load_kw`` (the part of the loads' columns that
         went unserved), ``surplus_kw``, their twins for heat, ``status`` (``"planned"``, ``"recovery"`` or
-        ``"rules"``) and, where rules acted, ``condition``.
+        ``"rules"``) and, where rules acted, ``condition``. A case that declares buses also has ``<bus>_lost_kw`` and
+        ``<bus>_surplus_kw``.
     set_points
         What the policy asked for, before balancing.
     audit
@@ -72,31 +67,46 @@ class Operation:
     @functools.cached_property
     def other_violations(self) -> tuple[Violation, ...]:
         """The audit's violations that no recorded lost load or surplus accounts for."""
+        network = self.microgrid.network
+        columns = {
+            (network.buses[bus].rule, network.label(bus), is_lack): column
+            for column, (bus, is_lack, _) in bus_misses(self.microgrid).items()
+        }
 
         def is_recorded(violation: Violation) -> bool:
-            column = _RECORDED_AS.get((violation.rule, "demand exceeds" in violation.description))
+            column = columns.get((violation.rule, violation.device, "demand exceeds" in violation.description))
             return bool(column) and abs(self.schedule[column].iat[violation.step] - violation.amount) <= TOLERANCE
 
         return tuple(violation for violation in self.audit.violations if not is_recorded(violation))
 
     def summary(self) -> dict[str, float]:
         """Return the objectives with their own sign, the energy missed, and what the stores hold at the end."""
-        site, schedule, stores = self.microgrid, self.schedule, in_role(self.microgrid, "storage")
-        missed = {f"{column}h": schedule[column].sum() * site.step_h for column in Misses._fields if column in schedule}
-        final_kwh = [schedule[f"{battery.name}_soc"].iat[-1] * battery.capacity_kwh for battery in stores]
-        initial_kwh = sum(battery.initial_soc * battery.capacity_kwh for battery in stores)
-        targets_kwh = [battery.final_range_kwh()[0] for battery in stores]
-        energies_kwh = missed | {
-            "final_stored_kwh": sum(final_kwh),
-            "stored_change_kwh": sum(final_kwh) - initial_kwh,
-            "final_shortfall_kwh": np.maximum(np.subtract(targets_kwh, final_kwh), 0).sum(),
-        }
+        site, schedule = self.microgrid, self.schedule
+
+        def ends_kwh(stores: list[Any]) -> tuple[float, float, float]:
+            """Return what they hold, its rise, and what it lacks of their final charge."""
+            held_kwh = np.array([schedule[f"{store.name}_soc"].iat[-1] * store.capacity_kwh for store in stores])
+            short_kwh = np.maximum([store.final_range_kwh()[0] for store in stores] - held_kwh, 0).sum()
+            return (
+                held_kwh.sum(),
+                held_kwh.sum() - sum(each.initial_soc * each.capacity_kwh for each in stores),
+                short_kwh,
+            )
+
+        energies_kwh = {f"{column}h": schedule[column].sum() * site.step_h for column in miss_columns(site)}
+        energies_kwh |= zip(
+            ("final_stored_kwh", "stored_change_kwh", "final_shortfall_kwh"),
+            ends_kwh(in_role(site, "storage")),
+            strict=True,
+        )
         if tanks := in_role(site, "heat_storage"):
-            heat_kwh = np.array([schedule[f"{tank.name}_soc"].iat[-1] * tank.capacity_kwh for tank in tanks])
-            energies_kwh |= {
-                "stored_heat_change_kwh": heat_kwh.sum() - sum(tank.initial_soc * tank.capacity_kwh for tank in tanks),
-                "final_heat_shortfall_kwh": np.maximum([tank.final_kwh for tank in tanks] - heat_kwh, 0).sum(),
-            }
+            energies_kwh |= zip(
+                ("stored_heat_change_kwh", "final_heat_shortfall_kwh"), ends_kwh(tanks)[1:], strict=True
+            )
+        for store in in_role(site, "store"):
+            energies_kwh |= zip(
+                (f"{store.name}_change_kwh", f"{store.name}_shortfall_kwh"), ends_kwh([store])[1:], strict=True
+            )
         return {
             **self.audit.objectives,
             **{name: round(float(kwh), 3) + 0.0 for name, kwh in energies_kwh.items()},
@@ -118,14 +128,21 @@ def described_policy(operation: Operation) -> str:
 def audit_run(calendar: Calendar, schedule: pd.DataFrame) -> Audit:
     """Audit a whole run at once, so that no rule is missed between two windows.
 
-    Timed devices stand in that audit as plain loads, and each of their tasks has an audit of its own.
+    A job stands in that audit as a plain load, or as one long job if its starts cost. Each of its tasks has an audit
+    of its own.
     """
     site = calendar.site
     power_kw = schedule_powers(site, schedule)
-    paid = with_payments(site, paid_share(site, power_kw, schedule["lost_load_kw"].to_numpy()))
-    stand_ins = [Load(name=timed.device.name, power_kw=np.maximum(power_kw[timed.row], 0)) for timed in calendar.timed]
-    untimed = {timed.kind.field: () for timed in calendar.timed}
-    changes = changed_devices(paid, lambda _, store: store.replace(final_soc="free"), *STORES) | untimed
+    lost_kw = [schedule[column].to_numpy() for column, miss in bus_misses(site).items() if miss.is_lack]
+    paid = with_payments(site, site, power_kw, np.array(lost_kw))
+    stand_ins, jobs = [], []
+    for job in site.flexible_loads:
+        drawn_kw = np.maximum(power_kw[site.network.rows[job.name]], 0)
+        jobs += (runs := as_run(job, drawn_kw, site.step_h, job.initial_state_h))
+        stand_ins += [] if runs else [Load(name=job.name, bus=job.bus, power_kw=drawn_kw)]
+    changes = changed_devices(paid, lambda _, store: store.replace(final_soc="free"), *STORES) | {
+        "flexible_loads": jobs
+    }
     # A share of the load would count the stand-ins too.
     reserve = site.reserve and Reserve(up_kw=reserve_kw(site), duration_h=site.reserve.duration_h)
     whole = audit(paid.replace(loads=[*paid.loads, *stand_ins], reserve=reserve, **changes), schedule)
@@ -139,7 +156,7 @@ def _task_violations(calendar: Calendar, schedule: pd.DataFrame) -> Iterator[Vio
             keys: dict[str, Any] = {
                 "step_minutes": calendar.site.step_minutes,
                 "steps": end - first,
-                kind.field: [task],
+                kind.field: [task.replace(bus=MAIN_BUS)],
             }
             for violation in audit(Microgrid(**keys), schedule.iloc[first:end][[device.column]]).violations:
                 if violation.device:

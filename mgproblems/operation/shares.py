@@ -6,18 +6,19 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from mgproblems.engine.balancing.balancer import paid_share
+from mgproblems.engine.balancing.misses import with_payments
 from mgproblems.engine.balancing.state import started_from
 from mgproblems.engine.balancing.tallies import PLAN_SLACK_KWH, Tallies, period_name
-from mgproblems.model import DemandCharge, Limit, Microgrid
+from mgproblems.model import DemandCharge, InputError, Limit, Microgrid
 from mgproblems.model.devices import TOLERANCE, State, changed_devices, in_role
-from mgproblems.model.objectives import objective_of
+from mgproblems.model.devices.daily_runs import as_run
+from mgproblems.model.devices.kind import STORES
+from mgproblems.model.objectives import is_peak, objective_of, split_owner
 from mgproblems.model.rules import CAP_TOLERANCE
 from mgproblems.model.series import Array
-from mgproblems.model.variants import untimed_window, with_payments, with_storage, without_functions
+from mgproblems.model.variants import untimed_window, without_functions
+from mgproblems.operation.window_ends import with_free_ends
 from mgproblems.schedules.audit import audit
-
-PEAK = "peak_import"
 
 
 class Allowance(NamedTuple):
@@ -45,13 +46,13 @@ class Allowance(NamedTuple):
 class Shares(NamedTuple):
     """What the rest of the run leaves to a window, and asks of it.
 
-    ``charges`` count only the rise above a peak that is reached or planned, and ``peak_kw`` is that of the objective.
+    ``charges`` count only the rise above a peak that is reached or planned, and ``peaks_kw`` has each objective's.
     ``final_soc`` replaces the stores' own. ``is_short`` says that the window cannot keep every rule, whatever it gets.
     """
 
     allowances: Sequence[Allowance] = ()
     charges: Sequence[DemandCharge] = ()
-    peak_kw: float = 0.0
+    peaks_kw: Mapping[str, float] = {}
     final_soc: Mapping[str, float] | None = None
     is_short: bool = False
 
@@ -67,8 +68,7 @@ class Shares(NamedTuple):
                 lambda kind, each: each.replace(
                     **{**kind.restrictions["final_soc"], "final_soc": final_soc[each.name]}
                 ),
-                "storage",
-                "heat_storage",
+                *STORES,
             )
         if not (bounds or self.charges or stores):
             return window
@@ -82,7 +82,7 @@ def without_totals(window: Microgrid) -> Microgrid:
     if not (window.caps or window.demand_charges or any(limit.bounds_energy for limit in window.limits)):
         return window
     limits = [each.replace(min_kwh=None, max_kwh=None, period="horizon") for each in window.limits if each.bounds_power]
-    caps = {name: cap for name, cap in window.caps.items() if name == PEAK}
+    caps = {name: cap for name, cap in window.caps.items() if is_peak(name)}
     return window.replace(limits=limits, demand_charges=(), caps=caps)
 
 
@@ -91,14 +91,26 @@ class Remainders:
 
     def __init__(self, site: Microgrid, tallies: Tallies, run_steps: int) -> None:
         self.site, self.tallies, self.run_steps = site, tallies, run_steps
-        self.caps = {name: cap for name, cap in site.caps.items() if name != PEAK}
-        plain = with_storage(without_functions(site), final_soc="free") if self.caps else None
-        self._plain = plain and plain.replace(limits=(), caps={})
+        self.caps = {name: cap for name, cap in site.cap_values.items() if not is_peak(name)}
+        plain = with_free_ends(without_functions(site)) if self.caps else None
+        self._plain = plain and plain.replace(limits=(), caps=dict.fromkeys(self.caps, 0.0))
+
+    def check_can_count(self) -> None:
+        """Refuse a cap whose value so far the state does not tell."""
+        network = self.site.network
+        owners = {network.owners[row] for row in network.power_grids()}
+        for name in self.caps if self.site.demand_charges and len(owners) > 1 else ():
+            if (owner := split_owner(name)[1]) in owners and f"demand_charge@{owner}" in objective_of(name).terms:
+                raise InputError(
+                    f"The cap on {name} counts that owner's demand charges, but plans share only the site's peak; "
+                    f"cap peak_import@{owner} and remove the demand charge, or operate with perfect-foresight."
+                )
 
     def shares(self, window: Microgrid, step: int, state: State) -> Shares:
         """Return the shares of a window that has all its rules, if what is left is shared out by time."""
         allowances = [*self._of_budgets(window, step, state), *self._of_caps(window.steps, step, state)]
-        return Shares(allowances, list(self._charges(window.steps, step, state)), state.totals.get(PEAK, 0.0))
+        peaks_kw = {name: peak_kw for name, peak_kw in state.totals.items() if is_peak(name)}
+        return Shares(allowances, list(self._charges(window.steps, step, state)), peaks_kw)
 
     def _of_budgets(self, window: Microgrid, step: int, state: State) -> Iterator[Allowance]:
         limits = {limit.name: limit for limit in window.limits}
@@ -135,25 +147,33 @@ class Remainders:
                 name = period_name(charge.name, int(periods.numbers[last]))
                 yield DemandCharge(name=name, price_per_kw=charge.price_per_kw, when=counts, reached_kw=reached_kw)
 
-    def totals_after(self, step: int, state: State, power_kw: Array, lost_kw: Array) -> dict[str, float]:
-        """Return a state's ``totals`` after some steps, whose powers are the columns of a matrix."""
+    def totals_after(self, step: int, state: State, power_kw: Array, short_kw: Array) -> dict[str, float]:
+        """Return a state's ``totals`` after some steps, whose powers and shortages are the columns of matrices."""
         totals = dict(state.totals)
-        if PEAK in totals:
-            totals[PEAK] = max(totals[PEAK], float(power_kw[-1].max()))
+        for name in filter(is_peak, totals):
+            totals[name] = max(totals[name], float(self.site.network.import_kw(power_kw, split_owner(name)[1]).max()))
         if self._plain is None:
             return totals
         window = untimed_window(self._plain, step, power_kw.shape[1])
         charges = [charge.replace(reached_kw=state.peak_kw[charge.name]) for charge in window.demand_charges]
-        window = window.replace(**started_from(state, window), demand_charges=charges)
-        if lost_kw.any():
-            window = with_payments(window, paid_share(self.site, power_kw, lost_kw))
         schedule = pd.DataFrame(power_kw.T, columns=self.site.power_columns)
+        jobs = [
+            run
+            for job in self.site.flexible_loads
+            for run in as_run(job, schedule[job.column].to_numpy(), window.step_h, state.state_h.get(job.name, 0.0))
+        ]
+        window = window.replace(**started_from(state, window) | {"flexible_loads": jobs}, demand_charges=charges)
+        window = with_payments(window, self.site, power_kw, short_kw)
         terms = audit(window, schedule).terms
         for battery in in_role(window, "storage"):
             # A discharge that goes on deepens a cycle whose cost so far is counted already.
             if (life := battery.cycle_life) and battery.initial_mode > 0 and schedule[battery.column][0] > TOLERANCE:
                 counted = life.replacement_cost_per_kwh * battery.capacity_kwh / life.cycles_at(1 - battery.initial_soc)
-                terms["battery_cycling"] -= float(counted)
+                for term in terms.keys() & {
+                    "battery_cycling",
+                    f"battery_cycling@{window.network.owner_of(battery.bus)}",
+                }:
+                    terms[term] -= float(counted)
         return totals | {name: totals[name] + value_of(name, terms) for name in self.caps}
 
 

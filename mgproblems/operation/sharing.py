@@ -17,11 +17,11 @@ from mgproblems.model import Microgrid
 from mgproblems.model.devices import TOLERANCE, State, in_role
 from mgproblems.model.devices.kind import STORES
 from mgproblems.model.limits import profile_kw
-from mgproblems.model.objectives import objective_of
+from mgproblems.model.objectives import is_peak, objective_of, split_owner
 from mgproblems.model.series import Array, at_end
-from mgproblems.model.variants import untimed_window, without_functions
+from mgproblems.model.variants import without_functions
 from mgproblems.operation.blocks import Aim, Block, Span
-from mgproblems.operation.shares import PEAK, Allowance, Remainders, Shares, value_of
+from mgproblems.operation.shares import Allowance, Remainders, Shares, value_of
 from mgproblems.schedules.audit import audit
 from mgproblems.schedules.frames import schedule_frame
 
@@ -70,8 +70,9 @@ class Sharing:
         """Return a window's shares. If its forecast ``is_sure``, a period that ends in it needs no margin."""
         self._is_sure = is_sure
         charged = self._add_charges(state)
-        if price := self._aim.weights.get(PEAK):
-            self._add_peak(price)
+        for name, price in self._aim.weights.items():
+            if price and is_peak(name):
+                self._add_peak(name, price)
         for budget in self._remainders.tallies.budgets:
             self._add_budget(budget, state)
         for allowance in (each for each in self._shares.allowances if not each.limit):
@@ -100,13 +101,22 @@ class Sharing:
 
     # Peaks
 
-    def _add_peaks(self, reached_kw: Array, pieces: Iterable[tuple[Block, Array, Array]]) -> Columns:
+    def _add_peaks(self, reached_kw: Array, pieces: Iterable[tuple[Block, Array, Array]], owner: str = "") -> Columns:
         """Add each period's rise above its peak so far."""
         program = self._program
         rises = program.variables(len(reached_kw), unit=self._site.unit_kw)
         for block, counts, repeats in pieces:
             peak = program.variables(1, unit=self._site.unit_kw)
-            import_kw = block.sum_kw(np.arange(len(block.site.power_columns)) == len(block.site.devices))
+            import_kw: Linear = []
+            for row in (grids := block.site.network.power_grids(owner)):
+                power_kw = block.sum_kw(np.arange(len(block.site.power_columns)) == row)
+                if len(grids) > 1:  # One grid's export does not offset another's import.
+                    bought = program.variables(block.site.steps, unit=self._site.unit_kw)
+                    program.require([*power_kw, (-1, bought)], upper=0)
+                    power_kw = [(1, bought)]
+                import_kw += power_kw
+            if not import_kw:
+                continue
             program.require([*import_kw, (-1, peak)], upper=np.where(counts > 0, 0, np.inf))
             program.require([(1, peak), (-1, rises[repeats > 0])], upper=reached_kw[repeats > 0])
         return rises
@@ -114,7 +124,7 @@ class Sharing:
     def _add_charges(self, state: State) -> Linear:
         """Return the sum of all demand charges."""
         charged: Linear = []
-        weight = sum(price * _weight_of_charges(name) for name, price in self._aim.weights.items())
+        weight = sum(price * self._weight_of_charges(name) for name, price in self._aim.weights.items())
         for index, (charge, periods) in enumerate(self._remainders.tallies.charges):
             pieces = (
                 (block, *piece)
@@ -128,10 +138,20 @@ class Sharing:
         self._cost += scaled(weight, charged)
         return charged
 
-    def _add_peak(self, price: float) -> None:
+    def _add_peak(self, name: str, price: float) -> None:
         pieces = ((block, np.ones(block.site.steps), np.ones(1)) for block in self._blocks)
-        (self._peaks[PEAK],) = rise = self._add_peaks(np.array([self._shares.peak_kw]), pieces)
+        (self._peaks[name],) = rise = self._add_peaks(
+            np.array([self._shares.peaks_kw[name]]), pieces, split_owner(name)[1]
+        )
         self._cost.append((price, rise))
+
+    def _weight_of_charges(self, name: str) -> float:
+        """Return how much the site's demand charges add to an objective, as it is minimised."""
+        objective, network, owner = objective_of(name), self._first.site.network, split_owner(name)[1]
+        is_whole = network.power_grids(owner) == network.power_grids()
+        return (
+            objective.sign * is_whole * objective.terms.get(f"demand_charge@{owner}" if owner else "demand_charge", 0.0)
+        )
 
     def _in_present(self, periods: Periods) -> Array:
         return 1.0 * (np.arange(periods.count) == periods.numbers[self._step])
@@ -169,7 +189,7 @@ class Sharing:
     def _add_cap(self, allowance: Allowance, charged: Linear) -> None:
         program, name, run_steps = self._program, allowance.name, self._remainders.run_steps
         own = self._first.objective(name)
-        total = scaled(_weight_of_charges(name), charged)
+        total = scaled(self._weight_of_charges(name), charged)
         for block in self._blocks:
             total += scaled(block.weights[block.starts < run_steps].sum(), block.objective(name))
         rates = rates if len(rates := self._per_kwh(own)) else np.ones(1)
@@ -210,8 +230,7 @@ class Sharing:
         spent = {name: float(self._program.coefficients(each.spent) @ values) for name, each in self._totals.items()}
         if caps := self._remainders.caps:
             # The audit knows the true curves, which the program only encloses.
-            untimed = untimed_window(without_functions(window), 0, steps).replace(demand_charges=charges)
-            terms = audit(untimed, planned).terms
+            terms = audit(without_functions(window).replace(demand_charges=charges), planned).terms
             spent |= {name: objective_of(name).sign * value_of(name, terms) for name in caps}
         allowances = [self._granted(each, spent[each.name], values) for each in shares.allowances]
         slacks = (columns[:steps] for columns in self._site.slacks.values())
@@ -220,12 +239,11 @@ class Sharing:
         if first.site.steps > steps and allowances:
             ends = schedule_frame(first.site, first.formulation.powers_kw(own)).iloc[steps - 1]
             final_soc = {
-                store.name: float(
-                    np.clip(ends[f"{store.name}_soc"] - _ROUNDING, 0, at_end(getattr(store, "max_soc", 1)))
-                )
+                store.name: float(np.clip(ends[f"{store.name}_soc"] - _ROUNDING, 0, at_end(store.max_soc)))
                 for store in in_role(window, *STORES)
             }
-        return Shares(allowances, charges, risen(PEAK, shares.peak_kw), final_soc, is_short)
+        peaks_kw = {name: risen(name, peak_kw) for name, peak_kw in shares.peaks_kw.items()}
+        return Shares(allowances, charges, peaks_kw, final_soc, is_short)
 
     def _granted(self, allowance: Allowance, spent: float, values: Array) -> Allowance:
         """Return what the window spends in the solution, and by time its part of what nothing needs."""
@@ -234,9 +252,3 @@ class Sharing:
         if not allowance.later and missed <= allowance.most - allowance.left:
             return allowance._replace(amount=min(max(allowance.left - margin, spent), allowance.most))
         return allowance._replace(amount=spent + room * allowance.steps / (allowance.steps + allowance.later))
-
-
-def _weight_of_charges(name: str) -> float:
-    """Return how much the demand charges add to an objective, as it is minimised."""
-    objective = objective_of(name)
-    return objective.sign * objective.terms.get("demand_charge", 0.0)

@@ -10,11 +10,12 @@ from typing import Annotated, Any, Literal, Self
 import pandas as pd
 from pydantic import Field, StrictBool, model_validator
 
-from mgproblems.engine.balancing.balancer import BalanceFirst, Misses
+from mgproblems.engine.balancing.layout import BalanceFirst
+from mgproblems.engine.balancing.misses import TOTALS, miss_columns
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.evaluation.subclasses import check_case_stands_for
 from mgproblems.io.cases.reader import load_as, open_case
-from mgproblems.model import InputWarning, Limit, Microgrid
+from mgproblems.model import InputWarning, Microgrid
 from mgproblems.model.checks import is_whole
 from mgproblems.model.devices import by_kind
 from mgproblems.model.devices.kind import Timing
@@ -23,6 +24,7 @@ from mgproblems.model.functions import check_free_names
 from mgproblems.model.horizon import DAY_H, Horizon
 from mgproblems.model.part import NonNegative, Part, Positive
 from mgproblems.model.periods import Period, period_numbers
+from mgproblems.model.rules import limits_among
 from mgproblems.model.variants import Excerpt, untimed_window, with_aims, with_profiles, with_storage
 from mgproblems.operation import forecasts
 from mgproblems.operation.calendar import Calendar
@@ -33,7 +35,7 @@ from mgproblems.solving.cases import Case
 from mgproblems.suite.catalogue import case_path
 
 _RESULT_COLUMNS = (
-    *(f"{column}h" for column in Misses._fields),
+    *(f"{column}h" for column in TOTALS),
     *("final_stored_kwh", "stored_change_kwh", "final_shortfall_kwh", "recovery_steps", "other_violations"),
     *("policy", "seed", "cpu_seconds", "bound", "regret", "regret_bound"),
 )
@@ -123,8 +125,9 @@ class Simulation:
         self.excerpt = with_aims(site, settings.objectives, settings.constraints)
         self.calendar = Calendar(self.excerpt, self.timing)
         self.site = self.calendar.site
-        check_free_names(self.site.objectives, _RESULT_COLUMNS)
-        if taken := set(Misses._fields) & {*self.site.power_columns, *derived_columns(self.site)}:
+        missed = miss_columns(self.site)
+        check_free_names(self.site.objectives, (*_RESULT_COLUMNS, *(f"{column}h" for column in missed)))
+        if taken := {*TOTALS, *missed} & {*self.site.power_columns, *derived_columns(self.site)}:
             raise InputError(f"The results have their own column {min(taken)}; rename that device.")
         self._sources = self._unseeded_sources()
 
@@ -176,14 +179,10 @@ class Simulation:
         return hours_to(site, dataclasses.replace(own, steps=1).index()[0], "start") if own.is_dated else 0.0
 
     def _adapted(self, site: Microgrid, is_run: bool = False) -> Microgrid:
-        settings, changes = self.settings, dict[str, Any]()
+        settings = self.settings
         if is_run and settings.final_soc is not None:
             site = with_storage(site, final_soc=settings.final_soc)
-        if site.grid and settings.connection != "two-way":
-            changes["grid"] = site.grid.replace(max_export_kw=0) if settings.connection == "one-way" else None
-        if site.grid and settings.connection == "off-grid":
-            changes |= {"demand_charges": (), "limits": _limits_off_grid(site)}
-        return with_profiles(site.replace(**changes))
+        return with_profiles(_connected(site, settings.connection))
 
     def _unseeded_sources(self) -> list[forecasts.Source]:
         """Return all but the noise. What the controller is not told comes from the past, never from a noisy future."""
@@ -256,12 +255,27 @@ def _with_own_periods(site: Microgrid, origin_h: float) -> Microgrid:
     return site.replace(demand_charges=charges)
 
 
-def _limits_off_grid(site: Microgrid) -> list[Limit]:
-    """Return the limits with the grid taken out of their sums. One on the grid alone is dropped."""
-    sums = ({name: weight for name, weight in limit.sum.items() if name != "grid"} for limit in site.limits)
-    return [
-        limit.replace(sum=weights) for limit, weights in zip(site.limits, sums, strict=True) if any(weights.values())
-    ]
+def _connected(site: Microgrid, connection: str) -> Microgrid:
+    """Return a site whose grids of power take no export, or are gone. A limit on those alone then goes too."""
+    network = site.network
+    if connection == "two-way" or not network.has_grid:
+        return site
+    cut = {network.parts[row].name for row in network.power_grids()}
+    changes: dict[str, Any] = {
+        "grid": None,
+        "grids": [g.replace(max_export_kw=0) if g.name in cut else g for g in network.grids],
+    }
+    if connection == "off-grid":
+        # A bus that only its grid supplied loses its load, which is a result and no mistake in the case.
+        changes |= {"demand_charges": (), "limits": limits_among(site.limits, network.rows.keys() - cut)}
+        changes["grids"] = [
+            g.replace(max_import_kw=0) if g.name in cut else g
+            for g in changes["grids"]
+            if site.buses or g.name not in cut
+        ]
+    if site.grid and changes["grids"]:
+        changes["grid"] = changes["grids"].pop()
+    return site.replace(**changes)
 
 
 def _function_in_file(reference: str) -> Any:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mgproblems.exact import exact_schedule
-from mgproblems.model import Battery, Microgrid
+from mgproblems.model import Microgrid
 from mgproblems.model.devices import TOLERANCE, changed_devices, in_role
 from mgproblems.model.devices.kind import STORES
 from mgproblems.model.horizon import DAY_H
@@ -17,6 +17,7 @@ from mgproblems.model.variants import untimed_window, without_functions
 from mgproblems.operation.figures import money_objective
 from mgproblems.operation.planner import lost_load_price
 from mgproblems.operation.shares import without_totals
+from mgproblems.operation.window_ends import with_free_ends
 
 # A larger horizon is cut to its last steps, and to a day at the least.
 _MOST_DEVICE_STEPS = 3_000
@@ -47,13 +48,13 @@ class StoredEnergy:
     def __init__(self, site: Microgrid, tasks: Mapping[str, Any] | None = None, time_limit_s: float = math.inf) -> None:
         self._stores, self._time_limit_s = in_role(site, *STORES), time_limit_s
         plain, money = without_functions(site), money_objective(site)
-        plain = plain.replace(objectives=list(dict.fromkeys([money, *plain.objectives])))
+        plain = plain.replace(objectives=list(dict.fromkeys([money, *plain.objectives])), caps=site.cap_values)
         steps = max(_MOST_DEVICE_STEPS // len(site.devices), site.whole_steps(DAY_H))
         self._is_whole = site.steps <= steps
         if self._is_whole:
             self._site = plain.replace(**tasks or {})
         else:
-            self._site = without_totals(untimed_window(plain, site.steps - steps, steps))
+            self._site = without_totals(untimed_window(with_free_ends(plain), site.steps - steps, steps))
         self._solved: dict[tuple[tuple[float, float], ...], tuple[float, float]] = {}
 
     def allowance(self, ending: Ending, beyond: Ending) -> Allowance:
@@ -82,8 +83,6 @@ class StoredEnergy:
     def _range(self, store: Any, ending: Ending) -> tuple[float, float]:
         """Return the least and the most final charge that count as ending alike."""
         soc = min(max(ending.final_soc.get(store.name, store.initial_soc), 0.0), 1.0)
-        if not isinstance(store, Battery):
-            return soc, 1.0
         least, most = (kwh / store.capacity_kwh for kwh in store.final_range_kwh())
         # A stated value has priced all that lies within the case's own range.
         return min(max(least, 0.0), soc) if store.final_value_per_kwh else soc, min(max(most, soc), 1.0)
@@ -104,9 +103,7 @@ class StoredEnergy:
 
 
 def _ending(store: Any, least: float, most: float) -> Any:
-    if not isinstance(store, Battery):
-        return store.replace(final_soc=least)
-    # A battery that began outside its limits is not charged for coming back within them.
+    # A store that began outside its limits is not charged for coming back within them.
     limits = {"max_soc": np.maximum(store.max_soc, least)} if least > at_end(store.max_soc) + TOLERANCE else {}
     if store.initial_soc == least < at_end(store.min_soc):
         limits["min_soc"] = np.minimum(store.min_soc, least)

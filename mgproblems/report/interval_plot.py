@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -131,18 +130,16 @@ def _looks(intervals: Intervals) -> dict[str, tuple[str, str]]:
 def save_intervals(intervals: Intervals, folder: PathLike, *, inputs: Iterable[PathLike] = ()) -> None:
     """Write the tables, the pictures and ``run.json``: all of them, or none. A file among ``inputs`` is kept safe."""
     results, replay = intervals.results, intervals.replay
-    chosen = {label: result.schedule for label, result in results.items() if result.chosen is not None}
-    fronts = {label: result.front for label, result in results.items()}
     pictures: list[tuple[str, Any, Any]] = [("intervals.png", plot_intervals, intervals)]
     if len(intervals.microgrid.objectives) > 1:
         pictures.append(("fronts.png", plot_interval_fronts, intervals))
     with publish_results(folder, "interval", INTERVAL_FILES, inputs) as draft:
         write_csv(draft / "intervals.csv", intervals.table(), index=True)
-        write_csv(draft / "fronts.csv", pd.concat(fronts, names=["variation"]), index=True)
-        if chosen:
-            write_csv(draft / "chosen.csv", pd.concat(chosen, names=["variation"]), index=True)
-        if FORECAST in chosen:
-            write_csv(draft / "schedule.csv", chosen[FORECAST], index=True)
+        write_csv(draft / "fronts.csv", intervals.fronts(), index=True)
+        if len(chosen := intervals.chosen()):
+            write_csv(draft / "chosen.csv", chosen, index=True)
+        if FORECAST in results and results[FORECAST].chosen is not None:
+            write_csv(draft / "schedule.csv", results[FORECAST].schedule, index=True)
         if replay:
             write_csv(draft / "replay.csv", replay.outcomes, index=True)
             pictures.append(("replay.png", plot_replay, replay))

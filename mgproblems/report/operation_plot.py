@@ -1,5 +1,6 @@
 """Pictures and files of closed-loop runs."""
 
+import itertools
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -9,10 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from mgproblems.engine.balancing.layout import rows_in_role
+from mgproblems.engine.balancing.misses import bus_misses
 from mgproblems.io.files.output import PathLike, write_csv
 from mgproblems.model.devices import in_role
 from mgproblems.model.objectives import objective_of
 from mgproblems.operation import Comparison, Operation
+from mgproblems.operation.figures import lost_columns
 from mgproblems.operation.result import described_policy
 from mgproblems.report.bands import schedule_panels
 from mgproblems.report.folders import publish_results
@@ -46,12 +50,7 @@ OPERATION_FILES = (
     "comparison.png",
     RECORD_FILE,
 )
-_MISSES = {
-    "lost_load_kw": ("lost load", VERMILION, "-"),
-    "surplus_kw": ("surplus", BLUE, "-"),
-    "lost_heat_kw": ("lost heat", VERMILION, ":"),
-    "surplus_heat_kw": ("surplus heat", BLUE, ":"),
-}
+_DASHES = ("-", ":", "--", "-.")
 
 
 def plot_operation(operation: Operation, *, figure: Figure | None = None) -> list[Axes]:
@@ -102,11 +101,15 @@ def plot_operation(operation: Operation, *, figure: Figure | None = None) -> lis
 def verdict(operation: Operation) -> str:
     """Return what a run lost or missed, and how many other rules it broke, or nothing."""
     summary = operation.summary()
-    parts = [f"{label}: {kwh:,.1f} kWh" for key, (label, *_) in _MISSES.items() if (kwh := summary.get(f"{key}h"))]
+    misses = bus_misses(operation.microgrid).items()
+    parts = [f"{miss.label}: {kwh:,.1f} kWh" for column, miss in misses if (kwh := summary[f"{column}h"])]
     if kwh := summary["final_shortfall_kwh"]:
         parts.append(f"final charge missed by {kwh:,.1f} kWh")
     if kwh := summary.get("final_heat_shortfall_kwh"):
         parts.append(f"final heat missed by {kwh:,.1f} kWh")
+    for name in (store.name for store in operation.microgrid.stores):
+        if kwh := summary[f"{name}_shortfall_kwh"]:
+            parts.append(f"final charge of {name} missed by {kwh:,.1f} kWh")
     if count := len(operation.other_violations):
         parts.append(f"{count:,} other violation{'s' * (count > 1)}")
     return ", ".join(parts)
@@ -115,13 +118,24 @@ def verdict(operation: Operation) -> str:
 def _draw_misses(ax: Axes, operation: Operation) -> None:
     site, schedule = operation.microgrid, operation.schedule
     edges = time_axis(ax, site)
-    columns = [*(device.column for device in in_role(site, "dispatchable", "storage")), "grid_kw"]
+    network = site.network
+    rows = [
+        *filter(network.is_on_power, rows_in_role(site, "dispatchable", "storage", "store")),
+        *network.power_grids(),
+    ]
+    columns = [site.power_columns[row] for row in rows]
     balancing_kw = (schedule[columns] - operation.set_points[columns]).sum(axis=1)
     if (schedule["status"] != "rules").any():
         ax.stairs(balancing_kw, edges, fill=True, color=GREY, alpha=0.6, label="balancing")
-    for column, (label, colour, dashes) in _MISSES.items():
-        if column in schedule and (schedule[column].any() or column == "lost_load_kw"):
-            ax.stairs(schedule[column], edges, baseline=None, color=colour, linestyle=dashes, lw=1.3, label=label)
+    missed = {
+        column: miss for column, miss in bus_misses(site).items() if schedule[column].any() or column == "lost_load_kw"
+    }
+    dashes = dict(zip(dict.fromkeys(miss.bus for miss in missed.values()), itertools.cycle(_DASHES)))
+    for column, miss in missed.items():
+        look = {"color": VERMILION if miss.is_lack else BLUE, "linestyle": dashes[miss.bus]}
+        ax.stairs(schedule[column], edges, baseline=None, lw=1.3, label=miss.label, **look)
+    if not missed:
+        ax.stairs(schedule["lost_load_kw"], edges, baseline=None, lw=1.3, label="lost load", color=VERMILION)
     ax.set_ylabel("Unplanned (kW)")
     ax.yaxis.set_major_formatter(NumberFormatter())
     plain_legend(ax, loc="upper left", bbox_to_anchor=(1, 1), borderpad=0, labelspacing=0.3)
@@ -133,7 +147,10 @@ def plot_policies(comparison: Comparison, *, figure: Figure | None = None) -> li
     ``figure`` is an empty figure to draw in. Returns the axes, from the left.
     """
     site, runs, names = comparison.microgrid, comparison.runs, list(comparison.operations)
-    labels = {name: objective_label(name) for name in site.objectives} | {"lost_load_kwh": "Lost load (kWh)"}
+    labels = {name: objective_label(name) for name in site.objectives}
+    for column, what in lost_columns(site).items():
+        if column == "lost_load_kw" or runs[f"{column}h"].any():
+            labels[f"{column}h"] = f"Lost {what} (kWh)"
     if in_role(site, "storage"):
         labels["stored_change_kwh"] = "Stored, end less start (kWh)"
     if "regret" in runs and runs["regret"].notna().any():

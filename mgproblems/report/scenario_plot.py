@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -111,10 +110,6 @@ def _write_solved(solved: SolvedDays, folder: Path) -> None:
     write_csv(folder / "objectives.csv", solved.summary(), index=True)
     for day, site in enumerate(solved.cases):
         save_case(site, folder / "cases" / f"day-{day}.toml")
-    tables = {
-        "fronts.csv": {day: result.front for day, result in solved.results.items()},
-        "chosen.csv": {day: result.schedule for day, result in solved.results.items() if result.chosen is not None},
-    }
-    for name, by_day in tables.items():
-        if by_day:
-            write_csv(folder / name, pd.concat(by_day, names=["day"]), index=True)
+    for name, table in {"fronts.csv": solved.fronts(), "chosen.csv": solved.chosen()}.items():
+        if len(table):
+            write_csv(folder / name, table, index=True)

@@ -13,7 +13,6 @@ from mgproblems.model import InputError
 from mgproblems.report.style import BLUE, COLOUR_MAP, GREY, INK, label_objective, panels, series_style
 from mgproblems.report.text import plain_legend, plain_text
 from mgproblems.uncertainty.sweeps import Sweep, value_text
-from mgproblems.uncertainty.variants import status_of
 
 _CHOSEN: dict[str, Any] = {"marker": "*", "markersize": 13, "linestyle": "", "markeredgecolor": INK}
 
@@ -53,7 +52,7 @@ def plot_sweep(sweep: Sweep, *, figure: Figure | None = None) -> list[Axes]:
     for ax, name in zip(axes, others, strict=True):
         for number, (value, colour) in enumerate(zip(sweep.cases, colours, strict=True)):
             if (result := sweep.results.get(value)) is None:
-                ax.plot([], [], "x", color=GREY, label=f"{value_text(value)}: {status_of(sweep.failures[value])}")
+                ax.plot([], [], "x", color=GREY, label=f"{value_text(value)}: {sweep.table()['status'].iloc[number]}")
                 continue
             points, marker = result.front[[first, name]].to_numpy(), series_style(number)["marker"]
             ax.plot(*points.T, marker, color=colour, markersize=4, markeredgewidth=0, label=value_text(value))

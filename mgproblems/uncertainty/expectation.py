@@ -15,11 +15,11 @@ from mgproblems.solving.cases import Case
 from mgproblems.solving.runner import Progress
 from mgproblems.uncertainty.days import Days, check_days
 from mgproblems.uncertainty.scenario_cases import find_links, label, placed
-from mgproblems.uncertainty.variants import make_solver, status_of
+from mgproblems.uncertainty.variants import Variants, make_solver
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SolvedDays:
+class SolvedDays(Variants[int]):
     """A case, solved on each day.
 
     Attributes
@@ -42,12 +42,13 @@ class SolvedDays:
     results: Mapping[int, DispatchResult]
     failures: Mapping[int, InfeasibleError]
     settings: Mapping[str, Any]
+    _label = "day"
 
     def table(self) -> pd.DataFrame:
         """Return each day's probability and the objectives of its chosen schedule, each with its own sign."""
         chosen = {day: result.audit.objectives for day, result in self.results.items() if result.chosen is not None}
         statuses = [
-            "beyond the caps" if day in self.results.keys() - chosen else status_of(self.failures.get(day))
+            "beyond the caps" if day in self.results.keys() - chosen else self._status(day)
             for day in range(len(self.days))
         ]
         objectives = pd.DataFrame.from_dict(chosen, "index", float, list(self.microgrid.objectives))

@@ -22,12 +22,12 @@ from mgproblems.uncertainty.ranges import KINDS, read_ranges, scaled
 from mgproblems.uncertainty.replays import (
     DEFAULT_CORRELATION_H,
     MOST_SAMPLES,
-    OUTCOME_COLUMNS,
     Replay,
     check_correlation,
+    outcome_columns,
     replay,
 )
-from mgproblems.uncertainty.variants import SOLVER_KEYS, check_keys, front_ranges, make_solver, status_of
+from mgproblems.uncertainty.variants import SOLVER_KEYS, Variants, check_keys, make_solver
 
 FORMAT = 1
 FORECAST = "forecast"
@@ -37,7 +37,7 @@ _SAMPLES_A_FRONT = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Intervals:
+class Intervals(Variants[str]):
     """A case's fronts on the forecast and at the ends of its ranges.
 
     Attributes
@@ -58,14 +58,13 @@ class Intervals:
     failures: Mapping[str, InfeasibleError]
     replay: Replay | None
     settings: Mapping[str, Any]
+    _label = "variation"
 
     def table(self) -> pd.DataFrame:
         """Return, for each variation, each objective's least and greatest value on the front, and the chosen one."""
-        rows = {}
-        for label, changes in self.variations.items():
-            row: dict[str, Any] = dict(zip(KINDS, changes, strict=True))
-            row["status"] = status_of(self.failures.get(label))
-            rows[label] = row | front_ranges(self.results.get(label), self.microgrid.objectives)
+        rows = {
+            label: dict(zip(KINDS, pair, strict=True)) | self._row(label) for label, pair in self.variations.items()
+        }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("variation")
 
     def summary(self) -> pd.DataFrame:
@@ -157,7 +156,7 @@ def solve_intervals(
     """
     solver = make_solver(case, choose, seed, solving)
     site = solver.problem.microgrid
-    check_free_names(site.objectives, OUTCOME_COLUMNS if samples else ())
+    check_free_names(site.objectives, outcome_columns(site) if samples else ())
     ranges = read_ranges(site, weather, load)
     check_count("samples", samples, 0, MOST_SAMPLES)
     check_correlation(correlation_h)

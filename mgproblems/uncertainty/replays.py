@@ -8,16 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mgproblems.engine.balancing.balancer import (
-    PROFILED,
-    BalanceFirst,
-    Balancer,
-    Misses,
-    as_orders,
-    paid_share,
-    rows_in_role,
-)
+from mgproblems.engine.balancing.balancer import Balancer, as_orders
 from mgproblems.engine.balancing.guide import Guide
+from mgproblems.engine.balancing.layout import PROFILED, BalanceFirst, rows_in_role
+from mgproblems.engine.balancing.misses import TOTALS, miss_columns, missed_kw, with_payments
 from mgproblems.engine.balancing.state import complete_state
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.checks import check_count, check_seed
@@ -25,7 +19,6 @@ from mgproblems.model.devices import State, in_role
 from mgproblems.model.devices.store import stored_energy_kwh
 from mgproblems.model.functions import check_free_names
 from mgproblems.model.series import Array
-from mgproblems.model.variants import with_payments
 from mgproblems.schedules.audit import audit
 from mgproblems.schedules.frames import schedule_frame, schedule_powers
 from mgproblems.solving.cases import Case, case_microgrid
@@ -34,14 +27,12 @@ from mgproblems.uncertainty.ranges import read_ranges, scaled
 
 MOST_SAMPLES = 1_000_000
 DEFAULT_CORRELATION_H = 6.0
-OUTCOME_COLUMNS = (
-    "holds",
-    "balanced",
-    *(f"{name}h" for name in Misses._fields),
-    "moved_kwh",
-    "final_stored_kwh",
-    "broken_rules",
-)
+
+
+def outcome_columns(site: Microgrid) -> tuple[str, ...]:
+    """Return the names that a replay keeps for its own columns."""
+    missed = (f"{name}h" for name in (*TOTALS, *miss_columns(site)))
+    return "holds", "balanced", *missed, "moved_kwh", "final_stored_kwh", "broken_rules"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,14 +114,15 @@ def replay(
         ``"follow-load"``, as for `operate`.
     """
     site = case_microgrid(case, "a replay")
-    check_free_names(site.objectives, OUTCOME_COLUMNS)
+    check_free_names(site.objectives, outcome_columns(site))
     ranges = {kind: max(shares, default=0.0) for kind, shares in read_ranges(site, weather, load).items()}
     check_count("samples", samples, 1, MOST_SAMPLES)
     check_correlation(correlation_h)
     check_seed(seed)
     planned_kw, rows = schedule_powers(site, schedule), []
+    agreed = site.replace(caps=site.cap_values)  # What is "alone" was settled on the forecast.
     for sample in range(samples):
-        outcome = draw_outcome(site, ranges, correlation_h, np.random.default_rng([seed, sample]))
+        outcome = draw_outcome(agreed, ranges, correlation_h, np.random.default_rng([seed, sample]))
         rows.append(_judge(outcome, planned_kw, *_carry_out(site, Balancer(outcome, balance_first), planned_kw)))
         if progress:
             progress(sample + 1, samples)
@@ -171,28 +163,27 @@ def draw_outcome(
 
 
 def _carry_out(forecast: Microgrid, balancer: Balancer, planned_kw: Array) -> tuple[Array, Array]:
-    """Return the powers that really flow, a row a column, and what is missed, a row a step."""
+    """Return the powers that really flow, a row a column, and what each bus lacks, a row a bus."""
     outcome = balancer.site
     state, guide = complete_state(outcome, State()), Guide(forecast, planned_kw, 0, forecast.steps)
-    power_kw, misses_kw = np.zeros_like(planned_kw), np.zeros((outcome.steps, len(Misses._fields)))
+    power_kw, short_kw = np.zeros_like(planned_kw), np.zeros((len(outcome.network.buses), outcome.steps))
     for step, step_orders in enumerate(as_orders(forecast, planned_kw).T.tolist()):
-        step_kw, misses_kw[step] = balancer.apply(step, state, step_orders, guide)
+        _, step_kw, short_kw[:, step], _ = balancer.apply(step, state, step_orders, guide)
         power_kw[:, step] = step_kw
         state = balancer.next_state(step, state, step_kw)
-    return power_kw, misses_kw
+    return power_kw, short_kw
 
 
-def _judge(site: Microgrid, planned_kw: Array, power_kw: Array, misses_kw: Array) -> dict[str, Any]:
-    missed = dict(zip(Misses._fields, misses_kw.T, strict=True))
-    if missed["lost_load_kw"].any():
-        site = with_payments(site, paid_share(site, power_kw, missed["lost_load_kw"]))
-    report = audit(site, schedule_frame(site, power_kw))
-    moved_kw = np.delete(np.abs(power_kw - planned_kw), rows_in_role(site, *PROFILED), axis=0)
+def _judge(site: Microgrid, planned_kw: Array, power_kw: Array, short_kw: Array) -> dict[str, Any]:
+    report = audit(with_payments(site, site, power_kw, short_kw), schedule_frame(site, power_kw))
+    network = site.network
+    others = [row for row in range(len(power_kw)) if network.is_declared and not network.is_on_power(row)]
+    moved_kw = np.delete(np.abs(power_kw - planned_kw), rows_in_role(site, *PROFILED, "link") + others, axis=0)
     return {
         "holds": report.feasible,
-        "balanced": not misses_kw.any(),
+        "balanced": not short_kw.any(),
         **report.objectives,
-        **{f"{name}h": kw.sum() * site.step_h for name, kw in missed.items() if site.heat or "heat" not in name},
+        **{f"{name}h": kw.sum() * site.step_h for name, kw in missed_kw(site, short_kw).items()},
         "moved_kwh": moved_kw.sum() * site.step_h,
         **_final_charge(site, power_kw),
         "broken_rules": " ".join(sorted({violation.rule for violation in report.violations})),

@@ -11,6 +11,7 @@ from mgproblems.io.cases.links import Link, case_links
 from mgproblems.model import DemandCharge, InputError, InputWarning, Limit, Microgrid
 from mgproblems.model.devices import by_kind, driver
 from mgproblems.model.errors import suggest
+from mgproblems.model.objectives import is_peak
 from mgproblems.model.part import SeriesPath
 from mgproblems.model.periods import period_numbers
 from mgproblems.model.series import Array
@@ -103,8 +104,8 @@ def _first_day(whole: Microgrid) -> Microgrid:
     day = fitting_window(whole, 0, min(whole.steps, whole.whole_steps(DAY_MINUTES / 60)))
     if day.steps == whole.steps:
         return day
-    shared = [name for name in day.caps if name != "peak_import"]
-    caps = day.caps | {name: day.caps[name] * day.steps / whole.steps for name in shared}
+    shared = [name for name in day.caps if not is_peak(name) and day.caps[name] != "alone"]
+    caps = day.caps | {name: float(day.caps[name]) * day.steps / whole.steps for name in shared}
 
     def part_of(rule: Limit | DemandCharge, originals: tuple[Any, ...], *keys: str) -> Any:
         counts = whole.each_step(next(each for each in originals if each.name == rule.name).when)

@@ -11,15 +11,14 @@ import pandas as pd
 
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.keys import times, with_keys
-from mgproblems.model.objectives import described_table
 from mgproblems.solving import DispatchResult, InfeasibleError
 from mgproblems.solving.cases import Case
 from mgproblems.solving.runner import Progress
-from mgproblems.uncertainty.variants import front_ranges, make_solver, status_of
+from mgproblems.uncertainty.variants import Variants, make_solver
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
+class Sweep(Variants[Hashable]):
     """What `sweep` gives. `mgproblems.report.plot_sweep` draws it.
 
     Attributes
@@ -49,17 +48,12 @@ class Sweep:
         for value in self.cases:
             result = self.results.get(value)
             gap = np.nan if result is None or result.bounds is None else result.bounds["gap"].median()
-            ranges = front_ranges(result, self.microgrid.objectives)
-            rows.append({"status": status_of(self.failures.get(value)), **ranges, "proven_gap": gap})
+            rows.append(self._row(value) | {"proven_gap": gap})
         return pd.DataFrame(rows, pd.Index(list(self.cases), name=self.key, tupleize_cols=False))
 
-    def fronts(self) -> pd.DataFrame:
-        """Return every front's objectives, each with its own sign, by value and solution."""
-        fronts = [result.front for result in self.results.values()]
-        keys = pd.Index(list(self.results), tupleize_cols=False)
-        index = [keys.repeat(list(map(len, fronts))), np.concatenate([front.index for front in fronts])]
-        table = pd.concat(fronts).set_axis(pd.MultiIndex.from_arrays(index, names=[self.key, "solution"]))
-        return described_table(table, self.microgrid.objectives)
+    @property
+    def _label(self) -> str:
+        return self.key
 
     def __repr__(self) -> str:
         return str(self._shown().to_string(float_format="{:,.2f}".format, na_rep=""))
@@ -90,7 +84,7 @@ def sweep(
     case
         A built-in name, the path of a case file, a `Microgrid` or a `DispatchProblem`.
     key
-        A device's name, ``grid`` or ``heat``, then a dot and a key of the case format: ``"battery.capacity_kwh"``,
+        A device's or a grid's name, or ``heat``, then a dot and a key of the case format: ``"battery.capacity_kwh"``,
         ``"grid.buy_price_per_kwh"``. Several keys in a list move together.
     values
         What the key takes; one number for a series holds in every step. Give series or tables under labels:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
@@ -13,6 +13,7 @@ from mgproblems.evaluation.subclasses import check_case_stands_for
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.checks import check_count, check_plain, check_seed
 from mgproblems.model.errors import suggest
+from mgproblems.model.objectives import described_table
 from mgproblems.solving import DEFAULT_ALGORITHM, DispatchResult, InfeasibleError, make_algorithm, solve, solve_exact
 from mgproblems.solving.cases import Case, dispatch_problem
 from mgproblems.solving.runner import Progress
@@ -22,6 +23,50 @@ SOLVER_KEYS = ("algorithm", "parameters", "encoding", "objectives", "constraints
 _DEFAULT_EVALUATIONS = 20_000
 
 _Key = TypeVar("_Key", bound=Hashable)
+
+
+class Variants(Generic[_Key]):
+    """A case that was solved once under each of some labels: a sweep's values, typical days, or the ends of ranges."""
+
+    microgrid: Microgrid
+    results: Mapping[_Key, DispatchResult]
+    failures: Mapping[_Key, InfeasibleError]
+
+    @property
+    def _label(self) -> str:
+        raise NotImplementedError
+
+    def fronts(self) -> pd.DataFrame:
+        """Return every front's objectives, each with its own sign, by label and solution."""
+        fronts = self._stacked({label: result.front for label, result in self.results.items()})
+        return described_table(fronts, self.microgrid.objectives)
+
+    def chosen(self) -> pd.DataFrame:
+        """Return every chosen schedule, by label and time."""
+        return self._stacked({label: each.schedule for label, each in self.results.items() if each.chosen is not None})
+
+    def _stacked(self, tables: Mapping[_Key, pd.DataFrame]) -> pd.DataFrame:
+        if not tables:
+            return pd.DataFrame()
+        # pandas would drop a table whose label is None.
+        table, labels = pd.concat(tables.values()), pd.Index(list(tables), name=self._label, tupleize_cols=False)
+        return table.set_axis(pd.MultiIndex.from_arrays([labels.repeat(list(map(len, tables.values()))), table.index]))
+
+    def _status(self, label: _Key) -> str:
+        """Return a table's word for how a solve ended."""
+        if (failure := self.failures.get(label)) is None:
+            return "feasible"
+        return "proven infeasible" if failure.is_proven else "nothing found"
+
+    def _row(self, label: _Key) -> dict[str, Any]:
+        """Return the status, each objective's range on the front, and its chosen value; NaN for what there is not."""
+        row: dict[str, Any] = {"status": self._status(label)}
+        result = self.results.get(label)
+        for name in self.microgrid.objectives:
+            values = result.front[name] if result else pd.Series([math.nan])
+            chosen = values[result.chosen] if result and result.chosen is not None else math.nan
+            row |= {f"{name}_min": values.min(), f"{name}_max": values.max(), f"{name}_chosen": chosen}
+        return row
 
 
 class _PlainGenes(DispatchProblem):
@@ -113,20 +158,3 @@ def check_keys(given: Mapping[str, Any], known: Sequence[str]) -> None:
     for key in given:
         if key not in known:
             raise InputError(f"{key}: unknown setting; {suggest(key, known)}")
-
-
-def front_ranges(result: DispatchResult | None, objectives: Sequence[str]) -> dict[str, float]:
-    """Return each objective's least and greatest value on a front, and the chosen one; NaN for what there is not."""
-    row: dict[str, float] = {}
-    for name in objectives:
-        values = result.front[name] if result else pd.Series([math.nan])
-        chosen = values[result.chosen] if result and result.chosen is not None else math.nan
-        row |= {f"{name}_min": values.min(), f"{name}_max": values.max(), f"{name}_chosen": chosen}
-    return row
-
-
-def status_of(failure: InfeasibleError | None) -> str:
-    """Return a table's word for how a solve ended."""
-    if failure is None:
-        return "feasible"
-    return "proven infeasible" if failure.is_proven else "nothing found"

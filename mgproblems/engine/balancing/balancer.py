@@ -1,6 +1,5 @@
 """Real-time balancing: from set-points to powers that keep the site's rules on the actual series."""
 
-import dataclasses
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Sequence
@@ -9,19 +8,16 @@ from typing import get_args
 import numpy as np
 
 from mgproblems.engine.balancing.guide import Guide
-from mgproblems.engine.balancing.in_order import OrderSettler
-from mgproblems.engine.balancing.layout import Layout
+from mgproblems.engine.balancing.layout import PROFILED, BalanceFirst, cost_per_h, rows_in_role
 from mgproblems.engine.balancing.losses import settle_with_losses
+from mgproblems.engine.balancing.settler import Program, Settler, Trial
 from mgproblems.engine.balancing.state import next_state
-from mgproblems.engine.balancing.trials import PROFILED, BalanceFirst, Misses, Trial, cost_per_h, rows_in_role
-from mgproblems.engine.balancing.under_rules import RuleSettler
 from mgproblems.model import Generator, InputError, Microgrid
 from mgproblems.model.devices import TOLERANCE, State, by_kind
+from mgproblems.model.devices.base import at_step
 from mgproblems.model.devices.generator import coldness
 from mgproblems.model.devices.kind import DeviceState
 from mgproblems.model.series import Array
-
-__all__ = ["PROFILED", "BalanceFirst", "Balancer", "Misses", "as_orders", "paid_share", "rows_in_role"]
 
 _MOST_UNITS_TO_SWAP = 12
 
@@ -35,13 +31,7 @@ def as_orders(forecast: Microgrid, planned_kw: Array) -> Array:
     return orders
 
 
-def paid_share(site: Microgrid, power_kw: Array, lost_kw: Array) -> Array:
-    """Return the share of each step's demand that was served, the loss being spread over all consumers."""
-    consumers = rows_in_role(site, "demand", "scheduled")
-    return 1 - np.minimum(lost_kw / np.maximum(power_kw[consumers].sum(axis=0), TOLERANCE), 1)
-
-
-class Balancer(Layout):
+class Balancer(Program):
     """Applies orders to a site's actual series, one step at a time.
 
     Orders follow ``power_columns``. Those of loads and renewables are the shares to serve and to use; the others
@@ -56,32 +46,19 @@ class Balancer(Layout):
         if balance_first not in get_args(BalanceFirst):
             raise InputError(f'balance_first = {balance_first!r}: give "grid", "battery" or "follow-load".')
         super().__init__(site, balance_first, live_steps)
-        self.needs_program = bool(
-            (site.limits or site.demand_charges or site.reserve or "peak_import" in site.caps)
-            or (self.heaters or self.tanks or any(self.devices[row][1].has_timetable for row in self.batteries))
-            or balance_first == "follow-load"
-        )
 
-    def apply(
-        self, step: int, state: State, orders: Sequence[float], guide: Guide | None = None
-    ) -> tuple[list[float], Misses]:
-        """Return the powers that a step really has, and what it misses. ``guide`` is the plan behind the orders."""
-        trial = self.best_trial(step, state, orders, guide)
-        return trial.power_kw, trial.misses
+    def apply(self, step: int, state: State, orders: Sequence[float], guide: Guide | None = None) -> Trial:
+        """Settle a step with the units ordered, and start or stop others while that does less harm.
 
-    def best_trial(self, step: int, state: State, orders: Sequence[float], guide: Guide | None = None) -> Trial:
-        """Settle a step with the generators ordered, and start or stop others while that does less harm."""
-        reaches = self.reaches(step, state)
-        if self.needs_program:
-            advice = guide.advice(self.tallies, step, state) if guide else None
-            settle_at = RuleSettler(self, step, state, orders, reaches, advice).settle
-        else:
-            settle_at = OrderSettler(self, step, orders, reaches).settle
-        settle = functools.partial(settle_with_losses, self, settle_at, orders)
+        ``guide`` is the plan behind the orders.
+        """
+        settler = Settler(self, step, state, orders, guide.advice(self.tallies, step, state) if guide else None)
+        reaches = settler.reaches
+        settle = functools.partial(settle_with_losses, self, settler.settle, orders)
         may_run = [row for row in self.units if reaches[row].may_run]
         trial = settle(frozenset(row for row in may_run if orders[row] > TOLERANCE or not reaches[row].may_rest))
         free = [row for row in may_run if reaches[row].may_rest]
-        while any(trial.harm) and (better := self._recommit(settle, trial, free, state, orders)):
+        while any(trial.harm) and (better := self._recommit(settle, trial, free, step, state, orders)):
             trial = better
         return trial
 
@@ -89,28 +66,33 @@ class Balancer(Layout):
         self, step: int, state: State, power_kw: Sequence[float], progress: Iterable[tuple[str, DeviceState]] = ()
     ) -> State:
         """Return the state after a step, with ``progress`` for the timed devices. Its ``totals`` stay as they are."""
-        after = next_state(self.site, step, state, power_kw, progress)
-        return dataclasses.replace(after, totals=state.totals, **self.tallies.after(step, state, power_kw))
+        tallies = self.tallies.after(step, state, power_kw)
+        return State(
+            **next_state(self.devices, self.site.step_h, step, state, power_kw, progress),
+            **tallies,
+            totals=state.totals,
+        )
 
     def _recommit(
         self,
         settle: Callable[[frozenset[int]], Trial],
         trial: Trial,
         free: list[int],
+        step: int,
         state: State,
         orders: Sequence[float],
     ) -> Trial | None:
-        """Return the best outcome of starting or stopping one generator, or else two, if it does less harm."""
+        """Return the best outcome of starting or stopping one unit, or else two, if it does less harm."""
         is_fleet = len(free) > _MOST_UNITS_TO_SWAP
         free = self._unlike(free, trial, state, orders) if is_fleet else free
         for count in (1,) if is_fleet else (1, 2):
             trials = (settle(trial.running ^ set(rows)) for rows in itertools.combinations(free, count))
             if better := [other for other in trials if other.harm < trial.harm]:
-                return min(better, key=lambda other: (other.harm, self._cost(other, state)))
+                return min(better, key=lambda other: (other.harm, self._cost(other, step, state)))
         return None
 
     def _unlike(self, rows: list[int], trial: Trial, state: State, orders: Sequence[float]) -> list[int]:
-        """Return the first of each set of generators that would fare alike."""
+        """Return the first of each set of units that would fare alike."""
         firsts: dict[tuple[float, ...], int] = {}
         for row in rows:
             name = self.units[row].name
@@ -118,10 +100,15 @@ class Balancer(Layout):
             firsts.setdefault(key, row)
         return list(firsts.values())
 
-    def _cost(self, trial: Trial, state: State) -> float:
-        units = {row: self.units[row] for row in trial.running}
-        starts = sum(_start_cost(unit, state) for unit in units.values() if state.output_kw[unit.name] <= TOLERANCE)
-        per_h = sum(cost_per_h(unit, trial.power_kw[row]) for row, unit in units.items())
+    def _cost(self, trial: Trial, step: int, state: State) -> float:
+        starts = per_h = 0.0
+        for row in trial.running:
+            unit, power_kw = self.units[row], trial.power_kw[row]
+            starts += _start_cost(unit, state) if state.output_kw[unit.name] <= TOLERANCE else 0.0
+            if row in self.links:
+                per_h += self.costs_per_kwh[row][step] * at_step(self.output(row).forward, step) * power_kw
+            else:
+                per_h += float(cost_per_h(unit, power_kw, step))
         return starts + per_h * self.site.step_h
 
 

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Sequence
 
 from mgproblems.engine.balancing.layout import Layout
-from mgproblems.engine.balancing.trials import Trial
+from mgproblems.engine.balancing.settler import Trial
 from mgproblems.model.devices import TOLERANCE
 
 _CLOSE_KW = TOLERANCE / 1000

@@ -1,75 +1,79 @@
-"""The cheapest way from some values to others that meet a few linear conditions: a small linear program."""
-
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple, TypeAlias
+"""The cheapest moves from some values to others that meet a few linear conditions, by the engine's step program."""
 
 import numpy as np
 
-from mgproblems.exact.highs import Effort, Solver
-from mgproblems.exact.rows.program import Program
+from mgproblems.engine.balancing.interpreting import CompiledIfWorthIt
+from mgproblems.engine.steps.program import StepProgram, add_segment, new_program, solve
 from mgproblems.model.series import Array
+from mgproblems.runtime.compilation import lean_kernel
 
-_ROUNDING = 1e-9
-
-Way: TypeAlias = Sequence[tuple[float, float]]
-"""The stages of a move in one direction: to where each leads, and its price for each unit. The prices rise."""
-
-
-class Ways(NamedTuple):
-    """Where a value starts, and how it may rise and fall."""
-
-    start: float
-    up: Way = ()
-    down: Way = ()
+UP, DOWN = END, PRICE = 0, 1
+STAGES = 3
 
 
-class Condition(NamedTuple):
-    """``weights`` · values is at most ``most``. It may be missed at a ``price`` for each unit, by up to ``leeway``."""
+class Mover:
+    """Solves one program after another, each with ``count`` values and with these prices for missing a condition."""
 
-    weights: Array
-    most: float
-    price: float
-    leeway: float = np.inf
+    def __init__(self, count: int, prices: Array) -> None:
+        # A value rises and falls as two devices, so one that does not move stays exactly where it was.
+        self._program = new_program(np.zeros((len(prices), 2 * count)), prices, 2 * count * STAGES)
+        self._moved, self._values, self._excess = np.zeros(2 * count), np.zeros(count), np.zeros(len(prices))
 
-    def excess(self, values: Array) -> float:
-        """Return by how much it is missed."""
-        return max(float(self.weights @ values) - self.most, 0.0)
+    def cheapest(
+        self, offers: Array, starts: Array, bounds: Array, weights: Array, most: Array
+    ) -> tuple[float, list[float], list[float]]:
+        """Return the least cost, the values, and by how much ``weights`` · values exceeds ``most``.
 
-
-def cheapest_values(ways: Sequence[Ways], conditions: Sequence[Condition]) -> Array:
-    """Return the values for which the moves and the missed conditions cost least."""
-    starts = np.array([each.start for each in ways])
-    stages = [(index, *stage) for index, each in enumerate(ways) for stage in _stages(each)]
-    if not stages or all(condition.excess(starts) <= _ROUNDING for condition in conditions):
-        return starts
-    indices, origins, ends, prices = np.array(stages).T
-    owners, signs, lengths = indices.astype(int), np.sign(ends - origins), np.abs(ends - origins)
-    weights = np.array([condition.weights for condition in conditions])
-    program = Program()
-    moved = program.variables(len(stages), 0.0, lengths, unit=1.0)
-    missed = program.variables(len(conditions), 0.0, [condition.leeway for condition in conditions], unit=1.0)
-    for row, condition, slack in zip(weights, conditions, missed, strict=True):
-        program.require_total([(row[owners] * signs, moved), (-1.0, slack)], upper=condition.most - row @ starts)
-    cost = np.append(prices, [condition.price for condition in conditions])
-    for presolve in (False, True):
-        outcome = Solver(program, presolve=presolve).solve(cost, Effort())
-        if (found := outcome.values) is not None:
-            values = starts + np.bincount(owners, signs * found[moved], len(ways))
-            lowest, highest = starts.copy(), starts.copy()
-            np.minimum.at(lowest, owners, ends)
-            np.maximum.at(highest, owners, ends)
-            return np.clip(values, lowest, highest)
-    if outcome.ending != "infeasible":
-        raise RuntimeError("HiGHS failed on the linear program that balances a step.")
-    # The starts keep each device's own rules, and the caller reports what they miss.
-    return starts
+        ``offers`` has, by value, direction and stage, where that stage ends and its price. Prices rise from stage to
+        stage. ``bounds`` has each value's least and most, which always hold.
+        """
+        cost = _MOVE(self._program, offers, starts, bounds, weights, most, self._moved, self._values, self._excess)
+        return float(cost), self._values.tolist(), self._excess.tolist()
 
 
-def _stages(ways: Ways) -> Iterable[tuple[float, float, float]]:
-    """Yield the beginning, the end and the price of each stage that leads further than those before it."""
-    for sign, way in ((1, ways.up), (-1, ways.down)):
-        reached = ways.start
-        for end, price in way:
-            if sign * (end - reached) > 0:
-                yield reached, end, price
-                reached = end
+@lean_kernel
+def _move(
+    program: StepProgram,
+    offers: Array,
+    starts: Array,
+    bounds: Array,
+    weights: Array,
+    most: Array,
+    moved: Array,
+    values: Array,
+    excess: Array,
+) -> float:
+    for row in range(len(most)):
+        program.rows[row].least, program.rows[row].most, program.rows[row].offset = -np.inf, most[row], 0.0
+        excess[row] = -most[row]
+    for index in range(len(values)):
+        values[index] = min(max(starts[index], bounds[index, 0]), bounds[index, 1])
+        for row in range(len(most)):
+            program.rows[row].offset += weights[row, index] * values[index]
+            program.effects[row, 2 * index + UP] = weights[row, index]
+            program.effects[row, 2 * index + DOWN] = -weights[row, index]
+        for side in range(2):
+            sign, moved[2 * index + side] = 1 - 2 * side, 0.0
+            reached = sign * values[index]
+            for stage in range(STAGES):
+                if sign * offers[index, side, stage, END] > reached:
+                    end = min(sign * offers[index, side, stage, END], sign * bounds[index, 1 - side])
+                    add_segment(program, 2 * index + side, end - reached, offers[index, side, stage, PRICE])
+                    reached = end
+    cost = solve(program, moved)
+    for index in range(len(values)):
+        value = values[index] + (moved[2 * index + UP] - moved[2 * index + DOWN])
+        values[index] = value = min(max(value, bounds[index, 0]), bounds[index, 1])
+        for row in range(len(most)):
+            excess[row] += weights[row, index] * value
+        # A move that only the bounds forced counts too.
+        sign, side = (1, UP) if value > starts[index] else (-1, DOWN)
+        reached = sign * starts[index]
+        for stage in range(STAGES):
+            if sign * offers[index, side, stage, END] > reached:
+                end = min(sign * offers[index, side, stage, END], sign * value)
+                cost, reached = cost + (end - reached) * offers[index, side, stage, PRICE], end
+    return cost
+
+
+_MOVE = CompiledIfWorthIt(_move)

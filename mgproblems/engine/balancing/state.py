@@ -9,6 +9,7 @@ from mgproblems.model import Microgrid
 from mgproblems.model.devices import KINDS, Device, State, by_kind, changed_devices
 from mgproblems.model.devices.kind import DeviceState, Kind, StateKey
 from mgproblems.model.errors import InputError, suggest
+from mgproblems.model.objectives import is_peak
 from mgproblems.model.periods import period_numbers
 from mgproblems.model.series import LARGEST_VALUE
 
@@ -38,13 +39,13 @@ def complete_state(site: Microgrid, state: State, step: int = 0) -> State:
             for charge in site.demand_charges
         },
         "used_kwh": {limit.name: 0.0 for limit in site.limits if limit.bounds_energy},
-        "totals": dict.fromkeys([*site.caps, *{"peak_import"} & {*site.objectives}], 0.0),
+        "totals": dict.fromkeys([*site.caps, *filter(is_peak, site.objectives)], 0.0),
     }
     for key, (noun, rule) in _RULE_KEYS.items():
         _check(key, given := getattr(state, key), list(tallies[key]), rule, noun)
         tallies[key] |= {name: float(value) for name, value in given.items()}
     devices = ((each.name, kind.initial_state(each, state_of(state, kind, each))) for kind, each in by_kind(site))
-    return dataclasses.replace(_gathered(devices), **tallies)
+    return State(**_gathered(devices), **tallies)
 
 
 def _check(key: str, given: Any, names: list[str], rule: StateKey, noun: str = "device") -> None:
@@ -62,12 +63,18 @@ def _check(key: str, given: Any, names: list[str], rule: StateKey, noun: str = "
 
 
 def next_state(
-    site: Microgrid, step: int, state: State, power_kw: Sequence[float], progress: Iterable[tuple[str, DeviceState]]
-) -> State:
-    """Return the devices' state after a step with these powers, and with ``progress`` for the timed devices."""
+    devices: Iterable[tuple[Kind[Any], Device]],
+    step_h: float,
+    step: int,
+    state: State,
+    power_kw: Sequence[float],
+    progress: Iterable[tuple[str, DeviceState]],
+) -> dict[str, Any]:
+    """Return the devices' fields of the state after a step, with ``progress`` for the timed devices."""
     after = [
-        (device.name, kind.next_state(device, step, state_of(state, kind, device), given_kw, site.step_h))
-        for (kind, device), given_kw in zip(by_kind(site), power_kw, strict=False)
+        (device.name, kind.next_state(device, step, state_of(state, kind, device), given_kw, step_h))
+        for (kind, device), given_kw in zip(devices, power_kw, strict=False)
+        if kind.state_keys
     ]
     return _gathered([*after, *progress])
 
@@ -77,9 +84,9 @@ def started_from(state: State, window: Microgrid) -> dict[str, list[Device]]:
     return changed_devices(window, lambda kind, device: kind.started_from(device, state_of(state, kind, device)))
 
 
-def _gathered(states: Iterable[tuple[str, DeviceState]]) -> State:
+def _gathered(states: Iterable[tuple[str, DeviceState]]) -> dict[str, Any]:
     fields: dict[str, dict[str, Any]] = {key: {} for key in _KEYS}
     for name, entries in states:
         for key, value in entries.items():
             fields[key][name] = value
-    return State(**fields)
+    return fields

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mgproblems.model import DemandCharge, Limit, Microgrid
-from mgproblems.model.devices import TOLERANCE, State, by_kind
+from mgproblems.model.devices import TOLERANCE, State
 from mgproblems.model.horizon import MOST_STEPS, Horizon
+from mgproblems.model.limits import ranges_kw
 from mgproblems.model.periods import period_numbers
 from mgproblems.model.series import Array
 
@@ -89,7 +90,7 @@ class Tallies:
     """A site's demand charges and budgets, with their periods."""
 
     def __init__(self, site: Microgrid, live_steps: int | None = None) -> None:
-        self._step_h = site.step_h
+        self._step_h, self._grids = site.step_h, site.network.power_grids()
         self.charges = [(charge, Periods(site, charge, live_steps)) for charge in site.demand_charges]
         self.weights = {limit.name: site.limit_weights(limit) for limit in site.limits}
         self.budgets: list[Budget] = []
@@ -104,7 +105,8 @@ class Tallies:
         """Return a state's ``peak_kw`` and ``used_kwh`` after a step. A new period starts from nothing."""
         peak_kw, used_kwh = {}, {}
         for charge, periods in self.charges:
-            reached_kw = max(state.peak_kw[charge.name], power_kw[-1] if periods.counts[step] else 0.0)
+            import_kw = sum(max(power_kw[row], 0.0) for row in self._grids)
+            reached_kw = max(state.peak_kw[charge.name], import_kw if periods.counts[step] else 0.0)
             peak_kw[charge.name] = reached_kw if periods.are_one(step, step + 1) else 0.0
         for limit, periods, *_ in self.budgets:
             added_kwh = float(self.weights[limit.name] @ power_kw) * self._step_h if periods.counts[step] else 0.0
@@ -119,6 +121,4 @@ def period_name(rule: str, period: int) -> str:
 
 def _extremes_kw(site: Microgrid) -> Array:
     """Return the least and the most that each column is in any step, as two rows."""
-    ranges = [kind.range_kw(device, site) for kind, device in by_kind(site)]
-    ranges.append((-site.grid.max_export_kw, site.grid.max_import_kw) if site.grid else (0.0, 0.0))
-    return np.array([(np.min(least_kw), np.max(most_kw)) for least_kw, most_kw in ranges]).T
+    return np.array([(np.min(least_kw), np.max(most_kw)) for least_kw, most_kw in ranges_kw(site)]).T

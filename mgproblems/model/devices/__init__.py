@@ -71,7 +71,8 @@ class State:
         Each generator's output, and each switched link's input. Below half its ``min_kw`` it counts as off; else it is
         brought within its limits.
     state_h
-        For how long each of those has been on, or off.
+        For how long each of those has been on, or off. For a job whose pieces count: for how long its present piece has
+        run, or 0.
     jobs
         For each flexible load that has begun in its present window: the hours that it has run, and the kWh taken.
     peak_kw
@@ -79,7 +80,7 @@ class State:
     used_kwh
         For each limit on energy: its sum so far in the present period.
     totals
-        For each objective with a cap, and for ``peak_import``: its value so far, with its own sign.
+        For each objective with a cap, and for each ``peak_import``: its value so far, with its own sign.
     """
 
     soc: Mapping[str, float] = field(default_factory=dict)

@@ -20,16 +20,24 @@ _HOUR = pd.Timedelta(hours=1)
 
 
 class _Run(NamedTuple):
-    """``duration`` steps from ``first`` at the earliest, over before ``end``. ``done`` steps came before them."""
+    """``duration`` steps from ``first`` at the earliest, over before ``end``. ``done`` steps came before them.
+
+    Each piece lasts ``min_up_h``, and one has run for ``piece_h`` before ``first``. ``only`` may narrow its steps.
+    """
 
     first: int
     end: int
     duration: int
     energy_kwh: float
     done: int = 0
+    min_up_h: float = 0.0
+    piece_h: float = 0.0
+    only: tuple[int, ...] = ()
 
     def shortened(self, first: int, end: int, duration: int) -> "_Run":
-        return _Run(first, end, duration, self.energy_kwh * duration / self.duration, self.done)
+        return self._replace(
+            first=first, end=end, duration=duration, energy_kwh=self.energy_kwh * duration / self.duration
+        )
 
 
 class DailyRuns:
@@ -53,10 +61,17 @@ class DailyRuns:
             # A change of the clock may make two windows overlap, or one too short. The load still runs in full.
             first = max([math.ceil(opening - 1e-9), *(run.end for run in self._runs[-1:])])
             end = max(math.floor(closing + 1e-9), first + duration)
-            run = _Run(first if timing.is_live else max(first, 0), min(end, horizon.steps), duration, energy_kwh)
+            run = _Run(
+                first if timing.is_live else max(first, 0),
+                min(end, horizon.steps),
+                duration,
+                energy_kwh,
+                0,
+                load.min_up_h,
+            )
             if run.end - run.first < duration or run.end <= 0:
                 continue
-            if len(self._starts(run)):
+            if self._fits(run) or self._fits(run._replace(piece_h=load.initial_state_h * (run.first <= 0))):
                 self._runs.append(run)
             elif first >= 0 and end <= horizon.steps and len(self._open(run)):
                 raise InputError(
@@ -88,15 +103,17 @@ class DailyRuns:
                 end = stop + steps_left if done and not self._load.interruptible else left.end
                 # A run that this window leaves whole may begin as soon as the next plan does.
                 first = stop if done else step + beyond.replan_steps
-                rest = left.shortened(max(left.first, first), end, steps_left)._replace(done=left.done + done)
-                if part := self._part_before(rest, stop + later):
+                rest = left.shortened(max(left.first, first), end, steps_left)._replace(
+                    done=left.done + done, piece_h=0.0
+                )
+                if part := self._part_before(self._eased(rest), stop + later):
                     loads += self._as_devices(part, f"{name}, later", step, stop + later)
         return loads
 
     def steady_kw(self, step: int, state: DeviceState) -> float:
         """Start as early as it may, and run evenly or by its profile."""
         left = self._present(step, state)
-        if left is None or self._starts(left)[0] > step:
+        if left is None or not self._can_run(left):
             return 0.0
         if self._load.profile_kw:
             return self._load.profile_kw[left.done]
@@ -104,21 +121,25 @@ class DailyRuns:
 
     def can_wait(self, step: int, state: DeviceState) -> bool:
         left = self._present(step, state)
-        return left is None or bool(self._starts(left)[-1] > step)
+        return left is None or self._can_rest(left)
 
     def next_state(self, step: int, state: DeviceState, power_kw: float) -> DeviceState:
         """Progress is forgotten when a window closes."""
         run, step_h = next(self._from(step), None), self._horizon.step_h
         run_h, taken_kwh = state.get("jobs", (0.0, 0.0))
+        piece = {"state_h": 0.0} if self._load.counts_pieces else {}
         if run and run.first <= step < run.end - 1 and (run_h or taken_kwh or power_kw > TOLERANCE / 100):
             run_h += step_h * (power_kw > TOLERANCE or not self._load.interruptible)
-            return {"jobs": (min(run_h, run.duration * step_h), taken_kwh + power_kw * step_h)}
-        return {}
+            if piece and power_kw > TOLERANCE:
+                piece["state_h"] = state.get("state_h", 0.0) + step_h
+            return {"jobs": (min(run_h, run.duration * step_h), taken_kwh + power_kw * step_h), **piece}
+        return piece
 
     def tasks(self) -> Iterator[tuple[int, int, Device]]:
         # Each run answers for all the steps up to the next, so power outside every window is seen too.
         edges = [0, *(run.first for run in self._runs[1:]), self._horizon.steps]
         for run, first, end in zip(self._runs, edges, edges[1:], strict=False):
+            run = run._replace(piece_h=0.0 if first else self._load.initial_state_h)
             yield first, end, self._as_devices(run, self._load.name, first, end)[0]
 
     def _as_devices(self, run: _Run, name: str, origin: int, stop: int) -> list[Device]:
@@ -132,8 +153,11 @@ class DailyRuns:
                 return []
             first, end = first + drawing[0], end - (run.duration - 1 - drawing[-1])
             keys = {"profile_kw": profile_kw[drawing[0] : drawing[-1] + 1]}
-        if isinstance(load.available, np.ndarray):
+        if run.only:
+            keys["available"] = 1.0 * np.isin(np.arange(origin, stop), run.only)
+        elif isinstance(load.available, np.ndarray):
             keys["available"] = load.available[origin:stop]
+        keys |= {"min_up_h": run.min_up_h, "initial_state_h": run.piece_h}
         return [load.replace(name=name, earliest_h=(first - origin) * step_h, latest_h=(end - origin) * step_h, **keys)]
 
     def _steps_to(self, origin_h: float, days: Array, hours: float) -> Array:
@@ -156,11 +180,42 @@ class DailyRuns:
         return steps[(steps < 0) | self._is_open[np.maximum(steps, 0)]]
 
     def _starts(self, run: _Run) -> NDArray[np.int64]:
-        """Return the steps in which a run can begin, and still end in time."""
-        steps = self._open(run)
-        if self._load.interruptible:
-            return steps[: max(len(steps) - run.duration + 1, 0)]
-        return unbroken_starts(steps, run.duration)
+        """Return the steps in which an unbroken run can begin, and still end in time."""
+        return unbroken_starts(self._open(run), run.duration)
+
+    def _totals(self, run: _Run) -> set[int]:
+        """Return the numbers of steps that whole pieces can add up to, in the steps that are open to a run."""
+        steps, whole_steps = self._open(run), self._horizon.whole_steps
+        stretches = np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1)
+        totals = {0}
+        if run.piece_h:
+            going_on = len(stretches.pop(0)) if run.first in steps[:1] else 0
+            totals = set(range(min(whole_steps(max(run.min_up_h - run.piece_h, 0)), run.duration), going_on + 1))
+        for stretch in stretches:
+            lengths = range(max(whole_steps(run.min_up_h), 1), min(len(stretch), run.duration) + 1)
+            totals |= {total + length for total in totals for length in lengths if total + length <= run.duration}
+        return totals
+
+    def _fits(self, run: _Run) -> bool:
+        return run.duration in self._totals(run) if self._load.interruptible else bool(len(self._starts(run)))
+
+    def _eased(self, run: _Run) -> _Run:
+        """Return a run without its least length of a piece, if it cannot keep that, as after a measured state."""
+        return run._replace(min_up_h=0.0) if run.min_up_h and not self._fits(run) else run
+
+    def _after(self, run: _Run, runs: bool) -> _Run:
+        """Return a run in pieces after its first step."""
+        piece_h = (run.piece_h + self._horizon.step_h) * runs
+        return run._replace(first=run.first + 1, duration=run.duration - runs, piece_h=piece_h)
+
+    def _can_run(self, run: _Run) -> bool:
+        if not self._load.interruptible:
+            return bool(self._starts(run)[0] == run.first)
+        return bool(self._is_open[run.first]) and self._fits(self._after(run, True))
+
+    def _can_rest(self, run: _Run) -> bool:
+        is_held = run.piece_h and run.duration and self._horizon.whole_steps(max(run.min_up_h - run.piece_h, 0))
+        return not is_held and self._fits(self._after(run, False))
 
     def _present(self, step: int, state: DeviceState) -> _Run | None:
         run = next(self._from(step), None)
@@ -182,20 +237,42 @@ class DailyRuns:
         if duration <= 0 or (run_h and owed_kwh <= TOLERANCE / 10 and not load.profile_kw):
             return None
         hours = duration * self._horizon.step_h
-        return _Run(step, end, duration, min(max(owed_kwh, (load.min_kw or 0) * hours), load.highest_kw * hours), done)
+        energy_kwh = min(max(owed_kwh, load.lowest_on_kw * hours), load.highest_kw * hours)
+        return self._eased(_Run(step, end, duration, energy_kwh, done, run.min_up_h, state.get("state_h", 0.0)))
 
     def _part_before(self, run: _Run, stop: int) -> _Run | None:
         """Return what a window that ends before ``stop`` must do of a run."""
         if self._load.interruptible:
-            steps = self._open(run)
-            within = int(np.sum(steps < stop))
-            # Left to the last, it would lose its choice of hours. So a window does its share.
-            duration = run.duration * within // len(steps)
-            duration = max(duration, run.duration - (len(steps) - within))
-            return run.shortened(run.first, min(run.end, stop), duration) if duration > 0 else None
+            return self._pieces_before(run, stop)
         starts = self._starts(run).tolist()
         if starts[-1] >= stop:
             return None
         if starts[0] + run.duration > stop:
             return run.shortened(starts[0], stop, stop - starts[0])
         return run.shortened(run.first, min(run.end, stop), run.duration)
+
+    def _pieces_before(self, run: _Run, stop: int) -> _Run | None:
+        """Left to the last, a run in pieces would lose its choice of hours. So a window does its share."""
+        steps, end = self._open(run), min(run.end, stop)
+        share = run.duration * int(np.sum(steps < stop)) // len(steps)
+        later = self._totals(run._replace(first=max(stop, run.first), piece_h=0.0))
+        if durations := [total for total in self._totals(run._replace(end=end)) if run.duration - total in later]:
+            duration = min(durations, key=lambda total: (abs(total - share), total))
+            return run.shortened(run.first, end, duration) if duration else None
+        # A piece must outlast the window, which cannot see that. So it gets the latest steps that will do.
+        only, left = [], run
+        while left.first < end:
+            only += [left.first] * (runs := not self._can_rest(left))
+            left = self._after(left, runs)
+        return run.shortened(run.first, end, len(only))._replace(min_up_h=0.0, only=tuple(only))
+
+
+def as_run(job: FlexibleLoad, power_kw: Array, step_h: float, piece_h: float) -> list[FlexibleLoad]:
+    """Return a job that is due to draw just these powers, if its pieces have a cost and it draws any."""
+    if not job.start_cost or not (is_on := power_kw > TOLERANCE).any():
+        return []
+    keys: dict[str, Any] = {"name": job.name, "bus": job.bus, "start_cost": job.start_cost, "initial_state_h": piece_h}
+    profile_kw = tuple(np.maximum(power_kw[is_on], 10.01 * TOLERANCE).tolist())
+    return [
+        FlexibleLoad(**keys, interruptible=True, earliest_h=0, latest_h=len(power_kw) * step_h, profile_kw=profile_kw)
+    ]

@@ -8,7 +8,7 @@ import numpy as np
 from mgproblems.model.devices.base import TOLERANCE
 from mgproblems.model.devices.daily_runs import DailyRuns
 from mgproblems.model.devices.flexible_load import FlexibleLoad
-from mgproblems.model.devices.kind import Kind, Recurrence, StateKey, Timing
+from mgproblems.model.devices.kind import DeviceState, Kind, Recurrence, StateKey, Timing
 from mgproblems.model.horizon import Horizon
 from mgproblems.model.series import Array, SeriesKey
 
@@ -17,7 +17,10 @@ class FlexibleLoadKind(Kind[FlexibleLoad]):
     field, table, sign, role = "flexible_loads", "flexible_load", -1, "scheduled"
     colours = tuple(("purple", lightness) for lightness in (0, -0.5, 0.7, -0.25, 0.35, -0.75))
     series: ClassVar = {"available": SeriesKey("share")}
-    state_keys: ClassVar = {"jobs": StateKey(0, math.inf, "the hours run and the kWh taken", length=2)}
+    state_keys: ClassVar = {
+        "jobs": StateKey(0, math.inf, "the hours run and the kWh taken", length=2),
+        "state_h": StateKey(0, math.inf, "hours, 0 or more"),
+    }
     restrictions: ClassVar = {"min_up_h": {"min_up_h": 0.0}}
     is_timed = True
 
@@ -63,6 +66,9 @@ class FlexibleLoadKind(Kind[FlexibleLoad]):
 
     def size(self, device: FlexibleLoad) -> float:
         return device.energy_kwh or sum(device.profile_kw)
+
+    def initial_state(self, device: FlexibleLoad, measured: DeviceState) -> DeviceState:
+        return {"state_h": device.initial_state_h, **measured} if device.counts_pieces else measured
 
     def task_steps(self, device: FlexibleLoad, horizon: Horizon) -> tuple[int, int, int]:
         return *device.window_steps(horizon), device.running_steps(horizon)

@@ -139,7 +139,7 @@ class LinkKind(Kind[Link]):
         if not device.is_switched:
             return device
         lasted_h = float(state["state_h"]) if np.isfinite(state["state_h"]) else None
-        return device.replace(initial_kw=state["output_kw"], initial_state_h=lasted_h)
+        return device.replace(initial_kw=min(state["output_kw"], device.unit.max_kw), initial_state_h=lasted_h)
 
     def outlook(self, device: Link, horizon: Horizon) -> tuple[Array | float, ...]:
         return _UNITS.outlook(device.unit, horizon) if device.is_switched else self.range_kw(device, horizon)

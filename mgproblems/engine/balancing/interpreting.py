@@ -1,0 +1,48 @@
+"""Running a kernel as plain Python while that is quicker than compiling it, as for one day's savings."""
+
+import functools
+import time
+import types
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mgproblems.runtime.compilation import is_compiled
+
+_PATIENCE_S = 2.0
+
+
+class CompiledIfWorthIt:
+    """Calls a kernel's source until that has taken about as long as compiling would. The results are the same."""
+
+    def __init__(self, kernel: Callable[..., Any]) -> None:
+        self._kernel = kernel
+        self._left_s: float | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._left_s is None:
+            self._left_s = 0.0 if is_compiled(self._kernel) else _PATIENCE_S
+        if self._left_s <= 0:
+            return self._kernel(*arguments)
+        started_s = time.thread_time()
+        with np.errstate(all="ignore"):
+            result = _source(self._kernel)(*map(_with_fields, arguments))
+        self._left_s -= time.thread_time() - started_s
+        return result
+
+
+def _with_fields(value: Any) -> Any:
+    """Return an argument whose records have their fields as attributes, as they do in a kernel."""
+    if isinstance(value, tuple):
+        return type(value)(*map(_with_fields, value))
+    return value.view((np.record, value.dtype)) if isinstance(value, np.ndarray) and value.dtype.names else value
+
+
+@functools.cache
+def _source(kernel: Any) -> Callable[..., Any]:
+    """Return a kernel's function, calling the functions of the kernels that it calls."""
+    function = kernel.py_func
+    used = {name: function.__globals__.get(name) for name in function.__code__.co_names}
+    callees = {name: _source(callee) for name, callee in used.items() if hasattr(callee, "py_func")}
+    return types.FunctionType(function.__code__, function.__globals__ | callees, argdefs=function.__defaults__)
