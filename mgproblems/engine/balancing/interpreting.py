@@ -36,7 +36,17 @@ def _with_fields(value: Any) -> Any:
     """Return an argument whose records have their fields as attributes, as they do in a kernel."""
     if isinstance(value, tuple):
         return type(value)(*map(_with_fields, value))
-    return value.view((np.record, value.dtype)) if isinstance(value, np.ndarray) and value.dtype.names else value
+    return value.view(_record_type(value.dtype)) if isinstance(value, np.ndarray) and value.dtype.names else value
+
+
+@functools.cache
+def _record_type(dtype: Any) -> Any:
+    """In ``np.record``, NumPy's own attributes hide a field such as ``device``."""
+
+    def field(name: str) -> property:
+        return property(lambda record: record[name], lambda record, value: record.__setitem__(name, value))
+
+    return np.dtype((type("Record", (np.void,), {name: field(name) for name in dtype.names}), dtype))
 
 
 @functools.cache

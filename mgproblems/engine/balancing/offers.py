@@ -105,12 +105,13 @@ class Offers:
     def _of_links(self) -> Iterator[_Offer]:
         rows = self._rows
         for row in rows.links:
-            output, price = rows.output(row), prices.TIE * self._share(row)
-            if not rows.is_tie(row):
-                price = prices.CONVERTER * (output.forward if rows.carrier(output.bus) == "power" else 1.0)
-            # What more flow loses is as good as curtailed. Else a ring of lossy links would burn every surplus.
+            output, is_tie = rows.output(row), rows.is_tie(row)
+            base = prices.TIE * self._share(row) if is_tie else prices.CONVERTER
+            # A converter's price is for a kW of power, on whichever side that is.
+            price = base * (output.forward if not is_tie and rows.carrier(output.bus) == "power" else 1.0)
+            # What more flow loses costs as much as curtailing. Else a ring of lossy links would burn every surplus.
             lost = np.maximum(-sum(port.forward for port in rows.network.ports[row]), 0)
-            more = price + prices.CURTAIL * lost
+            more = price + (prices.CURTAIL - base) * lost
             yield row, [(0.0, price), (inf, more)], [(0.0, price), (-inf, more)]
 
     def _of_grids(self) -> Iterator[_Offer]:
