@@ -1,14 +1,14 @@
 """A small linear program for one step, solved by the dual simplex method with bound flipping.
 
 Its variables are segments of the devices' ranges, and its rows are sums of them between bounds. A row may be missed at
-a penalty, so there is always a solution. With one row, this is the merit order.
+a penalty, so there is always a solution. With one row, this is the merit order. Balancing may run this as plain Python,
+so it uses no vector instruction.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mgproblems.engine.physics import clip
 from mgproblems.engine.plant import Record, Records, record_type
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
@@ -177,7 +177,7 @@ def solve(program: StepProgram, power_kw: Array) -> float:
     for place in range(-len(program.basic), program.in_use[0]):
         variable = program.basic[place] if place < 0 else program.resting[place]
         if variable.device >= 0:
-            power_kw[variable.device] += clip(variable.value, 0.0, variable.high)
+            power_kw[variable.device] += min(variable.value, variable.high) if variable.value > 0 else 0.0
         elif variable.device < _NONE and variable.value > KEPT_WITHIN:
             penalty += variable.value * program.rows[_NONE - 1 - variable.device].penalty
     program.in_use[0] = 0
