@@ -18,7 +18,7 @@ class CompiledIfWorthIt:
 
     def __init__(self, kernel: Callable[..., Any]) -> None:
         self._kernel = kernel
-        self._left_s: float | None = None
+        self._left_s = None if hasattr(kernel, "py_func") else np.inf  # As under NUMBA_DISABLE_JIT.
 
     def __call__(self, *arguments: Any) -> Any:
         if self._left_s is None:
@@ -50,9 +50,10 @@ def _record_type(dtype: Any) -> Any:
 
 
 @functools.cache
-def _source(kernel: Any) -> Callable[..., Any]:
+def _source(kernel: Any) -> Any:
     """Return a kernel's function, calling the functions of the kernels that it calls."""
-    function = kernel.py_func
+    if (function := getattr(kernel, "py_func", None)) is None:
+        return kernel
     used = {name: function.__globals__.get(name) for name in function.__code__.co_names}
     callees = {name: _source(callee) for name, callee in used.items() if hasattr(callee, "py_func")}
     return types.FunctionType(function.__code__, function.__globals__ | callees, argdefs=function.__defaults__)
