@@ -76,7 +76,8 @@ def plot_operation(operation: Operation, *, figure: Figure | None = None) -> lis
     """
     site, schedule = operation.microgrid, operation.schedule
     has_conditions = "condition" in schedule
-    heights = [4.0] + [1.2] * (len(schedule_panels(site, schedule.drop(columns="status"))) + has_conditions)
+    heights = [panel.height for panel in schedule_panels(site, schedule.drop(columns="status"))]
+    heights += [1.2] * (1 + has_conditions)
     figure = _figure(figure, 10.5, sum(heights) + 0.8)
     axes = list(figure.subplots(len(heights), sharex=True, height_ratios=heights))
     drawn = len(plot_schedule(site, schedule, axes=axes))
@@ -105,7 +106,7 @@ def verdict(operation: Operation) -> str:
     parts = [f"{miss.label}: {kwh:,.1f} kWh" for column, miss in misses if (kwh := summary[f"{column}h"])]
     if kwh := summary["final_shortfall_kwh"]:
         parts.append(f"final charge missed by {kwh:,.1f} kWh")
-    if kwh := summary.get("final_heat_shortfall_kwh"):
+    if kwh := summary.get("final_heat_shortfall_kwh", 0.0):
         parts.append(f"final heat missed by {kwh:,.1f} kWh")
     for name in (store.name for store in operation.microgrid.stores):
         if kwh := summary[f"{name}_shortfall_kwh"]:
@@ -118,22 +119,29 @@ def verdict(operation: Operation) -> str:
 def _draw_misses(ax: Axes, operation: Operation) -> None:
     site, schedule = operation.microgrid, operation.schedule
     edges = time_axis(ax, site)
-    network = site.network
-    rows = [
-        *filter(network.is_on_power, rows_in_role(site, "dispatchable", "storage", "store")),
-        *network.power_grids(),
-    ]
-    columns = [site.power_columns[row] for row in rows]
-    balancing_kw = (schedule[columns] - operation.set_points[columns]).sum(axis=1)
+    network, columns = site.network, list(site.power_columns)
+    rows = [*rows_in_role(site, "dispatchable", "storage", "store", "link"), *network.power_grids()]
+    done_kw, planned_kw = (
+        sum(
+            flows_kw.get(row, 0.0)
+            for bus, flows_kw in network.supplies_kw(table[columns].to_numpy().T).items()
+            if network.buses[bus].is_power
+            for row in rows
+        )
+        + np.zeros(site.steps)
+        for table in (schedule, operation.set_points)
+    )
     if (schedule["status"] != "rules").any():
-        ax.stairs(balancing_kw, edges, fill=True, color=GREY, alpha=0.6, label="balancing")
+        ax.stairs(done_kw - planned_kw, edges, fill=True, color=GREY, alpha=0.6, label="balancing")
     missed = {
         column: miss for column, miss in bus_misses(site).items() if schedule[column].any() or column == "lost_load_kw"
     }
     dashes = dict(zip(dict.fromkeys(miss.bus for miss in missed.values()), itertools.cycle(_DASHES)))
     for column, miss in missed.items():
-        look = {"color": VERMILION if miss.is_lack else BLUE, "linestyle": dashes[miss.bus]}
-        ax.stairs(schedule[column], edges, baseline=None, lw=1.3, label=miss.label, **look)
+        colour = VERMILION if miss.is_lack else BLUE
+        ax.stairs(
+            schedule[column], edges, baseline=None, lw=1.3, label=miss.label, color=colour, linestyle=dashes[miss.bus]
+        )
     if not missed:
         ax.stairs(schedule["lost_load_kw"], edges, baseline=None, lw=1.3, label="lost load", color=VERMILION)
     ax.set_ylabel("Unplanned (kW)")

@@ -19,7 +19,7 @@ from mgproblems.uncertainty.variants import Variants, make_solver
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SolvedDays(Variants[int]):
+class SolvedDays(Variants):
     """A case, solved on each day.
 
     Attributes

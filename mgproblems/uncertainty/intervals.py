@@ -37,7 +37,7 @@ _SAMPLES_A_FRONT = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Intervals(Variants[str]):
+class Intervals(Variants):
     """A case's fronts on the forecast and at the ends of its ranges.
 
     Attributes

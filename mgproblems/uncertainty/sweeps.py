@@ -18,7 +18,7 @@ from mgproblems.uncertainty.variants import Variants, make_solver
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep(Variants[Hashable]):
+class Sweep(Variants):
     """What `sweep` gives. `mgproblems.report.plot_sweep` draws it.
 
     Attributes

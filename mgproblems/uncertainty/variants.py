@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -25,12 +25,12 @@ _DEFAULT_EVALUATIONS = 20_000
 _Key = TypeVar("_Key", bound=Hashable)
 
 
-class Variants(Generic[_Key]):
+class Variants:
     """A case that was solved once under each of some labels: a sweep's values, typical days, or the ends of ranges."""
 
     microgrid: Microgrid
-    results: Mapping[_Key, DispatchResult]
-    failures: Mapping[_Key, InfeasibleError]
+    results: Mapping[Any, DispatchResult]
+    failures: Mapping[Any, InfeasibleError]
 
     @property
     def _label(self) -> str:
@@ -45,20 +45,20 @@ class Variants(Generic[_Key]):
         """Return every chosen schedule, by label and time."""
         return self._stacked({label: each.schedule for label, each in self.results.items() if each.chosen is not None})
 
-    def _stacked(self, tables: Mapping[_Key, pd.DataFrame]) -> pd.DataFrame:
+    def _stacked(self, tables: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
         if not tables:
             return pd.DataFrame()
         # pandas would drop a table whose label is None.
         table, labels = pd.concat(tables.values()), pd.Index(list(tables), name=self._label, tupleize_cols=False)
         return table.set_axis(pd.MultiIndex.from_arrays([labels.repeat(list(map(len, tables.values()))), table.index]))
 
-    def _status(self, label: _Key) -> str:
+    def _status(self, label: Hashable) -> str:
         """Return a table's word for how a solve ended."""
         if (failure := self.failures.get(label)) is None:
             return "feasible"
         return "proven infeasible" if failure.is_proven else "nothing found"
 
-    def _row(self, label: _Key) -> dict[str, Any]:
+    def _row(self, label: Hashable) -> dict[str, Any]:
         """Return the status, each objective's range on the front, and its chosen value; NaN for what there is not."""
         row: dict[str, Any] = {"status": self._status(label)}
         result = self.results.get(label)

@@ -56,7 +56,6 @@ def test_a_tank_stands_in_for_its_heat_pump_before_load_is_lost():
 
 @pytest.mark.parametrize("first", ["grid", "battery"])
 def test_a_limit_that_never_binds_changes_no_step(first):
-    """The linear program against the plain order of moves, on sites with one battery and one load at most."""
     compared = 0
     for seed in range(60):
         plain = random_microgrid(seed, 1)

@@ -1,5 +1,10 @@
 """Balancing, closed loops and savings on buses, links and stores."""
 
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -226,6 +231,10 @@ def is_of_devices(violation):
 def test_the_audit_finds_only_what_a_run_on_a_random_network_reports(seeds):
     for seed in seeds:
         microgrid = (network_microgrid if seed % 4 else shared_keys_microgrid)(seed).replace(caps={})
+        if any(
+            unit.must_run and not unit.is_initially_on and microgrid.held_steps(unit) for unit in microgrid.generators
+        ):
+            continue  # Its own keys contradict each other.
         first = ("grid", "battery", "follow-load")[seed // 4 % 3]
         run = operate(microgrid, "rules", daily_jobs=False, balance_first=first)
         assert not [each for each in run.other_violations if is_of_devices(each) or "balance" in each.rule], seed
@@ -251,3 +260,40 @@ def test_with_perfect_forecasts_a_loop_reaches_the_optimum_and_a_replay_keeps_it
         assert runs["regret"].item() == pytest.approx(0, abs=0.02), microgrid.name
         compared += 1
     assert compared >= len(seeds) // 3
+
+
+@pytest.mark.slow
+def test_a_cap_is_shared_over_many_days_with_a_tank_switched_links_and_a_job_in_pieces():
+    pv_kw = np.outer(np.linspace(1, 0.3, 11), [0, 0, 30, 70, 70, 30, 0, 0]).ravel()
+    job = pump(earliest_h=0, latest_h=24, duration_h=12, energy_kwh=90, interruptible=True, min_up_h=6, start_cost=1)
+    parts = {"flexible_loads": [job], "grid": tie(emissions_kg_per_kwh=0.5), "step_minutes": 180}
+    microgrid = hydrogen(15, 1, pv_kw, {"capacity_kwh": 400}, {"min_up_h": 6}, **parts)
+    cost = operate(microgrid, "perfect-foresight").audit.objectives["cost"]
+    run = operate(
+        microgrid.replace(caps={"cost": 1.1 * cost}), DayAhead(algorithm="MILP", replan_h=12), forecast="perfect"
+    )
+    assert run.audit.feasible
+    assert run.audit.terms["start_stop"] >= 6
+    assert 0.999 * cost - 11 <= run.audit.objectives["cost"] <= 1.1 * cost
+
+
+@pytest.mark.slow
+def test_balancing_gives_the_same_bits_before_and_after_it_is_compiled(tmp_path):
+    code = """
+from numba.core import event
+from random_networks import network_microgrid
+from mgproblems.operation import operate
+
+def runs():
+    return [operate(network_microgrid(seed, 3).replace(caps={}), "rules").schedule for seed in range(4)]
+
+with event.install_recorder("numba:compile") as compiled:
+    first = runs()
+    assert not compiled.buffer
+    while not compiled.buffer:
+        runs()
+assert all(one.equals(other) for one, other in zip(first, runs()))
+"""
+    paths = os.pathsep.join([str(Path(__file__).parents[1]), *sys.path])
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": paths}
+    subprocess.run([sys.executable, "-c", code], env=env, check=True, timeout=120)

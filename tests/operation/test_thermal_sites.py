@@ -52,7 +52,7 @@ def test_only_a_site_with_losses_takes_their_name():
     assert sweep(limited, "losses.max_kw", [44], algorithm="milp").cases[44].limits[0].max_kw == 44
 
 
-@pytest.mark.parametrize("rules", [{}, {"reserve": {"up_kw": 0}}], ids=["in order", "by a program"])
+@pytest.mark.parametrize("rules", [{}, {"reserve": {"up_kw": 0}}], ids=["plain", "with a reserve"])
 def test_balancing_covers_the_losses_and_counts_them_in_lost_load(rules):
     schedule = operate(lossy([19.2, 36.8, 47, 5], **rules), "rules", forecast="perfect").schedule
     assert_allclose(schedule["diesel_kw"][:3], [20, 40, 50])

@@ -59,7 +59,7 @@ class Layout:
         self.stores, self.grids = rows_in_role(site, *STORES), range(len(self.devices), len(self.parts))
         self.units, self.power_grids = network.units, network.power_grids()
         self.tallies, self.loss_range_kw = Tallies(site, live_steps), loss_range_kw(site)
-        split = [row for row in self.links if self.parts[row].is_two_way and np.min(self.parts[row].efficiency) < 1]
+        split = [network.rows[link.name] for link in site.links if link.is_two_way and np.min(link.efficiency) < 1]
         split += self.power_grids * (len(self.power_grids) > 1)
         self.backward = {row: place for place, row in enumerate(split, len(self.parts))}
         held = [row for row in rows_in_role(site, "storage") if site.reserve and network.is_on_power(row)]
