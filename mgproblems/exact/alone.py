@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mgproblems.exact.diagnosis import diagnose
+from mgproblems.exact.effort import MAX_NODES, plan_effort, run_aside
 from mgproblems.exact.formulation import Formulation
 from mgproblems.exact.optimum import find_optimum
-from mgproblems.exact.search import MAX_NODES, plan_effort, run_aside
 from mgproblems.model.devices import Grid
 from mgproblems.model.devices.link import Link
 from mgproblems.model.errors import InputError

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mgproblems.exact.effort import plan_effort, workers
 from mgproblems.exact.formulation import Formulation
 from mgproblems.exact.gaps import highest_credible, relative_gaps
 from mgproblems.exact.highs import Effort
 from mgproblems.exact.relaxed import WORK_FOR_DETAIL, RelaxedFront, formulate
-from mgproblems.exact.search import plan_effort, workers
 from mgproblems.model.checks import check_microgrid
 from mgproblems.model.errors import InputError
 from mgproblems.model.microgrid import Microgrid

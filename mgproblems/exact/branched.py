@@ -7,10 +7,10 @@ import numpy as np
 
 from mgproblems.exact import windows
 from mgproblems.exact.bounds import FrontBounds, gather_bounds, no_bounds
+from mgproblems.exact.effort import plan_effort, result_of, workers
 from mgproblems.exact.formulation import Formulation
 from mgproblems.exact.highs import Effort, Solver
 from mgproblems.exact.relaxed import RelaxedFront, formulate
-from mgproblems.exact.search import plan_effort, result_of, workers
 from mgproblems.exact.symmetry import FoldedSolver, fold
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array

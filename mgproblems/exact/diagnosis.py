@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from mgproblems.exact.binding_rules import binding_rules
+from mgproblems.exact.effort import MAX_NODES, plan_effort, run_aside
 from mgproblems.exact.formulation import Formulation, Penalty, Point, shortfall_key
 from mgproblems.exact.highs import Effort
 from mgproblems.exact.lifts import device_lifts, site_lifts
 from mgproblems.exact.optimum import find_optimum
 from mgproblems.exact.rows.ranges import narrowed_ranges_kw
 from mgproblems.exact.rows.site import Elastic
-from mgproblems.exact.search import MAX_NODES, plan_effort, run_aside
 from mgproblems.exact.shortfalls import Shortfall, bus_of, device_conflicts, shortfall, spells_of
 from mgproblems.model.checks import check_microgrid
 from mgproblems.model.devices import TOLERANCE, by_kind, changed_devices, in_role

@@ -10,12 +10,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from mgproblems.exact.effort import MAX_NODES, plan_effort, result_of, workers
 from mgproblems.exact.formulation import Formulation, Goal, Point
 from mgproblems.exact.gaps import BoundedFront, checked_bound
 from mgproblems.exact.highs import Effort
 from mgproblems.exact.optimum import Answer, Status, find_optimum
 from mgproblems.exact.polishing import best_of
-from mgproblems.exact.search import MAX_NODES, plan_effort, result_of, workers
 from mgproblems.exact.spacing import along_curve, coarse_to_fine, in_widest_holes
 from mgproblems.model.checks import check_count
 from mgproblems.model.errors import InputError

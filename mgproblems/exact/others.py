@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from mgproblems.exact.effort import run_aside
 from mgproblems.exact.formulation import Formulation
 from mgproblems.exact.highs import Effort
 from mgproblems.exact.optimum import find_optimum
-from mgproblems.exact.search import run_aside
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.objectives import split_owner
 

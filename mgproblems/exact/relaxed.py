@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from mgproblems.exact.effort import result_of
 from mgproblems.exact.formulation import Formulation
 from mgproblems.exact.highs import Effort, Solver
-from mgproblems.exact.search import result_of
 from mgproblems.exact.sweep import Hole, Vertex, corner_weights, holes, shares_of, solve_vertex
 from mgproblems.exact.symmetry import FoldedSolver, fold
 from mgproblems.model.microgrid import Microgrid

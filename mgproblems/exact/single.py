@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from mgproblems.exact.effort import MAX_NODES, plan_effort, run_aside
 from mgproblems.exact.formulation import Formulation, Penalty
 from mgproblems.exact.gaps import relative_gap
 from mgproblems.exact.optimum import Status, find_optimum
-from mgproblems.exact.search import MAX_NODES, plan_effort, run_aside
 from mgproblems.model.devices import in_role
 from mgproblems.model.devices.kind import STORES
 from mgproblems.model.errors import InputError, suggest

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mgproblems.model.devices import NETWORK_SERIES, Bus, Device, Devices, Grid, Heat, by_kind
-from mgproblems.model.devices.base import HEAT_BUS, MAIN_BUS, TOLERANCE, Port
+from mgproblems.model.devices.base import HEAT_BUS, MAIN_BUS, Port
 from mgproblems.model.devices.generator import Generator
 from mgproblems.model.errors import suggest
 from mgproblems.model.series import Array
@@ -115,8 +115,7 @@ class Network:
             for port in ports:
                 supplies[port.bus][row] = port.supply_kw(power_kw[row])
             if bus := self.heat_buses.get(row):
-                unit, is_on = self.units[row], power_kw[row] > TOLERANCE
-                supplies[bus][row] = unit.heat_kw_at(np.where(is_on, power_kw[row], unit.max_kw)) * is_on
+                supplies[bus][row] = self.units[row].given_heat_kw(power_kw[row])
         return supplies
 
 

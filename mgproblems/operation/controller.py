@@ -8,7 +8,7 @@ import numpy as np
 from mgproblems.engine.balancing.balancer import Balancer, as_orders
 from mgproblems.engine.balancing.guide import Guide
 from mgproblems.engine.balancing.layout import BalanceFirst
-from mgproblems.exact.search import plan_effort
+from mgproblems.exact.effort import plan_effort
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import State
 from mgproblems.model.horizon import DAY_H

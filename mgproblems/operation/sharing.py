@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from mgproblems.engine.balancing.tallies import Budget, Periods, period_name
+from mgproblems.exact.effort import run_aside
 from mgproblems.exact.highs import Effort, Solver
 from mgproblems.exact.rows.program import ABSENT, Columns, Linear, Program, scaled
-from mgproblems.exact.search import run_aside
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import TOLERANCE, State, in_role
 from mgproblems.model.devices.kind import STORES

@@ -65,7 +65,7 @@ def solve_exact(
     3
     """
     from mgproblems.exact import diagnose, exact_front
-    from mgproblems.exact.search import plan_effort
+    from mgproblems.exact.effort import plan_effort
 
     microgrid = case_microgrid(case, "the MILP", objectives)
     check_shedding_is_counted(microgrid)

@@ -218,6 +218,10 @@ class Generator(Source):
         efficiency = self.efficiency_at(power_kw)
         return self.heat_recovery * np.multiply(power_kw, 1 - efficiency - self.heat_loss) / efficiency
 
+    def given_heat_kw(self, power_kw: Array) -> Array:
+        """Return the useful heat at any powers, which is 0 where it is off."""
+        return self.heat_kw_at(np.where(power_kw > TOLERANCE, power_kw, self.max_kw)) * (power_kw > TOLERANCE)
+
 
 def valve_points_kw(unit: Generator) -> Array:
     """Return the powers from ``min_kw`` to ``max_kw`` at which a unit's valves add nothing to its cost."""
@@ -332,15 +336,12 @@ class GeneratorKind(Kind[Generator]):
         # The heat demand, not the battery, decides what a heat-led unit gives.
         return (most_kw, least_kw) if is_heat_led else (least_kw, most_kw)
 
-    def heat_kw(self, device: Generator, power_kw: Array) -> Array:
-        return device.heat_kw_at(np.where(power_kw > TOLERANCE, power_kw, device.max_kw)) * (power_kw > TOLERANCE)
-
     def columns(self, device: Generator) -> Mapping[str, Column]:
         def is_on(power_kw: Array, step_h: float) -> NDArray[np.int64]:
             return (power_kw > TOLERANCE).astype(np.int64)
 
         def heat_kw(power_kw: Array, step_h: float) -> Array:
-            return self.heat_kw(device, power_kw)
+            return device.given_heat_kw(power_kw)
 
         return {"on": is_on, "heat_kw": heat_kw} if device.heat_recovery else {"on": is_on}
 

@@ -63,17 +63,11 @@ class HeaterKind(Kind[Heater]):
         heat = Port(device.heat_bus, device.heat_per_kw)
         return (heat,) if device.cop is None else (Port(device.bus, -1.0), heat)
 
-    def bus_sign(self, device: Heater) -> int:
-        return 0 if device.cop is None else -1
-
     def range_kw(self, device: Heater, horizon: Horizon) -> tuple[float, Array | float]:
         return 0.0, device.max_heat_kw / device.heat_per_kw
 
-    def heat_kw(self, device: Heater, power_kw: Array) -> Array:
-        return power_kw * device.heat_per_kw
-
     def columns(self, device: Heater) -> Mapping[str, Column]:
-        return {} if device.cop is None else {"heat_kw": lambda power_kw, _: self.heat_kw(device, power_kw)}
+        return {} if device.cop is None else {"heat_kw": lambda power_kw, _: power_kw * device.heat_per_kw}
 
     def reserved_names(self, device: Heater) -> list[str]:
         return [f"{device.name}_heat"]
@@ -88,12 +82,6 @@ class HeatStoreKind(StoreKind[HeatStore]):
 
     def ports(self, device: HeatStore) -> tuple[Port, ...]:
         return (Port(device.heat_bus, 1.0, 1.0),)
-
-    def bus_sign(self, device: HeatStore) -> int:
-        return 0
-
-    def heat_kw(self, device: HeatStore, power_kw: Array) -> Array:
-        return power_kw
 
     def reserved_names(self, device: HeatStore) -> list[str]:
         return [f"{device.name}_heat"]

@@ -8,8 +8,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
 
-import numpy as np
-
 from mgproblems.model.devices.base import Device, Port
 from mgproblems.model.horizon import Horizon
 from mgproblems.model.series import Array, SeriesKey
@@ -105,7 +103,7 @@ class Kind(ABC, Generic[D]):
     table: ClassVar[str]
     """Its table in a case file."""
     sign: ClassVar[int]
-    """1 if a positive power supplies the bus, −1 if it draws on it. For one device, ask `bus_sign`."""
+    """1 if a positive power supplies the bus, −1 if it draws on it. For one device, ask its `ports`."""
     role: ClassVar[Role]
     colours: ClassVar[tuple[tuple[str, float], ...]] = ()
     """For its devices' bands: a colour of the palette, and its lightness from −1 to 1. Demand is a line instead."""
@@ -135,14 +133,6 @@ class Kind(ABC, Generic[D]):
     def has_choices(self, device: D) -> bool:
         """Whether it brings whole-number choices into every MILP."""
         return False
-
-    def bus_sign(self, device: D) -> int:
-        """Return `sign`, or 0 for a device whose column is heat."""
-        return self.sign
-
-    def heat_kw(self, device: D, power_kw: Array) -> Array:
-        """Return the heat that it gives at some powers, whose last axis is time."""
-        return np.zeros(np.shape(power_kw))
 
     # Limits
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from mgproblems.engine.encodings.decoded import DecodedEncoding
 from mgproblems.exact.bounds import FrontBounds, gather_bounds
+from mgproblems.exact.effort import workers
 from mgproblems.exact.formulation import Formulation
 from mgproblems.exact.highs import Effort
 from mgproblems.exact.relaxed import formulate, has_choices, is_beyond, is_linear
-from mgproblems.exact.search import workers
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
 from mgproblems.search.fleet.moves import FleetMoves

@@ -10,10 +10,10 @@ from concurrent.futures import Executor, Future
 
 import numpy as np
 
+from mgproblems.exact.effort import result_of
 from mgproblems.exact.formulation import Formulation
 from mgproblems.exact.highs import Effort
 from mgproblems.exact.relaxed import RelaxedFront, has_choices, is_linear
-from mgproblems.exact.search import result_of
 from mgproblems.exact.sweep import shares_of
 from mgproblems.model.series import Array
 from mgproblems.search.milp import storage_commitment
