@@ -103,7 +103,7 @@ def _gather_all(
     H2: Floats,
     CV2: Floats,
     rows: Indices,
-) -> tuple[Floats, ...]:
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     violations = _gather(CV.reshape(len(CV), 1), CV2.reshape(len(CV2), 1), rows).reshape(len(rows))
     return _gather(X, X2, rows), _gather(F, F2, rows), _gather(G, G2, rows), _gather(H, H2, rows), violations
 

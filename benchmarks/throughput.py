@@ -1,9 +1,9 @@
-"""Time the array-based algorithms beside stock pymoo, pymoors and pygmo, all in one run.
+"""Time the array-based algorithms beside stock pymoo and three compiled peers, all in one run.
 
     python benchmarks/throughput.py [--seeds 5] [--evaluations 100000] [--cpu-time]
 
-Every figure is a median over the seeds, after compilation. The exit code is 1 if a target is missed. pymoors
-and pygmo are not dependencies: install them to see their rows.
+Every figure is a median over the seeds, after compilation. The exit code is 1 if a target is missed. fcmaes-rust,
+pymoors and pygmo are not dependencies: install them to see their rows.
 """
 
 import argparse
@@ -22,16 +22,18 @@ from pymoo.problems.multi import ZDT1
 
 from algorithms import HCHSNSGA2, KBEMO, NSAPOA, NSGA2MC, PenaltyNSGA2
 from mgproblems import Schedules, get_problem
+from operators.genes import genes_of
 
 POP_SIZE = 100
-STOCK, PYMOORS, PYGMO = "pymoo NSGA2", "pymoors Nsga2", "pygmo nsga2"
+STOCK, MODE, PYMOORS, PYGMO = "pymoo NSGA2", "fcmaes MODE", "pymoors Nsga2", "pygmo nsga2"
 # (algorithm, rival): how many times as fast it must be on the dispatch problem.
 TARGETS = {
-    ("NSGA2MC", STOCK): 25.0,
-    ("NSGA2MC", PYMOORS): 2.5,
-    ("HCHSNSGA2", STOCK): 15.0,
-    ("KBEMO", STOCK): 15.0,
-    ("NSAPOA", STOCK): 15.0,
+    ("NSGA2MC", STOCK): 100.0,
+    ("NSGA2MC", MODE): 5.0,
+    ("NSGA2MC", PYMOORS): 5.0,
+    ("HCHSNSGA2", STOCK): 80.0,
+    ("KBEMO", STOCK): 80.0,
+    ("NSAPOA", STOCK): 80.0,
 }
 
 Clock = Callable[[], float]
@@ -75,6 +77,16 @@ def run_pymoors(problem: Problem, evaluations: int, seed: int) -> None:
         verbose=False,
         seed=seed,
     ).run()
+
+
+def run_mode(problem: Problem, evaluations: int, seed: int) -> None:
+    """Run with its defaults, on the same compiled evaluator."""
+    import fcmaes_rust
+
+    sizes, is_whole = (problem.n_var, problem.n_obj, problem.n_ieq_constr), genes_of(problem).is_whole()
+    search = fcmaes_rust.MODE(*sizes, problem.xl, problem.xu, is_whole, popsize=POP_SIZE, seed=seed)
+    for _ in range(evaluations // POP_SIZE):
+        search.tell(np.hstack(problem.evaluate_arrays(search.ask())[:2]))
 
 
 def run_pygmo(problem: Problem, evaluations: int, seed: int) -> None:
@@ -163,7 +175,7 @@ def main() -> int:
 
     stock = {STOCK: through_minimize(NSGA2)}
     ours = {cls.__name__: through_minimize(cls) for cls in (NSGA2MC, HCHSNSGA2, PenaltyNSGA2, KBEMO, NSAPOA)}
-    rivals = stock | if_installed("pymoors", PYMOORS, run_pymoors)
+    rivals = stock | if_installed("fcmaes_rust", MODE, run_mode) | if_installed("pymoors", PYMOORS, run_pymoors)
     dispatch = get_problem("resilient-6", encoding="paper")
     seconds = compare('resilient-6, encoding="paper"', dispatch, "evaluate_arrays", rivals | ours, options)
     rivals = stock | if_installed("pygmo", PYGMO, run_pygmo)

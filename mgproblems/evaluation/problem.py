@@ -338,7 +338,7 @@ class DispatchProblem(Problem):
     def repair(self, X: ArrayLike) -> Array:
         """Return genes whose generators keep their ramps. The decoder sees to that itself; a slack unit has no gene."""
         self._check_ready()
-        check_numbers(repaired := self._as_genes(X).copy())
+        repaired = self._as_genes(X).copy()
         self._coder.repair(repaired)
         added = np.asarray(X)[:, repaired.shape[1] :]
         return np.hstack([repaired, added]) if added.size else repaired

@@ -9,6 +9,7 @@ This and `inner_compiler` use numba's private names, so ``pyproject.toml`` allow
 
 import functools
 import hashlib
+import importlib
 import re
 import sys
 from collections.abc import Callable
@@ -68,6 +69,9 @@ class Caller:
     def __init__(self, function: Any) -> None:
         self._function, self._compiled = function, None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _caller_of, (self._function.__module__, self._function.__name__)
+
     def __call__(self, *arguments: Any) -> Any:
         if self._compiled:
             return self._compiled(*arguments)
@@ -75,6 +79,11 @@ class Caller:
         signature = signatures[0] if len(signatures) == 1 else tuple(map(numba.typeof, arguments))
         self._compiled = self._function.get_overload(signature)
         return result
+
+
+def _caller_of(module: str, name: str) -> Caller:
+    """A pickled kernel would be compiled afresh, without its cache."""
+    return Caller(getattr(importlib.import_module(module), name))
 
 
 def is_compiled(function: Any) -> bool:

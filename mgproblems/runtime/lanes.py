@@ -29,7 +29,7 @@ _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
 def new_values(shape: tuple[int, ...], width: int, record: np.dtype[Any] | None = None) -> Values:
-    """Return zeros for `as_values`, of `WIDTH` lanes or of one. With a ``record``, each of its floats gets the lanes."""
+    """Return zeros for `as_values`, of `WIDTH` lanes or of one. Each float of a ``record`` gets the lanes."""
     if width == 1:
         return np.zeros(shape, record)
     kind = _STORED if record is None else _widened(record)
@@ -144,7 +144,7 @@ def in_any_lane(_: Any, condition: Any) -> Any:
 
 
 @intrinsic
-def in_lane(_: Any, value: Any, lane: Any) -> Any:
+def _in_lane(_: Any, value: Any, lane: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return builder.extract_element(*values) if value == _LANES else values[0]
 
@@ -252,6 +252,14 @@ def has_nan(values: Values) -> bool:
 
 
 @inner_kernel
+def from_lanes(value: Value, rows: NDArray[np.float64], column: int) -> None:
+    """Write a value's first lanes to a column of as many rows."""
+    for lane in range(WIDTH):  # A fixed count lets each lane be a constant.
+        if lane < len(rows):
+            rows[lane, np.uint64(column)] = _in_lane(value, lane)
+
+
+@inner_kernel
 def to_lanes(rows: NDArray[np.float64], target: Values) -> None:
     """Give each lane of ``target`` one of the first rows, which have its size."""
     tiled = target.size - target.size % WIDTH
@@ -294,7 +302,7 @@ def exp(value: Value) -> Value:
 
 @inner_kernel
 def log(value: float) -> float:
-    """Return the natural logarithm of a positive float. Unlike the library's, it lets a loop use vector instructions."""
+    """Return the logarithm of a positive float. Unlike the library's, it lets a loop use vector instructions."""
     bits = np.float64(value).view(np.int64)
     exponent = (bits - _ROOT_OF_HALF) >> 52
     near_one = np.int64(bits - (exponent << 52)).view(np.float64)

@@ -1,5 +1,6 @@
 """What every encoding offers to `DispatchProblem`: it writes powers, and the one ledger reads them."""
 
+import functools
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
@@ -21,8 +22,6 @@ from mgproblems.runtime.threads import run_in_slices
 class _Memory(NamedTuple):
     ledger: Ledger
     scratch: Any
-    write_powers: Caller
-    record: Caller
 
 
 class Encoding(ABC):
@@ -42,7 +41,7 @@ class Encoding(ABC):
     def __init__(self, microgrid: Microgrid) -> None:
         self.plant: Plant = pack(microgrid)
         self.accounts, self.steps, self.names = Accounts(microgrid), microgrid.steps, list(microgrid.network.rows)
-        self._idle: list[_Memory] = []
+        self._idle, self._record = list[_Memory](), Caller(record_batch)
 
     def __getstate__(self) -> dict[str, Any]:
         # Working memory holds two views of one buffer, which a copy would part.
@@ -65,7 +64,7 @@ class Encoding(ABC):
 
     def repair(self, X: Array) -> None:
         """Clamp generators to their ramps, in place."""
-        return
+        check_numbers(X)
 
     def starting_points(self, n_points: int, random_state: np.random.Generator) -> Array:
         return np.empty((0, len(self.genome.lower)))
@@ -83,19 +82,14 @@ class Encoding(ABC):
         F, G, surplus_kw = outputs
 
         def work(groups: slice) -> None:
-            try:
-                memory = self._idle.pop()  # Atomic, unlike a test of the length before it.
-            except IndexError:
-                ledger = new_ledger(self.plant, self.accounts.n_entries)
-                memory = _Memory(ledger, self.new_scratch(), Caller(self.kernel()), Caller(record_batch))
-            ledger, scratch, write_powers, record = memory
+            ledger, scratch = memory = self._borrow()
             size, end = width * len(ledger.power_kw), min(width * groups.stop, len(X))
             for first in range(width * groups.start, end, size):
                 rows = slice(first, min(first + size, end))
-                if not write_powers(self.plant, self.layout, X[rows], scratch, ledger):
+                if not self._write_powers(self.plant, self.layout, X[rows], scratch, ledger):
                     check_numbers(X)
                 if len(readings):
-                    record(self.plant, ledger, readings, F[rows], G[rows], surplus_kw[rows])
+                    self._record(self.plant, ledger, readings, F[rows], G[rows], surplus_kw[rows])
                 if power_kw is not None:
                     count = rows.stop - first
                     power_kw[rows] = by_row(ledger.power_kw[: -(-count // width)])[:count]
@@ -103,6 +97,17 @@ class Encoding(ABC):
 
         work_per_group = int(width * self.plant.ranges.size * self.work_per_device_step)
         run_in_slices(work, -(-len(X) // width), work_per_group, n_threads)
+
+    def _borrow(self) -> _Memory:
+        """Return working memory that no other thread is using, which belongs in ``_idle`` afterwards."""
+        try:
+            return self._idle.pop()  # Atomic, unlike a test of the length before it.
+        except IndexError:
+            return _Memory(new_ledger(self.plant, self.accounts.n_entries), self.new_scratch())
+
+    @functools.cached_property
+    def _write_powers(self) -> Caller:
+        return Caller(self.kernel())
 
     def powers_kw(self, X: Array, n_threads: int | None = 1) -> Array:
         """Return a matrix of powers for each row of genes."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mgproblems.engine.encodings.base import Encoding, signed_share
+from mgproblems.engine.encodings.base import Encoding, check_numbers, signed_share
 from mgproblems.engine.encodings.direct_powers import DirectLayout, DirectScratch, clamp_ramps, write_direct_powers
 from mgproblems.engine.encodings.genome import NO_GENE, Block, Genome, share_of_range
 from mgproblems.engine.encodings.jobs import encode_job, job_blocks, new_job_scratch, plain_run
@@ -16,6 +16,7 @@ from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.limits import most_flows_kw
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
+from mgproblems.runtime.compilation import Caller
 from mgproblems.runtime.lanes import new_values
 
 
@@ -53,6 +54,7 @@ class DirectEncoding(Encoding):
         blocks += [series("power", row, -1) for row in free(plant.stores["row"][plant.n_batteries :])]
         self.genome = Genome(blocks + job_blocks(plant, self.names, microgrid.flexible_loads, are_plain=False))
         self.layout = DirectLayout(self.genome.by_row(self.names), spans, slacks)
+        self._clamp_ramps = Caller(clamp_ramps)
 
     @property
     def _plain_jobs(self) -> Records:
@@ -85,7 +87,10 @@ class DirectEncoding(Encoding):
         return DirectScratch(new_values(self.genome.lower.shape, width), new_job_scratch(self.plant, width))
 
     def repair(self, X: Array) -> None:
-        clamp_ramps(self.plant, self.layout, X)
+        memory = self._borrow()
+        if not self._clamp_ramps(self.plant, self.layout, X, memory.scratch):
+            check_numbers(X)
+        self._idle.append(memory)
 
     def encode(self, power_kw: Array) -> Array:
         plant, x = self.plant, np.zeros(len(self.genome.lower))

@@ -11,7 +11,17 @@ from mgproblems.engine.plant import GRID, JOB, LOAD, RENEWABLE, STORE, UNIT, Pla
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import inner_kernel, lean_kernel
-from mgproblems.runtime.lanes import Value, Values, as_values, has_nan, to_lanes, where, width_of
+from mgproblems.runtime.lanes import (
+    Value,
+    Values,
+    as_values,
+    from_lanes,
+    has_nan,
+    in_any_lane,
+    to_lanes,
+    where,
+    width_of,
+)
 
 
 class DirectLayout(NamedTuple):
@@ -30,14 +40,22 @@ class DirectScratch(NamedTuple):
 
 
 @inner_kernel
-def _unit_kw(unit: Record, genes: Record, x: Values, step: int) -> Value:
-    """With no status, the gene of a unit that may stop spans 0 to its maximum, and snaps out of the gap between."""
-    share = clip(x[genes.power + step], 0.0, 1.0)
-    if genes.status != NO_GENE:
-        return where(x[genes.status + step] > 0.5, unit.min_kw + share * (unit.max_kw - unit.min_kw), 0.0)
-    if unit.must_run:
-        return unit.min_kw + share * (unit.max_kw - unit.min_kw)
-    return where(share * unit.max_kw > unit.min_kw / 2, max(share * unit.max_kw, unit.min_kw), 0.0)
+def _unit_kw(min_kw: float, max_kw: float, spans_zero: bool, gene: Value, is_on: Value) -> Value:
+    """A gene that ``spans_zero`` runs from 0 to the maximum, and snaps out of the gap below the minimum."""
+    share = clip(gene, 0.0, 1.0)
+    if spans_zero:
+        return where(share * max_kw > min_kw / 2, max(share * max_kw, min_kw), 0.0)
+    return where(is_on, min_kw + share * (max_kw - min_kw), 0.0)
+
+
+@inner_kernel
+def _read_unit(unit: Record, genes: Record, ranges: Records, x: Values, output_kw: Values) -> None:
+    # Locals and slices spare the loop its reloads and its checks for negative indices.
+    min_kw, max_kw, has_status = unit.min_kw, unit.max_kw, genes.status != NO_GENE
+    shares, statuses, spans_zero = x[genes.power :], x[max(genes.status, 0) :], not (has_status or unit.must_run)
+    for step in range(len(output_kw)):
+        is_on = (statuses[step] > 0.5) | (not has_status)
+        output_kw[step] = min(_unit_kw(min_kw, max_kw, spans_zero, shares[step], is_on), ranges[step].most_kw)
 
 
 @inner_kernel
@@ -60,14 +78,19 @@ def _read_plain_job(job: Record, genes: Record, x: Values, step_h: float, output
     """Run it between its two times. Return its reversal: how far a stop before its start is from the right one."""
     begins = whole_gene(x, genes.load_start, job.first, job.end - job.duration)
     ends = whole_gene(x, genes.load_stop, job.first + job.duration, job.end)
-    start, stop, shares, given = min(begins, ends), max(begins, ends), x[genes.power :], 0.0
-    for step in range(job.first, job.end):
-        output_kw[step] = clip(shares[step - job.first], 0.0, 1.0)
-        given = where((start <= step) & (stop > step), given + output_kw[step], given)
+    start, stop, given = min(begins, ends) - job.first, max(begins, ends) - job.first, 0.0
+    shares, window_kw, min_kw, range_kw = (
+        x[genes.power :],
+        output_kw[job.first : job.end],
+        job.min_kw,
+        job.max_kw - job.min_kw,
+    )
+    for step in range(len(window_kw)):
+        given = where((start <= step) & (stop > step), given + clip(shares[step], 0.0, 1.0), given)
     base, factor = job_stretch(job, stop - start, given, step_h)
-    for step in range(job.first, job.end):
-        power_kw = job.min_kw + (job.max_kw - job.min_kw) * (base + factor * output_kw[step])
-        output_kw[step] = where((start <= step) & (stop > step), power_kw, 0.0)
+    for step in range(len(window_kw)):
+        power_kw = min_kw + range_kw * (base + factor * clip(shares[step], 0.0, 1.0))
+        window_kw[step] = where((start <= step) & (stop > step), power_kw, 0.0)
     return where(ends < begins, (begins - ends + job.duration) * (1 / job.duration), 0.0)
 
 
@@ -79,8 +102,7 @@ def _read_device(plant: Plant, layout: DirectLayout, row: int, x: Values, output
         for step in range(len(output_kw)):
             output_kw[step] = ranges[step].most_kw if column.kind <= RENEWABLE else 0.0
     elif column.kind == UNIT:
-        for step in range(len(output_kw)):
-            output_kw[step] = min(_unit_kw(plant.units[column.place], genes, x, step), ranges[step].most_kw)
+        _read_unit(plant.units[column.place], genes, ranges, x, output_kw)
     elif column.kind in (STORE, GRID) or layout.spans[row].least_kw:
         _read_signed(plant, row, genes, layout.spans[row], x, output_kw)
     else:
@@ -115,25 +137,38 @@ def write_direct_powers(plant: Plant, layout: DirectLayout, X: Array, scratch: D
 
 
 @lean_kernel
-def clamp_ramps(plant: Plant, layout: DirectLayout, X: Array) -> None:
+def clamp_ramps(plant: Plant, layout: DirectLayout, X: Array, scratch: DirectScratch) -> bool:
     """Clamp each output around the repaired one before it. A unit too high to stop stays on and ramps down."""
-    for index in range(len(plant.units)):
-        unit = plant.units[index]
-        genes, ranges = layout.genes[unit.row], plant.ranges[unit.row]
-        if genes.power == NO_GENE or min(unit.ramp_kw, unit.start_kw, unit.stop_kw) >= unit.max_kw:
-            continue
-        zero_kw = unit.min_kw if genes.status != NO_GENE or unit.must_run else 0.0
-        for row in range(len(X)):
-            x, before_kw = X[row], unit.initial_kw
-            for step in range(plant.n_steps):
-                set_point_kw = power_kw = min(_unit_kw(unit, genes, x, step), ranges[step].most_kw)
-                if before_kw <= TOLERANCE or not ranges[step].most_kw:
-                    power_kw = min(set_point_kw, unit.start_kw)
-                elif set_point_kw > 0 or before_kw > unit.stop_kw + TOLERANCE / 2:
-                    most_kw = before_kw + unit.ramp_kw + unit.leeway_kw * (step == 0)
-                    power_kw = clip(set_point_kw, max(before_kw - unit.ramp_kw, unit.min_kw), most_kw)
-                if power_kw != set_point_kw:
-                    x[genes.power + step] = clip((power_kw - zero_kw) / (unit.max_kw - zero_kw), 0.0, 1.0)
-                    if genes.status != NO_GENE:
-                        x[genes.status + step] = 1.0
-                before_kw = min(power_kw, ranges[step].most_kw)
+    x = as_values(scratch.x)
+    width = width_of(x)
+    for first in range(0, len(X), width):
+        rows = X[first : first + width]
+        to_lanes(rows, x)
+        if has_nan(x):
+            return False
+        for index in range(len(plant.units)):
+            unit, genes = plant.units[index], layout.genes[plant.units[index].row]
+            if genes.power != NO_GENE and min(unit.ramp_kw, unit.start_kw, unit.stop_kw) < unit.max_kw:
+                _clamp_unit(unit, genes, plant.ranges[unit.row], x, rows)
+    return True
+
+
+@inner_kernel
+def _clamp_unit(unit: Record, genes: Record, ranges: Records, x: Values, rows: Array) -> None:
+    has_status, before_kw = genes.status != NO_GENE, unit.initial_kw
+    zero_kw = unit.min_kw if has_status or unit.must_run else 0.0
+    for step in range(len(ranges)):
+        gene, status, available_kw = x[genes.power + step], x[max(genes.status, 0) + step], ranges[step].most_kw
+        set_kw = min(
+            _unit_kw(unit.min_kw, unit.max_kw, not zero_kw, gene, (status > 0.5) | (not has_status)), available_kw
+        )
+        most_kw = before_kw + unit.ramp_kw + unit.leeway_kw * (step == 0)
+        ramped_kw = clip(set_kw, max(before_kw - unit.ramp_kw, unit.min_kw), most_kw)
+        power_kw = where((set_kw > 0) | (before_kw > unit.stop_kw + TOLERANCE / 2), ramped_kw, set_kw)
+        power_kw = where((before_kw <= TOLERANCE) | (not available_kw), min(set_kw, unit.start_kw), power_kw)
+        is_changed, before_kw = abs(power_kw - set_kw) > 0, min(power_kw, available_kw)
+        if in_any_lane(is_changed):
+            gene = where(is_changed, clip((power_kw - zero_kw) / (unit.max_kw - zero_kw), 0.0, 1.0), gene)
+            from_lanes(gene, rows, genes.power + step)
+            if has_status:
+                from_lanes(where(is_changed, 1.0, status), rows, genes.status + step)

@@ -9,7 +9,7 @@ from mgproblems.engine.plant import GRID, RULE, RULES, Plant, Records
 from mgproblems.model.rules import CAP_TOLERANCE
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import inner_kernel, lean_kernel
-from mgproblems.runtime.lanes import WIDTH, Value, Values, as_values, in_lane, new_values, width_of
+from mgproblems.runtime.lanes import WIDTH, Value, Values, as_values, from_lanes, new_values, width_of
 
 # A batch is handed from the encoding to the ledger in parts that the processor's second cache holds.
 _CACHED_VALUES = 64_000
@@ -51,12 +51,6 @@ def _read(readings: Records, first: int, column: int, totals: Values) -> tuple[V
 
 
 @inner_kernel
-def _write(value: Value, out: Array, column: int) -> None:
-    for lane in range(len(out)):
-        out[lane, column] = in_lane(value, lane)
-
-
-@inner_kernel
 def _record_devices(plant: Plant, power_kw: Values, reversals: Values, reserve_kw: Values, totals: Values) -> None:
     fill(reserve_kw[: len(plant.reserve_kw)], 0.0)
     for index in range(len(plant.prices)):
@@ -89,7 +83,7 @@ def _record_sums(plant: Plant, power_kw: Values, sum_kw: Values, totals: Values,
         if limit < 0:
             record_balance(own, sum_kw, totals)
             for step in range(plant.n_steps if surplus_kw.shape[1] else 0):
-                _write(sum_kw[step], surplus_kw, target * plant.n_steps + step)
+                from_lanes(sum_kw[step], surplus_kw, target * plant.n_steps + step)
         elif limit < len(plant.limit_steps):
             record_limit(plant.limit_steps[limit], sum_kw, own.size_kw * plant.peak_kw, plant.step_h, totals)
         for index in range(len(plant.peaks)):
@@ -116,6 +110,6 @@ def record_batch(plant: Plant, ledger: Ledger, readings: Records, F: Array, G: A
         for column in range(F.shape[1] + G.shape[1]):
             value, reading = _read(readings, reading, column, totals)
             if column < F.shape[1]:
-                _write(value, F[first:end], column)
+                from_lanes(value, F[first:end], column)
             else:
-                _write(value, G[first:end], column - F.shape[1])
+                from_lanes(value, G[first:end], column - F.shape[1])

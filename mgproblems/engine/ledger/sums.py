@@ -42,7 +42,9 @@ def add_up(plant: Plant, target: int, power_kw: Values, sum_kw: Values) -> None:
 def record_price(plant: Plant, price: Record, power_kw: Values, totals: Values) -> None:
     row_kw, ranges, series, total = power_kw[price.row], plant.ranges[price.row], plant.series[price.series], 0.0
     for step in range(len(row_kw)):
-        total += series[step] * (_counted_kw(price, row_kw[step]) - price.is_from_most * ranges[step].most_kw)
+        total += series[step] * (
+            row_kw[step] - ranges[step].most_kw if price.is_from_most else _counted_kw(price, row_kw[step])
+        )
     totals[price.target] += total * (price.factor * plant.step_h)
 
 
