@@ -44,7 +44,9 @@ def evaluate(algorithm: RunningAlgorithm, X: Floats) -> Solutions:
     problem = algorithm.problem
     given: np.ndarray = X.astype(algorithm.gene_type, copy=False)
     if _evaluates_arrays(problem):
-        solutions = Solutions(X, *Scores.of(*_checked(problem, len(X), *problem.evaluate_arrays(given))))
+        solutions = Solutions(
+            X, *Scores.of(*_checked(problem, len(X), *map(np.asarray, problem.evaluate_arrays(given))))
+        )
     else:
         # The problem gets a copy, as in pymoo, in case it writes to its input.
         out = problem.evaluate(
@@ -120,7 +122,7 @@ def unevaluated(algorithm: RunningAlgorithm, X: Floats) -> Population:
 
 def _checked(problem: Problem, n_rows: int, F: Floats, G: Floats, H: Floats) -> tuple[Floats, Floats, Floats]:
     """Hold ``evaluate_arrays`` to the shapes that ``evaluate`` would demand."""
-    shapes = (np.shape(F), np.shape(G), np.shape(H))
+    shapes = (F.shape, G.shape, H.shape)
     declared = ((n_rows, problem.n_obj), (n_rows, problem.n_ieq_constr), (n_rows, problem.n_eq_constr))
     if shapes != declared:
         raise ValueError(
@@ -154,7 +156,7 @@ def _evaluates_arrays(problem: Problem) -> bool:
         class_evaluates_arrays(problem.__class__)
         and problem.callback is None
         and problem.replace_nan_values_by is None
-        and _EVALUATION_METHODS.isdisjoint(vars(problem))
+        and vars(problem).keys().isdisjoint(_EVALUATION_METHODS)
     )
 
 

@@ -9,6 +9,7 @@ from pymoo.core.crossover import Crossover
 from pymoo.core.problem import Problem
 
 from mgproblems.runtime.compilation import inner_kernel, kernel
+from mgproblems.runtime.lanes import WIDTH, Value, lanes_at, put_lanes, where
 from operators.arrays import Floats, Indices
 from operators.checks import number_between
 from operators.genes import INTEGER, REAL, Genes, check_genes, genes_of
@@ -17,6 +18,7 @@ from operators.randomness import Stream, below, fill_with_bits, new_stream, unif
 
 _N_QUANTILES = 2048
 _TABLE_SIZE = 4 * _N_QUANTILES
+_LANES = np.arange(float(WIDTH))
 
 
 class HybridCrossover(Crossover):
@@ -42,7 +44,14 @@ class HybridCrossover(Crossover):
 
     def cross(self, genes: Genes, X: Floats, parents: Indices, random_state: np.random.Generator) -> Floats:
         """Return two adjacent children for each row of ``parents``, which names two rows of ``X``."""
-        return _cross(X, parents, *genes, self.prob.value, _sbx_steps(self.eta), new_stream(random_state))
+        return _cross(
+            np.ascontiguousarray(X, float),
+            parents,
+            *genes,
+            self.prob.value,
+            _sbx_steps(self.eta),
+            new_stream(random_state),
+        )
 
     def _do(
         self, problem: Problem, X: np.ndarray, *args: Any, random_state: np.random.Generator, **kwargs: Any
@@ -92,7 +101,7 @@ def _cross(
         mother, father = X[parents[pair, 0]], X[parents[pair, 1]]
         daughter, son = children[2 * pair], children[2 * pair + 1]
         if uniform(stream) >= prob:
-            _inherit(mother, father, daughter, son, edges[0], n_var)
+            _inherit(mother, father, daughter, son, edges[0], n_var, n_var, n_var)
             continue
         fill_with_bits(stream, words)
         for group in range(len(kinds)):
@@ -100,28 +109,67 @@ def _cross(
             if kinds[group] in (REAL, INTEGER):
                 for gene in range(np.uint64(start), np.uint64(stop)):
                     steps[gene] = sbx_steps[draws[gene] & np.uint16(_TABLE_SIZE - 1)]
-                _blend(mother, father, daughter, steps, lower, upper, start, stop)
-                _blend(father, mother, son, steps, lower, upper, start, stop)
+                _blend(mother, father, daughter, son, steps, lower, upper, start, stop)
             else:
                 one, other = start + below(stream, stop - start + 1), start + below(stream, stop - start + 1)
-                _inherit(mother, father, daughter, son, start, stop)
-                _inherit(father, mother, daughter, son, min(one, other), max(one, other))
+                _inherit(mother, father, daughter, son, start, stop, min(one, other), max(one, other))
             if kinds[group] == INTEGER:
                 for gene in range(np.uint64(start), np.uint64(stop)):
                     daughter[gene], son[gene] = np.rint(daughter[gene]), np.rint(son[gene])
     return children
 
 
-# Unsigned indices spare numba its check for negative ones, which lets these loops use vector instructions.
+# A group of at least a vector's genes is taken by vectors, of which the last overlaps the one before.
 @inner_kernel
-def _inherit(mother: Floats, father: Floats, daughter: Floats, son: Floats, start: int, stop: int) -> None:
-    for gene in range(np.uint64(start), np.uint64(stop)):
-        daughter[gene], son[gene] = mother[gene], father[gene]
+def _inherit(
+    mother: Floats, father: Floats, daughter: Floats, son: Floats, start: int, stop: int, cut: int, end: int
+) -> None:
+    """Each child takes after its own parent, but from ``cut`` to ``end`` after the other."""
+    for gene in range(start, stop, 1 if stop - start < WIDTH else WIDTH):
+        if stop - start < WIDTH:
+            daughter[gene], son[gene] = _swapped(mother[gene], father[gene], cut <= gene < end)
+        else:
+            first = min(gene, stop - WIDTH)
+            genes = lanes_at(_LANES, 0) + first
+            hers, his = _swapped(lanes_at(mother, first), lanes_at(father, first), (genes >= cut) & (genes < end))
+            put_lanes(daughter, first, hers)
+            put_lanes(son, first, his)
+
+
+@inner_kernel
+def _swapped(one: Value, other: Value, swaps: Value) -> tuple[Value, Value]:
+    return where(swaps, other, one), where(swaps, one, other)
 
 
 @inner_kernel
 def _blend(
-    near: Floats, far: Floats, child: Floats, steps: Floats, lower: Floats, upper: Floats, start: int, stop: int
+    mother: Floats,
+    father: Floats,
+    daughter: Floats,
+    son: Floats,
+    steps: Floats,
+    lower: Floats,
+    upper: Floats,
+    start: int,
+    stop: int,
 ) -> None:
-    for gene in range(np.uint64(start), np.uint64(stop)):
-        child[gene] = min(max(near[gene] + steps[gene] * (far[gene] - near[gene]), lower[gene]), upper[gene])
+    for gene in range(start, stop, 1 if stop - start < WIDTH else WIDTH):
+        if stop - start < WIDTH:
+            daughter[gene], son[gene] = _blended(mother[gene], father[gene], steps[gene], lower[gene], upper[gene])
+        else:
+            at = min(gene, stop - WIDTH)
+            hers, his = _blended(
+                lanes_at(mother, at),
+                lanes_at(father, at),
+                lanes_at(steps, at),
+                lanes_at(lower, at),
+                lanes_at(upper, at),
+            )
+            put_lanes(daughter, at, hers)
+            put_lanes(son, at, his)
+
+
+@inner_kernel
+def _blended(one: Value, other: Value, step: Value, low: Value, high: Value) -> tuple[Value, Value]:
+    change = step * (other - one)
+    return min(max(one + change, low), high), min(max(other - change, low), high)

@@ -7,11 +7,13 @@ always wins, and Pareto dominance decides between equal violations. Pass zeros t
 import numpy as np
 
 from mgproblems.runtime.compilation import inner_kernel, kernel
+from mgproblems.runtime.lanes import WIDTH, lanes_at, put_lanes, where
 from operators.arrays import Floats, Indices
 from operators.randomness import Stream, below
 
 REPEAT = -1.0
 """The crowding distance of a row whose objectives a later row repeats, so that it is dropped first."""
+_FEWEST_COUNTED, _MOST_COUNTED = 12, 512
 
 
 @inner_kernel
@@ -25,9 +27,12 @@ def check_rows(count: int, other_count: int) -> None:
 def sort_rows(rows: Indices, keys: Floats) -> None:
     """Sort ``rows`` in place by ``keys[rows]``, keeping the order of ties.
 
-    numba's own sorts take seconds to compile. This merge sort does not, and has no branch to mispredict.
+    numba's own sorts take seconds to compile. These two do not, and have no branch to mispredict.
     """
     count = len(rows)
+    if _FEWEST_COUNTED <= count <= _MOST_COUNTED:
+        _sort_by_counting(rows, keys)
+        return
     source, target = rows, np.empty(count, np.int64)
     width, moved = 1, False
     while width < count:
@@ -38,6 +43,29 @@ def sort_rows(rows: Indices, keys: Floats) -> None:
     if moved:
         for place in range(count):
             rows[place] = source[place]
+
+
+@kernel
+def _sort_by_counting(rows: Indices, keys: Floats) -> None:
+    """A row's place is the number of smaller keys, which vectors count for sixteen rows at once."""
+    count = len(rows)
+    padded = -(-count // (2 * WIDTH)) * 2 * WIDTH
+    memory, taken = np.full(2 * padded, np.inf), np.zeros(2 * count, np.int64)
+    own, smaller, before = memory[:padded], memory[padded:], taken[count:]
+    for place in range(count):
+        before[place], key = rows[place], keys[rows[place]]
+        own[place] = key if key < np.inf else np.inf
+    for first in range(0, padded, 2 * WIDTH):
+        ones, others, below_ones, below_others = lanes_at(own, first), lanes_at(own, first + WIDTH), 0.0, 0.0
+        for place in range(count):
+            below_ones = where(ones > own[place], below_ones + 1, below_ones)
+            below_others = where(others > own[place], below_others + 1, below_others)
+        put_lanes(smaller, first, below_ones)
+        put_lanes(smaller, first + WIDTH, below_others)
+    for place in range(count):
+        least = np.uint64(np.int64(smaller[place]))
+        rows[least + np.uint64(taken[least])] = before[place]
+        taken[least] += 1
 
 
 @inner_kernel
@@ -63,10 +91,8 @@ def _lexicographic_order(F: Floats, violation: Floats) -> Indices:
         n_feasible += violation[row] <= 0.0
     front, back = 0, n_feasible
     for row in range(count - 1, -1, -1):
-        if violation[row] <= 0.0:
-            order[front], front = row, front + 1
-        else:
-            order[back], back = row, back + 1
+        is_feasible = violation[row] <= 0.0
+        order[front if is_feasible else back], front, back = row, front + is_feasible, back + (not is_feasible)
     sort_rows(order[n_feasible:], violation)
     for place in range(count):
         tied[place] = place > 0 and violation[order[place]] == violation[order[place - 1]]
@@ -95,12 +121,9 @@ def _same_objectives(F: Floats, first: int, second: int) -> bool:
 @inner_kernel
 def _front_dominates(F: Floats, member: int, previous: Indices, row: int) -> bool:
     """Say whether a front, given by its newest member, dominates a row that is sorted after all of it."""
-    n_obj = F.shape[1]
-    if n_obj <= 2:  # The newest member is the front's best in the last objective.
-        return F[member, n_obj - 1] <= F[row, n_obj - 1]
     while member >= 0:
         no_worse = True
-        for objective in range(1, n_obj):
+        for objective in range(1, F.shape[1]):
             no_worse &= F[member, objective] <= F[row, objective]
         if no_worse:
             return True
@@ -128,6 +151,7 @@ def rank_and_crowding(F: Floats, violation: Floats) -> tuple[Indices, Floats]:
         raise ValueError("There is no objective to rank by.")
     rank, crowding = np.empty(count, np.int64), np.empty(count)
     newest, previous = np.empty(count, np.int64), np.empty(count, np.int64)  # Each front is a linked list.
+    members, keys = np.empty(count, np.int64), np.empty(count)
     n_fronts, first_rival, last = 0, 0, -1
     for row in _lexicographic_order(F, violation):
         if last >= 0 and violation[row] != violation[last]:
@@ -137,7 +161,11 @@ def rank_and_crowding(F: Floats, violation: Floats) -> tuple[Indices, Floats]:
         elif first_rival < n_fronts and _same_objectives(F, row, last):
             rank[row], crowding[row] = rank[last], REPEAT
         else:
-            low, high = first_rival, n_fronts
+            low, high, value = first_rival, n_fronts, F[row, F.shape[1] - 1]
+            while F.shape[1] <= 2 and low < high:  # A front's newest member is then its best in the last objective.
+                middle = (low + high) >> 1
+                is_dominated = keys[np.uint64(middle)] <= value
+                low, high = low + is_dominated * (middle + 1 - low), middle + is_dominated * (high - middle)
             while low < high:
                 middle = (low + high) >> 1
                 if _front_dominates(F, newest[middle], previous, row):
@@ -145,10 +173,9 @@ def rank_and_crowding(F: Floats, violation: Floats) -> tuple[Indices, Floats]:
                 else:
                     high = middle
             previous[row] = newest[low] if low < n_fronts else -1
-            newest[low], rank[row], crowding[row] = row, low, 0.0
+            newest[low], keys[low], rank[row], crowding[row] = row, value, low, 0.0
             n_fronts = max(n_fronts, low + 1)
         last = row
-    members, keys = np.empty(count, np.int64), np.empty(count)
     for front in range(n_fronts):
         size, row = 0, newest[front]
         while row >= 0:
@@ -201,16 +228,15 @@ def fittest(rank: Indices, crowding: Floats, n_survive: int) -> Indices:
     split, n_whole = 0, 0
     while n_whole + sizes[split] < n_survive:
         n_whole, split = n_whole + sizes[split], split + 1
-    rows, closeness = np.empty(n_whole + sizes[split], np.int64), np.empty(count)
+    rows, closeness = np.empty(n_whole + sizes[split] + 1, np.int64), np.empty(count)
     whole, contested = 0, n_whole
     for row in range(count - 1, -1, -1):
         closeness[row] = -crowding[row]
-        if rank[row] < split:
-            rows[whole], whole = row, whole + 1
-        elif rank[row] == split:
-            rows[contested], contested = row, contested + 1
-    if len(rows) > n_survive:
-        sort_rows(rows[n_whole:], closeness)
+        is_whole, is_contested = rank[row] < split, rank[row] == split
+        rows[whole if is_whole else contested] = row  # The next row overwrites one that is neither.
+        whole, contested = whole + is_whole, contested + is_contested
+    if contested > n_survive:
+        sort_rows(rows[n_whole:contested], closeness)
     return rows[:n_survive]
 
 

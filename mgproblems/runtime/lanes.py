@@ -151,6 +151,29 @@ def _in_lane(_: Any, value: Any, lane: Any) -> Any:
     return types.float64(value, types.intp), emit
 
 
+def _address(context: Any, builder: Any, kind: Any, floats: Any, first: Any) -> Any:
+    head = builder.gep(context.make_array(kind)(context, builder, floats).data, [first])
+    return builder.bitcast(head, _VECTOR.as_pointer())
+
+
+@intrinsic
+def lanes_at(_: Any, floats: Any, first: Any) -> Any:
+    """Return `WIDTH` neighbours in a contiguous array, which must have them."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, floats, *values), align=8)
+
+    return (_LANES(floats, types.intp), emit) if floats.layout == "C" and floats.dtype == types.float64 else None
+
+
+@intrinsic
+def put_lanes(_: Any, floats: Any, first: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, floats, *values[:2]), align=8)
+
+    return (types.void(floats, types.intp, _LANES), emit) if floats.layout == "C" else None
+
+
 class _Record(types.Record):
     """A record whose fields may be vectors, for which NumPy has no type."""
 

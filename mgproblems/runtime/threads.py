@@ -27,6 +27,11 @@ def default_threads() -> int:
     return int(numba.config.NUMBA_NUM_THREADS)
 
 
+def is_worth_threads(work: float) -> bool:
+    """Whether `run_in_slices` may split so many device-steps."""
+    return work >= 2 * _LEAST_WORK_PER_THREAD
+
+
 def run_in_slices(work: Callable[[slice], None], n_rows: int, work_per_row: int, n_threads: int | None) -> None:
     """Call ``work`` on slices that cover the rows, on as many threads as pay."""
     n_worthwhile = min(n_rows, n_rows * work_per_row // _LEAST_WORK_PER_THREAD)

@@ -16,7 +16,7 @@ from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import Caller
 from mgproblems.runtime.lanes import by_row
-from mgproblems.runtime.threads import run_in_slices
+from mgproblems.runtime.threads import is_worth_threads, run_in_slices
 
 
 class _Memory(NamedTuple):
@@ -41,6 +41,7 @@ class Encoding(ABC):
     def __init__(self, microgrid: Microgrid) -> None:
         self.plant: Plant = pack(microgrid)
         self.accounts, self.steps, self.names = Accounts(microgrid), microgrid.steps, list(microgrid.network.rows)
+        self._width = lanes_for(self.plant)
         self._idle, self._record = list[_Memory](), Caller(record_batch)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -78,25 +79,33 @@ class Encoding(ABC):
         power_kw: Array | None = None,
     ) -> None:
         """Fill the ledger's ``outputs`` for contiguous rows of genes, as `record_batch` does, and their powers."""
-        width = lanes_for(self.plant)
-        F, G, surplus_kw = outputs
+        width = self._width
+        work_per_group, n_groups = width * self.plant.ranges.size * self.work_per_device_step, -(-len(X) // width)
+        if not is_worth_threads(n_groups * work_per_group):
+            self._evaluate_rows(X, readings, *outputs, power_kw)
+            return
 
         def work(groups: slice) -> None:
-            ledger, scratch = memory = self._borrow()
-            size, end = width * len(ledger.power_kw), min(width * groups.stop, len(X))
-            for first in range(width * groups.start, end, size):
-                rows = slice(first, min(first + size, end))
-                if not self._write_powers(self.plant, self.layout, X[rows], scratch, ledger):
-                    check_numbers(X)
-                if len(readings):
-                    self._record(self.plant, ledger, readings, F[rows], G[rows], surplus_kw[rows])
-                if power_kw is not None:
-                    count = rows.stop - first
-                    power_kw[rows] = by_row(ledger.power_kw[: -(-count // width)])[:count]
-            self._idle.append(memory)
+            rows = slice(width * groups.start, width * groups.stop)
+            self._evaluate_rows(
+                X[rows], readings, *(each if each is None else each[rows] for each in (*outputs, power_kw))
+            )
 
-        work_per_group = int(width * self.plant.ranges.size * self.work_per_device_step)
-        run_in_slices(work, -(-len(X) // width), work_per_group, n_threads)
+        run_in_slices(work, n_groups, int(work_per_group), n_threads)
+
+    def _evaluate_rows(self, X: Array, readings: Records, F: Any, G: Any, surplus_kw: Any, power_kw: Any) -> None:
+        ledger, scratch = memory = self._borrow()
+        size = self._width * len(ledger.power_kw)
+        for first in range(0, len(X), size):
+            rows = slice(first, first + size)
+            if not self._write_powers(self.plant, self.layout, X[rows], scratch, ledger):
+                check_numbers(X)
+            if len(readings):
+                self._record(self.plant, ledger, readings, F[rows], G[rows], surplus_kw[rows])
+            if power_kw is not None:
+                count = len(power_kw[rows])
+                power_kw[rows] = by_row(ledger.power_kw[: -(-count // self._width)])[:count]
+        self._idle.append(memory)
 
     def _borrow(self) -> _Memory:
         """Return working memory that no other thread is using, which belongs in ``_idle`` afterwards."""
