@@ -136,9 +136,11 @@ def audit_run(calendar: Calendar, schedule: pd.DataFrame) -> Audit:
     lost_kw = [schedule[column].to_numpy() for column, miss in bus_misses(site).items() if miss.is_lack]
     paid = with_payments(site, site, power_kw, np.array(lost_kw))
     stand_ins, jobs = [], []
-    for job in site.flexible_loads:
-        drawn_kw = np.maximum(power_kw[site.network.rows[job.name]], 0)
-        jobs += (runs := as_run(job, drawn_kw, site.step_h, job.initial_state_h))
+    for job, (row, _, _, recurrence) in zip(site.flexible_loads, calendar.timed, strict=True):
+        drawn_kw = np.maximum(power_kw[row], 0)
+        # Each day's run begins a piece of its own, even straight after the last.
+        firsts = [first for first, _, _ in recurrence.tasks() if first] if job.start_cost else []
+        jobs += (runs := as_run(job, drawn_kw, site.step_h, job.initial_state_h, firsts))
         stand_ins += [] if runs else [Load(name=job.name, bus=job.bus, power_kw=drawn_kw)]
     changes = changed_devices(paid, lambda _, store: store.replace(final_soc="free"), *STORES) | {
         "flexible_loads": jobs

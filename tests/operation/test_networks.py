@@ -16,7 +16,7 @@ from mgproblems.exact import exact_schedule
 from mgproblems.model import Microgrid
 from mgproblems.operation import MPC, DayAhead, State, compare_policies, next_set_points, operate, savings_of
 from mgproblems.report import plot_operation
-from mgproblems.uncertainty import replay, solve_intervals
+from mgproblems.uncertainty import Days, replay, solve_days, solve_intervals
 
 EXACT = MPC(algorithm="MILP", gap=0.0)
 OF_DEVICES = {"ramp", "min_up", "min_down", "min_charge", "flexible_run", "flexible_energy"}
@@ -149,6 +149,12 @@ def test_a_job_s_pieces_last_across_windows_and_each_is_paid(policy, closed):
     assert run.audit.feasible
 
 
+def test_two_days_runs_that_touch_are_two_starts():
+    job = pump(earliest_h=0, latest_h=24, duration_h=24, energy_kwh=240, interruptible=True, start_cost=2)
+    run = operate(site([1] * 4, step_minutes=720, flexible_loads=[job], grid=tie()), "rules")
+    assert run.audit.terms["start_stop"] == pytest.approx(4)
+
+
 def test_a_piece_in_progress_goes_on():
     state = State(jobs={"pump": (1, 10)}, state_h={"pump": 1})
     answer = next_set_points(in_pieces().replace(caps={"cost": 99}), state, EXACT, at=1)
@@ -223,6 +229,13 @@ def test_sweeps_and_intervals_reach_grids_links_and_owners():
     assert intervals.replay.holds == 1
 
 
+def test_each_typical_day_has_its_own_cap_of_alone():
+    days = Days([[[10]] * 4, [[5]] * 4], ["farm_kw"])
+    solved = solve_days(sharing(step_minutes=360), days, algorithm="milp")
+    assert [site.cap_values["cost@east"] for site in solved.cases] == pytest.approx([72, 36])
+    assert solved.fronts()["cost"].tolist() == pytest.approx([88, 56], rel=1e-3)
+
+
 def is_of_devices(violation):
     return violation.rule in OF_DEVICES or violation.rule.endswith(("_limits", "_power"))
 
@@ -273,8 +286,8 @@ def test_a_cap_is_shared_over_many_days_with_a_tank_switched_links_and_a_job_in_
         microgrid.replace(caps={"cost": 1.1 * cost}), DayAhead(algorithm="MILP", replan_h=12), forecast="perfect"
     )
     assert run.audit.feasible
-    assert run.audit.terms["start_stop"] >= 6
-    assert 0.999 * cost - 11 <= run.audit.objectives["cost"] <= 1.1 * cost
+    assert run.audit.terms["start_stop"] >= 11
+    assert 0.999 * cost <= run.audit.objectives["cost"] <= 1.1 * cost
 
 
 @pytest.mark.slow

@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -267,11 +267,18 @@ class DailyRuns:
         return run.shortened(run.first, end, len(only))._replace(min_up_h=0.0, only=tuple(only))
 
 
-def as_run(job: FlexibleLoad, power_kw: Array, step_h: float, piece_h: float) -> list[FlexibleLoad]:
-    """Return a job that is due to draw just these powers, if its pieces have a cost and it draws any."""
+def as_run(
+    job: FlexibleLoad, power_kw: Array, step_h: float, piece_h: float, firsts: Sequence[int] = ()
+) -> list[FlexibleLoad]:
+    """Return a job that is due to draw just these powers, if its pieces have a cost and it draws any.
+
+    A piece has run for ``piece_h`` before them. One that goes on into any of the steps ``firsts`` pays again.
+    """
     if not job.start_cost or not (is_on := power_kw > TOLERANCE).any():
         return []
-    keys: dict[str, Any] = {"name": job.name, "bus": job.bus, "start_cost": job.start_cost, "initial_state_h": piece_h}
+    pieces = int(np.sum(is_on & np.diff(is_on, prepend=False)))
+    starts = pieces - bool(piece_h and is_on[0]) + sum(is_on[step - 1 : step + 1].all() for step in firsts)
+    keys: dict[str, Any] = {"name": job.name, "bus": job.bus, "start_cost": float(job.start_cost * starts / pieces)}
     profile_kw = tuple(np.maximum(power_kw[is_on], 10.01 * TOLERANCE).tolist())
     return [
         FlexibleLoad(**keys, interruptible=True, earliest_h=0, latest_h=len(power_kw) * step_h, profile_kw=profile_kw)
