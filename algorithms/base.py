@@ -274,7 +274,7 @@ class ArrayAlgorithm(Algorithm):
 
     def _next_genes(self) -> Floats:
         count_from("pop_size", self.pop_size, 1)  # A callback may have set it.
-        batch_size = len(self.children) if self.is_initialized else self._first_size()
+        batch_size = len(self.children.CV) if self.is_initialized else self._first_size()
         self.progress = max(self.progress, budget_spent(self, batch_size))
         X = np.ascontiguousarray(self._propose() if self.is_initialized else self._first_genes(), dtype=float)
         if len(X) == 0:
@@ -318,11 +318,11 @@ class ArrayAlgorithm(Algorithm):
         best = self._best_seen
         if best is None:
             self._best_seen = batch.take(best_rows(batch.F, batch.CV, self.pop_size))
-        elif batch.CV.min() <= best.CV[0]:
+        elif batch.CV[batch.CV.argmin()] <= best.CV[0]:  # argmin is several times as quick to call as min.
             # The old rows go last, where they win ties, so that the best are copied only when they change.
             F, CV = np.concatenate((batch.F, best.F)), np.concatenate((batch.CV, best.CV))
             rows = best_rows(F, CV, self.pop_size)
-            if rows.min() < len(batch):
+            if rows[rows.argmin()] < len(batch):
                 self._best_seen = batch.merge(best, rows)
 
     def _forget_copies(self) -> None:

@@ -11,7 +11,7 @@ from pymoo.core.survival import Survival
 from algorithms.genetic import NSGA2_CROSSOVER_PROBABILITY, GeneticAlgorithm
 from operators.arrays import Indices
 from operators.crossover import HybridCrossover
-from operators.knee import KneeSurvival, knee_and_boundary
+from operators.knee import KneeSurvival, knee_and_boundary, mate_with_knees
 from operators.parameters import Tunable
 
 
@@ -70,10 +70,7 @@ class KBEMO(GeneticAlgorithm):
 
     def _choose_parents(self, n_matings: int) -> Indices:
         parents = super()._choose_parents(n_matings)
-        knees = knee_and_boundary(self.solutions.F, self.rank)
-        draws = self.random_state.random(n_matings)
-        chosen = draws < self.knee_mating
-        parents[chosen, -1] = knees[(draws[chosen] / self.knee_mating * len(knees)).astype(np.int64) % len(knees)]
+        mate_with_knees(self.solutions.F, self.rank, self.random_state.random(n_matings), self.knee_mating, parents)
         return parents
 
     def result(self) -> Result:

@@ -6,7 +6,8 @@ import numpy as np
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
-from mgproblems.runtime.compilation import kernel
+from mgproblems.runtime.compilation import inner_kernel, kernel
+from mgproblems.runtime.lanes import WIDTH, lanes_at, put_lanes
 from operators.arrays import Floats, Indices
 from operators.survival import Scores
 
@@ -71,12 +72,7 @@ class Solutions:
         """Return all but the genes, followed by those of ``other`` if given. This is what survival needs."""
         if other is None:
             return Scores(self.F, self.G, self.H, self.CV)
-        return Scores(
-            np.concatenate((self.F, other.F)),
-            np.concatenate((self.G, other.G)),
-            np.concatenate((self.H, other.H)),
-            np.concatenate((self.CV, other.CV)),
-        )
+        return Scores(*_stacked(self.F, self.G, self.H, self.CV, other.F, other.G, other.H, other.CV))
 
     def _fill(self, individual: Individual, row: int, gene_type: type) -> None:
         if self.extras is not None:
@@ -109,6 +105,33 @@ def _gather_all(
 
 
 @kernel
+def _stacked(
+    F: Floats, G: Floats, H: Floats, CV: Floats, F2: Floats, G2: Floats, H2: Floats, CV2: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    return _stack(F, F2), _stack(G, G2), _stack(H, H2), _stack(CV, CV2)
+
+
+@kernel
+def _stack(first: Floats, second: Floats) -> Floats:
+    if first.shape[1:] != second.shape[1:]:
+        raise ValueError("The solutions differ in their numbers of genes, objectives or constraints.")
+    both = np.empty((len(first) + len(second), *first.shape[1:]))
+    flat = both.reshape(both.size)
+    _copy(first.reshape(first.size), flat)
+    _copy(second.reshape(second.size), flat[first.size :])
+    return both
+
+
+@inner_kernel
+def _copy(source: Floats, target: Floats) -> None:
+    whole = len(source) - len(source) % WIDTH
+    for first in range(0, whole, WIDTH):
+        put_lanes(target, first, lanes_at(source, first))
+    for index in range(whole, len(source)):
+        target[index] = source[index]
+
+
+@kernel
 def _gather(first: Floats, second: Floats, rows: Indices) -> Floats:
     """Return ``vstack([first, second])[rows]`` without building the stack."""
     width = first.shape[1]
@@ -119,10 +142,5 @@ def _gather(first: Floats, second: Floats, rows: Indices) -> Floats:
         row = rows[place]
         if not 0 <= row < len(first) + len(second):
             raise IndexError("A row lies outside the solutions.")
-        if row < len(first):
-            for column in range(width):
-                gathered[place, column] = first[row, column]
-        else:
-            for column in range(width):
-                gathered[place, column] = second[row - len(first), column]
+        _copy(first[row] if row < len(first) else second[row - len(first)], gathered[place])
     return gathered

@@ -80,6 +80,16 @@ def knee_and_boundary(F: Floats, rank: Indices) -> Indices:
 
 
 @kernel
+def mate_with_knees(F: Floats, rank: Indices, draws: Floats, share: float, parents: Indices) -> None:
+    """Make the knee or a boundary point the last parent of each mating whose draw is below ``share``."""
+    check_rows(len(parents), len(draws))
+    knees = knee_and_boundary(F, rank)
+    for mating in range(len(parents)):
+        if draws[mating] < share:
+            parents[mating, -1] = knees[int(draws[mating] / share * len(knees)) % len(knees)]
+
+
+@kernel
 def _reward_knee_region(F: Floats, rank: Indices, crowding: Floats, radius: float, reward: float) -> None:
     scaled, knees = _scaled_to_first_front(F, rank), knee_and_boundary(F, rank)
     for row in range(len(F)):

@@ -5,6 +5,7 @@ from typing import Literal, get_args
 import numpy as np
 from pymoo.core.problem import Problem
 
+from mgproblems.runtime.compilation import kernel
 from operators.arrays import Floats, Indices
 from operators.parameters import Tunable
 from operators.ranking import rank_and_crowding
@@ -57,4 +58,12 @@ class MultiStageSurvival(ArraySurvival):
 
     def rank(self, problem: Problem, scores: Scores, progress: float) -> tuple[Indices, Floats]:
         """Rank by constrained domination, taking violations within the tolerance as none."""
-        return rank_and_crowding(scores.F, scores.CV * (self.tolerance(scores.CV, progress) < scores.CV))
+        return _rank_beyond(scores.F, scores.CV, float(self.tolerance(scores.CV, progress)))
+
+
+@kernel
+def _rank_beyond(F: Floats, CV: Floats, tolerance: float) -> tuple[Indices, Floats]:
+    violation = np.empty(len(CV))
+    for row in range(len(CV)):
+        violation[row] = CV[row] if CV[row] > tolerance else 0.0
+    return rank_and_crowding(F, violation)

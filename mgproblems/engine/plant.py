@@ -57,8 +57,11 @@ FLOW = record_type("factor", "row target side series first end is_from_most")
 
 With a ``side`` of 1 only a positive power counts, and with −1 only a negative one. It may count from the row's most.
 """
-SUM = record_type("size_kw", "first_flow end_flow demand rule dumps has_heat has_losses grid")
-"""A bus, a limit, or an import. A bus also has the series of its ``demand``, and the row of its first ``grid``."""
+SUM = record_type("size_kw", "first_flow end_flow demand rule dumps has_heat has_losses grid is_closed")
+"""A bus, a limit, or an import. A bus also has the series of its ``demand``, and the row of its first ``grid``.
+
+An encoding in which a grid takes any surplus marks that bus as closed, and the ledger leaves its balance out.
+"""
 UNIT_RECORD = record_type(
     "min_kw max_kw ramp_kw start_kw stop_kw initial_kw initial_state_h leeway_kw least_supply_kw most_supply_kw "
     "start_cost cold_start_cost cooling_h hot_until_h stop_cost cost_per_kwh depreciation_per_kwh fuel_price_per_kwh "

@@ -268,10 +268,13 @@ _transpose_tile, _transpose_column = _transposing(WIDTH), _transposing(1)
 
 @inner_kernel
 def has_nan(values: Values) -> bool:
-    is_number = True
-    for index in range(len(values)):
-        is_number &= values[index] == values[index]
-    return in_any_lane(~is_number)
+    total, whole = 0.0, len(values) - len(values) % 4
+    for first in range(0, whole, 4):  # Four at a time, so that no addition waits for the last.
+        four = values[first:]
+        total += (abs(four[0]) + abs(four[1])) + (abs(four[2]) + abs(four[3]))
+    for index in range(whole, len(values)):
+        total += abs(values[index])
+    return in_any_lane(~(total >= 0))
 
 
 @inner_kernel

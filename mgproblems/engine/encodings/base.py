@@ -101,7 +101,7 @@ class Encoding(ABC):
             if not self._write_powers(self.plant, self.layout, X[rows], scratch, ledger):
                 check_numbers(X)
             if len(readings):
-                self._record(self.plant, ledger, readings, F[rows], G[rows], surplus_kw[rows])
+                self._record(self.plant, ledger, readings, first, min(first + size, len(X)), F, G, surplus_kw)
             if power_kw is not None:
                 count = len(power_kw[rows])
                 power_kw[rows] = by_row(ledger.power_kw[: -(-count // self._width)])[:count]
@@ -127,7 +127,7 @@ class Encoding(ABC):
     def compile_ledger(self) -> None:
         """Compile the ledger alone, which another process can do while this one compiles the encoding."""
         ledger, nothing = new_ledger(self.plant, self.accounts.n_entries), np.empty((0, 0))
-        record_batch(self.plant, ledger, self.plant.cap_readings, nothing, nothing, nothing)
+        record_batch(self.plant, ledger, self.plant.cap_readings, 0, 0, nothing, nothing, nothing)
 
     def _series_block(self, role: str, row: int, low: float = 0.0) -> Block:
         return Block(role, self.names[row], "real", self.steps, low, 1.0, first_step=0)

@@ -34,6 +34,8 @@ class DirectEncoding(Encoding):
         slacks = slack_units(microgrid, plant) if has_slack else np.zeros(0, SLACK)
         spans, batteries = self._spans(microgrid), plant.stores["row"][: plant.n_batteries]
 
+        plant.sums["is_closed"][slacks["bus"]] = np.isin(slacks["row"], open_grids(plant))
+
         def free(rows: Any) -> list[int]:
             return [row for row in rows if row not in slacks["row"]]
 

@@ -79,6 +79,8 @@ def _record_devices(plant: Plant, power_kw: Values, reversals: Values, reserve_k
 def _record_sums(plant: Plant, power_kw: Values, sum_kw: Values, totals: Values, surplus_kw: Array) -> None:
     for target in range(len(plant.sums)):
         own, limit = plant.sums[target], target - plant.n_buses
+        if own.is_closed:
+            continue
         add_up(plant, target, power_kw, sum_kw)
         if limit < 0:
             record_balance(own, sum_kw, totals)
@@ -92,13 +94,18 @@ def _record_sums(plant: Plant, power_kw: Values, sum_kw: Values, totals: Values,
 
 
 @lean_kernel
-def record_batch(plant: Plant, ledger: Ledger, readings: Records, F: Array, G: Array, surplus_kw: Array) -> None:
-    """Write the readings' columns to ``F`` and then ``G``, and each bus's surplus in each step if that has room."""
+def record_batch(
+    plant: Plant, ledger: Ledger, readings: Records, start: int, stop: int, F: Array, G: Array, surplus_kw: Array
+) -> None:
+    """Write the readings' columns to ``F`` and then ``G``, and each bus's surplus in each step if that has room.
+
+    The ledger holds the powers of their rows from ``start`` to ``stop``.
+    """
     groups_kw, reversals = as_values(ledger.power_kw), as_values(ledger.reversals)
     sum_kw, totals = as_values(ledger.sum_kw), as_values(ledger.totals)
     width = width_of(totals)
-    for group in range((len(F) + width - 1) // width):
-        first, end = group * width, (group + 1) * width
+    for group in range((stop - start + width - 1) // width):
+        first, end = start + group * width, min(start + (group + 1) * width, stop)
         fill(totals, 0.0)
         _record_devices(plant, groups_kw[group], reversals[group], sum_kw, totals)
         _record_sums(plant, groups_kw[group], sum_kw, totals, surplus_kw[first:end])
