@@ -12,10 +12,11 @@ from pymoo.core.survival import Survival
 
 from algorithms.adapters import cross, mutate, unevaluated
 from algorithms.base import ArrayAlgorithm
+from algorithms.generation import breed, survive
 from algorithms.solutions import Solutions
 from operators.arrays import Floats, Indices
 from operators.checks import count_from
-from operators.crossover import HybridCrossover
+from operators.crossover import HybridCrossover, sbx_steps_for
 from operators.mutation import HybridMutation
 from operators.randomness import new_stream
 from operators.ranking import tournament
@@ -62,7 +63,16 @@ class RankedAlgorithm(ArrayAlgorithm):
         if not (isinstance(survival, ArraySurvival) and type(survival)._do is ArraySurvival._do):
             self._survive_as_population(self.solutions.merge(children))
             return
-        rank, crowding = survival.rank(self.problem, self.solutions.scores(children), self.progress)
+        parents = self.solutions
+        if getattr(survival.rank, "__func__", None) is ArraySurvival.rank and parents.extras is children.extras is None:
+            CV = np.concatenate((parents.CV, children.CV))
+            pool = parents.X, parents.F, parents.G, parents.H, children.X, children.F, children.G, children.H
+            kept, self.rank, self.crowding = survive(
+                *pool, CV, survival._passing_violation(CV, self.progress), self.pop_size
+            )
+            self.solutions = Solutions(*kept)
+            return
+        rank, crowding = survival.rank(self.problem, parents.scores(children), self.progress)
         rows = survivors(rank, crowding, self.pop_size)
         self.solutions, self.rank, self.crowding = self.solutions.merge(children, rows), rank[rows], crowding[rows]
 
@@ -142,6 +152,18 @@ class GeneticAlgorithm(RankedAlgorithm):
         return children.get("X")
 
     def _breed(self, n_children: int) -> Floats:
+        crossover, mutation = self.crossover, self.mutation
+        if (
+            type(crossover) is HybridCrossover
+            and type(mutation) is HybridMutation
+            and self.selection is None
+            and type(self)._choose_parents is GeneticAlgorithm._choose_parents
+            and crossover.n_parents == crossover.n_offsprings == 2
+            and mutation.prob.value >= 1
+        ):
+            settings = crossover.prob.value, sbx_steps_for(crossover.eta), mutation._rate(), mutation.eta
+            streams = self.random_state.bit_generator.random_raw(3)
+            return breed(self.solutions.X, self.rank, self.crowding, *self.genes, n_children, *settings, streams)
         parents = self._choose_parents(-(-n_children // self.crossover.n_offsprings))
         return mutate(self, self.mutation, cross(self, self.crossover, self.solutions.X, parents)[:n_children])
 

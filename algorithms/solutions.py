@@ -66,7 +66,7 @@ class Solutions:
         if self.extras is not None or other.extras is not None:
             extras = np.concatenate((self._extras_or_blanks(), other._extras_or_blanks()))[rows]
         mine, theirs = (self.X, self.F, self.G, self.H, self.CV), (other.X, other.F, other.G, other.H, other.CV)
-        return Solutions(*_gather_all(*mine, *theirs, rows), extras)
+        return Solutions(*gather_all(*mine, *theirs, rows), extras)
 
     def scores(self, other: "Solutions | None" = None) -> Scores:
         """Return all but the genes, followed by those of ``other`` if given. This is what survival needs."""
@@ -87,7 +87,7 @@ class Solutions:
 
 
 @kernel
-def _gather_all(
+def gather_all(
     X: Floats,
     F: Floats,
     G: Floats,
@@ -108,11 +108,11 @@ def _gather_all(
 def _stacked(
     F: Floats, G: Floats, H: Floats, CV: Floats, F2: Floats, G2: Floats, H2: Floats, CV2: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    return _stack(F, F2), _stack(G, G2), _stack(H, H2), _stack(CV, CV2)
+    return stack(F, F2), stack(G, G2), stack(H, H2), stack(CV, CV2)
 
 
 @kernel
-def _stack(first: Floats, second: Floats) -> Floats:
+def stack(first: Floats, second: Floats) -> Floats:
     if first.shape[1:] != second.shape[1:]:
         raise ValueError("The solutions differ in their numbers of genes, objectives or constraints.")
     both = np.empty((len(first) + len(second), *first.shape[1:]))

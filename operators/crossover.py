@@ -44,12 +44,12 @@ class HybridCrossover(Crossover):
 
     def cross(self, genes: Genes, X: Floats, parents: Indices, random_state: np.random.Generator) -> Floats:
         """Return two adjacent children for each row of ``parents``, which names two rows of ``X``."""
-        return _cross(
+        return cross_rows(
             np.ascontiguousarray(X, float),
             parents,
             *genes,
             self.prob.value,
-            _sbx_steps(self.eta),
+            sbx_steps_for(self.eta),
             new_stream(random_state),
         )
 
@@ -60,12 +60,12 @@ class HybridCrossover(Crossover):
         rows = np.ascontiguousarray(X.swapaxes(0, 1), dtype=float).reshape(-1, n_var)
         parents = np.arange(2 * n_matings).reshape(-1, 2)
         # pymoo applies `prob` itself.
-        children = _cross(rows, parents, *genes_of(problem), 1.0, _sbx_steps(self.eta), new_stream(random_state))
+        children = cross_rows(rows, parents, *genes_of(problem), 1.0, sbx_steps_for(self.eta), new_stream(random_state))
         return children.reshape(n_matings, 2, n_var).swapaxes(0, 1)
 
 
 @functools.lru_cache(maxsize=16)
-def _sbx_steps(eta: float) -> NDArray[np.float32]:
+def sbx_steps_for(eta: float) -> NDArray[np.float32]:
     """Tabulate how far a child moves from its parent towards the other, which saves a power per gene.
 
     Half the entries leave the gene alone. The rest are quantiles of the spread, with and without a swap.
@@ -77,7 +77,7 @@ def _sbx_steps(eta: float) -> NDArray[np.float32]:
 
 
 @kernel
-def _cross(
+def cross_rows(
     X: Floats,
     parents: Indices,
     lower: Floats,

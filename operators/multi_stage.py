@@ -3,13 +3,10 @@
 from typing import Literal, get_args
 
 import numpy as np
-from pymoo.core.problem import Problem
 
-from mgproblems.runtime.compilation import kernel
-from operators.arrays import Floats, Indices
+from operators.arrays import Floats
 from operators.parameters import Tunable
-from operators.ranking import rank_and_crowding
-from operators.survival import ArraySurvival, Scores
+from operators.survival import ArraySurvival
 
 EpsilonRule = Literal["quantile", "printed", "linear"]
 
@@ -56,14 +53,5 @@ class MultiStageSurvival(ArraySurvival):
             return np.count_nonzero(CV) / len(CV)
         return min(float(np.sort(CV)[int(target * (len(CV) - 1))]), _NO_LIMIT)
 
-    def rank(self, problem: Problem, scores: Scores, progress: float) -> tuple[Indices, Floats]:
-        """Rank by constrained domination, taking violations within the tolerance as none."""
-        return _rank_beyond(scores.F, scores.CV, float(self.tolerance(scores.CV, progress)))
-
-
-@kernel
-def _rank_beyond(F: Floats, CV: Floats, tolerance: float) -> tuple[Indices, Floats]:
-    violation = np.empty(len(CV))
-    for row in range(len(CV)):
-        violation[row] = CV[row] if CV[row] > tolerance else 0.0
-    return rank_and_crowding(F, violation)
+    def _passing_violation(self, CV: Floats, progress: float) -> float:
+        return float(self.tolerance(CV, progress))

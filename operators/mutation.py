@@ -59,13 +59,15 @@ class HybridMutation(Mutation):
         return mutated if X.dtype.kind == "f" else np.rint(mutated).astype(X.dtype)
 
     def _mutate_all(self, genes: Genes, X: Floats, random_state: np.random.Generator) -> Floats:
-        rate = _BY_KIND if self.prob_var is None else number_between("prob_var", self.prob_var.value, 0, 1)
-        _mutate(X, *genes, rate, self.eta, new_stream(random_state))
+        mutate_rows(X, *genes, self._rate(), self.eta, new_stream(random_state))
         return X
+
+    def _rate(self) -> float:
+        return _BY_KIND if self.prob_var is None else number_between("prob_var", self.prob_var.value, 0, 1)
 
 
 @kernel
-def _mutate(
+def mutate_rows(
     X: Floats,
     lower: Floats,
     upper: Floats,

@@ -49,6 +49,15 @@ def survivors(rank: Indices, crowding: Floats, n_survive: int) -> Indices:
     return fittest(demoted, merit, n_survive)
 
 
+@kernel
+def rank_beyond(F: Floats, CV: Floats, tolerance: float) -> tuple[Indices, Floats]:
+    """Rank by constrained domination, taking violations within the tolerance as none."""
+    violation = np.empty(len(CV))
+    for row in range(len(CV)):
+        violation[row] = CV[row] if CV[row] > tolerance else 0.0
+    return rank_and_crowding(F, violation)
+
+
 class ArraySurvival(Survival):
     """NSGA-II's survival: constrained domination, then crowding distance.
 
@@ -67,7 +76,10 @@ class ArraySurvival(Survival):
 
     def rank(self, problem: Problem, scores: Scores, progress: float) -> tuple[Indices, Floats]:
         """Return each row's front (0 is best) and crowding distance, at a ``progress`` from 0 to 1."""
-        return rank_and_crowding(scores.F, scores.CV)
+        return rank_beyond(scores.F, scores.CV, self._passing_violation(scores.CV, progress))
+
+    def _passing_violation(self, CV: Floats, progress: float) -> float:
+        return 0.0
 
     def _do(
         self, problem: Problem, pop: Population, *args: Any, n_survive: int, algorithm: Any = None, **kwargs: Any
