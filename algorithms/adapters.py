@@ -19,6 +19,7 @@ from operators.genes import Genes
 from operators.mutation import HybridMutation
 from operators.sampling import GroupedSampling
 from operators.survival import Scores
+from operators.violations import total_violation
 
 _EVALUATION_METHODS = frozenset({"evaluate", "do", "_evaluate", "_evaluate_vectorized"})
 
@@ -44,9 +45,8 @@ def evaluate(algorithm: RunningAlgorithm, X: Floats) -> Solutions:
     problem = algorithm.problem
     given: np.ndarray = X.astype(algorithm.gene_type, copy=False)
     if _evaluates_arrays(problem):
-        solutions = Solutions(
-            X, *Scores.of(*_checked(problem, len(X), *map(np.asarray, problem.evaluate_arrays(given))))
-        )
+        F, G, H = _checked(problem, len(X), *problem.evaluate_arrays(given))
+        solutions = Solutions(X, F, G, H, total_violation(F, G, H))
     else:
         # The problem gets a copy, as in pymoo, in case it writes to its input.
         out = problem.evaluate(
@@ -122,6 +122,7 @@ def unevaluated(algorithm: RunningAlgorithm, X: Floats) -> Population:
 
 def _checked(problem: Problem, n_rows: int, F: Floats, G: Floats, H: Floats) -> tuple[Floats, Floats, Floats]:
     """Hold ``evaluate_arrays`` to the shapes that ``evaluate`` would demand."""
+    F, G, H = np.ascontiguousarray(F, float), np.ascontiguousarray(G, float), np.ascontiguousarray(H, float)
     shapes = (F.shape, G.shape, H.shape)
     declared = ((n_rows, problem.n_obj), (n_rows, problem.n_ieq_constr), (n_rows, problem.n_eq_constr))
     if shapes != declared:

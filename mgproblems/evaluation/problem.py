@@ -292,7 +292,7 @@ class DispatchProblem(Problem):
         self._check_ready()
         genes, packed = self._as_genes(X), self._packed
         site, n_rules = packed.microgrid, packed.n_rules
-        if not site.functions:
+        if not self._coder.has_functions:
             F, G, surplus_kw = self._run(genes, self._readings[0], 0, None)
         else:
             widths = (packed.n_objectives, n_rules + len(site.constraints), packed.n_balances)

@@ -41,7 +41,7 @@ class Encoding(ABC):
     def __init__(self, microgrid: Microgrid) -> None:
         self.plant: Plant = pack(microgrid)
         self.accounts, self.steps, self.names = Accounts(microgrid), microgrid.steps, list(microgrid.network.rows)
-        self._width = lanes_for(self.plant)
+        self._width, self.has_functions = lanes_for(self.plant), bool(microgrid.functions)
         self._idle, self._record = list[_Memory](), Caller(record_batch)
 
     def __getstate__(self) -> dict[str, Any]:

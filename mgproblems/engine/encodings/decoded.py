@@ -75,7 +75,7 @@ class DecodedEncoding(Encoding):
     def __init__(self, microgrid: Microgrid) -> None:
         super().__init__(microgrid)
         site, plant = microgrid, self.plant
-        self.uses_program, self.has_functions = needs_program(site), bool(site.functions)
+        self.uses_program = needs_program(site)
         self.is_single, self.work_per_device_step = site.network.is_single, 2 if self.uses_program else 0.2
         inputs = {name for function in site.functions for name in inputs_of(function, site)}
         sources = {name: source for name, (source, _) in derived_columns(site).items()} if inputs else {}
