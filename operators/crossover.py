@@ -9,7 +9,7 @@ from pymoo.core.crossover import Crossover
 from pymoo.core.problem import Problem
 
 from mgproblems.runtime.compilation import inner_kernel, kernel
-from mgproblems.runtime.lanes import WIDTH, Value, lanes_at, put_lanes, where
+from mgproblems.runtime.lanes import WIDTH, Value, clip, lanes_at, put_lanes, where
 from operators.arrays import Floats, Indices
 from operators.checks import number_between
 from operators.genes import INTEGER, REAL, Genes, check_genes, genes_of
@@ -172,4 +172,4 @@ def _blend(
 @inner_kernel
 def _blended(one: Value, other: Value, step: Value, low: Value, high: Value) -> tuple[Value, Value]:
     change = step * (other - one)
-    return min(max(one + change, low), high), min(max(other - change, low), high)
+    return clip(one + change, low, high), clip(other - change, low, high)

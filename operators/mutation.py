@@ -8,7 +8,7 @@ from pymoo.core.mutation import Mutation
 from pymoo.core.problem import Problem
 
 from mgproblems.runtime.compilation import inner_kernel, kernel
-from mgproblems.runtime.lanes import exp, log, where
+from mgproblems.runtime.lanes import clip, exp, log, where
 from operators.arrays import Floats, Indices
 from operators.checks import number_between
 from operators.genes import BINARY, CHOICE, INTEGER, Genes, check_genes, genes_of
@@ -126,12 +126,6 @@ def _change(kind: int, values: Floats, lows: Floats, highs: Floats, eta: float, 
 def polynomial_step(value: float, low: float, high: float, eta: float, draw: float) -> float:
     """Return ``value`` after bounded polynomial mutation, for a ``draw`` between 0 and 1."""
     span, downwards, weight = high - low, draw <= 0.5, 2.0 * where(draw <= 0.5, draw, 1.0 - draw)
-    room_behind = _within(where(downwards, high - value, value - low) / span, 1e-300, 1.0)
+    room_behind = clip(where(downwards, high - value, value - low) / span, 1e-300, 1.0)
     step = 1.0 - exp(log(weight + (1.0 - weight) * exp(log(room_behind) * (eta + 1.0))) * (1.0 / (eta + 1.0)))
-    return _within(value + span * where(downwards, -step, step), low, high)
-
-
-@inner_kernel
-def _within(value: float, low: float, high: float) -> float:
-    value = value if value > low else low
-    return value if value < high else high
+    return clip(value + span * where(downwards, -step, step), low, high)

@@ -6,14 +6,7 @@ from mgproblems.engine.plant import Record
 from mgproblems.model.devices.curves import MOST_COEFFICIENTS
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
-from mgproblems.runtime.lanes import Value, Values, abs_sin, exp, in_any_lane, where
-
-
-@inner_kernel
-def clip(value: Value, least: Value, most: Value) -> Value:
-    """Return the nearest value in the range; ``most`` wins if the range is empty, and ``least`` over NaN."""
-    value = where(value > least, value, least)
-    return where(value < most, value, most)
+from mgproblems.runtime.lanes import Value, Values, abs_sin, clip, exp, in_any_lane, where
 
 
 @inner_kernel

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 from numpy.typing import NDArray
@@ -80,6 +80,11 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(kind.element, WIDTH))
 
 
+def _intrinsic_or(in_python: Callable[..., Any]) -> Any:
+    """The algorithms also run with ``NUMBA_DISABLE_JIT``, where an array stands for a vector."""
+    return (lambda _: in_python) if config.DISABLE_JIT else intrinsic
+
+
 def _shuffled(builder: Any, first: Any, second: Any, places: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, WIDTH), places))
 
@@ -125,7 +130,7 @@ _define(abs, _LANES, _LANES, _calling("fabs"), 1)
 _define(math.sqrt, _LANES, _LANES, _calling("sqrt"), 1)
 
 
-@intrinsic
+@_intrinsic_or(lambda condition, chosen, other: np.where(condition, chosen, other)[()])
 def where(_: Any, condition: Any, chosen: Any, other: Any) -> Any:
     """Return ``chosen if condition else other`` in each lane."""
     kind = _LANES if condition == _MASK or _LANES in (chosen, other) else types.float64
@@ -156,7 +161,7 @@ def _address(context: Any, builder: Any, kind: Any, floats: Any, first: Any) -> 
     return builder.bitcast(head, _VECTOR.as_pointer())
 
 
-@intrinsic
+@_intrinsic_or(lambda floats, first: floats[first : first + WIDTH].copy())
 def lanes_at(_: Any, floats: Any, first: Any) -> Any:
     """Return `WIDTH` neighbours in a contiguous array, which must have them."""
 
@@ -166,7 +171,7 @@ def lanes_at(_: Any, floats: Any, first: Any) -> Any:
     return (_LANES(floats, types.intp), emit) if floats.layout == "C" and floats.dtype == types.float64 else None
 
 
-@intrinsic
+@_intrinsic_or(lambda floats, first, value: np.copyto(floats[first : first + WIDTH], value))
 def put_lanes(_: Any, floats: Any, first: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
         builder.store(values[2], _address(context, builder, floats, *values[:2]), align=8)
@@ -267,6 +272,13 @@ _transpose_tile, _transpose_column = _transposing(WIDTH), _transposing(1)
 
 
 @inner_kernel
+def clip(value: Value, least: Value, most: Value) -> Value:
+    """Return the nearest value in the range; ``most`` wins if the range is empty, and ``least`` over NaN."""
+    value = where(value > least, value, least)
+    return where(value < most, value, most)
+
+
+@inner_kernel
 def has_nan(values: Values) -> bool:
     total, whole = 0.0, len(values) - len(values) % 4
     for first in range(0, whole, 4):  # Four at a time, so that no addition waits for the last.
@@ -320,7 +332,7 @@ def _series(coefficients: tuple[float, ...], value: Value) -> Value:
 @inner_kernel
 def exp(value: Value) -> Value:
     """Return e to a power, which is taken to lie within ±40."""
-    total = _series(_EXP_SERIES, where(value > -40, where(value < 40, value, 40.0), -40.0) / 64)
+    total = _series(_EXP_SERIES, clip(value, -40.0, 40.0) / 64)
     for _ in range(6):
         total = total * total
     return total

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgproblems.engine.physics import clip
 from mgproblems.engine.plant import Records, record_type
 from mgproblems.runtime.compilation import inner_kernel
+from mgproblems.runtime.lanes import clip
 
 _LINK = record_type("least_gain lower upper low_value high_value gain", "end_ramp")
 _RAMP = record_type("low high gain")

@@ -7,12 +7,13 @@ import numpy as np
 from mgproblems.engine.encodings.decoded import DecodedEncoding
 from mgproblems.engine.encodings.decoding import DecodedLayout, read_trade_off, store_gene, store_set_point_kw
 from mgproblems.engine.encodings.genome import NO_GENE
-from mgproblems.engine.physics import clip, fill, power_to_draw_kw
+from mgproblems.engine.physics import fill, power_to_draw_kw
 from mgproblems.engine.plant import Plant, Record
 from mgproblems.engine.steps.commitment import FIXED_FROM, ON_FROM, ON_GENE
 from mgproblems.engine.steps.offers import Offers, new_offers
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import Caller, inner_kernel, lean_kernel
+from mgproblems.runtime.lanes import clip
 from mgproblems.search.move import EXPLORE, REFINE, Move
 from mgproblems.search.runs import change_run, commit_by_priority, random_length, trade_runs, window_around
 from operators.randomness import Stream, below, new_stream, normal, uniform

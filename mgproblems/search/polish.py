@@ -8,10 +8,11 @@ from mgproblems.engine.encodings.decoded import DecodedEncoding
 from mgproblems.engine.encodings.decoding import DecodedLayout, Workspace, new_workspace, store_gene, store_set_point_kw
 from mgproblems.engine.encodings.jobs import whole_gene
 from mgproblems.engine.packing import rows_of
-from mgproblems.engine.physics import clip, cycle_cost, power_to_draw_kw, stored_after_kwh, wear_weight
+from mgproblems.engine.physics import cycle_cost, power_to_draw_kw, stored_after_kwh, wear_weight
 from mgproblems.engine.plant import CONVERTER, Plant, Record, Records, record_type
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import Caller, inner_kernel, lean_kernel
+from mgproblems.runtime.lanes import clip
 from mgproblems.runtime.threads import borrowed, run_in_slices
 from mgproblems.search.chain import Chain, new_chain, solve_chain
 from mgproblems.search.fleet.moves import fit_of

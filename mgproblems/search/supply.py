@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from mgproblems.engine.encodings.decoding import DecodedLayout, Workspace, begin_decoding, end_step
 from mgproblems.engine.encodings.merit_decoder import commit, fixed_demand_kw
-from mgproblems.engine.physics import clip
 from mgproblems.engine.plant import Plant, Records, record_type
 from mgproblems.engine.steps.commitment import FIXED_FROM, OFF_GENE, ON_FROM, ON_GENE, fixed_output_kw
 from mgproblems.engine.steps.merit_order import add_grid_bids, collect_bids
@@ -15,6 +14,7 @@ from mgproblems.engine.steps.offers import tie_of
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import inner_kernel
+from mgproblems.runtime.lanes import clip
 
 _POINT = record_type("price supply_kw")
 

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from mgproblems.engine.encodings.jobs import JobScratch, new_job_scratch, place_job
-from mgproblems.engine.physics import clip, fill, power_to_draw_kw, stored_after_kwh
+from mgproblems.engine.physics import fill, power_to_draw_kw, stored_after_kwh
 from mgproblems.engine.plant import Plant, Record, Records, record_type
 from mgproblems.engine.steps.commitment import MARGIN, NEGLIGIBLE_KW, UNIT_STATE, hold, plan_ceilings
 from mgproblems.engine.steps.merit_order import BID
@@ -12,7 +12,7 @@ from mgproblems.engine.steps.offers import Offers, new_offers, write_prices
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
-from mgproblems.runtime.lanes import Value, Values, new_values, where
+from mgproblems.runtime.lanes import Value, Values, clip, new_values, where
 
 IDLE_UP_TO = 0.1
 """A store's gene this near to 0 means idle, so that a search can find rest."""

@@ -6,7 +6,7 @@ from mgproblems.engine.encodings.genome import NO_GENE
 from mgproblems.engine.encodings.jobs import JobScratch, place_job, whole_gene
 from mgproblems.engine.encodings.slack import close_bus
 from mgproblems.engine.ledger.batch import Ledger
-from mgproblems.engine.physics import beyond_least_charge_kw, clip, job_stretch
+from mgproblems.engine.physics import beyond_least_charge_kw, job_stretch
 from mgproblems.engine.plant import GRID, JOB, LOAD, RENEWABLE, STORE, UNIT, Plant, Record, Records
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
@@ -15,6 +15,7 @@ from mgproblems.runtime.lanes import (
     Value,
     Values,
     as_values,
+    clip,
     from_lanes,
     has_nan,
     in_any_lane,

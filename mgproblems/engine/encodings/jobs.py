@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mgproblems.engine.encodings.genome import NO_GENE, Block, share_of_range
-from mgproblems.engine.physics import clip, fill, job_stretch
+from mgproblems.engine.physics import fill, job_stretch
 from mgproblems.engine.plant import Plant, Record, Records
 from mgproblems.model.devices import TOLERANCE, FlexibleLoad
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
-from mgproblems.runtime.lanes import Value, Values, nearest_whole, to_lanes, where
+from mgproblems.runtime.lanes import Value, Values, clip, nearest_whole, to_lanes, where
 
 
 def job_blocks(plant: Plant, names: list[str], jobs: Sequence[FlexibleLoad], are_plain: bool) -> list[Block]:

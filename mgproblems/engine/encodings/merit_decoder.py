@@ -11,14 +11,13 @@ from mgproblems.engine.encodings.decoding import (
     store_set_point_kw,
 )
 from mgproblems.engine.ledger.batch import Ledger
-from mgproblems.engine.physics import clip
 from mgproblems.engine.plant import LOAD, RENEWABLE, Plant, Records
 from mgproblems.engine.steps.commitment import NEGLIGIBLE_KW, cover, runs_by_gene, set_running, share_heat
 from mgproblems.engine.steps.merit_order import collect_bids, settle
 from mgproblems.engine.steps.offers import tie_of
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import inner_kernel, lean_kernel
-from mgproblems.runtime.lanes import Value, Values, as_values, has_nan, in_any_lane, to_lanes, where, width_of
+from mgproblems.runtime.lanes import Value, Values, as_values, clip, has_nan, in_any_lane, to_lanes, where, width_of
 
 
 @inner_kernel

@@ -14,7 +14,7 @@ from mgproblems.engine.encodings.decoding import (
     store_set_point_kw,
 )
 from mgproblems.engine.ledger.batch import Ledger
-from mgproblems.engine.physics import beyond_least_charge_kw, clip, fill
+from mgproblems.engine.physics import beyond_least_charge_kw, fill
 from mgproblems.engine.plant import JOB, NONE, Plant, Record, Records, record_type
 from mgproblems.engine.steps.commitment import ON_GENE, may_switch, runs_by_gene, set_running
 from mgproblems.engine.steps.segments import FIXED_PENALTY, LEAST_PEAK_PRICE, STORE_PENALTY, Step, write_effects
@@ -22,7 +22,7 @@ from mgproblems.engine.steps.settling import bare_penalty, is_bare, settle
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import inner_kernel, lean_kernel
-from mgproblems.runtime.lanes import as_values, has_nan, to_lanes
+from mgproblems.runtime.lanes import as_values, clip, has_nan, to_lanes
 
 PEAK_GENE = record_type("price_per_kw reached_kw most_kw", "row gene calendar entry own_entry")
 """A level for one grid's import under one price on peaks, whose weights are the site's ``entry`` and its owner's."""

@@ -6,12 +6,12 @@ import numpy as np
 
 from mgproblems.engine.ledger.sums import add_up
 from mgproblems.engine.packing import open_grids
-from mgproblems.engine.physics import change_to_deliver_kw, clip, loss_share, power_for_heat_kw
+from mgproblems.engine.physics import change_to_deliver_kw, loss_share, power_for_heat_kw
 from mgproblems.engine.plant import GRID, NONE, RENEWABLE, UNIT, Plant, Record, Records, record_type
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
-from mgproblems.runtime.lanes import Values, where
+from mgproblems.runtime.lanes import Values, clip, where
 
 SLACK = record_type("", "bus row")
 """``row`` is NONE on a bus that only curtailment can close."""

@@ -7,7 +7,6 @@ import math
 
 from mgproblems.engine.physics import (
     battery_reserve_kw,
-    clip,
     cold_start_cost,
     cycle_cost,
     exponential_kg_per_h,
@@ -22,7 +21,7 @@ from mgproblems.engine.plant import N_TERMS, NONE, RULE, TERM, Plant, Record, Re
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
-from mgproblems.runtime.lanes import Value, Values, in_any_lane, where
+from mgproblems.runtime.lanes import Value, Values, clip, in_any_lane, where
 
 # A little tighter than the audit's, so that rounding never lets an accepted schedule fail there.
 _SLACK = 0.9 * TOLERANCE

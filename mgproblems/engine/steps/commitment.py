@@ -2,11 +2,11 @@
 
 import math
 
-from mgproblems.engine.physics import clip, heat_kw, power_for_heat_kw
+from mgproblems.engine.physics import heat_kw, power_for_heat_kw
 from mgproblems.engine.plant import Record, Records, record_type
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
-from mgproblems.runtime.lanes import Value, Values, in_any_lane, where
+from mgproblems.runtime.lanes import Value, Values, clip, in_any_lane, where
 
 # A unit's gene: off below ON_FROM; on at the market's output up to FIXED_FROM; above that, on at a fixed
 # output that runs from min_kw to max_kw.

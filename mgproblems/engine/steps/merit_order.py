@@ -1,10 +1,9 @@
 """Sharing one bus's demand in a step by equal marginal cost."""
 
-from mgproblems.engine.physics import clip
 from mgproblems.engine.plant import RENEWABLE, Plant, Records, record_type
 from mgproblems.engine.steps.offers import FORWARD, Offers, Tie
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
-from mgproblems.runtime.lanes import Value, Values, in_any_lane, where
+from mgproblems.runtime.lanes import Value, Values, clip, in_any_lane, where
 
 BID = record_type("range_kw price kw_per_price open_kw_per_price taken_kw", "row sign")
 """Up to ``range_kw`` more supply, at a price that starts at ``price`` and rises by 1 every ``kw_per_price``."""

@@ -2,11 +2,10 @@
 
 from typing import NamedTuple
 
-from mgproblems.engine.physics import clip
 from mgproblems.engine.plant import N_TERMS, RANGE, UNIT, Plant, Record, Records, record_type
 from mgproblems.model.objectives import OWNER_TERMS
 from mgproblems.runtime.compilation import inner_kernel
-from mgproblems.runtime.lanes import Value, Values, flat_view, new_values
+from mgproblems.runtime.lanes import Value, Values, clip, flat_view, new_values
 
 RATES = record_type(" ".join(OWNER_TERMS))
 """The weight of each term of an account."""

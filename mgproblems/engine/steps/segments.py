@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgproblems.engine.physics import battery_reserve_kw, clip, heat_kw, stored_after_kwh
+from mgproblems.engine.physics import battery_reserve_kw, heat_kw, stored_after_kwh
 from mgproblems.engine.plant import CONVERTER, GRID, RENEWABLE, RULE, STORE, UNIT, Plant, Record, Records, record_type
 from mgproblems.engine.steps.offers import BACKWARD, FORWARD, Offers
 from mgproblems.engine.steps.program import StepProgram, add_segment, new_program
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
+from mgproblems.runtime.lanes import clip
 
 STORE_PENALTY, LEAST_PEAK_PRICE, FIXED_PENALTY, _RESERVE, _LIMIT, _BALANCE = 5.0, 10.0, 1e4, 1e5, 1e6, 1e7
 # A start that only moves a lack upstream must count as progress, so that the next start can end it.

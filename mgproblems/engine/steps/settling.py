@@ -2,13 +2,14 @@
 
 import math
 
-from mgproblems.engine.physics import clip, heat_kw, loss_share, lost_kw
+from mgproblems.engine.physics import heat_kw, loss_share, lost_kw
 from mgproblems.engine.plant import UNIT, Plant, Records
 from mgproblems.engine.steps.offers import Offers
 from mgproblems.engine.steps.program import KEPT_WITHIN, solve
 from mgproblems.engine.steps.segments import Step, add_segments
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
+from mgproblems.runtime.lanes import clip
 
 _ROUNDS, _TANGENT_ROUNDS = 30, 3
 

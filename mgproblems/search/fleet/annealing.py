@@ -1,12 +1,12 @@
 """Rounds of exchanges or of new runs on rows of schedules. They start noisy if asked to, and end as fixed outputs."""
 
 from mgproblems.engine.encodings.decoding import store_gene
-from mgproblems.engine.physics import clip
 from mgproblems.engine.plant import Plant, Records
 from mgproblems.engine.steps.commitment import FIXED_FROM, OFF_GENE
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import called_kernel, inner_kernel, lean_kernel
+from mgproblems.runtime.lanes import clip
 from mgproblems.search.fleet.exchange import exchange
 from mgproblems.search.fleet.market import Market, open_market
 from mgproblems.search.fleet.recommit import Roster, dispatch, mend, open_roster, regroup

@@ -6,13 +6,10 @@ power, such as a valve point, and the other closes the balance with its losses. 
 
 import math
 
-from mgproblems.engine.physics import (
-    change_to_deliver_kw,
-    clip,
-    loss_share,
-)
+from mgproblems.engine.physics import change_to_deliver_kw, loss_share
 from mgproblems.engine.plant import Plant, Records
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
+from mgproblems.runtime.lanes import clip
 from mgproblems.search.fleet.market import LONGEST_WINDOW, Market, allowed_change_kw, candidate_powers, hourly_rate
 from mgproblems.search.runs import random_length
 from operators.randomness import Stream, below, uniform

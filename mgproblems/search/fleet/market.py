@@ -7,7 +7,6 @@ import numpy as np
 
 from mgproblems.engine.packing import open_grids
 from mgproblems.engine.physics import (
-    clip,
     exponential_kg_per_h,
     fuel_kw,
     polynomial,
@@ -21,6 +20,7 @@ from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.devices.curves import MOST_COEFFICIENTS
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
+from mgproblems.runtime.lanes import clip
 
 _TRADER = record_type(
     "ramp_kw start_kw stop_kw initial_kw leeway_kw range_kw valves_apart_kw valve_cost_per_h "

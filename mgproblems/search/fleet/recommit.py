@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgproblems.engine.physics import clip
 from mgproblems.engine.plant import Plant, Record, Records, record_type
 from mgproblems.engine.steps.merit_order import FLAT_PRICE_RISE
 from mgproblems.engine.steps.offers import generator_price
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
+from mgproblems.runtime.lanes import clip
 from mgproblems.search.fleet.best_runs import best_runs, switching_cost
 from operators.randomness import Stream, below, uniform
 
