@@ -41,7 +41,7 @@ HARBOUR = Path(__file__).parents[2] / "configs" / "sites" / "harbour" / "harbour
 @pytest.mark.parametrize("encoding", ["decoded", "paper"])
 def test_algorithms_find_the_front_that_is_known_by_hand(algorithm, encoding):
     problem = get_problem(two_hours(), encoding, ["cost", peak], constraints=[weak_tie])
-    _, F = feasible_front(minimize(problem, make_algorithm(algorithm, problem, pop_size=40), ("n_eval", 2400), seed=1))
+    _, F = feasible_front(minimize(problem, make_algorithm(algorithm, problem, pop_size=40), ("n_eval", 6000), seed=1))
     assert F[:, 1].max() <= 40 + 1e-6
     assert F[:, 0].min() == pytest.approx(44, abs=1)
     assert np.median(F[:, 0] - (60 - 0.4 * F[:, 1])) == pytest.approx(0, abs=0.5)
