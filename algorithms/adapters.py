@@ -81,7 +81,7 @@ def sample(algorithm: RunningAlgorithm, n_rows: int) -> Floats:
 
 def cross(algorithm: RunningAlgorithm, crossover: Crossover, X: Floats, parents: Indices) -> Floats:
     """Return ``crossover.n_offsprings`` children for each row of ``parents``, which names rows of ``X``."""
-    if type(crossover) is HybridCrossover:
+    if isinstance(crossover, HybridCrossover) and _is_called_alike(crossover, HybridCrossover):
         return crossover.cross(algorithm.genes, X, parents, algorithm.random_state)
     mates: Population = algorithm.pop if X is algorithm.solutions.X else unevaluated(algorithm, X)
     return _genes_in(crossover(algorithm.problem, mates[parents], **_context(algorithm)))
@@ -89,7 +89,7 @@ def cross(algorithm: RunningAlgorithm, crossover: Crossover, X: Floats, parents:
 
 def mutate(algorithm: RunningAlgorithm, mutation: Mutation, X: Floats) -> Floats:
     """Return the mutated rows. ``X`` itself may change."""
-    if type(mutation) is HybridMutation:
+    if isinstance(mutation, HybridMutation) and _is_called_alike(mutation, HybridMutation):
         return mutation.mutate(algorithm.genes, X, algorithm.random_state)
     # Binary mutations negate with ~, which turns the integer 1 into -2. In pymoo they get the sampling's booleans.
     flips = isinstance(mutation, BitflipMutation)
@@ -118,6 +118,12 @@ def mend(algorithm: RunningAlgorithm, repair: Repair, X: Floats) -> Floats:
 def unevaluated(algorithm: RunningAlgorithm, X: Floats) -> Population:
     """Return individuals that have genes only."""
     return Population.new(X=X.astype(algorithm.gene_type, copy=False))
+
+
+def _is_called_alike(operator: Crossover | Mutation, base: type) -> bool:
+    """Say whether the operator's class overrides none of the methods through which pymoo calls it."""
+    own = type(operator)
+    return own is base or all(getattr(own, name) is getattr(base, name) for name in ("__call__", "do", "_do"))
 
 
 def _checked(problem: Problem, n_rows: int, F: Floats, G: Floats, H: Floats) -> tuple[Floats, Floats, Floats]:

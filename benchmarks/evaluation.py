@@ -1,4 +1,4 @@
-"""The speed of evaluation: beside plain Python, on two threads, and as a site grows.
+"""The speed of evaluation: beside plain Python, on two threads, and as a site or the population grows.
 
     python benchmarks/evaluation.py
 
@@ -10,13 +10,14 @@ import statistics
 import sys
 import time
 import timeit
+import tracemalloc
 from collections.abc import Callable
 
 import numpy as np
 from plain_python import plain_evaluator
 from pymoo.optimize import minimize
 
-from algorithms import DispatchSearch
+from algorithms import NSGA2MC, DispatchSearch
 from mgproblems import DispatchProblem, get_problem
 from mgproblems.suite.generated import generate_site
 
@@ -73,6 +74,21 @@ def growth(encoding: str) -> bool:
     return max(longer_s, larger_s) <= 12 * base_s
 
 
+def large_population() -> bool:
+    """Sorting makes an evaluation dearer by the logarithm of the population, which doubles here."""
+    problem = get_problem("resilient-6", "paper")
+    small_s, large_s = (
+        seconds(lambda size=size: minimize(problem, NSGA2MC(size), ("n_eval", 200_000), seed=1))
+        for size in (100, 10_000)
+    )
+    tracemalloc.start()
+    minimize(problem, NSGA2MC(10_000), ("n_gen", 3), seed=1)
+    copies = tracemalloc.get_traced_memory()[1] / (10_000 * problem.n_var * 8)
+    tracemalloc.stop()
+    print(f"A population of 10,000: {large_s / small_s:.1f}x the time of 100, and {copies:.1f}x its genes in memory")
+    return large_s <= 4 * small_s and copies <= 10
+
+
 def large_week() -> bool:
     site = generate_site(1, hours=168, step_minutes=15, n_generators=20, n_batteries=4, n_flexible_loads=30)
     minimize(get_problem("resilient-3"), DispatchSearch(), ("n_gen", 3), seed=1)
@@ -89,6 +105,6 @@ def large_week() -> bool:
 
 
 if __name__ == "__main__":
-    held = [large_week(), against_python()]
+    held = [large_week(), against_python(), large_population()]
     held += [check(encoding) for check in (on_two_threads, growth) for encoding in ("paper", "decoded")]
     sys.exit(not all(held))

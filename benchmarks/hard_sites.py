@@ -1,7 +1,7 @@
 """What `solve` reaches with its defaults on sites that are hard for a search, and what it proves.
 
     python benchmarks/hard_sites.py [SITE ...]          # the eight in configs/sites/hard, or built-in cases
-    python benchmarks/hard_sites.py --fresh 100 [--count 20]    # generated sites, from that seed on
+    python benchmarks/hard_sites.py --fresh 100 [--count 20] [--networks]    # generated sites, from that seed on
 
 Figures are medians over the seeds. The ratio is the hypervolume over that of the run and the best known points
 together. The ends and the match (the known point that is missed most) are in % above the best known. A generated site's
@@ -31,6 +31,7 @@ KINDS = [
     *([name] for name in ("ramps", "diesels", "jobs", "tight", "fleet")),
     *(["ramps", "jobs"], ["diesels", "jobs"], ["tight", "jobs"], ["fleet", "ramps"], ["fleet", "tight"]),
 ]
+NETWORKS = [["linked"], ["hydrogen"], ["cooling"]]
 HOURS = {"diesels": 96, "tight": 48}
 LEAST_RATIO, WIDEST_END, WIDEST_MATCH, LEAST_FRESH_SHARE = 0.99, 0.3, 0.1, 0.9
 SWEEP_POINTS, SWEEP_LIMIT_S, LONG_RUN = 7, 30, 120_000
@@ -54,9 +55,9 @@ def best_known(problem: DispatchProblem, folder: Path, n_points: int) -> np.ndar
     return pd.read_csv(path).to_numpy(float)
 
 
-def fresh_sites(first_seed: int, folder: Path) -> Iterator[tuple[DispatchProblem, np.ndarray]]:
+def fresh_sites(first_seed: int, kinds: list[list[str]], folder: Path) -> Iterator[tuple[DispatchProblem, np.ndarray]]:
     """Yield generated sites with their best known points, but none for which neither method finds a schedule."""
-    for seed, traits in enumerate(itertools.cycle(KINDS), first_seed):
+    for seed, traits in enumerate(itertools.cycle(kinds), first_seed):
         problem = get_problem(generate_site(seed, traits=traits, hours=HOURS.get(traits[0], 24)))
         if len(known := best_known(problem, folder, SWEEP_POINTS)):
             yield problem, known
@@ -102,12 +103,14 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("sites", nargs="*", default=HARD)
     parser.add_argument("--fresh", type=int, metavar="SEED")
+    parser.add_argument("--networks", action="store_true", help="generate networks")
     parser.add_argument("--count", type=int, default=20)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--fronts", type=Path, default=Path("results/fronts"))
     options = parser.parse_args()
     is_fresh = options.fresh is not None
-    sites = itertools.islice(fresh_sites(options.fresh, options.fronts), options.count)
+    kinds = NETWORKS if options.networks else KINDS
+    sites = itertools.islice(fresh_sites(options.fresh, kinds, options.fronts), options.count)
     share = report(sites if is_fresh else map(named_site, options.sites), options.seeds)
     return int(share < (LEAST_FRESH_SHARE if is_fresh else 1))
 

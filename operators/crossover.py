@@ -13,7 +13,7 @@ from mgproblems.runtime.lanes import WIDTH, Value, clip, lanes_at, put_lanes, wh
 from operators.arrays import Floats, Indices
 from operators.checks import number_between
 from operators.genes import INTEGER, REAL, Genes, check_genes, genes_of
-from operators.parameters import Tunable
+from operators.parameters import Tunable, always_applied
 from operators.randomness import Stream, below, fill_with_bits, new_stream, uniform
 
 _N_QUANTILES = 2048
@@ -59,8 +59,7 @@ class HybridCrossover(Crossover):
         _, n_matings, n_var = X.shape
         rows = np.ascontiguousarray(X.swapaxes(0, 1), dtype=float).reshape(-1, n_var)
         parents = np.arange(2 * n_matings).reshape(-1, 2)
-        # pymoo applies `prob` itself.
-        children = cross_rows(rows, parents, *genes_of(problem), 1.0, sbx_steps_for(self.eta), new_stream(random_state))
+        children = always_applied(self).cross(genes_of(problem), rows, parents, random_state)
         return children.reshape(n_matings, 2, n_var).swapaxes(0, 1)
 
 

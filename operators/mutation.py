@@ -12,7 +12,7 @@ from mgproblems.runtime.lanes import clip, exp, log, where
 from operators.arrays import Floats, Indices
 from operators.checks import number_between
 from operators.genes import BINARY, CHOICE, INTEGER, Genes, check_genes, genes_of
-from operators.parameters import Tunable
+from operators.parameters import Tunable, always_applied
 from operators.randomness import Stream, fill_with_uniform, new_stream
 
 _BY_KIND = -1.0
@@ -55,7 +55,7 @@ class HybridMutation(Mutation):
     def _do(
         self, problem: Problem, X: np.ndarray, *args: Any, random_state: np.random.Generator, **kwargs: Any
     ) -> np.ndarray:
-        mutated = self._mutate_all(genes_of(problem), X.astype(float, order="C"), random_state)
+        mutated = always_applied(self).mutate(genes_of(problem), X.astype(float, order="C"), random_state)
         return mutated if X.dtype.kind == "f" else np.rint(mutated).astype(X.dtype)
 
     def _mutate_all(self, genes: Genes, X: Floats, random_state: np.random.Generator) -> Floats:

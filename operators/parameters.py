@@ -5,11 +5,20 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, TypeVar
 
+from pymoo.core.operator import Operator
 from pymoo.core.variable import Choice, Integer, Real, Variable
 
 from operators.checks import count_from, number_between, one_of
 
 _Value = TypeVar("_Value")
+_Operator = TypeVar("_Operator", bound=Operator)
+
+
+def always_applied(operator: _Operator) -> _Operator:
+    """Return a copy with a ``prob`` of 1, for use in ``_do``: pymoo has applied the probability itself."""
+    operator = copy.copy(operator)
+    operator.prob = Real(1.0)
+    return operator
 
 
 class Tunable(Generic[_Value]):

@@ -130,7 +130,7 @@ _define(abs, _LANES, _LANES, _calling("fabs"), 1)
 _define(math.sqrt, _LANES, _LANES, _calling("sqrt"), 1)
 
 
-@_intrinsic_or(lambda condition, chosen, other: np.where(condition, chosen, other)[()])
+@_intrinsic_or(lambda condition, chosen, other: np.asarray(np.where(condition, chosen, other))[()])
 def where(_: Any, condition: Any, chosen: Any, other: Any) -> Any:
     """Return ``chosen if condition else other`` in each lane."""
     kind = _LANES if condition == _MASK or _LANES in (chosen, other) else types.float64

@@ -23,8 +23,8 @@ from pymoo.problems import get_problem
 from pymoo.util.archive import SingleObjectiveArchive
 from toy_problems import Bowls, FencedBowls
 
-from algorithms import HCHSNSGA2, NSAPOA, NSGA2MC, ArrayAlgorithm
-from operators import MultiStageSurvival
+from algorithms import HCHSNSGA2, NSAPOA, NSGA2MC, ArrayAlgorithm, GeneticAlgorithm
+from operators import HybridCrossover, HybridMutation, MultiStageSurvival
 
 
 class Quick(FencedBowls):
@@ -198,3 +198,30 @@ def test_without_crowding_it_is_not(monkeypatch):
     monkeypatch.setattr(MultiStageSurvival, "rank", without_crowding)
     with pytest.raises(AssertionError):
         test_without_constraints_nsga2mc_is_as_good_as_stock_nsga2("zdt3")
+
+
+@pytest.mark.parametrize("pop_size", [20, 21])
+def test_subclasses_of_the_default_operators_are_called_and_give_the_same_run(pop_size):
+    called = set()
+
+    def watched(base, method):
+        def call(self, *args, **keys):
+            called.add(method)
+            return getattr(base, method)(self, *args, **keys)
+
+        return type(f"Own{base.__name__}", (base,), {method: call})()
+
+    own = {
+        "crossover": watched(HybridCrossover, "cross"),
+        "mutation": watched(HybridMutation, "mutate"),
+        "survival": watched(MultiStageSurvival, "rank"),
+    }
+    default = {name: type(operator).__base__() for name, operator in own.items()}
+    apart, together = (
+        minimize(FencedBowls(), GeneticAlgorithm(pop_size, **parts), ("n_gen", 12), seed=3) for parts in (own, default)
+    )
+    assert called == {"cross", "mutate", "rank"}
+    np.testing.assert_array_equal(apart.pop.get("X"), together.pop.get("X"))
+    called.clear()
+    minimize(FencedBowls(), NSGA2(pop_size, **own), ("n_gen", 3), seed=3)
+    assert called == {"cross", "mutate", "rank"}
