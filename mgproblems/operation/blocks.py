@@ -56,6 +56,11 @@ class Block:
         columns = np.concatenate([np.zeros(0, np.int64), *found])
         return self.columns[columns[self._is_integer[columns]]]
 
+    def powers(self, first: int) -> NDArray[np.int64]:
+        """Return the variables of its powers from a step on."""
+        found = [columns[first:] for power_kw in self.formulation.site.power_kw.values() for _, columns in power_kw]
+        return self.columns[np.setdiff1d(np.concatenate([np.zeros(0, np.int64), *found]), ABSENT)]
+
     def in_program(self, linear: Linear) -> Linear:
         """Return a sum of the formulation's variables as one of the program's."""
         return [(factor, np.where(columns == ABSENT, ABSENT, self.columns[columns])) for factor, columns in linear]

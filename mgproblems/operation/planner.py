@@ -13,6 +13,7 @@ from pymoo.core.sampling import Sampling
 from pymoo.util.nds.non_dominated_sorting import find_non_dominated
 
 from algorithms.base import ArrayAlgorithm
+from algorithms.dispatch_search import DispatchSearch
 from mgproblems.decision.scores import normalise
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.exact import ExactSchedule, exact_front, exact_schedule
@@ -28,7 +29,7 @@ from mgproblems.operation.blocks import Aim
 from mgproblems.operation.policies import MPC
 from mgproblems.operation.selection import Chooser
 from mgproblems.operation.shares import Shares
-from mgproblems.solving import feasible_front, make_algorithm, run_algorithm
+from mgproblems.solving import feasible_front, make_algorithm, precompilation, run_algorithm
 
 _NEAR_CHOICE = 10
 _PENALTY_OVER_DEAREST = 1000.0
@@ -106,6 +107,8 @@ class Planner:
 
     def _search(self, window: Microgrid, step: int, peaks_kw: Mapping[str, float]) -> pd.DataFrame | None:
         problem, algorithm, elite = DispatchProblem(window, self.policy.encoding), self.algorithm, self.elite
+        if not elite and isinstance(algorithm, DispatchSearch) and precompilation.needs_compiling(problem):
+            precompilation.compile_search(problem)
         random_state = np.random.default_rng([self.seed, step])
         seed = int(random_state.integers(2**31))
         if self.policy.warm_start and elite and 0 <= step - elite.step < elite.problem.microgrid.steps:

@@ -3,6 +3,7 @@
 The window keeps its whole-number choices, and all later steps are relaxed. Every rule may be missed at a price.
 """
 
+import dataclasses
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -35,6 +36,8 @@ _MARGIN_WORTH = 0.002
 _UNEVEN_PACE = 1e-3
 # The margin lasts this long at the highest demand, and is at most this share of what is left. Both are assumed.
 _MARGIN_H, _MARGIN_SHARE = 0.5, 0.1
+# How long after the window the powers follow its choices while those are made.
+_FREE_H = 8.0
 _ROUNDING = 1e-7
 
 
@@ -78,8 +81,30 @@ class Sharing:
         for allowance in (each for each in self._shares.allowances if not each.limit):
             self._add_cap(allowance, charged)
         cost = self._program.coefficients(self._cost)
-        values = run_aside(lambda: Solver(self._program).solve(cost, effort), effort).values
+        values = run_aside(lambda: self._optimum(cost, effort), effort)
         return self._shares if values is None else self._read(window, values)
+
+    def _optimum(self, cost: Array, effort: Effort) -> Array | None:
+        """Branch with the later powers held where the relaxation has them, which is several times as fast.
+
+        If they then gain more than the gap by moving, they may have swayed the choices, so branch on the whole too.
+        """
+        program, choices = self._program, np.flatnonzero(self._program.is_integer)
+        held = [self._first.powers(self._steps + self._first.site.whole_steps(_FREE_H))]
+        later = np.concatenate(held + [block.columns for block in self._blocks[1:]])
+        if not (len(choices) and len(later)):
+            return Solver(program).solve(cost, effort).values
+        whole, near = Solver(program.without_choices()), Solver(program)
+        if (values := whole.solve(cost, effort).values) is not None:
+            near.fix(later, values[later])
+            found = near.solve(cost, effort)
+            if (values := found.values) is not None:
+                whole.fix(choices, values[choices].round())
+                freed = whole.solve(cost, effort)
+                if freed.ending == "optimal" and found.objective - freed.objective <= effort.gap * abs(freed.objective):
+                    return freed.values
+        best = Solver(program).solve(cost, dataclasses.replace(effort, doubts_start=True), values).values
+        return values if best is None else best
 
     def _per_kwh(self, linear: Linear) -> Array:
         """Return what a kWh's worth of each amount adds to a sum, where it adds anything."""
