@@ -111,7 +111,8 @@ def build_cells(
                 "starts_alike": starts_alike,
             }
         seeds = range(rules.first_seed, rules.first_seed + rival.runs)
-        cells.append(Cell(entry.label, rival.label, key, seeds, settings, job, identity.user_modules))
+        code = identity.user_modules, identity.has_user_code
+        cells.append(Cell(entry.label, rival.label, key, seeds, settings, job, *code))
     return Built(cells, descriptions, builder.inputs, max_points)
 
 

@@ -167,7 +167,8 @@ class Study:
         folder
             Default: a temporary one, which lasts as long as the results do. One that another run is using is refused.
         workers
-            How many processes to use. Default: one a core. With 1, the runs happen in this process.
+            How many processes to use. With 1, the runs happen in this process. Default: one a core, but this
+            process for a study of built-in parts that is over before workers would pay.
         scheduler
             The address of a Dask scheduler, whose workers then do the runs.
         retry_errors

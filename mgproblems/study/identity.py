@@ -1,5 +1,6 @@
 """What decides a run, so that a changed setting or line of code never meets an old one."""
 
+import inspect
 from typing import Any
 
 from pymoo.core.problem import Problem
@@ -7,13 +8,20 @@ from pymoo.core.problem import Problem
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.model import Microgrid
 from mgproblems.runtime import identity
+from mgproblems.runtime.user_code import is_users
 
 # Working memory, and what follows from the microgrid and the encoding.
 _DERIVED = ("_coder", "_readings", "_rules", "_unchecked", "n_threads")
 
 
 class Identity(identity.Identity):
-    """Also knows what matters of a microgrid and of a problem."""
+    """Also knows what matters of a microgrid and of a problem, and whether it has met any code of a user's."""
+
+    has_user_code = False
+
+    def _code_parts(self, value: Any) -> list[Any]:
+        self.has_user_code |= is_users(inspect.getmodule(value))
+        return super()._code_parts(value)
 
     def _parts(self, value: Any) -> list[Any]:
         if isinstance(value, Microgrid):

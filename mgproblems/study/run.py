@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import functools
+import math
 import platform
 import threading
 import time
@@ -65,6 +66,7 @@ class Cell:
     settings: dict[str, Any]
     job: Job
     user_modules: set[types.ModuleType]
+    has_user_code: bool
 
     def describe(self) -> dict[str, Any]:
         """Return what the plan of a study says of this cell."""
@@ -97,14 +99,18 @@ Attempt: TypeAlias = Generator[tuple[Run, Record], None, list[Run]]
 """Yields each record as soon as there is one, and returns the runs that were lost with a worker."""
 
 
-def perform(job: Job | bytes, seed: int, n_threads: int | None = None) -> Record:
-    """Return the record of a run. An error ends the run and goes into its record."""
+class OutOfPatience(BaseException):
+    """A run has taken longer than it was given. That is no error of the run's."""
+
+
+def perform(job: Job | bytes, seed: int, n_threads: int | None = None, patience_s: float = math.inf) -> Record:
+    """Return the record of a run, or raise `OutOfPatience`. An error ends the run and goes into its record."""
     with _ONE_RUN_AT_A_TIME, _thread_limit(n_threads):
         watch = _Stopwatch()
         try:
             own_job = cloudpickle.loads(job) if isinstance(job, bytes) else copy.deepcopy(job)
             with plain_interrupts(), global_seed(seed), event.install_listener("numba:compiler_lock", watch):
-                record = _search(own_job, seed, watch)
+                record = _search(own_job, seed, watch, patience_s)
         except (Exception, SystemExit) as error:
             record = error_record(f"{type(error).__name__}: {error}") | {"traceback": traceback.format_exc()}
         return record | watch.read() | {"versions": versions()}
@@ -127,7 +133,7 @@ def checkpoints(budget: int, shares: Sequence[float] = _CHECKPOINTS) -> list[int
     return sorted({max(1, round(share * budget)) for share in shares})
 
 
-def _search(job: Job, seed: int, watch: "_Stopwatch") -> Record:
+def _search(job: Job, seed: int, watch: "_Stopwatch", patience_s: float) -> Record:
     problem, algorithm, budget, marks = job.problem, job.algorithm, job.evaluations, checkpoints(job.evaluations)
     by_result = job.score == "result"
     points = EvaluatedPoints(
@@ -138,6 +144,8 @@ def _search(job: Job, seed: int, watch: "_Stopwatch") -> Record:
     algorithm.setup(problem, termination=("n_eval", budget), seed=seed)
     spent, generation, is_last = 0, algorithm.n_gen, False
     while not is_last:
+        if watch.seconds > patience_s:
+            raise OutOfPatience
         with same_warning_filters():
             algorithm.next()
         # What an operator evaluates is spent too, and the algorithm's stages must know of it.
@@ -207,6 +215,10 @@ class _Stopwatch(event.Listener):
 
     def restart(self) -> None:
         self._origin = self._paused_at = _clocks()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - float(self._origin[0])
 
     def read(self) -> dict[str, float]:
         seconds, cpu_seconds = (_clocks() - self._origin).round(4).tolist()

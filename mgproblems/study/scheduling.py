@@ -2,13 +2,14 @@
 
 import datetime
 import functools
+import math
 import os
 import threading
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,12 +18,13 @@ from mgproblems.model.errors import InputError
 from mgproblems.runtime.user_code import user_code
 from mgproblems.solving.runner import Progress
 from mgproblems.study.cluster import connected, run_on_cluster
-from mgproblems.study.run import Attempt, Cell, Record, Run, error_record, perform
+from mgproblems.study.run import Attempt, Cell, OutOfPatience, Record, Run, error_record, perform
 from mgproblems.study.store import Store
 
 Finished: TypeAlias = Generator[tuple[Run, Record], None, None]
 BackEnd: TypeAlias = Callable[[Sequence[Run]], Finished]
 
+_WORKERS_START_S = 2.5
 _WORKER_DIED = "The worker's process died during this run, as it does on a crash or when memory runs out."
 
 
@@ -35,7 +37,8 @@ def choose_back_end(workers: int | None, scheduler: str | None, root: Path) -> B
     import joblib
 
     count = joblib.cpu_count() if workers is None else whole_number("workers", workers, 1, 1024)
-    return _in_this_process if count == 1 else functools.partial(_in_processes, workers=count, root=root)
+    spread = _where_quickest if workers is None else _in_processes
+    return _in_this_process if count == 1 else functools.partial(spread, workers=count, root=root)
 
 
 def complete(
@@ -65,6 +68,25 @@ def complete(
 def _in_this_process(runs: Sequence[Run]) -> Finished:
     for cell, seed in runs:
         yield (cell, seed), perform(cell.job, seed)
+
+
+def _where_quickest(runs: Sequence[Run], workers: int, root: Path) -> Finished:
+    """Stay in this process, on one thread as a worker would, until a run is so long that the rest pay for workers.
+
+    A user's code goes to workers at once, since it might take the process down.
+    """
+    done = 0
+    if not any(cell.has_user_code for cell, _ in runs):
+        with suppress(OutOfPatience):
+            for done, (cell, seed) in enumerate(runs):
+                left = len(runs) - done
+                runs_saved = left - math.ceil(left / workers)
+                yield (
+                    (cell, seed),
+                    perform(cell.job, seed, 1, _WORKERS_START_S / runs_saved if runs_saved else math.inf),
+                )
+            return
+    yield from _in_processes(runs[done:], workers, root)
 
 
 def _in_processes(runs: Sequence[Run], workers: int, root: Path) -> Finished:

@@ -9,8 +9,8 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from scipy import stats
 
 from mgproblems.model.series import Array
 
@@ -27,7 +27,7 @@ def rank_sum(losses: ArrayLike, baseline: ArrayLike) -> tuple[float, float]:
     A is the chance that a run beats one of the baseline's, with a tie counted as half.
     """
     size, other_size = np.size(losses), np.size(baseline)
-    ranks = stats.rankdata(np.concatenate([np.ravel(losses), np.ravel(baseline)]))
+    ranks = _ranks(np.concatenate([np.ravel(losses), np.ravel(baseline)]))
     if np.ptp(ranks) == 0:
         return 1.0, 0.5
     lost_pairs = ranks[:size].sum() - size * (size + 1) / 2
@@ -38,6 +38,11 @@ def rank_sum(losses: ArrayLike, baseline: ArrayLike) -> tuple[float, float]:
         sums = np.concatenate([batch[:, 0, :size].sum(axis=1) for batch in _shuffles(ranks[None])])
         tail = min(_drawn_share(sums <= ranks[:size].sum()), _drawn_share(sums >= ranks[:size].sum()))
     return min(2 * float(tail), 1.0), float(1 - lost_pairs / (size * other_size))
+
+
+def _ranks(values: ArrayLike) -> Array:
+    """Ties share their mean rank. SciPy's statistics take half a second to import, in each worker too."""
+    return np.array(pd.Series(values).rank())
 
 
 def _splits(ties: Sequence[int], size: int) -> Array:
@@ -71,8 +76,8 @@ def can_be_significant(runs: int, baseline_runs: int, n_tests: int) -> bool:
 
 def places(samples: Sequence[Array]) -> Array:
     """Rank algorithms on one problem, from 1 for the best, by the mean rank of their runs among all runs."""
-    ranks = np.split(stats.rankdata(np.concatenate(samples)), np.cumsum([len(sample) for sample in samples])[:-1])
-    return stats.rankdata([own.mean() for own in ranks])
+    ranks = np.split(_ranks(np.concatenate(samples)), np.cumsum([len(sample) for sample in samples])[:-1])
+    return _ranks([own.mean() for own in ranks])
 
 
 def friedman(ranks: Array) -> float:
@@ -98,7 +103,9 @@ def critical_difference(n_algorithms: int, n_problems: int) -> float:
     """Return by how much two mean ranks must differ in Nemenyi's test, or NaN for one algorithm or one problem."""
     if min(n_algorithms, n_problems) < 2:
         return np.nan
-    quantile = stats.studentized_range.ppf(1 - SIGNIFICANCE, n_algorithms, np.inf)
+    from scipy.stats import studentized_range
+
+    quantile = studentized_range.ppf(1 - SIGNIFICANCE, n_algorithms, np.inf)
     return float(quantile * math.sqrt(n_algorithms * (n_algorithms + 1) / (12 * n_problems)))
 
 

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 
+import joblib
 import numba
 import numpy as np
 import pytest
@@ -69,6 +70,20 @@ def test_two_workers_give_what_one_gives(tmp_path):
     assert_same(study.run(workers=2), study.run(workers=1))
 
 
+@pytest.mark.parametrize(("second_s", "has_workers"), [(0, False), (1e6, True)])
+def test_by_default_workers_start_only_once_runs_prove_long(second_s, has_workers, monkeypatch):
+    study, clock, pools, parallel = Study(["zdt1"], ["NSGA2MC"], 500, 5), time.perf_counter, [], joblib.Parallel
+    expected = study.run(workers=1)
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
+    monkeypatch.setattr(joblib, "Parallel", lambda count, **keys: pools.append(count) or parallel(count, **keys))
+
+    def set_clock(done, total):
+        monkeypatch.setattr(time, "perf_counter", lambda: clock() * second_s * (done >= 2))
+
+    assert untimed(study.run(progress=set_clock).runs).equals(untimed(expected.runs))
+    assert pools == [2] * has_workers
+
+
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:pymoo")
 @pytest.mark.parametrize("name", ["sphere", "zdt1", "storage"])
 def test_every_algorithm_travels_and_repeats(name):
@@ -82,10 +97,14 @@ def test_every_algorithm_travels_and_repeats(name):
         np.testing.assert_equal(here.fronts(name, algorithm), there.fronts(name, algorithm), err_msg=algorithm)
 
 
-def test_a_run_that_kills_its_worker_is_the_only_one_lost(tmp_path):
+@pytest.mark.parametrize("workers", [2, None])
+def test_a_run_that_kills_its_worker_is_the_only_one_lost(tmp_path, workers, monkeypatch):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
     text = "problems = 'own.py:Bowls'\nalgorithms = 'own.py:Flawed'\nevaluations = 30\nruns = 6\n"
     runs = (
-        load_study(write_study(tmp_path, text + "parameters = { pop_size = 10, flaw = 'exits' }")).run(workers=2).runs
+        load_study(write_study(tmp_path, text + "parameters = { pop_size = 10, flaw = 'exits' }"))
+        .run(workers=workers)
+        .runs
     )
     assert list(runs["status"]) == ["feasible", "error", "feasible", "feasible", "feasible", "feasible"]
     assert "process died" in runs["error"][1]
