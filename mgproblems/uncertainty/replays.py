@@ -73,10 +73,12 @@ class Replay:
     @property
     def headline(self) -> str:
         """How often the schedule holds, with the 95% confidence interval of that share, and what breaks."""
-        from scipy.stats import binomtest
+        from scipy.special import betaincinv
 
         count, held = len(self.outcomes), int(self.outcomes["holds"].sum())
-        low, high = binomtest(held, count).proportion_ci()
+        # Clopper and Pearson's interval. scipy.stats has it too, but takes half a second to import.
+        low = betaincinv(held, count - held + 1, 0.025) if held else 0.0
+        high = betaincinv(held + 1, count - held, 0.975) if held < count else 1.0
         rules = Counter(" ".join(self.outcomes["broken_rules"]).split()).most_common()
         broken = f" Broken: {', '.join(f'{rule} in {times:,}' for rule, times in rules)}." if rules else ""
         return (

@@ -1,9 +1,11 @@
 """Solving one site several times over, with other series or keys each time."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+import time
+import warnings
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -14,6 +16,7 @@ from mgproblems.model import InputError, Microgrid
 from mgproblems.model.checks import check_count, check_plain, check_seed
 from mgproblems.model.errors import suggest
 from mgproblems.model.objectives import described_table
+from mgproblems.runtime.threads import default_threads
 from mgproblems.solving import DEFAULT_ALGORITHM, DispatchResult, InfeasibleError, make_algorithm, solve, solve_exact
 from mgproblems.solving.cases import Case, dispatch_problem
 from mgproblems.solving.runner import Progress
@@ -21,8 +24,12 @@ from mgproblems.solving.runner import Progress
 MILP = "milp"
 SOLVER_KEYS = ("algorithm", "parameters", "encoding", "objectives", "constraints", "evaluations")
 _DEFAULT_EVALUATIONS = 20_000
+_WORKERS_START_S = 4.0
+# How many times as long a solve is assumed to take in a worker, which has one thread.
+_ON_ONE_THREAD = 1.5
 
 _Key = TypeVar("_Key", bound=Hashable)
+_Outcome: TypeAlias = DispatchResult | InfeasibleError
 
 
 class Variants:
@@ -95,21 +102,65 @@ class Solver:
         self, sites: Mapping[_Key, Microgrid], progress: Progress | None
     ) -> tuple[dict[_Key, DispatchResult], dict[_Key, InfeasibleError]]:
         """Return the result of each site that has one, and the reason for each that has none."""
-        results, failures = {}, {}
-        for number, (key, site) in enumerate(sites.items()):
+        outcomes = dict(zip(sites, self._outcomes(list(sites.values()), progress or (lambda *_: None)), strict=True))
+        return (
+            {key: each for key, each in outcomes.items() if isinstance(each, DispatchResult)},
+            {key: each for key, each in outcomes.items() if isinstance(each, InfeasibleError)},
+        )
+
+    def _outcomes(self, sites: list[Microgrid], progress: Progress) -> Iterator[_Outcome]:
+        """Solve in this process, until the time of a solve shows that workers would end the rest sooner."""
+        seconds: list[float] = []
+        for number, site in enumerate(sites):
 
             def report(done: float, total: float, number: int = number) -> None:
-                if progress:
-                    progress(number + min(done / max(total, 1), 1), len(sites))
+                progress(number + min(done / max(total, 1), 1), len(sites))
 
-            try:
-                results[key] = self._solve(site, report)
-            except InfeasibleError as error:
-                failures[key] = error
+            # The first solve may have had to compile.
+            if number > 1 and self._is_worth_workers(len(sites) - number, min(seconds)):
+                yield from self._in_workers(sites, number, progress)
+                return
+            started_s = time.perf_counter()
+            outcome = self._outcome(site, report)
+            seconds.append(time.perf_counter() - started_s)
             report(1, 1)
-        return results, failures
+            yield outcome
 
-    def _solve(self, site: Microgrid, progress: Progress) -> DispatchResult:
+    def _is_worth_workers(self, count: int, each_s: float) -> bool:
+        """A user's code stays here, since it may not travel. The MILP's fronts use every thread as it is."""
+        name = self.settings["algorithm"]
+        is_built_in = isinstance(name, str) and name.isidentifier() and not self.problem.microgrid.functions
+        if self.is_exact or not is_built_in or self.settings["parameters"]:
+            return False
+        return each_s * (count - _ON_ONE_THREAD * math.ceil(count / default_threads())) > _WORKERS_START_S
+
+    def _in_workers(self, sites: list[Microgrid], first: int, progress: Progress) -> Iterator[_Outcome]:
+        import joblib
+
+        with joblib.parallel_config("loky", inner_max_num_threads=1):
+            pool = joblib.Parallel(min(default_threads(), len(sites) - first), return_as="generator", batch_size=1)
+        results = pool(joblib.delayed(self._with_warnings)(site) for site in sites[first:])
+        try:
+            for done, (outcome, messages) in enumerate(results, first + 1):
+                for message in messages:
+                    warnings.warn(message, stacklevel=2)
+                progress(done, len(sites))
+                yield outcome
+        finally:
+            with warnings.catch_warnings(action="ignore"):  # After Ctrl-C, joblib warns of the work that it drops.
+                results.close()
+
+    def _with_warnings(self, site: Microgrid) -> tuple[_Outcome, list[Any]]:
+        with warnings.catch_warnings(record=True) as caught:
+            return self._outcome(site, None), [each.message for each in caught]
+
+    def _outcome(self, site: Microgrid, progress: Progress | None) -> _Outcome:
+        try:
+            return self._solve(site, progress)
+        except InfeasibleError as error:
+            return error
+
+    def _solve(self, site: Microgrid, progress: Progress | None) -> DispatchResult:
         if self.is_exact:
             result = solve_exact(site, choose=self.settings["choose"], progress=progress)
             if result.settings["status"] == "interrupted":

@@ -1,5 +1,9 @@
 """Sweeps of the two-hour site, whose cheapest schedule imports all that it may."""
 
+import time
+
+import joblib
+import numba
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -71,3 +75,17 @@ def test_a_key_may_lie_in_a_table_within_a_device():
 def test_a_bad_key_or_value_is_refused_before_any_solving(key, values, words):
     with pytest.raises(InputError, match=words):
         sweep(two_hours(), key, values, progress=lambda *_: pytest.fail("It began to solve."))
+
+
+@pytest.mark.slow
+def test_long_solves_go_to_workers_and_give_the_same(monkeypatch):
+    site, values, done = two_hours(generators=[]), [200, 150, 100, 0, *range(110, 118)], []
+    here = sweep(site, "grid.max_import_kw", values, evaluations=300)
+    clock, pools, parallel = time.perf_counter, [], joblib.Parallel
+    monkeypatch.setattr(time, "perf_counter", lambda: 1e6 * clock())
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 2)
+    monkeypatch.setattr(joblib, "Parallel", lambda count, **keys: pools.append(count) or parallel(count, **keys))
+    there = sweep(site, "grid.max_import_kw", values, evaluations=300, progress=lambda step, _: done.append(step))
+    assert pools == [2] and done == sorted(done) and done[-1] == len(values)
+    assert there.table().equals(here.table()) and there.chosen().equals(here.chosen())
+    assert there.failures[0].is_proven and str(there.failures[0]) == str(here.failures[0])
