@@ -10,11 +10,12 @@ import numpy as np
 
 from mgproblems.runtime.compilation import is_compiled
 
-_PATIENCE_S = 2.0
+# A fraction of the time to compile, since that is paid only once on a machine.
+_PATIENCE_S = 0.3
 
 
 class CompiledIfWorthIt:
-    """Calls a kernel's source until that has taken about as long as compiling would. The results are the same."""
+    """Calls a kernel's source until that has taken so long that compiling pays. The results are the same."""
 
     def __init__(self, kernel: Callable[..., Any]) -> None:
         self._kernel = kernel
