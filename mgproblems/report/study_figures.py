@@ -1,11 +1,10 @@
 """Which figures a study's report has, and their files."""
 
-import contextlib
 import functools
 import hashlib
 import io
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -63,29 +62,12 @@ def _file_names(names: Sequence[tuple[str, ...]]) -> list[str]:
     ]
 
 
-@contextlib.contextmanager
-def _without_layout_tables() -> Iterator[None]:
-    """A PDF has each glyph's place, so its fonts need no rules for layout. Cutting those down takes half the time.
-
-    matplotlib has no setting for it. If fontTools renames its default, saving is only slower.
-    """
-    from fontTools.subset import Options  # type: ignore[import-untyped]
-
-    usual = getattr(Options, "_drop_tables_default", [])
-    Options._drop_tables_default = [*usual, "GDEF", "GPOS", "GSUB", "MATH"]
-    try:
-        yield
-    finally:
-        Options._drop_tables_default = usual
-
-
 def write_figures(figures: Sequence[StudyFigure], folder: Path) -> dict[StudyFigure, bytes]:
     """Draw each figure once, write its PDF, and return it as a PNG for the page."""
     pictures = {}
     for each in figures:
         figure, png = each.plot(figure=Figure()), io.BytesIO()
-        with _without_layout_tables():
-            save_pdf(figure, folder / each.file)
+        save_pdf(figure, folder / each.file)
         figure.savefig(png, format="png", dpi=110, facecolor="white")
         pictures[each] = png.getvalue()
     write_figure_record(folder, [each.file for each in figures])
