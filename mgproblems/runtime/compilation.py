@@ -19,6 +19,7 @@ import numba
 import numpy as np
 from numba.core.compiler import CompileResult
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 from mgproblems.runtime.cache_folder import cache_folder
 from mgproblems.runtime.inner_compiler import InnerCompiler
@@ -135,7 +136,7 @@ class _Cache:
         self.files = KernelFiles(folder, f"{function.__name__}-{function.__code__.co_firstlineno}")
 
     def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
-        context.refresh()
+        rtsys.initialize(context)  # All that stored code needs of numba's refresh, which also imports SciPy.
         stored = self.files.load(signature)
         return None if stored is None else CompileResult._rebuild(context, *stored)
 
