@@ -6,16 +6,16 @@ import importlib
 import os
 import subprocess
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-from pymoo.operators.crossover.sbx import SBX
-from pymoo.operators.mutation.pm import PM
-from pymoo.problems.multi.bnh import BNH
+from pymoo.core.problem import Problem
 
 from algorithms.genetic import GeneticAlgorithm
 from mgproblems.engine.encodings.decoded import needs_program
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.model.functions import Chosen
+from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import is_compiled
 from mgproblems.runtime.second_process import compiling_aside
 from mgproblems.search.moves import DispatchMoves
@@ -33,6 +33,16 @@ _NEEDED_NEXT = (
     "matplotlib.figure",
     "matplotlib.backends.backend_agg",
 )
+
+
+class _Plane(Problem):
+    """Any small problem would do, but importing one of pymoo's loads SciPy."""
+
+    def __init__(self) -> None:
+        super().__init__(n_var=2, n_obj=2, n_ieq_constr=1, xl=0.0, xu=2.0)
+
+    def _evaluate(self, X: Array, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        out["F"], out["G"] = X.copy(), 1 - X.sum(axis=1)
 
 
 def needs_compiling(problem: DispatchProblem) -> bool:
@@ -70,19 +80,22 @@ def _compile_decoding(problem: DispatchProblem) -> None:
 
 
 def _compile_breeding() -> None:
+    from pymoo.operators.crossover.sbx import SBX
+    from pymoo.operators.mutation.pm import PM
+
     problem = _small_problem()
     moves = problem.local_search()
     assert moves is not None
     moves.construct(1, np.random.default_rng(0))
     problem._coder.compile_ledger()
-    HybridCrossover().cross(genes_of(BNH()), np.ones((2, 2)), np.array([[0, 1]]), np.random.default_rng(0))
-    run_algorithm(BNH(), GeneticAlgorithm(crossover=SBX(), mutation=PM(), survival=HypervolumeSurvival()), 300, 1)
+    HybridCrossover().cross(genes_of(_Plane()), np.ones((2, 2)), np.array([[0, 1]]), np.random.default_rng(0))
+    run_algorithm(_Plane(), GeneticAlgorithm(crossover=SBX(), mutation=PM(), survival=HypervolumeSurvival()), 300, 1)
     _compile_mutation()
 
 
 def _compile_mutation() -> None:
     """Both processes do this last, and the later one finds it in the cache."""
-    HybridMutation().mutate(genes_of(BNH()), np.ones((2, 2)), np.random.default_rng(0))
+    HybridMutation().mutate(genes_of(_Plane()), np.ones((2, 2)), np.random.default_rng(0))
 
 
 @contextlib.contextmanager

@@ -47,11 +47,13 @@ def _nearest_file(path: Path) -> str:
 
 def read_text(content: bytes, path: Path, encoding: str | None = None) -> str:
     """Return a file's text, with plain line ends. Without ``encoding``, it is Unicode or Western."""
-    from bs4.dammit import UnicodeDammit
+    if encoding or content.isascii():
+        text = content.decode(encoding or "ascii", errors="replace")
+    else:
+        from bs4.dammit import UnicodeDammit
 
-    # Detectors that go by statistics garble a short header over numbers, even in valid UTF-8. Latin-1 takes any bytes.
-    found = None if encoding else UnicodeDammit(content, user_encodings=["utf-8", "cp1252", "latin-1"])
-    text = str(found.unicode_markup) if found else content.decode(str(encoding), errors="replace")
+        # Statistical detectors garble a short header over numbers, even in valid UTF-8. Latin-1 takes any bytes.
+        text = str(UnicodeDammit(content, user_encodings=["utf-8", "cp1252", "latin-1"]).unicode_markup)
     if "\0" in text and re.search(r"[\x01-\x08\x0e-\x19]", text):
         raise InputError(f"{path} is not a text file; save it as UTF-8 text, or set encoding.")
     if "\r" in (text := text.replace("\0", "")):

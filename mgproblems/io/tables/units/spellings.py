@@ -90,7 +90,6 @@ _SPELLINGS = {
 }
 # Scripts that put no spaces between words may touch a unit.
 _LETTER = r"[^\W\d\u2e80-\ud7ff]"
-_PATTERNS = [(re.compile(rf"(?<!{_LETTER})(?:{each})(?!{_LETTER}|/)"), unit) for each, unit in _SPELLINGS.items()]
 _PER_TIME = re.compile(
     rf"(?<![a-z])([kmg]?wh?){_PER}(?:(\d+) ?min\w*|(hh|half[ -]?hour)|(h|hr|hour|std)|(d|day|tag)|step|interval|period)"
     r"(?![a-z])"
@@ -154,8 +153,9 @@ def _unit_in(words: str, step_minutes: float) -> Unit | None:
     if (rate := _PER_TIME.search(words)) and not re.search(rf"(?:m2|{_PER})$", words[: rate.start()]):
         unit = _unit_in(f"{words[: rate.start()]}{rate[1]}{words[rate.end() :]}", step_minutes)
         return _per_time(unit, rate, step_minutes) if unit and unit.key == POWER else unit
-    for pattern, unit in _PATTERNS:
-        if found := pattern.search(words):
+    for each, unit in _SPELLINGS.items():
+        # A pattern with so many letters is slow to compile, so only those that may match are.
+        if re.search(each, words) and (found := re.search(rf"(?<!{_LETTER})(?:{each})(?!{_LETTER}|/)", words)):
             unit = unit._replace(name=unit.name or found[0])
             return _in_context(unit, words[: found.start()], found[0], words[found.end() :])
     return None
