@@ -9,6 +9,7 @@ where a feature runs over time. Give a new ``--seed`` for sites that nothing was
 """
 
 import argparse
+import compileall
 import json
 import os
 import statistics
@@ -129,6 +130,9 @@ def serve() -> None:
 class Checkout:
     def __init__(self, root: Path, folder: Path) -> None:
         self._folder, self._environment = folder, os.environ | {"PYTHONPATH": str(root)}
+        # An installed package has its bytecode. Without it, each command would spend half a second on parsing.
+        for package in ("mgproblems", "algorithms", "operators"):
+            compileall.compile_dir(root / package, quiet=1)
         self._server = subprocess.Popen(
             [sys.executable, __file__, "--serve"], cwd=folder, env=self._environment, stdin=-1, stdout=-1, text=True
         )
