@@ -1,5 +1,6 @@
 """A schedule as few enough coloured bands and lines to read, for the picture and the web page alike."""
 
+import functools
 import itertools
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -168,8 +169,9 @@ def device_groups(
 
     The schedule has no say, so colours never move. Where a kind has enough, a device has its own in every panel.
     """
-    colours = [shade(NAMED_COLOURS[name], light) if light else NAMED_COLOURS[name] for name, light in kind.colours]
-    devices = getattr(microgrid, kind.field)
+    if not (devices := getattr(microgrid, kind.field)):
+        return []
+    colours = [_colour(name, light) for name, light in kind.colours]
     numbered = [(number, each) for number, each in enumerate(devices, start=1) if names is None or each.name in names]
     others = []
     if len(numbered) > len(colours):
@@ -185,6 +187,11 @@ def device_groups(
     if others:
         groups.append((blank._replace(label=f"{len(others)} other {kind.plural}", colour=colours[-1]), others))
     return groups
+
+
+@functools.cache
+def _colour(name: str, lightness: float) -> str:
+    return shade(NAMED_COLOURS[name], lightness) if lightness else NAMED_COLOURS[name]
 
 
 def _total(schedule: Mapping[str, Array], devices: Sequence[Device], suffix: str) -> Array | float:

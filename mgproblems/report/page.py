@@ -128,7 +128,9 @@ def _terms(result: DispatchResult) -> pd.DataFrame:
 def _rounded(values: Array) -> tuple[float, ...]:
     largest = float(np.abs(values).max())
     rounded = np.round(values, max(0, 4 - math.floor(math.log10(largest))) if largest > 1e-9 else 0)
-    return tuple(int(value) if value.is_integer() else value for value in rounded.tolist())
+    numbers, is_whole = rounded.astype(object), (rounded == np.trunc(rounded)) & (largest < 2**53)
+    numbers[is_whole] = rounded[is_whole].astype(np.int64)
+    return tuple(numbers.tolist())
 
 
 def _time_labels(microgrid: Microgrid, steps: Any) -> list[str]:

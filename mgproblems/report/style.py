@@ -33,6 +33,7 @@ NAMED_COLOURS = {
     "grey": GREY,
 }
 COLOUR_MAP = "viridis"
+_DPI = 130
 _MARKERS = ("o", "s", "^", "D", "v", "P")
 _DASHES = ("-", "--", ":", "-.")
 
@@ -97,7 +98,18 @@ def panels(figure: Figure | None, shape: tuple[int, int], size: tuple[float, flo
 
 def save_figure(figure: Figure, path: Path) -> None:
     """Write a picture at the common resolution. A ``Figure()`` made without pyplot needs no screen and no closing."""
-    figure.savefig(path, dpi=130, facecolor="white")
+    dpi, engine = figure.dpi, figure.get_layout_engine()
+    try:
+        if engine:  # Left to savefig, the layout would cost a second drawing.
+            figure.set_dpi(_DPI)
+            engine.execute(figure)
+            with rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+                figure.set_layout_engine(None)
+        figure.savefig(path, dpi=_DPI, facecolor="white", pil_kwargs={"compress_level": 3})
+    finally:
+        figure.set_dpi(dpi)
+        if engine:
+            figure.set_layout_engine(engine)
 
 
 def save_pdf(figure: Figure, path: PathLike) -> None:

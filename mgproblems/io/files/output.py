@@ -26,6 +26,7 @@ _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 _DRAFTS_IN_PATH = re.compile(rf"{re.escape(PREFIX)}\w+[/\\]{DRAFTS}[/\\]")
 _LONGEST_NAME_BYTES = 100
+_MANY_CELLS = 5000
 
 
 def write_bytes(path: PathLike, content: bytes) -> None:
@@ -63,10 +64,29 @@ def write_csv(path: PathLike, frame: pd.DataFrame, *, index: bool = False, float
     for position, dtype in enumerate(table.dtypes):
         if dtype.kind == "O":
             table.isetitem(position, table.iloc[:, position].astype(object).map(escape_formula))
-    text = table.to_csv(index=False, lineterminator="\n", float_format=float_format)
+    if float_format is None and table.size > _MANY_CELLS and table.shape[1] > 1 and all(map(_is_plain, table.dtypes)):
+        rows = zip(*(_cells(column) for _, column in table.items()), strict=True)
+        text = table[:0].to_csv(index=False, lineterminator="\n") + "\n".join(map(",".join, rows)) + "\n"
+    else:
+        text = table.to_csv(index=False, lineterminator="\n", float_format=float_format)
     if "\r" in text:  # A carriage return in a name is quoted only where it is part of the line end.
         text = table.to_csv(index=False, lineterminator="\r\n", float_format=float_format)
     write_text(path, text if text.isascii() else "\ufeff" + text)
+
+
+def _is_plain(dtype: Any) -> bool:
+    return dtype in (np.float64, np.int64) or dtype.kind == "M"
+
+
+def _cells(column: pd.Series) -> list[str]:
+    """Return what ``to_csv`` writes, but spell each distinct value once. Schedules repeat most of theirs."""
+    if column.dtype == np.float64:
+        codes, bits = pd.factorize(column.to_numpy().view(np.int64))  # By their bits, -0.0 and 0.0 stay apart.
+        words = ["" if value != value else repr(value) for value in bits.view(np.float64).tolist()]
+    else:
+        codes, values = pd.factorize(column, use_na_sentinel=False)
+        words = pd.Series(values).to_csv(index=False, header=False).replace('""', "").splitlines()
+    return list(np.array(words, dtype=object)[codes].tolist())
 
 
 def escape_formula(cell: Any) -> Any:
