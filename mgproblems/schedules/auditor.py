@@ -46,6 +46,11 @@ class Violation(NamedTuple):
         return f"{when}: " * (self.time is not None) + f"{what} by {amount} [{self.rule}]"
 
 
+def _before(values: Any, initial: float) -> Any:
+    """Return each step's value of the step before."""
+    return np.concatenate(([initial], values[:-1]))
+
+
 class Auditor:
     """Has a ``check_<table>`` for each kind of device. What it records falls on its present ``owner`` too."""
 
@@ -62,6 +67,8 @@ class Auditor:
 
     def flag(self, rule: str, device: str, excess: Any, what: str, unit: str = "kW", first_step: int = 0) -> None:
         """Record each step, counted from ``first_step``, whose ``excess`` passes the tolerance."""
+        if not np.count_nonzero(excess > TOLERANCE):
+            return
         excess = np.atleast_1d(excess)
         for offset in np.flatnonzero(excess > TOLERANCE):
             step = first_step + int(offset)
@@ -73,7 +80,7 @@ class Auditor:
                 self.terms[name] += amount
 
     def record(self, term: str, rate_per_h: Any, owner: str = "") -> None:
-        self.add(term, np.sum(rate_per_h) * self.step_h, owner)
+        self.add(term, np.add.reduce(rate_per_h, None) * self.step_h, owner)
 
     def check_load(self, load: Load, served_kw: Array) -> None:
         shed_kw = load.power_kw - served_kw
@@ -113,13 +120,13 @@ class Auditor:
         available_kw = self.microgrid.each_step(unit.available_kw)
         if not unit.is_always_available:
             self.flag(rule, unit.name, np.minimum(power_kw, unit.max_kw) - available_kw, "exceeds what is available")
-        switches = np.diff(is_on, prepend=unit.is_initially_on)
+        switches = is_on != _before(is_on, unit.is_initially_on)
         is_forced_off = ~is_on & (available_kw == 0)
         if unit.ramp_kw_per_h or unit.max_start_kw or unit.max_stop_kw:
             ramp_kw = (unit.ramp_kw_per_h or np.inf) * self.step_h
             switch_kw = np.where(is_on, unit.max_start_kw or ramp_kw, unit.max_stop_kw or ramp_kw)
             allowed_kw = np.where(switches, np.maximum(switch_kw, unit.lowest_on_kw), ramp_kw)
-            change_kw = np.abs(np.diff(power_kw, prepend=unit.before_kw)) * ~is_forced_off
+            change_kw = np.abs(power_kw - _before(power_kw, unit.before_kw)) * ~is_forced_off
             change_kw[0] *= not unit.has_free_start
             self.flag("ramp", unit.name, change_kw - allowed_kw, "exceeds its ramp limit")
         self._check_switches(unit, is_on, np.flatnonzero(switches), is_forced_off)
@@ -136,8 +143,10 @@ class Auditor:
             else:
                 self.add("start_stop", unit.stop_cost)
                 rule, least_h, what = "min_up", 0.0 if is_forced_off[step] else unit.min_up_h, "stops too early"
-            early_steps = self.microgrid.whole_steps(max(least_h - lasted_h, 0))
-            self.flag(rule, unit.name, early_steps * self.step_h, what, "h", step)
+            if lasted_h < least_h:
+                self.flag(
+                    rule, unit.name, self.microgrid.whole_steps(least_h - lasted_h) * self.step_h, what, "h", step
+                )
 
     def _check_store(self, store: Store, power_kw: Array, bus: str, rule: str) -> tuple[Array, Array]:
         """Check any store's rules. Return what it holds after each step, and the least that it may."""
@@ -173,7 +182,7 @@ class Auditor:
             self.reserve_kw += np.maximum(np.minimum(battery.max_discharge_kw - np.maximum(power_kw, 0), lasting_kw), 0)
         mode = np.sign(power_kw) * (np.abs(power_kw) > TOLERANCE)
         soc = stored_kwh / battery.capacity_kwh
-        self.add("battery_switching", battery.switch_cost * np.sum(np.diff(mode, prepend=battery.initial_mode) ** 2))
+        self.add("battery_switching", battery.switch_cost * np.sum((mode - _before(mode, battery.initial_mode)) ** 2))
         self._record_wear(battery, power_kw, soc)
         if life := battery.cycle_life:
             active = np.flatnonzero(mode)
@@ -199,8 +208,9 @@ class Auditor:
 
     def check_flexible_load(self, job: FlexibleLoad, power_kw: Array) -> None:
         run = "its pieces" if job.interruptible else "one unbroken run"
+        limits_kw = job.running_limits_kw(self.microgrid)
         misses_kw = min(
-            (self._job_misses_kw(job, power_kw, each) for each in self._job_runs(job, power_kw)), key=np.sum
+            (self._job_misses_kw(power_kw, each, *limits_kw) for each in self._job_runs(job, power_kw)), key=np.sum
         )
         self.flag("flexible_run", job.name, misses_kw, f"departs from {run} in its window")
         missed_kwh = abs(power_kw.sum() * self.step_h - job.needed_kwh(self.microgrid))
@@ -230,12 +240,13 @@ class Auditor:
         starts, running = job.start_steps(self.microgrid), np.flatnonzero(power_kw > TOLERANCE)
         # The permitted starts on either side of those that cover the first or the last of the power drawn.
         places = np.searchsorted(starts, [running[0], running[-1] - duration + 1] if len(running) else [0])
-        return [start + np.arange(duration) for start in starts[np.clip([*places, *(places - 1)], 0, len(starts) - 1)]]
+        near = dict.fromkeys(min(max(place - back, 0), len(starts) - 1) for back in (0, 1) for place in places.tolist())
+        return [starts[place] + np.arange(duration) for place in near]
 
-    def _job_misses_kw(self, job: FlexibleLoad, power_kw: Array, run: Any) -> Array:
-        allowed_kw = np.zeros_like(power_kw)
-        allowed_kw[run] = np.clip(power_kw[run], *job.running_limits_kw(self.microgrid))
-        return np.abs(power_kw - allowed_kw)
+    def _job_misses_kw(self, power_kw: Array, run: Any, least_kw: Array, most_kw: Array) -> Array:
+        misses_kw = power_kw.copy()
+        misses_kw[run] -= np.minimum(np.maximum(power_kw[run], least_kw), most_kw)
+        return np.abs(misses_kw)
 
     def check_heater(self, heater: Heater, power_kw: Array) -> None:
         heat_kw = power_kw * heater.heat_per_kw

@@ -45,7 +45,7 @@ def schedule_powers(microgrid: Microgrid, schedule: pd.DataFrame) -> Array:
         raise InputError(f"The schedule has {len(schedule)} rows, but the case has {microgrid.steps} steps.")
     _check_times(microgrid.times, schedule.index)
     columns = microgrid.power_columns
-    if schedule.columns.is_unique and tuple(schedule.columns[: len(columns)]) == columns:
+    if schedule.columns.is_unique and tuple(schedule.columns.tolist()[: len(columns)]) == columns:
         # The project's own schedules, of which a front has hundreds, need no reading column by column.
         table = schedule.to_numpy()
         if table.dtype == np.float64 and np.isfinite(table).all():

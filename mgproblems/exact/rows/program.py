@@ -206,7 +206,7 @@ class Program:
     def _add_entries(self, linear: Linear, rows: Columns) -> None:
         for coefficient, columns in linear:
             spread = 0 * (rows + columns)
-            self._entries.append((np.ravel(spread + coefficient), np.ravel(spread + rows), np.ravel(spread + columns)))
+            self._entries.append(((spread + coefficient).ravel(), (spread + rows).ravel(), (spread + columns).ravel()))
 
     def compact(self) -> None:
         """Join the pieces added so far, so that copies and solves need not."""
