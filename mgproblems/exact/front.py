@@ -182,7 +182,11 @@ class _Sweep:
         """Make each objective's optimum a point of the front, by settling the ties in the other objectives."""
         least = np.min([point.F for point in self.points()], axis=0)
         caps = [np.where(np.arange(self.count) == column, least, np.inf) for column in range(1, self.count)]
+        optima = [answer.point for answer in self.answers[1:] if answer.point]
         self.solve([self.goal(cap) for cap in (self.no_caps, *caps)])
+        if self.count == 3:
+            # An optimum that is better in the third objective stays, and only its own caps give it a close bound.
+            self.solve([self.goal(np.append(np.inf, point.F[1:])) for point in optima if point in self.points()])
 
     def trace_rims(self) -> None:
         """Follow the trade-off of each pair of three objectives: the rims between which the front is spanned."""

@@ -53,7 +53,7 @@ class StoredReference(BoundedFront):
 
     @functools.cached_property
     def schedules(self) -> tuple[pd.DataFrame, ...]:
-        """The schedule of each row. The fronts of the family ``"papers"`` have none; `exact_front` finds them."""
+        """The schedule of each row. The families ``"papers"`` and ``"networks"`` store none; use `exact_front`."""
         for path in FOLDER.glob(f"*.{self.microgrid.fingerprint()}.npz"):
             with np.load(path, allow_pickle=False) as stored:
                 return tuple(schedule_frame(self.microgrid, power_kw) for power_kw in unpacked(stored["milliwatts"]))
