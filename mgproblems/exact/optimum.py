@@ -101,7 +101,7 @@ def find_optimum(
         own = {part.column for part, owner in zip(network.parts, network.owners, strict=True) if owner in owners}
         kept = [column for choice in site.choices if choice.power_column in own for column in choice.columns.tolist()]
         best = _least_of_ties(formulation, goal, best, tightening, effort, formulation.site_cost, kept)
-    elif best and best.value(goal) - proven()[0] <= noise and _may_cycle_in_vain(formulation, best):
+    elif best and best.value(goal) - proven()[0] <= noise and _may_cycle_in_vain(formulation, goal, best):
         moved_kw = formulation.site.program.coefficients([(1, np.ravel(formulation.site.store_flows))])
         brief = dataclasses.replace(effort, gap=_WIDE_GAP, max_nodes=_NODES_FOR_A_TIE)
         best = _least_of_ties(formulation, goal, best, tightening, effort, moved_kw, brief=brief)
@@ -111,8 +111,10 @@ def find_optimum(
     return Answer(goal, best, bound, "solved" if best else "undecided", tightening)
 
 
-def _may_cycle_in_vain(formulation: Formulation, point: Point) -> bool:
+def _may_cycle_in_vain(formulation: Formulation, goal: Goal, point: Point) -> bool:
     """Whether other whole-number choices might spare the stores at no cost, as they can where energy is left unused."""
+    if not (goal.weights.any() or point.violations):
+        return False  # Any schedule shows that the case is feasible.
     site = formulation.site
     is_curtailed = any(
         (plant.available_kw - point.schedule[plant.column] > TOLERANCE).any() for plant in site.microgrid.renewables
