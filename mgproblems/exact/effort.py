@@ -1,10 +1,12 @@
 """The limits of a solve, and the threads in which it runs."""
 
 import numbers
+import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 import numpy as np
@@ -13,11 +15,14 @@ from mgproblems.exact.highs import Effort
 from mgproblems.model.checks import check_count, check_plain, check_time_limit
 from mgproblems.model.errors import InputError
 from mgproblems.model.microgrid import Microgrid
-from mgproblems.runtime.threads import THREAD_NAME
+from mgproblems.runtime.threads import THREAD_NAME, default_threads
 
 T = TypeVar("T")
 
 MAX_NODES = 500
+
+_second_core = threading.Lock()
+_is_unwanted: ContextVar[Callable[[], bool]] = ContextVar("is_unwanted", default=lambda: False)
 
 
 def plan_effort(microgrid: Microgrid, gap: float, time_limit_s: float | None, max_nodes: int | None) -> Effort:
@@ -45,7 +50,8 @@ def workers(count: int, effort: Effort) -> Iterator[ThreadPoolExecutor]:
 def result_of(future: Future[T]) -> T:
     """Wait for a worker, in short spells since a long one is deaf to Ctrl-C on Windows."""
     while not wait([future], timeout=0.2).done:
-        pass
+        if _is_unwanted.get()():
+            raise CancelledError
     return future.result()
 
 
@@ -53,3 +59,24 @@ def run_aside(work: Callable[[], T], effort: Effort) -> T:
     """Do one piece of work in a worker."""
     with workers(1, effort) as pool:
         return result_of(pool.submit(work))
+
+
+@contextmanager
+def meanwhile(work: Callable[[], T]) -> Iterator[Callable[[], T]]:
+    """Begin some solves on a second core, and yield a function that gives their result. Leaving the block stops them.
+
+    With no core to spare, that function does the work itself, so that none is slowed down while its clock runs.
+    """
+    if default_threads() < 2 or not _second_core.acquire(blocking=False):
+        yield work
+        return
+    effort = Effort()
+
+    def run() -> T:
+        _is_unwanted.set(effort.stop.is_set)
+        return work()
+
+    with workers(1, effort) as pool:
+        future = pool.submit(run)
+        future.add_done_callback(lambda _: _second_core.release())
+        yield lambda: result_of(future)

@@ -1,10 +1,11 @@
 """What the chosen schedule of a front is worth. For a short horizon, neither baseline compiles a kernel."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from mgproblems.decision import parse_choice
 from mgproblems.exact import ExactSchedule, exact_schedule
+from mgproblems.exact.effort import meanwhile
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.checks import check_time_limit
 from mgproblems.model.devices import by_kind, in_role
@@ -54,16 +55,22 @@ def savings_of(result: DispatchResult, *, time_limit_s: float | None = None) -> 
         time_limit_s = max(_LEAST_S, _SHARE_OF_SOLVING * settings.get("seconds", 0))
         if own_limit_s := settings.get("time_limit_s"):
             time_limit_s = min(time_limit_s, _SHARE_OF_SOLVING * own_limit_s)
-    baselines: dict[str, Account | str] = {}
-    for name, baseline in {RULES: _by_rules, NO_BATTERY: _without_batteries}.items():
+
+    def worked_out(baseline: Callable[[DispatchResult, float], Account | str]) -> Account | str:
         try:
-            if name == RULES or stationary_batteries(site):
-                baselines[name] = baseline(result, time.monotonic() + time_limit_s)
+            return baseline(result, time.monotonic() + time_limit_s)
         except TimeoutError:
-            baselines[name] = f"it was not worked out in {time_limit_s:.3g} s; {_USE_OPERATE}"
+            return f"it was not worked out in {time_limit_s:.3g} s; {_USE_OPERATE}"
         except InputError as error:
-            baselines[name] = f"it cannot be worked out. {error}"
-    return weigh(site, plan, baselines, StoredEnergy(site, time_limit_s=time_limit_s / 2))
+            return f"it cannot be worked out. {error}"
+
+    stored = StoredEnergy(site, time_limit_s=time_limit_s / 2)
+    if not stationary_batteries(site):
+        return weigh(site, plan, {RULES: worked_out(_by_rules)}, stored)
+    with meanwhile(lambda: worked_out(_without_batteries)) as bare:
+        baselines = {RULES: worked_out(_by_rules)}
+        weigh(site, plan, baselines, stored)  # This prices two endings while the other baseline is solved.
+        return weigh(site, plan, baselines | {NO_BATTERY: bare()}, stored)
 
 
 def _by_rules(result: DispatchResult, deadline: float) -> Account | str:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mgproblems.exact import exact_schedule
+from mgproblems.exact.effort import meanwhile
 from mgproblems.model import Microgrid
 from mgproblems.model.devices import TOLERANCE, changed_devices, in_role
 from mgproblems.model.devices.kind import STORES
@@ -55,23 +56,32 @@ class StoredEnergy:
             self._site = plain.replace(**tasks or {})
         else:
             self._site = without_totals(untimed_window(with_free_ends(plain), site.steps - steps, steps))
-        self._solved: dict[tuple[tuple[float, float], ...], tuple[float, float]] = {}
+        self._solved: dict[tuple[tuple[float, float], ...], tuple[float, float] | None] = {}
 
     def allowance(self, ending: Ending, beyond: Ending) -> Allowance:
         """Return how much more it costs to end in one way than in the other. `TimeoutError` says that none is known."""
         ranges = [tuple(self._range(store, each) for store in self._stores) for each in (ending, beyond)]
         if np.allclose(ranges[0], ranges[1], rtol=0, atol=TOLERANCE / 100):
             return Allowance()
+        with meanwhile(lambda: self._priced(ranges[1])) as second:
+            prices = self._priced(ranges[0]), second()
         costs, doubts = [], []
-        for each, key in zip((ending, beyond), ranges, strict=True):
-            if key not in self._solved:
-                self._solved[key] = self._least_cost(key)
-            cost, doubt = self._solved[key]
+        for each, (cost, doubt) in zip((ending, beyond), prices, strict=True):
             # The schedule is itself such a one, and may be cheaper than that at which the solver stopped.
             least = min(cost, each.net_cost) if self._is_schedule(each) else cost
             costs.append(least)
             doubts.append(max(doubt - (cost - least), 0.0))
         return Allowance(costs[0] - costs[1], max(doubts))
+
+    def _priced(self, ranges: tuple[tuple[float, float], ...]) -> tuple[float, float]:
+        if ranges not in self._solved:
+            try:
+                self._solved[ranges] = self._least_cost(ranges)
+            except TimeoutError:
+                self._solved[ranges] = None
+        if (price := self._solved[ranges]) is None:
+            raise TimeoutError
+        return price
 
     def _is_schedule(self, ending: Ending) -> bool:
         """Whether it is a schedule of the priced site, if the batteries that it lacks stand idle."""
