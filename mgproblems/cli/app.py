@@ -54,6 +54,6 @@ def _program(
 def main() -> None:
     """Run the command line."""
     # The libraries make many objects that last to the end; sweeping them again and again only costs time.
-    gc.set_threshold(100_000)
+    gc.set_threshold(500_000)
     atexit.register(gc.freeze)
     app(prog_name="mgproblems")
