@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mgproblems import InputError, Microgrid, audit, solve
+from mgproblems import InputError, Microgrid, audit, get_problem, solve
 from mgproblems.exact import diagnose, exact_front, exact_schedule, front_bounds
 
 NO_LIMIT = 1e9
@@ -257,3 +257,7 @@ def test_a_cause_is_named_only_on_the_bus_where_it_binds():
     grids, loads = [grid("east", 0.1), grid("north", 0.1, import_kw=1)], [load("west", 8), load("north", 3)]
     shortfalls = diagnose(site(1, ("east", "west", "north"), grids=grids, loads=loads, links=[tie(5)])).shortfalls
     assert {each.device: "because" in each.message for each in shortfalls} == {"west": True, "north": False}
+
+
+def test_the_corners_of_a_front_of_three_owners_have_close_bounds():
+    assert exact_front(get_problem("linked").microgrid, 6, gap=2e-4).gaps.max() < 1e-3

@@ -98,3 +98,12 @@ def test_an_input_is_never_overwritten_under_any_name(tmp_path):
 def test_a_file_is_no_folder(tmp_path):
     with pytest.raises(InputError, match="not a writable folder"):
         check_outputs(put(tmp_path, "x", "a") / "below")
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
+def test_a_large_table_is_written_as_pandas_would(zone, tmp_path):
+    values = [0.0, -0.0, np.nan, np.inf, 1e-5, 1e-4, 1e15, 1e16, 1 / 3, -7.0]
+    times = pd.Series(pd.date_range("2024-03-30", periods=3000, freq="15min", tz=zone)).shift(1)
+    frame = pd.DataFrame({"time": times, "a,b": values * 300, "on": np.arange(3000) % 2})
+    write_csv(tmp_path / "a.csv", frame)
+    assert (tmp_path / "a.csv").read_text() == frame.to_csv(index=False, lineterminator="\n")

@@ -360,3 +360,11 @@ def test_the_factory_without_its_battery_is_solved_to_its_optimum():
     factory = get_problem("factory", objectives=["cost"]).microgrid
     bare = solve_exact(factory.replace(batteries=[])).F[0, 0]
     assert savings_of(solve_exact(factory)).table.loc["no_battery", "cost"] == pytest.approx(bare, rel=2e-3)
+
+
+def test_the_savings_do_not_depend_on_the_threads(monkeypatch):
+    result, tables = solve_exact(trader()), []
+    for count in (1, 2):
+        monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", count)
+        tables.append(savings_of(result).table)
+    pd.testing.assert_frame_equal(*tables, check_exact=True)

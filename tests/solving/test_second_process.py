@@ -50,7 +50,7 @@ def test_only_the_first_default_search_gets_a_head_start(tmp_path):
     solve(algorithm=None, encoding="decoded")
     solve(algorithm="NSGA2", encoding="decoded")
     solve(algorithm=None, encoding="paper")
-    (tmp_path / "cache" / "kernels" / "mgproblems.search.moves-0123456789abcdef").mkdir(parents=True)
+    (tmp_path / "cache" / "kernels" / "mgproblems.search.gene_moves-0123456789abcdef").mkdir(parents=True)
     solve(algorithm=None, encoding="decoded")
     assert running == [["mgproblems.solving.precompilation"], [], [], []]
 
