@@ -44,6 +44,7 @@ def find_optimum(
     effort: Effort,
     neighbours: Sequence[Point] = (),
     tightening: Tightening | None = None,
+    prove: bool = True,
 ) -> Answer:
     """Solve for a goal. The choices of ``neighbours`` are tried first, and the best is the warm start."""
     tightening = tightening or formulation.loosest
@@ -94,7 +95,7 @@ def find_optimum(
         if not bounding.draw_closer(outcome.values, other_error) and tighter == tightening:
             break
         tightening = tighter
-    if is_rippled and best and not formulation.prices and proven()[1] > effort.gap:
+    if prove and is_rippled and best and not formulation.prices and proven()[1] > effort.gap:
         bounds.append(bounding.by_windows(proven()[1]))
     if best and (owners := _only_owners(formulation, goal)):
         site, network = formulation.site, formulation.site.network

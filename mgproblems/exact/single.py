@@ -73,6 +73,7 @@ def exact_schedule(
     time_limit_s: float | None = None,
     max_nodes: int | None = MAX_NODES,
     penalty_per_kwh: float | None = None,
+    prove: bool = True,
 ) -> ExactSchedule:
     """Minimise a weighted sum of a microgrid's objectives, under caps on any of them.
 
@@ -93,6 +94,8 @@ def exact_schedule(
         Allows lost load and surplus, on any bus, at this price in units of the weighted sum. A store may then
         also miss its final charge, at half the price of the energy that it delivers, so that the load comes first.
         The reserve and the case's caps also give way before the load, and its limits only after.
+    prove
+        False saves the time that only tightens the bound under valve points. The bound still holds.
 
     Returns
     -------
@@ -122,7 +125,7 @@ def exact_schedule(
         penalty = Penalty(penalty_per_kwh, serves_load_first=True)
     formulation = Formulation(microgrid, penalty)
     goal = formulation.goal(weighting, limits)
-    answer = run_aside(lambda: find_optimum(formulation, goal, effort), effort)
+    answer = run_aside(lambda: find_optimum(formulation, goal, effort, prove=prove), effort)
     point = answer.point
     shortfalls = point.shortfalls if point else {}
     lost_kw, surplus_kw, lost_heat_kw, surplus_heat_kw = (

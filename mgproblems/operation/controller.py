@@ -89,7 +89,8 @@ class Controller:
         if isinstance(policy, MPC):
             self.horizon = max(site.whole_steps(policy.horizon_h), 1)
             self.period = max(site.whole_steps(policy.replan_h or 0), 1)
-            self.planner = Planner(policy, untimed_window(with_free_ends(site), 0, min(self.horizon, site.steps)), seed)
+            sample = untimed_window(with_free_ends(site), 0, min(self.horizon, site.steps))
+            self.planner = Planner(policy, sample, seed, proves=self.knows_all)
         self.course: Course | None = None
         self.bound: float | None = None
         self._next_plan = 0

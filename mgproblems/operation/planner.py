@@ -56,8 +56,8 @@ class Plan(NamedTuple):
 class Planner:
     """Plans window after window for one policy, and remembers what the next search may start from."""
 
-    def __init__(self, policy: MPC, sample: Microgrid, seed: int) -> None:
-        self.policy, self.seed = policy, seed
+    def __init__(self, policy: MPC, sample: Microgrid, seed: int, proves: bool) -> None:
+        self.policy, self.seed, self.proves = policy, seed, proves
         self.elite: Elite | None = None
         self.evaluations = policy.first_evaluations or policy.evaluations
         self.chooser = Chooser(policy.choose or "knee", sample.objectives, policy.hold_scales)
@@ -124,7 +124,9 @@ class Planner:
     def _solve(self, window: Microgrid, step: int, peaks_kw: Mapping[str, float]) -> Plan:
         policy = self.policy
         if not policy.choose:
-            solve = functools.partial(exact_schedule, window, gap=policy.gap, time_limit_s=policy.time_limit_s)
+            solve = functools.partial(
+                exact_schedule, window, gap=policy.gap, time_limit_s=policy.time_limit_s, prove=self.proves
+            )
             best, others = solve(policy.weights), dict(policy.weights or {})
             reached = dict(zip(window.objectives, best.F, strict=True))
             below = {name: kw for name, kw in peaks_kw.items() if others.get(name) and reached[name] < kw}

@@ -212,3 +212,5 @@ def test_a_day_of_valve_points_ends_with_an_honest_gap():
     assert (result.status, audit(microgrid, result.schedule).feasible) == ("solved", True)
     assert 42_500 < result.lower_bound < 42_984.5
     assert result.value < 43_200
+    unproven = exact_schedule(microgrid, prove=False)
+    assert unproven.value == result.value and unproven.lower_bound < result.lower_bound

@@ -201,34 +201,34 @@ class DecodedEncoding(Encoding):
         n_traded = len(self.layout.term_weights)
         levels = np.linspace(1, 0, 1 if self._limits_all else {2: 33, 3: 7}.get(n_traded, 2))
         lattice = [weights for weights in itertools.product(levels, repeat=n_traded) if max(weights) == 1]
-        X = np.tile(self._fixed_genes(power_kw), (len(lattice), 1))
+        X = np.tile(self._fixed_genes(power_kw[None]), (len(lattice), 1))
         self.genome.write(X, "trade_off", "", np.array(lattice))
         return X
 
-    def encode_optimum(self, power_kw: Array, weights: Array) -> Array:
-        """Return genes for a schedule that is best under these weights on ``F``: all fixed, and then left to prices.
+    def encode_optima(self, power_kw: Array, weights: Array) -> Array:
+        """Return genes for schedules, each the best under its weights on ``F``: all fixed, and then left to prices.
 
         The fixed row keeps ramps that the decoder cannot foresee. The free one is the better parent, and keeps only
         each limited row's highest and lowest power.
         """
-        fixed, layout, scaled = self._fixed_genes(power_kw), self.layout, self._objective_sizes.copy()
-        if (built_in := weights[self._is_built_in]).size:
-            scaled[: built_in.size] *= built_in
-            scaled[built_in.size :] = scaled[: built_in.size].max() * self.has_functions
-        fixed[layout.first_trade_off :] = np.sqrt(scaled / scaled.max())
+        fixed, layout = self._fixed_genes(power_kw), self.layout
+        scaled, built_in = np.tile(self._objective_sizes, (len(fixed), 1)), weights[:, self._is_built_in]
+        if n_built_in := built_in.shape[1]:
+            scaled[:, :n_built_in] *= built_in
+            scaled[:, n_built_in:] = scaled[:, :n_built_in].max(axis=1, keepdims=True) * self.has_functions
+        fixed[:, layout.first_trade_off :] = np.sqrt(scaled / scaled.max(axis=1, keepdims=True))
         free = fixed.copy()
-        commitment = free[: len(self.plant.units) * self.steps]
+        commitment = free[:, : len(self.plant.units) * self.steps]
         commitment[commitment >= FIXED_FROM] = ON_GENE
         for whole in layout.limited:
-            genes, shares = (
-                layout.genes[whole["row"]],
-                share_of_range(power_kw[whole["row"]], whole["least_kw"], whole["most_kw"]),
-            )
-            free[genes["set_point"] :][: self.steps] = FREE_GENE
-            free[genes["ceiling"]] = 1 - (1 - LIMIT_FROM) * shares.max()
-            free[genes["floor"]] = LIMIT_FROM + (1 - LIMIT_FROM) * shares.min()
+            genes = layout.genes[whole["row"]]
+            shares = share_of_range(power_kw[:, whole["row"]], whole["least_kw"], whole["most_kw"])
+            free[:, genes["set_point"] :][:, : self.steps] = FREE_GENE
+            free[:, genes["ceiling"]] = 1 - (1 - LIMIT_FROM) * shares.max(axis=1)
+            free[:, genes["floor"]] = LIMIT_FROM + (1 - LIMIT_FROM) * shares.min(axis=1)
         self.genome.write(free, "gate", "", FOLLOW_GENE if self.has_functions else FREE_GENE)
-        return np.array([fixed] if np.array_equal(fixed, free) else [fixed, free])
+        is_new = np.column_stack([np.ones(len(fixed), bool), (fixed != free).any(axis=1)])
+        return np.stack([fixed, free], axis=1)[is_new]
 
     def with_trade_off(self, X: Array, weights: Array) -> Array:
         """Return rows whose genes of the trade-off stand for these rows of weights on ``F``."""
@@ -238,32 +238,35 @@ class DecodedEncoding(Encoding):
         return traded
 
     def _fixed_genes(self, power_kw: Array) -> Array:
-        plant, genes, x = self.plant, self.layout.genes, np.zeros(len(self.genome.lower))
+        plant, genes, X = self.plant, self.layout.genes, np.zeros((len(power_kw), len(self.genome.lower)))
 
         def write(role: str, row: int, values: Array) -> None:
-            x[genes[role][row] :][: self.steps] = values
+            X[:, genes[role][row] :][:, : self.steps] = values
 
         for unit in plant.units:
-            row_kw = power_kw[unit["row"]]
+            row_kw = power_kw[:, unit["row"]]
             fixed = FIXED_FROM + (1 - FIXED_FROM) * share_of_range(row_kw, unit["min_kw"], unit["max_kw"])
             write("commitment", unit["row"], np.where(row_kw > TOLERANCE, fixed, OFF_GENE))
         for store in plant.stores:
-            share = signed_share(power_kw[store["row"]], store["discharge_kw"], store["charge_kw"])
+            share = signed_share(power_kw[:, store["row"]], store["discharge_kw"], store["charge_kw"])
             write("store", store["row"], np.sign(share) * IDLE_UP_TO + share * (1 - IDLE_UP_TO))
         for job, steps in zip(plant.jobs, plant.job_steps, strict=True):
-            encode_job(job, steps, genes[job["row"]], power_kw[job["row"]], x)
+            for drawn_kw, x in zip(power_kw[:, job["row"]], X, strict=True):
+                encode_job(job, steps, genes[job["row"]], drawn_kw, x)
         for row, own in zip(self.layout.limited["row"], self.layout.limited_ranges, strict=True):
             write(
                 "set_point",
                 row,
-                SET_FROM + (1 - SET_FROM) * share_of_range(power_kw[row], own["least_kw"], own["most_kw"]),
+                SET_FROM + (1 - SET_FROM) * share_of_range(power_kw[:, row], own["least_kw"], own["most_kw"]),
             )
-            x[[genes["ceiling"][row], genes["floor"][row]]] = FREE_GENE
+            X[:, [genes["ceiling"][row], genes["floor"][row]]] = FREE_GENE
         for peak in self.peak_genes:
-            peak_kw = (power_kw[peak["row"]] * plant.calendar_steps["counts"][peak["calendar"]]).max(initial=0)
-            x[peak["gene"]] = min(peak_kw / peak["most_kw"], 1) if peak["most_kw"] else 1
-        self.genome.write(x, "gate", "", FOLLOW_GENE)
-        return x
+            peak_kw = (power_kw[:, peak["row"]] * plant.calendar_steps["counts"][peak["calendar"]]).max(
+                axis=1, initial=0
+            )
+            X[:, peak["gene"]] = np.minimum(peak_kw / peak["most_kw"], 1) if peak["most_kw"] else 1
+        self.genome.write(X, "gate", "", FOLLOW_GENE)
+        return X
 
 
 def _merit_order(site: Microgrid) -> Records:

@@ -86,8 +86,10 @@ class DispatchSolver:
         self.bounds = None if is_approximate else gather_bounds(self._formulation, run.cuts)
         self.has_detailed_bounds = run.has_detailed_cuts and not is_approximate
         del self._formulation
-        rows = [self._coder.encode_optimum(power_kw, weights) for power_kw, weights in run.archive.schedules(n_rows)]
-        return Proposal(np.vstack(rows), run.is_complete and not is_approximate) if rows else nothing
+        if not (optima := list(run.archive.schedules(n_rows))):
+            return nothing
+        power_kw, weights = map(np.array, zip(*optima, strict=True))
+        return Proposal(self._coder.encode_optima(power_kw, weights), run.is_complete and not is_approximate)
 
     def _approximate(
         self, outer: OuterApproximation, X: Array, work: float, effort: Effort, random_state: np.random.Generator
