@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from mgproblems import DispatchProblem
 
 Evaluator = Callable[[list[float]], tuple[float, float, bool]]
@@ -11,7 +13,7 @@ def plain_evaluator(problem: DispatchProblem) -> Evaluator:
     """Return a function from one row of ``"paper"`` genes to the cost, the grid import, and whether all rules hold."""
     site = problem.microgrid
     steps, step_h, (battery,) = site.steps, site.step_h, site.batteries
-    tie = {key: values.tolist() for key, values in site.grid}
+    tie = {key: values.tolist() for key, values in site.grid if isinstance(values, np.ndarray)}
     loads = [(load.power_kw.tolist(), load.max_shed, load.shed_cost_per_kwh.tolist()) for load in site.loads]
     renewable_kw = sum(source.available_kw for source in site.renewables).tolist()
     windows = [site.job_steps(job) for job in site.flexible_loads]
