@@ -10,6 +10,7 @@ where a feature runs over time. Give a new ``--seed`` for sites that nothing was
 
 import argparse
 import compileall
+import itertools
 import json
 import os
 import statistics
@@ -45,7 +46,8 @@ def write_inputs(folder: Path, seed: int) -> None:
     from mgproblems.suite import generate_site
 
     def tied(**keys: Any) -> mg.Microgrid:
-        return next(site for each in range(seed, seed + 9) if (site := generate_site(each, **keys)).grid)
+        sites = (generate_site(each, **keys) for each in itertools.count(seed))
+        return next(site for site in sites if site.grid and "cost" in site.objectives)
 
     large = {"n_generators": 4, "n_batteries": 2, "n_flexible_loads": 4}
     small = {"n_generators": 2, "n_batteries": 1, "n_flexible_loads": 1}
