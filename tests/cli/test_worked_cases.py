@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from command_line import run
 
-from mgproblems import audit, load_case, read_schedule
+from mgproblems import audit, load_case, read_schedule, solve
 
 CASES = sorted((Path(__file__).parents[1] / "worked_cases").iterdir())
 
@@ -34,3 +34,9 @@ def test_a_command_gives_the_answer_worked_out_by_hand(folder, command, tmp_path
     assert found.feasible and found.objectives[cost] == pytest.approx(expected["cost"], abs=1e-4)
     for column in set(expected) & set(site.power_columns):
         assert list(schedule[column]) == pytest.approx(expected[column], abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_a_search_that_ends_near_the_only_objectives_optimum_is_taken_to_it(seed):
+    case = next(folder for folder in CASES if folder.name.startswith("fair-share")) / "case.toml"
+    assert solve(case, seed=seed).F[0, 0] == pytest.approx(7.7, abs=1e-5)

@@ -12,9 +12,8 @@ from mgproblems.model.series import Array
 from mgproblems.search.milp.archive import Archive, depth
 from mgproblems.search.milp.neighbourhoods import Move
 
-CLOSE_ENOUGH = 1e-3
-"""A gap that is not worth a move, as a share of the objectives' size."""
-
+_CLOSE_ENOUGH = 1e-3  # A gap that is not worth a move, as a share of the objectives' size.
+_CLOSED = 1e-7
 _POOR_GUIDE = 2e-2
 _OPEN_END = 4e-3
 _LEAST_END = 0.1  # The smallest share of its size against which an objective's least value is judged.
@@ -99,6 +98,10 @@ class Agenda:
             size = float(np.clip(abs(least), _LEAST_END * size, size))
         return min((least - bound) / size, 1.0)
 
+    def is_open(self, weights: Array, bound: float) -> bool:
+        """Whether a gap is worth a move. With one objective the schedule is the whole answer, so any gap is."""
+        return self.gap(weights, bound) > (_CLOSED if len(weights) == 1 else _CLOSE_ENOUGH)
+
     def _is_end(self, weights: Array) -> bool:
         return bool(shares_of(weights, self._span).max() > 0.99)
 
@@ -150,13 +153,15 @@ class Agenda:
     def _for_targets(self, busy: Collection[Target | None]) -> Iterator[Option]:
         for target in self.targets:
             weights = target.relaxed.weights
-            if target in busy or (gap := self.gap(weights, target.bound)) <= CLOSE_ENOUGH:
+            if target in busy or not self.is_open(weights, target.bound):
                 continue
+            gap = self.gap(weights, target.bound)
             # Much of a wide gap is the bound's own, so it counts by its root.
             spans = min(gap * float(weights @ self._size / (weights @ self._span)), 1.0)
             hope = np.sqrt(spans) * target.hope * (_END_BONUS if target.is_end else 1.0)
             for move, (tries, _) in _MOVES.items():
                 is_useless = move == "storage_dp" and not (self._has_storage_dp and gap > _POOR_GUIDE)
+                is_useless |= move != "round" and gap <= _CLOSE_ENOUGH
                 is_useless |= move == "deep" and not (target.is_end and "whole" in target.tried and self._may_dig)
                 if move not in _BETWEEN and target.tried.count(move) < tries and not is_useless:
                     is_whole = move in ("whole", "deep")
@@ -178,7 +183,7 @@ class Agenda:
             is_probed = any((np.abs(middle - place) / span).max() < width / 2 for place in self._places["probe"])
             if hole > _LARGE_HOLE and is_probed and may_probe and ((room - hole) * span > _OPEN_END * self._size).any():
                 yield from self._offer("whole_between", rows, hole, width / 5)
-            if room > _SMALL_ROOM and (room * span > CLOSE_ENOUGH * self._size).any():
+            if room > _SMALL_ROOM and (room * span > _CLOSE_ENOUGH * self._size).any():
                 spans = min(room, width / 4) * min(2 * width, 1)
                 yield from self._offer("probe", rows, spans, width / 5) if may_probe else ()
                 yield from self._offer("differences", rows, spans, width / 5) if hole < _LARGE_HOLE else ()

@@ -17,7 +17,7 @@ from mgproblems.exact.relaxed import RelaxedFront, has_choices, is_linear
 from mgproblems.exact.sweep import shares_of
 from mgproblems.model.series import Array
 from mgproblems.search.milp import storage_commitment
-from mgproblems.search.milp.agenda import CLOSE_ENOUGH, Agenda, Option
+from mgproblems.search.milp.agenda import Agenda, Option
 from mgproblems.search.milp.archive import Archive, depth, true_candidate
 from mgproblems.search.milp.neighbourhoods import Finding, Neighbourhoods
 
@@ -96,7 +96,7 @@ class Matheuristic:
             self.is_complete = is_linear(formulation) and is_traced and is_true and len(self._span) <= 2
         else:
             relaxed.refine(relaxed.bound_error, _FOR_THE_RELAXATION * self._budget)
-            if any(self._agenda.gap(vertex.weights, vertex.bound) > CLOSE_ENOUGH for vertex in relaxed.vertices):
+            if any(self._agenda.is_open(vertex.weights, vertex.bound) for vertex in relaxed.vertices):
                 relaxed.refine(relaxed.bound_error, _FOR_THE_RELAXATION * self._budget, _LEAST_TARGETS)
                 self._work = self._work_at_last_gain = relaxed.work
                 self._improve()
