@@ -253,7 +253,7 @@ def test_the_audit_finds_only_what_a_run_on_a_random_network_reports(seeds):
         assert not [each for each in run.other_violations if is_of_devices(each) or "balance" in each.rule], seed
         own = "^(lost|surplus)" if not microgrid.buses else "_(lost|surplus)_kw$"
         found_kw = sum(each.amount for each in run.audit.violations if "balance" in each.rule)
-        assert run.schedule.filter(regex=own).sum(axis=None) == pytest.approx(found_kw, abs=1e-4), seed
+        assert run.schedule.filter(regex=own).to_numpy().sum() == pytest.approx(found_kw, abs=1e-4), seed
 
 
 @pytest.mark.parametrize("seeds", [range(3), pytest.param(range(3, 24), marks=pytest.mark.slow)], ids=str)
