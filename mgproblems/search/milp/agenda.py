@@ -44,6 +44,7 @@ _MOVES: dict[Move, tuple[int, float]] = {
     "whole_capped": (1, 0.8),
 }
 """How often each move is tried in one place, and how much is expected of it at first."""
+_PROBES: tuple[Move, ...] = ("probe", "whole_between")
 _BETWEEN: tuple[Move, ...] = ("probe", "differences", "whole_between", "shift_between", "splice", "whole_capped")
 
 
@@ -175,14 +176,16 @@ class Agenda:
         if len(front) < 2:
             return
         # Probes share the relaxation's solvers, and a whole MILP may make one needless.
-        may_probe = all(option.move not in ("probe", "whole_between") for option in running)
+        may_probe = all(option.move not in _PROBES for option in running)
         for rows in self._pairs(np.unique((front @ np.transpose(self._weights)).argmin(axis=0))):
             middle, width = front[rows].mean(axis=0), (np.ptp(front[rows], axis=0) / span).max()
             room = self._room_beyond(middle)
             hole = float(depth(middle[None], front, span)[0])
-            is_probed = any((np.abs(middle - place) / span).max() < width / 2 for place in self._places["probe"])
-            if hole > _LARGE_HOLE and is_probed and may_probe and ((room - hole) * span > _OPEN_END * self._size).any():
-                yield from self._offer("whole_between", rows, hole, width / 5)
+            # A large hole that outlasts a weighted sum's whole MILP sags, so only a cap leads into it.
+            is_probed, sags = (self._tries(move, middle, width / 2) > 0 for move in _PROBES)
+            is_large = hole > _LARGE_HOLE and ((room - hole) * span > _OPEN_END * self._size).any()
+            if is_large and may_probe and (is_probed or sags):
+                yield from self._offer("whole_capped" if sags else "whole_between", rows, hole, width / 5, True)
             if room > _SMALL_ROOM and (room * span > _CLOSE_ENOUGH * self._size).any():
                 spans = min(room, width / 4) * min(2 * width, 1)
                 yield from self._offer("probe", rows, spans, width / 5) if may_probe else ()
@@ -198,9 +201,11 @@ class Agenda:
             if self._may_dig and (room := self._room_beyond(middle)) > _NONCONVEX_DEPTH:
                 yield from self._offer("whole_capped", rows, room, _NONCONVEX_WIDTH)
 
-    def _offer(self, move: Move, rows: list[int], spans: float, radius: float) -> Iterator[Option]:
+    def _offer(
+        self, move: Move, rows: list[int], spans: float, radius: float, is_urgent: bool = False
+    ) -> Iterator[Option]:
         ends = self._archive.front[rows]
-        tries = sum((np.abs(ends.mean(axis=0) - place) / self._span).max() < radius for place in self._places[move])
+        tries = self._tries(move, ends.mean(axis=0), radius)
         if tries < _MOVES[move][0]:
             apart = (ends[1] - ends[0]) / self._span
             # The weights under which the two tie, as near to equal shares as that allows.
@@ -210,9 +215,12 @@ class Agenda:
                 is_first = (apart.max() > -apart.min()) == (tries == 0)
                 rows, shares = (rows, apart < 0) if is_first else (rows[::-1], apart > 0)
                 shares = np.maximum(shares, _LEAST_WEIGHT_SHARE)
-            is_urgent = move == "whole_between" or (move == "shift_between" and self._trust[move] > _DOUBT)
+            is_urgent |= move == "shift_between" and self._trust[move] > _DOUBT
             priority = np.sqrt(min(spans, 1.0)) * self._trust[move] * _DOUBT**tries
             yield Option(priority, move, shares / shares.sum() / self._span, rows=rows, is_urgent=is_urgent)
+
+    def _tries(self, move: Move, point: Array, radius: float) -> int:
+        return sum(bool((np.abs(point - place) / self._span).max() < radius) for place in self._places[move])
 
     def _pairs(self, rows: NDArray[np.int64]) -> list[list[int]]:
         return [rows[list(pair)].tolist() for pair in neighbours(self._archive.front[rows] / self._span)]
