@@ -83,6 +83,8 @@ def knee_and_boundary(F: Floats, rank: Indices) -> Indices:
 def mate_with_knees(F: Floats, rank: Indices, draws: Floats, share: float, parents: Indices) -> None:
     """Make the knee or a boundary point the last parent of each mating whose draw is below ``share``."""
     check_rows(len(parents), len(draws))
+    if parents.shape[1] == 0:
+        raise ValueError("A mating needs a parent. Check the crossover's n_parents.")
     knees = knee_and_boundary(F, rank)
     for mating in range(len(parents)):
         if draws[mating] < share:
