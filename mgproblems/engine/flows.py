@@ -78,6 +78,7 @@ class Flows:
             "size_kw": peak_kw if bus.is_power or not (own_peak_kw or network.is_single) else max(own_peak_kw, 1e-3),
             "demand": NONE if demand_kw is None else len(self.series) - 1,
             "rule": getattr(RULE, bus.rule),
+            "slack": NONE,
             "dumps": bus.dump_surplus,
             "has_heat": name in network.heat_buses.values(),
             "has_losses": bool(site.losses) and name == site.generators[0].bus,

@@ -266,11 +266,16 @@ def _limit_steps(site: Microgrid, limit: Limit) -> dict[str, Any]:
 
 
 def breakable_rules(plant: Plant) -> tuple[str, ...]:
-    """Return the kinds of rule that a plant has, and that some encoding can break."""
+    """Return the kinds of rule that a plant has, and that some encoding can break.
+
+    Where rules are signed, those that slack units and genes of power keep by themselves are left out: they read 0.
+    """
+    buses, is_signed = plant.sums[: plant.n_buses], bool(plant.widest_margin)
+    balances = buses["rule"][buses["is_closed"] == 0] if is_signed else buses["rule"]
     units, stores, jobs, limits = plant.units, plant.stores, plant.jobs, plant.limit_steps
     is_held_on = (units["held"] > 0) & (units["initial_kw"] > TOLERANCE)
-    applies = {rule: getattr(packed.RULE, rule) in plant.sums["rule"][: plant.n_buses] for rule in packed.RULES[:3]} | {
-        "generator_limits": units["must_run"].any(),
+    applies = {rule: getattr(packed.RULE, rule) in balances for rule in packed.RULES[:3]} | {
+        "generator_limits": units["must_run"].any() and not is_signed,
         "ramp": any((units[key] < units["max_kw"]).any() for key in ("ramp_kw", "start_kw", "stop_kw")),
         "min_up": ((units["min_up"] > 1) | is_held_on).any() or ((jobs["min_up"] > 1) | (jobs["held"] > 0)).any(),
         "min_down": ((units["min_down"] > 1) | (units["held"] > 0) & ~is_held_on).any(),

@@ -57,10 +57,11 @@ FLOW = record_type("factor", "row target side series first end is_from_most")
 
 With a ``side`` of 1 only a positive power counts, and with −1 only a negative one. It may count from the row's most.
 """
-SUM = record_type("size_kw", "first_flow end_flow demand rule dumps has_heat has_losses grid is_closed")
+SUM = record_type("size_kw", "first_flow end_flow demand rule dumps has_heat has_losses grid slack is_closed")
 """A bus, a limit, or an import. A bus also has the series of its ``demand``, and the row of its first ``grid``.
 
-An encoding in which a grid takes any surplus marks that bus as closed, and the ledger leaves its balance out.
+An encoding may give it the row of its ``slack`` unit. One in which a grid takes any surplus marks that bus as closed,
+and the ledger leaves its balance out.
 """
 UNIT_RECORD = record_type(
     "min_kw max_kw ramp_kw start_kw stop_kw initial_kw initial_state_h leeway_kw least_supply_kw most_supply_kw "
@@ -110,7 +111,8 @@ class Plant(NamedTuple):
 
     ``sums`` are the ``n_buses`` buses, the limits, and the imports. Their ``flows`` lie in that order. Series 0 is all
     ones. Generators come first among the units, batteries among the stores, and plain jobs among the jobs.
-    ``reserve_kw`` is empty where there is no reserve, and ``loss_per_kw`` where nothing is lost.
+    ``reserve_kw`` is empty where there is no reserve, and ``loss_per_kw`` where nothing is lost. A rule that holds
+    reads minus its least margin, down to ``widest_margin``.
     """
 
     step_h: float
@@ -139,3 +141,4 @@ class Plant(NamedTuple):
     reserve_kw: Array
     caps: Records
     cap_readings: Records
+    widest_margin: float = 0.0

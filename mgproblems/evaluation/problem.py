@@ -92,8 +92,10 @@ class DispatchProblem(Problem):
     [100.0, 150.0]
     """
 
-    paper_has_status_genes: ClassVar[bool] = True
+    paper_has_status_genes: bool = True
     """Whether ``"paper"`` has genes for on/off and charge/discharge beside the powers."""
+
+    _has_signed_rules: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -120,7 +122,10 @@ class DispatchProblem(Problem):
             DecodedEncoding(microgrid)
             if encoding == "decoded"
             else DirectEncoding(
-                microgrid, has_status_genes=is_paper and self.paper_has_status_genes, has_slack=is_paper
+                microgrid,
+                has_status_genes=is_paper and self.paper_has_status_genes,
+                has_slack=is_paper,
+                is_signed=self._has_signed_rules,
             )
         )
         self.balance_tolerance_kw = self._balance_tolerance_kw(balance_tolerance_kw)

@@ -22,18 +22,20 @@ from mgproblems.runtime.lanes import new_values
 
 class DirectEncoding(Encoding):
     """With ``has_status_genes``, on/off and charge/discharge are genes of their own. With ``has_slack``, each bus has
-    a slack unit, and renewables are curtailed as needed.
+    a slack unit, and renewables are curtailed as needed. With ``is_signed``, a rule that holds reads minus its margin.
     """
 
     layout: DirectLayout
     work_per_device_step = 0.05
 
-    def __init__(self, microgrid: Microgrid, *, has_status_genes: bool, has_slack: bool) -> None:
+    def __init__(self, microgrid: Microgrid, *, has_status_genes: bool, has_slack: bool, is_signed: bool) -> None:
         super().__init__(microgrid)
+        self.plant = self.plant._replace(widest_margin=float(is_signed))
         plant, series = self.plant, self._series_block
         slacks = slack_units(microgrid, plant) if has_slack else np.zeros(0, SLACK)
         spans, batteries = self._spans(microgrid), plant.stores["row"][: plant.n_batteries]
 
+        plant.sums["slack"][slacks["bus"]] = slacks["row"]
         plant.sums["is_closed"][slacks["bus"]] = np.isin(slacks["row"], open_grids(plant))
 
         def free(rows: Any) -> list[int]:

@@ -1,8 +1,16 @@
 """The ledger of a batch of power matrices."""
 
+import math
 from typing import NamedTuple
 
-from mgproblems.engine.ledger.devices import beyond, record_pieces, record_plain_job, record_store, record_unit
+from mgproblems.engine.ledger.devices import (
+    beyond,
+    record_pieces,
+    record_plain_job,
+    record_rule,
+    record_store,
+    record_unit,
+)
 from mgproblems.engine.ledger.sums import add_up, record_balance, record_limit, record_peak, record_price
 from mgproblems.engine.physics import fill
 from mgproblems.engine.plant import GRID, RULE, RULES, Plant, Records
@@ -65,14 +73,15 @@ def _record_devices(plant: Plant, power_kw: Values, reversals: Values, reserve_k
             record_plain_job(job, power_kw[job.row], reversals[index], plant.step_h, totals)
         elif job.min_up or job.start_cost:
             record_pieces(job, power_kw[job.row], totals)
-    over_kw = short_kw = 0.0
+    over_kw = short_kw = -math.inf
     for row in range(len(power_kw)):
         for step in range(plant.n_steps if plant.columns[row].kind == GRID else 0):
             own = plant.ranges[row, step]
-            over_kw += beyond(max(power_kw[row, step] - own.most_kw, own.least_kw - power_kw[row, step]))
+            over_kw = beyond(over_kw, max(power_kw[row, step] - own.most_kw, own.least_kw - power_kw[row, step]))
     for step in range(len(plant.reserve_kw)):
-        short_kw += beyond(plant.reserve_kw[step] - reserve_kw[step])
-    totals[RULE.grid_limits], totals[RULE.reserve] = over_kw * (1 / plant.peak_kw), short_kw * (1 / plant.peak_kw)
+        short_kw = beyond(short_kw, plant.reserve_kw[step] - reserve_kw[step])
+    record_rule(totals, RULE.grid_limits, over_kw * (1 / plant.peak_kw))
+    record_rule(totals, RULE.reserve, short_kw * (1 / plant.peak_kw))
 
 
 @inner_kernel
@@ -83,7 +92,7 @@ def _record_sums(plant: Plant, power_kw: Values, sum_kw: Values, totals: Values,
             continue
         add_up(plant, target, power_kw, sum_kw)
         if limit < 0:
-            record_balance(own, sum_kw, totals)
+            record_balance(plant, target, power_kw, sum_kw, totals)
             for step in range(plant.n_steps if surplus_kw.shape[1] else 0):
                 from_lanes(sum_kw[step], surplus_kw, target * plant.n_steps + step)
         elif limit < len(plant.limit_steps):
@@ -106,13 +115,14 @@ def record_batch(
     width = width_of(totals)
     for group in range((stop - start + width - 1) // width):
         first, end = start + group * width, min(start + (group + 1) * width, stop)
-        fill(totals, 0.0)
+        fill(totals[: -len(RULES)], 0.0)
+        fill(totals[-len(RULES) :], 0.0 - plant.widest_margin)
         _record_devices(plant, groups_kw[group], reversals[group], sum_kw, totals)
         _record_sums(plant, groups_kw[group], sum_kw, totals, surplus_kw[first:end])
         reading = 0
         for column in range(len(plant.caps)):
             cap, (value, reading) = plant.caps[column], _read(plant.cap_readings, reading, column, totals)
-            totals[RULE.cap] += max((value - cap.most) / cap.size - 0.9 * CAP_TOLERANCE, 0.0)
+            record_rule(totals, RULE.cap, (value - cap.most) / cap.size - 0.9 * CAP_TOLERANCE)
         reading = 0
         for column in range(F.shape[1] + G.shape[1]):
             value, reading = _read(readings, reading, column, totals)

@@ -28,8 +28,20 @@ _SLACK = 0.9 * TOLERANCE
 
 
 @inner_kernel
-def beyond(excess: Value) -> Value:
-    return max(excess - _SLACK, 0.0)
+def joined(total: Value, excess: Value) -> Value:
+    """Add up the excesses that are above 0. While there is none, keep the largest, which is the least margin."""
+    return max(total + max(excess, 0.0), excess)
+
+
+@inner_kernel
+def beyond(total: Value, excess: Value) -> Value:
+    """Join what exceeds the tolerance."""
+    return joined(total, excess - _SLACK)
+
+
+@inner_kernel
+def record_rule(totals: Values, rule: int, excess: Value) -> None:
+    totals[rule] = joined(totals[rule], excess)
 
 
 @inner_kernel
@@ -37,24 +49,28 @@ def _record_switches(unit: Record, output_kw: Values, ranges: Records, totals: V
     """An outage waives the ramp, the minimum time on and ``must_run``."""
     before_kw = clip(output_kw[0], unit.initial_kw, unit.initial_kw + unit.leeway_kw)
     was_on, free_from = before_kw > TOLERANCE, float(unit.held)
-    starts = stops = early_starts = early_stops = over_kw = 0.0
+    starts = stops = 0.0
+    early_starts = early_stops = over_kw = -math.inf
     for step in range(len(output_kw)):
-        is_on, early = output_kw[step] > TOLERANCE, max(free_from - step, 0.0)
+        is_on, early = output_kw[step] > TOLERANCE, free_from - step
         has_started, has_stopped = is_on & ~was_on, was_on & ~is_on
         starts, stops = where(has_started, starts + 1, starts), where(has_stopped, stops + 1, stops)
-        early_starts = where(has_started, early_starts + early, early_starts)
+        early_starts = where(has_started, joined(early_starts, early), early_starts)
         free_from = where(has_started, step + unit.min_up, where(has_stopped, step + unit.min_down, free_from))
         if ranges[step].most_kw:
-            early_stops = where(has_stopped, early_stops + early, early_stops)
+            early_stops = where(has_stopped, joined(early_stops, early), early_stops)
             allowed_kw = where(has_started, unit.start_kw, where(has_stopped, unit.stop_kw, unit.ramp_kw))
-            over_kw += beyond(abs(output_kw[step] - before_kw) - allowed_kw)
+            over_kw = beyond(over_kw, abs(output_kw[step] - before_kw) - allowed_kw)
         before_kw, was_on = output_kw[step], is_on
     totals[N_TERMS * unit.account + TERM.start_stop] += starts * unit.start_cost + stops * unit.stop_cost
-    totals[RULE.min_down] += early_starts * (1 / max(unit.min_down, 1))
-    totals[RULE.min_up] += early_stops * (1 / max(unit.min_up, 1))
-    totals[RULE.ramp] += over_kw * (1 / unit.max_kw)
+    # A minimum time that cannot be broken has no margin.
+    if unit.min_down > 1 or unit.held:
+        record_rule(totals, RULE.min_down, early_starts * (1 / max(unit.min_down, 1)))
+    if unit.min_up > 1 or unit.held:
+        record_rule(totals, RULE.min_up, early_stops * (1 / max(unit.min_up, 1)))
+    record_rule(totals, RULE.ramp, over_kw * (1 / unit.max_kw))
     for step in range(len(output_kw) if unit.must_run else 0):
-        totals[RULE.generator_limits] += where(output_kw[step] > TOLERANCE, 0.0, ranges[step].most_kw > 0)
+        record_rule(totals, RULE.generator_limits, where(output_kw[step] > TOLERANCE, 0.0, ranges[step].most_kw > 0))
 
 
 @called_kernel
@@ -126,11 +142,11 @@ def record_unit(plant: Plant, unit: Record, output_kw: Values, reserve_kw: Value
 def record_store(plant: Plant, index: int, output_kw: Values, reserve_kw: Values, totals: Values) -> None:
     store, limits = plant.stores[index], plant.store_steps[index]
     own, stored_kwh, mode = N_TERMS * store.account, store.initial_kwh + 0.0 * output_kw[0], float(store.initial_mode)
-    moved_kw = outside_kwh = switches = 0.0
+    moved_kw, switches, outside_kwh = 0.0, 0.0, -math.inf
     for step in range(len(limits)):
         power_kw = output_kw[step]
         stored_kwh = stored_after_kwh(store, limits[step], stored_kwh, power_kw)
-        outside_kwh += beyond(max(limits[step].lower_kwh - stored_kwh, stored_kwh - limits[step].upper_kwh))
+        outside_kwh = beyond(outside_kwh, max(limits[step].lower_kwh - stored_kwh, stored_kwh - limits[step].upper_kwh))
         moved_kw += abs(power_kw)
         change = where(power_kw > TOLERANCE, 1.0, where(power_kw < -TOLERANCE, -1.0, 0.0)) - mode
         mode, switches = mode + change, switches + change * change
@@ -142,8 +158,8 @@ def record_store(plant: Plant, index: int, output_kw: Values, reserve_kw: Values
     totals[own + TERM.battery_switching] += switches * store.switch_cost
     totals[own + TERM.battery_wear] += moved_kw * (plant.step_h * store.is_battery)
     missed_kwh = max(store.final_least_kwh - stored_kwh, stored_kwh - store.final_most_kwh)
-    totals[RULE.state_of_charge] += outside_kwh * (1 / store.capacity_kwh)
-    totals[RULE.final_soc] += beyond(missed_kwh) * (1 / store.capacity_kwh)
+    record_rule(totals, RULE.state_of_charge, outside_kwh * (1 / store.capacity_kwh))
+    record_rule(totals, RULE.final_soc, (missed_kwh - _SLACK) * (1 / store.capacity_kwh))
     if store.wear_points or store.replacement_cost:
         _record_ageing(store, limits, output_kw, plant.step_h, totals[own:])
 
@@ -180,9 +196,10 @@ def record_plain_job(job: Record, drawn_kw: Values, reversal: Value, step_h: flo
     longer = max(end - first, 0.0) - job.duration
     # A job with no minimum may idle within its run, so a short one shows only in its energy.
     wrong_run = (abs(longer) if job.min_kw > TOLERANCE else max(longer, 0.0)) * (1 / job.duration)
-    wrong_energy = beyond(abs(total_kw * step_h - job.energy_kwh)) * (1 / (job.max_kw * job.duration * step_h))
-    totals[RULE.flexible_run] += where((wrong_run > 0) & (reversal > 0), reversal, wrong_run)
-    totals[RULE.flexible_energy] += wrong_energy + where((wrong_run <= 0) & (wrong_energy > 0), reversal, 0.0)
+    wrong_energy = beyond(0.0, abs(total_kw * step_h - job.energy_kwh)) * (1 / (job.max_kw * job.duration * step_h))
+    record_rule(totals, RULE.flexible_run, where((wrong_run > 0) & (reversal > 0), reversal, wrong_run))
+    wrong_energy += where((wrong_run <= 0) & (wrong_energy > 0), reversal, 0.0)
+    record_rule(totals, RULE.flexible_energy, wrong_energy)
 
 
 @called_kernel
@@ -194,4 +211,4 @@ def record_pieces(job: Record, drawn_kw: Values, totals: Values) -> None:
         starts += where(is_on & ~was_on, 1.0, 0.0)
         free_from, was_on = where(is_on & ~was_on, step + job.min_up, free_from), is_on
     totals[N_TERMS * job.account + TERM.start_stop] += starts * job.start_cost
-    totals[RULE.min_up] += early * (1 / max(job.min_up, 1))
+    record_rule(totals, RULE.min_up, early * (1 / max(job.min_up, 1)))

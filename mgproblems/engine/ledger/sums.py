@@ -1,10 +1,12 @@
 """Adding up flows, and the rules on their sums: balances, limits and peaks."""
 
-from mgproblems.engine.ledger.devices import beyond
+import math
+
+from mgproblems.engine.ledger.devices import beyond, record_rule
 from mgproblems.engine.physics import fill, heat_kw, lost_kw
-from mgproblems.engine.plant import NONE, RULE, Plant, Record, Records
+from mgproblems.engine.plant import NONE, RENEWABLE, RULE, Plant, Record, Records
 from mgproblems.model.devices import TOLERANCE
-from mgproblems.runtime.compilation import inner_kernel
+from mgproblems.runtime.compilation import called_kernel, inner_kernel
 from mgproblems.runtime.lanes import Value, Values, where
 
 
@@ -48,30 +50,45 @@ def record_price(plant: Plant, price: Record, power_kw: Values, totals: Values) 
     totals[price.target] += total * (price.factor * plant.step_h)
 
 
+@called_kernel
+def _slack_margin_kw(plant: Plant, target: int, power_kw: Values) -> Value:
+    """Return by how little, in any step, a bus's slack unit could still rise, or it and the renewables fall."""
+    bus, margin_kw = plant.sums[target], math.inf
+    for step in range(plant.n_steps):
+        own, slack_kw = plant.ranges[bus.slack, step], power_kw[bus.slack, step]
+        down_kw = slack_kw - (-math.inf if bus.dumps else own.least_kw)
+        for row in range(len(power_kw)):
+            if plant.columns[row].kind == RENEWABLE and plant.columns[row].bus == target:
+                down_kw += power_kw[row, step] - plant.ranges[row, step].least_kw
+        margin_kw = min(margin_kw, min(own.most_kw - slack_kw, down_kw))
+    return max(margin_kw, 0.0)
+
+
 @inner_kernel
-def record_balance(bus: Record, surplus_kw: Values, totals: Values) -> None:
-    """Leave in ``surplus_kw`` what is not dumped."""
-    unbalanced_kw = 0.0
+def record_balance(plant: Plant, target: int, power_kw: Values, surplus_kw: Values, totals: Values) -> None:
+    """Leave in ``surplus_kw`` what is not dumped. A balance that holds has the margin of its slack unit."""
+    bus, unbalanced_kw = plant.sums[target], 0.0
     for step in range(len(surplus_kw)):
         if bus.dumps:
             surplus_kw[step] = min(surplus_kw[step], 0.0)
-        unbalanced_kw += beyond(abs(surplus_kw[step]))
-    totals[bus.rule] += unbalanced_kw * (1 / bus.size_kw)
+        unbalanced_kw = beyond(unbalanced_kw, abs(surplus_kw[step]))
+    if plant.widest_margin and bus.slack != NONE:
+        unbalanced_kw = where(unbalanced_kw > 0, unbalanced_kw, -_slack_margin_kw(plant, target, power_kw))
+    record_rule(totals, bus.rule, unbalanced_kw * (1 / bus.size_kw))
 
 
 @inner_kernel
 def record_limit(bounds: Records, sum_kw: Values, size_kw: float, step_h: float, totals: Values) -> None:
-    sum_kwh = over_kw = 0.0
+    sum_kwh, over_kw = 0.0, -math.inf
     for step in range(len(bounds)):
         bound = bounds[step]
-        over_kw += beyond(max(bound.min_kw - sum_kw[step], sum_kw[step] - bound.max_kw))
+        over_kw = beyond(over_kw, max(bound.min_kw - sum_kw[step], sum_kw[step] - bound.max_kw))
         sum_kwh += bound.counts * step_h * sum_kw[step]
         if bound.ends_period:
-            totals[RULE.limit_energy] += beyond(max(bound.min_kwh - sum_kwh, sum_kwh - bound.max_kwh)) / (
-                size_kw * step_h
-            )
+            over_kwh = beyond(-math.inf, max(bound.min_kwh - sum_kwh, sum_kwh - bound.max_kwh))
+            record_rule(totals, RULE.limit_energy, over_kwh / (size_kw * step_h))
             sum_kwh = 0.0
-    totals[RULE.limit] += over_kw / size_kw
+    record_rule(totals, RULE.limit, over_kw / size_kw)
 
 
 @inner_kernel
