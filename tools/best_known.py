@@ -11,7 +11,7 @@ import moocore
 import numpy as np
 import pandas as pd
 
-from mgproblems import DispatchProblem, Microgrid, audit, exact_front, solve
+from mgproblems import DispatchProblem, Microgrid, audit, exact_front, list_problems, solve
 from mgproblems.exact.branched import branched_bounds
 from mgproblems.indicators import beaten_ends, hypervolume_ratio
 from mgproblems.io.files.output import write_bytes, write_text
@@ -141,19 +141,24 @@ class Archive:
             for point, bound in zip(F, lower_bounds, strict=True)
         ]
         path = write_front(self.name, self.microgrid, head, floors=[self.floors[row] for row in used], points=points)
-        content = io.BytesIO()
-        np.savez_compressed(content, milliwatts=fronts.packed(self.powers_kw[rows]))
-        write_bytes(path.with_suffix(".npz"), content.getvalue())
+        write_schedules(path, self.powers_kw[rows])
+
+
+def write_schedules(front_file: Path, powers_kw: Array) -> None:
+    content = io.BytesIO()
+    np.savez_compressed(content, milliwatts=fronts.packed(powers_kw))
+    write_bytes(front_file.with_suffix(".npz"), content.getvalue())
 
 
 def write_front(name: str, microgrid: Microgrid, head: dict[str, Any], **lists: Sequence[Any]) -> Path:
     """Write a front's JSON, and remove the files of an earlier version of its case."""
-    path, text = fronts.FOLDER / f"{name}.{microgrid.fingerprint()}.json", json.dumps(head, allow_nan=False)[:-1]
+    folder = fronts.INSTANCE_FRONTS if name in list_problems("benchmark") else fronts.FOLDER
+    path, text = folder / f"{name}.{microgrid.fingerprint()}.json", json.dumps(head, allow_nan=False)[:-1]
     # One entry a line keeps the differences between two versions readable.
     for key, entries in lists.items():
         text += f', "{key}": [\n' + ",\n".join(json.dumps(entry, allow_nan=False) for entry in entries) + "\n]"
     write_text(path, text + "}\n")
-    for stale in fronts.FOLDER.glob(f"{name}.*"):
+    for stale in folder.glob(f"{name}.*"):
         if stale.stem != path.stem:
             stale.unlink()
     return path

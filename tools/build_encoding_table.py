@@ -26,15 +26,19 @@ def measure(case: str, encoding: str) -> dict[str, int]:
     return sizes | {"feasible_rows": feasible}
 
 
-def main() -> None:
-    cases = {
+def entries(family: str | None, encodings: tuple[str, ...]) -> dict[str, object]:
+    return {
         case: {
             "fingerprint": get_problem(case).microgrid.fingerprint(),
-            "encodings": {encoding: measure(case, encoding) for encoding in ENCODINGS},
+            "encodings": {encoding: measure(case, encoding) for encoding in encodings},
         }
-        for case in list_problems()
+        for case in list_problems(family)
     }
-    table = {"format": 1, "method": METHOD, "rows": ROWS, "seed": SEED, "cases": cases}
+
+
+def main() -> None:
+    table = {"format": 1, "method": METHOD, "rows": ROWS, "seed": SEED, "cases": entries(None, ENCODINGS)}
+    table["instances"] = entries("benchmark", ("paper",))
     ENCODING_TABLE.write_text(json.dumps(table, indent=1) + "\n", encoding="utf-8")
 
 

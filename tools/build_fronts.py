@@ -2,8 +2,9 @@
 
 Usage: ``python tools/build_fronts.py [NAME ...]`` for all cases or some; ``--table`` prints the table alone.
 
-The papers' and the networks' fronts are solved anew by the MILP. No setting depends on the clock. Another version of
-the solver may give other points, within the gaps.
+The fronts of the papers, the networks and the benchmark are solved anew by the MILP. No setting depends on the clock.
+Another version of the solver may give other points, within the gaps. After a front of the benchmark has changed, run
+``tools/build_baselines.py`` too.
 
 The others keep their stored schedules and bounds, and gain what more runs of ``solve``, a file, or the MILP find.
 """
@@ -16,12 +17,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from best_known import Archive, write_front
+from best_known import Archive, write_front, write_schedules
 
-from mgproblems.exact import exact_front
+from mgproblems.exact.effort import plan_effort
+from mgproblems.exact.front import swept_front
 from mgproblems.io import load_case
 from mgproblems.model import Microgrid
 from mgproblems.model.variants import with_aims
+from mgproblems.runtime.threads import default_threads
+from mgproblems.schedules.frames import schedule_powers
 from mgproblems.suite import case_path, get_problem, list_problems
 from mgproblems.suite.fronts import FORMAT, find_reference
 
@@ -50,13 +54,21 @@ RECIPES = {
     "hydrogen": Recipe("hydrogen", 100, 2e-4, 500),
     "cooling": Recipe("cooling", 100, 2e-4, 500),
 }
-SEARCHED = [*list_problems("standard"), *list_problems("hard")]
+INSTANCES = list_problems("benchmark")
+SEARCHED = [*list_problems("standard"), *list_problems("hard"), "mg15-deed"]
+_WIDER_GAPS = {"mg02-island": 1e-3, "mg08-chp": 1e-3, "mg11-factory": 1e-3}
+RECIPES |= {
+    name: Recipe(name, 100 * min(get_problem(name).n_obj - 1, 3), _WIDER_GAPS.get(name, 2e-4), 300)
+    for name in INSTANCES
+    if name not in SEARCHED
+}
 
 
 def build(name: str, recipe: Recipe, n_threads: int | None) -> None:
     microgrid, began = recipe.microgrid(), time.process_time()
     settings: dict[str, Any] = {"gap": recipe.gap, "max_nodes": recipe.max_nodes, "spacing": "distance"}
-    front = exact_front(microgrid, recipe.n_points, n_threads=n_threads, progress=show, **settings)
+    effort = plan_effort(microgrid, recipe.gap, None, recipe.max_nodes)
+    front = swept_front(microgrid, recipe.n_points, effort, n_threads or default_threads(), "distance", progress=show)
     if front.status != "solved":
         raise SystemExit(f"{name}: {front}; the stored front is left as it was.")
     head = {
@@ -69,7 +81,9 @@ def build(name: str, recipe: Recipe, n_threads: int | None) -> None:
     points = [
         {"F": rounded(F), "lower_bound": rounded(bound)} for F, bound in zip(front.F, front.lower_bounds, strict=True)
     ]
-    write_front(name, microgrid, head, points=points)
+    path = write_front(name, microgrid, head, points=points)
+    if name in INSTANCES:
+        write_schedules(path, np.array([schedule_powers(microgrid, schedule) for schedule in front.schedules]))
     print(f"{name}: {front}, {time.process_time() - began:.0f} s of CPU", flush=True)
 
 
@@ -117,7 +131,7 @@ def table() -> str:
 def read_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join([*RECIPES, *SEARCHED]))
-    parser.add_argument("--threads", type=int, help="for the families papers and networks")
+    parser.add_argument("--threads", type=int, help="for the fronts that are solved anew")
     parser.add_argument("--table", action="store_true")
     group = parser.add_argument_group("for the families standard and hard")
     group.add_argument("--seeds", type=int, default=3, help="how many runs of solve")

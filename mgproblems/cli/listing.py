@@ -13,7 +13,8 @@ _ORIGINS = {"algorithms": "Algorithms", "algorithms.baselines": "Baselines", "py
 
 def list_cases(
     family: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Only the cases of one: papers, standard, hard or networks.")
+        str | None,
+        typer.Option(metavar="NAME", help="Only the cases of one: papers, standard, hard, networks or benchmark."),
     ] = None,
 ) -> None:
     """List the built-in cases with their encodings, the example sites, the objectives and the algorithms."""
@@ -70,6 +71,8 @@ def _list_the_rest() -> None:
     from mgproblems.solving import list_algorithms
     from mgproblems.suite.catalogue import EXAMPLES
 
+    say()
+    say("'mgproblems list --family benchmark' shows the benchmark's instances.")
     say()
     say("Example sites, which 'mgproblems new' copies for you to edit:")
     for name, contents in EXAMPLES.items():

@@ -1,6 +1,7 @@
 """The front, by the augmented ε-constraint method: the first objective is minimised under caps on the others."""
 
 import dataclasses
+import itertools
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
@@ -127,6 +128,19 @@ def exact_front(
         raise InputError(f'spacing = {spacing!r}: use "caps" or "distance".')
     if len(microgrid.objectives) > 3:
         raise InputError(f"An exact front has at most 3 objectives, not {len(microgrid.objectives)}; leave some out.")
+    return swept_front(microgrid, n_points, effort, n_threads, spacing, time_limit_s, progress)
+
+
+def swept_front(
+    microgrid: Microgrid,
+    n_points: int,
+    effort: Effort,
+    n_threads: int,
+    spacing: str,
+    time_limit_s: float | None = None,
+    progress: Callable[[float, float], None] | None = None,
+) -> ExactFront:
+    """Do the work of `exact_front`, for any number of objectives. Beyond three, the points are a sparse sample."""
     n_points = 1 if len(microgrid.objectives) == 1 else n_points
     if time_limit_s:
         effort = dataclasses.replace(effort, patience_s=time_limit_s * min(2 * n_threads / n_points, 1))
@@ -169,7 +183,7 @@ class _Sweep:
         self.rescale(self.points())
         if len(self.points()) == 1:
             return
-        if self.count == 3:
+        if self.count > 2:
             self.trace_rims()
         else:
             on_grid = self.n_points if spacing == "caps" else max(self.n_points // 4, 2)
@@ -184,19 +198,21 @@ class _Sweep:
         caps = [np.where(np.arange(self.count) == column, least, np.inf) for column in range(1, self.count)]
         optima = [answer.point for answer in self.answers[1:] if answer.point]
         self.solve([self.goal(cap) for cap in (self.no_caps, *caps)])
-        if self.count == 3:
+        if self.count > 2:
             # An optimum that is better in the third objective stays, and only its own caps give it a close bound.
             self.solve([self.goal(np.append(np.inf, point.F[1:])) for point in optima if point in self.points()])
 
     def trace_rims(self) -> None:
-        """Follow the trade-off of each pair of three objectives: the rims between which the front is spanned."""
+        """Follow the trade-off of each pair of objectives: the rims between which the front is spanned."""
         shares = np.linspace(0, 1, int(np.sqrt(self.n_points) / 2) + 2)[1:-1]
-        for minimised, capped in ((0, 1), (0, 2), (2, 1)):
+        for first, second in itertools.combinations(range(self.count), 2):
+            minimised, capped = (second, first) if first else (first, second)
             F = np.array([point.F for point in self.points()])
             least, most = F[:, capped].min(), F[F[:, minimised].argmin(), capped]
             if most - least <= _SAME * self.span[capped]:
                 continue
-            caps = [np.where(np.arange(3) == capped, least + share * (most - least), np.inf) for share in shares]
+            is_capped = np.arange(self.count) == capped
+            caps = [np.where(is_capped, least + share * (most - least), np.inf) for share in shares]
             answers = self.solve([self.goal(cap, minimised) for cap in caps])
             if minimised:
                 self.solve([self.goal(np.append(np.inf, answer.point.F[1:])) for answer in answers if answer.point])

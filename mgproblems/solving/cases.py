@@ -8,7 +8,9 @@ from mgproblems.io.files.output import PathLike
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.functions import Chosen
 from mgproblems.model.variants import has_aims
-from mgproblems.suite import get_problem
+from mgproblems.suite import case_path, get_problem
+from mgproblems.suite.catalogue import built_in_name
+from mgproblems.suite.instances import INSTANCES
 
 Case: TypeAlias = PathLike | Microgrid | DispatchProblem
 
@@ -24,6 +26,8 @@ def dispatch_problem(
                 "give those to get_problem instead."
             )
         return case
+    if isinstance(case, str) and built_in_name(case) in INSTANCES:
+        case = case_path(case)  # To solve its site, any genes and objectives will do.
     problem = get_problem(case, encoding=encoding or "decoded", objectives=objectives, constraints=constraints)
     if not isinstance(problem, DispatchProblem):
         raise InputError(f"{case} is a test function and has no schedules; run it with pymoo's minimize.")

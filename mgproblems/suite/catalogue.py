@@ -12,6 +12,7 @@ from mgproblems.io.files.output import PathLike, publish, write_bytes
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.errors import suggest
 from mgproblems.model.functions import Chosen
+from mgproblems.suite.instances import INSTANCE_CASES, INSTANCES, BenchmarkProblem
 from mgproblems.suite.knees import DEB2DK, DEB3DK, DO2DK
 from mgproblems.suite.papers import (
     CASES,
@@ -39,8 +40,11 @@ FAMILIES = {
     "standard": ("uc-10", "uc-20", "uc-40", "uc-100", "eed-30", "deed-5", "deed-10"),
     "hard": ("ramps-1", "fleet-1", "diesels-1", "jobs-1"),
     "networks": ("linked", "hydrogen", "cooling"),
+    "benchmark": tuple(INSTANCES),
 }
 _BUILT_IN = [name for names in FAMILIES.values() for name in names]
+WITH_OWN_CLASS = (*_PAPERS, *INSTANCES)
+"""The cases whose problems have options or genes that a copy of the case file lacks."""
 _KNEE_PROBLEMS = {"do2dk": DO2DK, "deb2dk": DEB2DK, "deb3dk": DEB3DK}
 
 EXAMPLES = {
@@ -64,8 +68,8 @@ def list_problems(family: str | None = None) -> list[str]:
     ----------
     family
         ``"papers"`` has the five papers' microgrids, ``"standard"`` the field's standard test systems, ``"hard"``
-        invented sites that are hard for a search, and ``"networks"`` ones with several buses. Default: all, in that
-        order.
+        invented sites that are hard for a search, and ``"networks"`` ones with several buses. Default: these four,
+        in that order. ``"benchmark"`` has frozen instances, whose genes and objectives are fixed.
 
     Returns
     -------
@@ -79,7 +83,7 @@ def list_problems(family: str | None = None) -> list[str]:
     ['ramps-1', 'fleet-1', 'diesels-1', 'jobs-1']
     """
     if family is None:
-        return list(_BUILT_IN)
+        return [name for name in _BUILT_IN if name not in INSTANCES]
     if not isinstance(family, str) or family.casefold() not in FAMILIES:
         raise InputError(f"There is no family {family!r}; {suggest(str(family), FAMILIES)}")
     return list(FAMILIES[family.casefold()])
@@ -103,7 +107,7 @@ def get_problem(
         sites. A case in the current folder comes before a built-in one of its name. If that is a paper's or a test
         function, the name is refused as ambiguous: write ``./island``.
     encoding
-        ``"decoded"``, ``"paper"`` or ``"full"``.
+        ``"decoded"``, ``"paper"`` or ``"full"``. An instance of the benchmark has its own genes, so leave it out.
     objectives
         One or more names, functions of a batch of `Schedules`, or ``"file.py:name"``. Default: the case's own.
     constraints
@@ -130,6 +134,13 @@ def get_problem(
     name = built_in_name(case)
     if name in _PAPERS:
         return _PAPERS[name](encoding=encoding, objectives=objectives, **options)
+    if name in INSTANCES:
+        if encoding not in ("decoded", "paper") or objectives is not None or options.keys() - {"n_threads"}:
+            raise InputError(
+                f"{case} is a frozen instance with fixed genes, objectives and constraints; leave them out, or give "
+                f"the path of a copy: mgproblems new {name} FOLDER."
+            )
+        return BenchmarkProblem(name, **options)
     if name in _KNEE_PROBLEMS:
         if encoding != "decoded" or objectives is not None or constraints is not None:
             raise InputError(f"{case} is a test function with fixed genes, objectives and constraints; leave them out.")
@@ -157,7 +168,7 @@ def built_in_name(case: PathLike, folder: Path = Path()) -> BuiltInName | None:
         return None
     if isinstance(case, BuiltInName) or not any(map(os.path.isfile, (folder / case, folder / case / "case.toml"))):
         return BuiltInName(name)
-    if name in _PAPERS or name in _KNEE_PROBLEMS:  # These have classes, with options and genes that a copy lacks.
+    if name in WITH_OWN_CLASS or name in _KNEE_PROBLEMS:
         raise InputError(
             f"{case!r} is both a built-in problem and your own {(folder / case).absolute()}; "
             f"write ./{case} for yours, or rename yours to get the built-in one."
@@ -172,7 +183,7 @@ def copy_case(name: str, folder: PathLike) -> Path:
     """
     if _as_name(name) not in (known := [*EXAMPLES, *_BUILT_IN]):
         raise InputError(f"{str(name)!r} is no built-in case; {suggest(str(name), known)}")
-    source, *series = case_files(CASES / f"{_as_name(name)}.toml")
+    source, *series = case_files(built_in_file(_as_name(name)))
     contents = {"case.toml": source.read_bytes()} | {table.name: table.read_bytes() for table in series}
     with lock_folder(folder), publish(folder) as draft:
         for file_name, content in contents.items():
@@ -183,6 +194,11 @@ def copy_case(name: str, folder: PathLike) -> Path:
     return Path(folder, "case.toml")
 
 
+def built_in_file(name: str) -> Path:
+    """Return the case file of a built-in case or an example."""
+    return (INSTANCE_CASES if name in INSTANCES else CASES) / f"{name}.toml"
+
+
 def _as_name(case: object) -> str:
     if not isinstance(case, str | os.PathLike):
         raise InputError(f"A case is a built-in name or a path, not {type(case).__name__}; see list_problems().")
@@ -191,7 +207,7 @@ def _as_name(case: object) -> str:
 
 def _find_file(case: PathLike, names: Iterable[str]) -> Path:
     if name := built_in_name(case):
-        return CASES / f"{name}.toml"
+        return built_in_file(name)
     path = Path(os.path.expanduser(case))  # noqa: PTH111 (Path.expanduser raises for an unknown user)
     # Unlike Path's, these checks answer False for a name that is too long or cannot be searched.
     if case and os.path.isdir(path):  # noqa: PTH112

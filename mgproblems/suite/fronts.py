@@ -21,6 +21,7 @@ from mgproblems.schedules.frames import schedule_frame
 
 FORMAT = 1
 FOLDER = Path(__file__).with_name("fronts")
+INSTANCE_FRONTS = FOLDER / "benchmark"
 ReferenceKind: TypeAlias = Literal["proven", "best known"]
 PROVEN: ReferenceKind = "proven"
 BEST_KNOWN: ReferenceKind = "best known"
@@ -54,7 +55,7 @@ class StoredReference(BoundedFront):
     @functools.cached_property
     def schedules(self) -> tuple[pd.DataFrame, ...]:
         """The schedule of each row. The families ``"papers"`` and ``"networks"`` store none; use `exact_front`."""
-        for path in FOLDER.glob(f"*.{self.microgrid.fingerprint()}.npz"):
+        for path in _stored_files(self.microgrid, "npz"):
             with np.load(path, allow_pickle=False) as stored:
                 return tuple(schedule_frame(self.microgrid, power_kw) for power_kw in unpacked(stored["milliwatts"]))
         return ()
@@ -104,9 +105,16 @@ def stored_front(microgrid: Microgrid) -> Array | None:
     return None if reference is None else reference.F
 
 
+def _stored_files(microgrid: Microgrid, suffix: str) -> list[Path]:
+    """An instance of the benchmark keeps its own front, also where a built-in case has the same values."""
+    pattern = f"*.{microgrid.fingerprint()}.{suffix}"
+    own = [path for path in INSTANCE_FRONTS.glob(pattern) if path.name.partition(".")[0] == microgrid.name]
+    return own or list(FOLDER.glob(pattern))
+
+
 def stored_record(microgrid: Microgrid) -> dict[str, Any] | None:
     """Return the file of a case's front as plain values, or None."""
-    for path in FOLDER.glob(f"*.{microgrid.fingerprint()}.json"):
+    for path in _stored_files(microgrid, "json"):
         record: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
         if record["format"] != FORMAT:
             raise InputError(f"{path} has format {record['format']}, not {FORMAT}; reinstall mgproblems.")

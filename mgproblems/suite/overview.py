@@ -9,9 +9,9 @@ from mgproblems.io import load_case
 from mgproblems.io.files.output import PathLike
 from mgproblems.io.inspection.network import describe_connection
 from mgproblems.model import InputError, Microgrid
-from mgproblems.suite.catalogue import FAMILIES, case_path, list_problems
+from mgproblems.suite.catalogue import FAMILIES, built_in_file, case_path, list_problems
 from mgproblems.suite.fronts import StoredReference, find_reference
-from mgproblems.suite.papers import CASES
+from mgproblems.suite.instances import INSTANCES
 
 ENCODING_TABLE = Path(__file__).with_name("encodings.json")
 _SOURCES = {
@@ -25,6 +25,7 @@ _SOURCES = {
     "deed-5": "Basu 2006",
     "deed-10": "Basu 2008",
     **dict.fromkeys(FAMILIES["hard"] + FAMILIES["networks"], "invented"),
+    **{name: instance.source for name, instance in INSTANCES.items()},
 }
 
 
@@ -35,7 +36,7 @@ def describe_problems(family: str | None = None) -> pd.DataFrame:
     """
     rows = {}
     for name in list_problems(family):
-        site = load_case(CASES / f"{name}.toml")
+        site = load_case(built_in_file(name))
         reference = find_reference(site)
         rows[name] = {
             "family": next(each for each, names in FAMILIES.items() if name in names),
@@ -62,7 +63,7 @@ def describe_encodings(family: str | None = None) -> pd.DataFrame:
     rows = [
         {"case": name, "encoding": encoding} | counts
         for name in list_problems(family)
-        for encoding, counts in stored["cases"][name]["encodings"].items()
+        for encoding, counts in (stored["cases"] | stored["instances"])[name]["encodings"].items()
     ]
     table = pd.DataFrame(rows).set_index(["case", "encoding"])
     table["feasible_share"] = table.pop("feasible_rows") / stored["rows"]
