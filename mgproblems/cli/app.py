@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from mgproblems.cli import check, front, inspect, interval, listing, new, operate, scenarios, solve, study
+from mgproblems.cli import benchmark, check, front, inspect, interval, listing, new, operate, scenarios, solve, study
 from mgproblems.cli.guard import guarded
 from mgproblems.cli.head_start import with_head_start
 
@@ -19,6 +19,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "solve": solve.solve,
     "front": front.front,
     "study": study.study,
+    "benchmark": benchmark.benchmark,
     "operate": operate.operate,
     "interval": interval.interval,
     "scenarios": scenarios.scenarios,

@@ -4,7 +4,7 @@ import contextlib
 import copy
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -37,7 +37,7 @@ from mgproblems.study.run import Cell, Job, versions
 from mgproblems.study.starts import has_default_start, start_alike
 from mgproblems.study.traces import Trace
 from mgproblems.suite import case_path, get_problem, list_problems
-from mgproblems.suite.catalogue import FAMILIES, built_in_name
+from mgproblems.suite.catalogue import FAMILIES, WITH_OWN_CLASS, built_in_name
 from mgproblems.suite.fronts import BEST_KNOWN, kind_of
 
 _KNEE_PROBLEMS = ("do2dk", "deb2dk", "deb3dk")
@@ -46,7 +46,7 @@ _USUAL_POP_SIZE, _LEAST_STORED_POINTS = 100, 500
 
 
 class Rules(NamedTuple):
-    """The study's keys that decide its runs."""
+    """The study's keys that decide its runs. ``disguise`` makes what the algorithms get in place of a problem."""
 
     first_seed: int
     encoding: str | None
@@ -58,6 +58,7 @@ class Rules(NamedTuple):
     max_points: int | None
     traces: Mapping[str, Trace]
     proves: bool
+    disguise: Callable[[Any], Problem] | None = None
 
 
 class Built(NamedTuple):
@@ -97,7 +98,8 @@ def build_cells(
     cells = []
     for entry, rival, problem, probed, algorithm, starts_alike in pairs:
         assert entry.evaluations and rival.runs
-        job = Job(problem, algorithm, entry.evaluations, rules.keep_genes, rules.score, stored_points, rules.traces)
+        shown = rules.disguise(problem) if rules.disguise else problem
+        job = Job(shown, algorithm, entry.evaluations, rules.keep_genes, rules.score, stored_points, rules.traces)
         given = rival.parameters if isinstance(rival.name, Algorithm) else {**rules.parameters, **rival.parameters}
         with _blame(f"Algorithm {rival.label!r} on {entry.label!r}"):
             identity = Identity()
@@ -126,7 +128,7 @@ class _Builder:
         if callable(source):
             source, parameters = source(**parameters), {}
         objectives, constraints = self._aims(entry.objectives), self._aims(entry.constraints)
-        if isinstance(source, Path | Microgrid) or source in FAMILIES["papers"]:
+        if isinstance(source, Path | Microgrid) or source in WITH_OWN_CLASS:
             parameters |= {} if constraints is None else {"constraints": constraints}
             return get_problem(source, encoding or "decoded", objectives, **parameters)
         if isinstance(source, str):
@@ -201,7 +203,7 @@ class _Builder:
         if not isinstance(name, str | os.PathLike):
             return name
         built_in = built_in_name(name, self.root)
-        if built_in in (*FAMILIES["papers"], *_KNEE_PROBLEMS):
+        if built_in in (*WITH_OWN_CLASS, *_KNEE_PROBLEMS):
             return built_in
         path = case_path(built_in) if built_in else self._path(name)
         if not path.is_file() and isinstance(name, str) and _IMPORT_PATH.fullmatch(name):

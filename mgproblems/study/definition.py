@@ -190,9 +190,11 @@ class Study:
                 raise InputError(f"{self._file}: {error}" if self._file else str(error)) from error.__cause__
             plan = {key: getattr(self, key) for key in ("name", "evaluations", "baseline", "choose", "starts", "score")}
             plan |= {"max_points": built.max_points, "problems": built.problems}
-            plan["cells"] = [cell.describe() for cell in built.cells]
             store = Store(folder)
             with lock_folder(store.folder):
+                cells = [*self._other_cells(store), *(cell.describe() for cell in built.cells)]
+                places = {entry.label: place for place, entry in enumerate(self.problems)}
+                plan["cells"] = sorted(cells, key=lambda cell: places[cell["problem"]])
                 # A user's indicators join the plan with their scores, once the runs and a pooled front are there.
                 built_in = [name for name in self.indicators if name not in own] or ["hypervolume_ratio"]
                 store.write_plan(plan | {"indicators": built_in})
@@ -203,6 +205,10 @@ class Study:
                     store.write_plan(plan | {"indicators": self.indicators, "own_indicators": scores})
                     results = StudyResults(store, inputs)
         return results
+
+    def _other_cells(self, store: Store) -> list[dict[str, Any]]:
+        """Put any runs that were made elsewhere into the store, and return their cells."""
+        return []
 
     def _filled_problems(self) -> list[ProblemEntry]:
         shared = {key: getattr(self, key) for key in ("objectives", "constraints", "evaluations")}
@@ -215,7 +221,7 @@ class Study:
         return [replace(entry, runs=entry.runs or self.runs) for entry in self.algorithms]
 
     def _rules(self) -> Rules:
-        given = {key: getattr(self, key) for key in Rules._fields if key not in ("traces", "proves")}
+        given = {key: getattr(self, key) for key in Rules._fields if key not in ("traces", "proves", "disguise")}
         return Rules(
             **given, traces=self._loaded(self._traces), proves=self._indicators.get("proven_gap") == "proven_gap"
         )

@@ -26,6 +26,8 @@ class EvaluatedPoints:
         For each mark that was reached, its number of evaluations, and the front, thinned to ``history_points``.
     least_violation
         Of all that count.
+    first_feasible
+        The number of the evaluation that gave the first feasible point, if any did.
     """
 
     def __init__(
@@ -38,6 +40,7 @@ class EvaluatedPoints:
         keep_genes: bool,
     ) -> None:
         self.count, self.least_violation = 0, np.inf
+        self.first_feasible: int | None = None
         self.history: list[tuple[int, Array]] = []
         self._marks, self._history_points, self._keep_genes = list(marks), history_points, keep_genes
         self._F = [np.empty((0, n_objectives))]
@@ -81,6 +84,7 @@ class EvaluatedPoints:
         if self.least_violation > 0:
             self.least_violation = min(self.least_violation, float(violation.min()))
         if len(rows := (violation <= 0).nonzero()[0]):
+            self.first_feasible = self.first_feasible or self.count + int(rows[0]) + 1
             self._F.append(F.take(rows, axis=0))
             self._X += [np.asarray(X)[rows]] if self._keep_genes else []
             self._n_waiting += len(rows)

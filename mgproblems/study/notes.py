@@ -74,6 +74,8 @@ def _scoring_notes(results: StoredStudy, groups: list[list[str]]) -> Iterator[st
         )
     if copies := [listed(group) for group in groups if len(group) > 1]:
         yield f"Near copies count once in Friedman's test and in the critical difference: {'; '.join(copies)}."
+    if packed := dict.fromkeys(name for (_, name), plan in results.cells.items() if plan.get("is_packed")):
+        yield f"The runs of {listed(packed)} are shipped with mgproblems, so their times are another machine's."
     if not results.score:
         yield (
             "These runs are scored by what each algorithm returned, and each point of a curve by the first generation "

@@ -17,7 +17,7 @@ from mgproblems.study.stored import StoredStudy
 from mgproblems.suite.fronts import BEST_KNOWN
 
 _CELL = ["problem", "algorithm"]
-_FACTS = ("evaluations", "feasible_share", "least_violation", "seconds", "cpu_seconds")
+_FACTS = ("evaluations", "feasible_share", "least_violation", "seconds", "cpu_seconds", "first_feasible")
 RUN_COLUMNS = (*_CELL, "seed", "status", "points", *_FACTS, "error", "reference", "uses")
 _STATUSES = ("feasible", "infeasible", "error")
 MARK = "†"
@@ -59,6 +59,7 @@ class StudyResults(StoredStudy):
     def runs(self) -> pd.DataFrame:
         """One row a run: its status, the study's indicators, the evaluations and seconds it took, and any error.
 
+        ``first_feasible`` is the evaluation that gave its first feasible point, under ``score="evaluated"``.
         Each parameter of a grid has a column. If a run used more of its problem than F and G, ``uses`` says what.
         """
         rows, taken = [], {*RUN_COLUMNS, *self.indicators}

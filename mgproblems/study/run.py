@@ -173,6 +173,7 @@ def _search(job: Job, seed: int, watch: "_Stopwatch", patience_s: float) -> Reco
             "evaluations": spent,
             "feasible_share": float(np.mean(violation <= 0)) if len(violation) else np.nan,
             "least_violation": 0.0 if len(F) else float(least),
+            "first_feasible": points.first_feasible,
             "starting_points": observer.has_starting_points,
             "knowledge": sorted(observer.knowledge),
             "returns_archive": by_result and _returns_archive(algorithm, F),

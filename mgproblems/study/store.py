@@ -1,4 +1,4 @@
-"""A study's folder: its plan in ``study.json``, and one JSON file for each finished run."""
+"""A study's folder: its plan in ``study.json``, and one JSON file for each finished run, or packed runs."""
 
 import functools
 import json
@@ -6,11 +6,13 @@ import shutil
 import tempfile
 import warnings
 import weakref
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mgproblems.io.files.output import PathLike, check_outputs, json_values, write_text
+from mgproblems.io.files.output import PathLike, check_outputs, json_values, safe_name, write_bytes, write_text
 from mgproblems.model.errors import InputError, InputWarning
+from mgproblems.study import packed
 
 FORMAT = 1
 PLAN_FILE = "study.json"
@@ -25,6 +27,7 @@ class Store:
         self.folder = Path(tempfile.mkdtemp(prefix="mgproblems-study-") if folder is None else folder).absolute()
         if folder is None:
             weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
+        self._packed: dict[str, dict[str, dict[int, dict[str, Any]]]] = {}
 
     def write_plan(self, plan: dict[str, Any]) -> None:
         """Say which runs make up the study. The runs of earlier plans stay, and count again if a plan names them."""
@@ -47,6 +50,11 @@ class Store:
 
     def read_run(self, key: str, seed: int) -> dict[str, Any] | None:
         """Return a run's record, or None if it is missing or damaged."""
+        file, _, problem = key.partition("/")
+        if file.endswith(packed.SUFFIX):
+            if file not in self._packed:
+                self._packed[file] = packed.read_packed(self.folder / "runs" / file)
+            return self._packed[file].get(problem, {}).get(seed)
         path = self._run_file(key, seed)
         if not path.exists():
             return None
@@ -55,6 +63,19 @@ class Store:
             warnings.warn(f"{path} is damaged, so its run counts as not done.", InputWarning, stacklevel=2)
             return None
         return record
+
+    def write_packed(self, algorithm: str, runs: Mapping[str, Sequence[Mapping[str, Any]]]) -> dict[str, str]:
+        """Store an algorithm's runs on each problem in one file, and return the key of each problem's."""
+        file = safe_name(algorithm) + packed.SUFFIX
+        packed.write_packed(self.folder / "runs" / file, runs)
+        return {problem: f"{file}/{problem}" for problem in runs}
+
+    def copy_packed(self, source: "Store", problems: Collection[str]) -> list[dict[str, Any]]:
+        """Take in a store of packed runs, so that this folder needs no other. Return its cells on some problems."""
+        cells = [cell for cell in source.read_plan()["cells"] if cell["problem"] in problems]
+        for file in {cell["key"].partition("/")[0] for cell in cells}:
+            write_bytes(self.folder / "runs" / file, (source.folder / "runs" / file).read_bytes())
+        return cells
 
     def _run_file(self, key: str, seed: int) -> Path:
         return self.folder / "runs" / key / f"seed-{seed}.json"

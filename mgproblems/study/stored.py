@@ -22,7 +22,8 @@ from mgproblems.suite.fronts import PROVEN
 
 # Of a plan without the key "score". Each front of its history is the first to reach its checkpoint.
 _FIRST_CHECKPOINTS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
-_BULKY = ("F", "X", "history", "traces")
+_BULKY = ("F", "X", "history", "traces", "scores")
+_NOT_PACKED = ("format", "key", "settings", "written", "traceback")
 
 
 class StoredStudy:
@@ -156,12 +157,28 @@ class StoredStudy:
             }
         return {"higher_is_better": indicator.higher_is_better, "scores": scores}
 
+    def _pack(self, algorithm: str, target: Store) -> list[dict[str, Any]]:
+        """Write an algorithm's runs to another store, with scores in place of earlier fronts. Return their cells."""
+        runs = {
+            problem: [
+                {key: value for key, value in record.items() if key not in (*_BULKY, *_NOT_PACKED)}
+                | {"F": self._front(problem, record["F"])}
+                | {"history": [{"evaluations": state["evaluations"]} for state in record["history"]]}
+                | {"scores": {name: self._scores(name, problem, algorithm, record) for name in self.indicators}}
+                for record in self._records(problem, algorithm)
+            ]
+            for problem in self.problems
+        }
+        keys = target.write_packed(algorithm, runs)
+        return [{**self._cell(problem, algorithm), "key": key, "is_packed": True} for problem, key in keys.items()]
+
     def _scores(self, name: str, problem: str, algorithm: str, record: Record, first: int = 0) -> list[float]:
         """Return an indicator for each front of a run's history from ``first`` on, and then for its last."""
         indicator = self.measures[name]
-        if indicator.is_own:
-            stored = self._own[name]["scores"][problem][algorithm][str(record["seed"])][first:]
-            return [indicator.worst if value is None else value for value in stored]
+        if indicator.is_own or "scores" in record:
+            own = self._own[name]["scores"][problem][algorithm] if indicator.is_own else None
+            stored = own[str(record["seed"])] if own else record["scores"][name]
+            return [indicator.worst if value is None else value for value in stored[first:]]
         stored = self._problem(problem).get("bounds")
         bounds = stored and FrontBounds(self._matrix(problem, stored["weights"]), np.array(stored["least"]))
         # A study from before the key "score" keeps its exact hypervolumes.
