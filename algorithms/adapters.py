@@ -81,7 +81,7 @@ def sample(algorithm: RunningAlgorithm, n_rows: int) -> Floats:
 
 def cross(algorithm: RunningAlgorithm, crossover: Crossover, X: Floats, parents: Indices) -> Floats:
     """Return ``crossover.n_offsprings`` children for each row of ``parents``, which names rows of ``X``."""
-    if isinstance(crossover, HybridCrossover) and _is_called_alike(crossover, HybridCrossover):
+    if is_called_alike(type(crossover), HybridCrossover):
         return crossover.cross(algorithm.genes, X, parents, algorithm.random_state)
     mates: Population = algorithm.pop if X is algorithm.solutions.X else unevaluated(algorithm, X)
     return _genes_in(crossover(algorithm.problem, mates[parents], **_context(algorithm)))
@@ -89,7 +89,7 @@ def cross(algorithm: RunningAlgorithm, crossover: Crossover, X: Floats, parents:
 
 def mutate(algorithm: RunningAlgorithm, mutation: Mutation, X: Floats) -> Floats:
     """Return the mutated rows. ``X`` itself may change."""
-    if isinstance(mutation, HybridMutation) and _is_called_alike(mutation, HybridMutation):
+    if is_called_alike(type(mutation), HybridMutation):
         return mutation.mutate(algorithm.genes, X, algorithm.random_state)
     # Binary mutations negate with ~, which turns the integer 1 into -2. In pymoo they get the sampling's booleans.
     flips = isinstance(mutation, BitflipMutation)
@@ -120,10 +120,11 @@ def unevaluated(algorithm: RunningAlgorithm, X: Floats) -> Population:
     return Population.new(X=X.astype(algorithm.gene_type, copy=False))
 
 
-def _is_called_alike(operator: Crossover | Mutation, base: type) -> bool:
-    """Say whether the operator's class overrides none of the methods through which pymoo calls it."""
-    own = type(operator)
-    return own is base or all(getattr(own, name) is getattr(base, name) for name in ("__call__", "do", "_do"))
+def is_called_alike(own: type, base: type) -> bool:
+    """Say whether an operator's class is built on ours, and overrides no method through which pymoo calls it."""
+    return own is base or (
+        issubclass(own, base) and own._do is base._do and own.do is base.do and own.__call__ is base.__call__  # type: ignore[attr-defined]
+    )
 
 
 def _checked(problem: Problem, n_rows: int, F: Floats, G: Floats, H: Floats) -> tuple[Floats, Floats, Floats]:

@@ -3,41 +3,51 @@
 from typing import Any
 
 import numpy as np
+from pymoo.core.duplicate import NoDuplicateElimination
+from pymoo.core.infill import InfillCriterion
+from pymoo.core.problem import Problem
+from pymoo.core.repair import NoRepair, Repair
+from pymoo.core.survival import Survival
 
-from algorithms.base import ArrayAlgorithm
+from algorithms.adapters import is_called_alike
+from algorithms.base import ArrayAlgorithm, Start
 from algorithms.genetic import RankedAlgorithm
+from algorithms.parameters import own_operators
 from algorithms.solutions import Solutions
 from operators.arrays import Floats
 from operators.checks import count_from
-from operators.parameters import Tunable
-from operators.puffin import levy_table, puffin_candidates
-from operators.randomness import new_stream
+from operators.puffin import PuffinMating
+from operators.sampling import GroupedSampling
+from operators.survival import ArraySurvival
 
 
 class _PuffinColony(ArrayAlgorithm):
     follows_schedule = True
 
-    synergy = Tunable.real((0.1, 1))
-    threshold = Tunable.real((0, 2))
-
-    def __init__(self, pop_size: int = 100, *, synergy: float = 0.5, threshold: float = 0.5, **options: Any) -> None:
-        super().__init__(count_from("pop_size", pop_size, 4), **options)
-        self.synergy, self.threshold = synergy, threshold
+    @own_operators
+    def __init__(
+        self,
+        pop_size: int = 100,
+        *,
+        synergy: float = 0.5,
+        threshold: float = 0.5,
+        sampling: Start = GroupedSampling(),
+        mating: InfillCriterion = PuffinMating(),
+        repair: Repair | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(count_from("pop_size", pop_size, 4), sampling=sampling, repair=repair, **options)
+        self.mating = mating
 
     def _propose(self) -> Floats:
-        if len(self.solutions.X) < 4:
-            raise ValueError(f"A colony needs at least 4 puffins, but the population has {len(self.solutions.X)}.")
-        candidates, self._owners = puffin_candidates(
-            self.solutions.X,
-            self.genes.lower,
-            self.genes.upper,
-            self.progress,
-            self.threshold,
-            self.synergy,
-            levy_table(),
-            new_stream(self.random_state),
-        )
-        return candidates
+        mating, random_state = self.mating, self.random_state
+        is_plain = type(mating.repair) is NoRepair and type(mating.eliminate_duplicates) is NoDuplicateElimination
+        if is_plain and is_called_alike(type(mating), PuffinMating):
+            X, self._owners = mating.candidates(self.genes, self.solutions.X, self.progress, random_state)
+            return X
+        off = mating.do(self.problem, self.pop, 3 * len(self.solutions), algorithm=self, random_state=random_state)
+        self._owners = off.get("puffin")
+        return off.get("X")
 
 
 class NSAPOA(_PuffinColony, RankedAlgorithm):
@@ -50,12 +60,12 @@ class NSAPOA(_PuffinColony, RankedAlgorithm):
     ----------
     pop_size
         The number of puffins, at least 4.
-    synergy
-        The cooperative factor F of eq. 24 and 26.
-    threshold
-        The value C that the conversion factor of eq. 20 must pass for a puffin to explore.
-    **options
-        ``sampling``, ``repair``, ``survival`` and the options of every pymoo algorithm.
+    synergy, threshold
+        See `operators.PuffinMating`.
+    mating
+        Any pymoo ``InfillCriterion``. It is asked for three times ``pop_size``.
+    sampling, repair, survival, **options
+        Those of `GeneticAlgorithm`, and the options of every pymoo algorithm.
 
     References
     ----------
@@ -72,6 +82,21 @@ class NSAPOA(_PuffinColony, RankedAlgorithm):
     True
     """
 
+    @own_operators
+    def __init__(
+        self,
+        pop_size: int = 100,
+        *,
+        synergy: float = 0.5,
+        threshold: float = 0.5,
+        sampling: Start = GroupedSampling(),
+        mating: InfillCriterion = PuffinMating(),
+        repair: Repair | None = None,
+        survival: Survival = ArraySurvival(),
+        **options: Any,
+    ) -> None:
+        super().__init__(pop_size, sampling=sampling, mating=mating, repair=repair, survival=survival, **options)
+
 
 class APOA(_PuffinColony):
     """APOA, for one objective: each puffin moves to the best of its own candidates, unless that is worse.
@@ -82,6 +107,10 @@ class APOA(_PuffinColony):
 
     remembers_best = False
     single_objective = True
+
+    def _setup(self, problem: Problem, **kwargs: Any) -> None:
+        if not isinstance(self.mating, PuffinMating):
+            raise ValueError("APOA must know each candidate's puffin. Give a PuffinMating as mating, or use NSAPOA.")
 
     def _absorb(self, children: Solutions) -> None:
         if len(children) != len(self._owners):

@@ -2,10 +2,9 @@
 
 import difflib
 from collections.abc import Callable, Iterable
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 from pymoo.constraints.adaptive import AdaptiveConstraintHandling
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.evaluator import Evaluator
@@ -21,7 +20,7 @@ from pymoo.util.display.output import Output
 from pymoo.util.display.single import SingleObjectiveOutput
 
 from algorithms.adapters import evaluate, mend, sample, unevaluated
-from algorithms.parameters import PYMOO_OPTIONS, keywords_of
+from algorithms.parameters import PYMOO_OPTIONS, keywords_of, own_operators
 from algorithms.solutions import Solutions
 from operators.arrays import Floats
 from operators.checks import count_from
@@ -30,6 +29,8 @@ from operators.progress import DEFAULT_EVALUATIONS, DEFAULT_GENERATIONS, HeldTol
 from operators.ranking import best_rows, fittest, rank_and_crowding
 from operators.sampling import GroupedSampling
 from operators.wrappers import check_wrappers
+
+Start: TypeAlias = Sampling | np.ndarray  # A Population is an array too.
 
 _POPULATION_STEPS = ("infill", "advance", "_initialize_infill", "_initialize_advance", "_infill", "_advance")
 
@@ -48,7 +49,7 @@ class ArrayAlgorithm(Algorithm):
         The number of solutions that are kept.
     sampling
         A pymoo ``Sampling``, a ``Population`` or a matrix of genes. Rows are clipped to the bounds and
-        evaluated afresh; missing rows are drawn by `GroupedSampling`, which is also the default.
+        evaluated afresh; missing rows are drawn by `GroupedSampling`.
     repair
         A pymoo ``Repair``, applied to every row before it is evaluated.
     **options
@@ -81,11 +82,12 @@ class ArrayAlgorithm(Algorithm):
     solutions: Solutions
     children: Solutions
 
+    @own_operators
     def __init__(
         self,
         pop_size: int = 100,
         *,
-        sampling: Sampling | Population | ArrayLike | None = None,
+        sampling: Start = GroupedSampling(),
         repair: Repair | None = None,
         **options: Any,
     ) -> None:
@@ -94,7 +96,7 @@ class ArrayAlgorithm(Algorithm):
         self.is_initialized = False
         super().__init__(**options)
         self.pop_size = count_from("pop_size", pop_size, 1)
-        self.sampling = GroupedSampling() if sampling is None else sampling
+        self.sampling = sampling
         self.repair = repair
         self.progress = 0.0
         self.gene_type: type = float

@@ -4,17 +4,25 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from pymoo.core.crossover import Crossover
+from pymoo.core.mutation import Mutation
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
+from pymoo.core.selection import Selection
 from pymoo.core.survival import Survival
 
+from algorithms.base import Start
 from algorithms.genetic import GeneticAlgorithm
+from algorithms.parameters import own_operators
 from algorithms.solutions import Solutions
 from operators.arrays import Floats, Indices
+from operators.crossover import HybridCrossover
 from operators.hypervolume import HypervolumeSurvival
+from operators.mutation import HybridMutation
 from operators.parameters import Tunable
 from operators.progress import seconds_left
 from operators.protocols import FrontSolver, HasFrontSolver, HasLocalSearch, LocalSearch
+from operators.selection import RankTournament
 
 _DONOR_CANDIDATES = 24
 _SOLVER_FROM = 0.4
@@ -42,10 +50,8 @@ class DispatchSearch(GeneticAlgorithm):
     refine_share, breed_share
         The shares of children that refine a parent, and that come from ``crossover`` and ``mutation``.
         The rest explore.
-    survival
-        By default, `HypervolumeSurvival`.
-    **options
-        Those of `GeneticAlgorithm`, such as ``sampling``, ``repair`` or ``seed``.
+    sampling, selection, crossover, mutation, survival, **options
+        Those of `GeneticAlgorithm`, such as ``repair`` or ``seed``.
 
     Examples
     --------
@@ -67,6 +73,7 @@ class DispatchSearch(GeneticAlgorithm):
     _proposed = np.empty((0, 0))
     _is_complete = False
 
+    @own_operators
     def __init__(
         self,
         pop_size: int = 100,
@@ -76,11 +83,16 @@ class DispatchSearch(GeneticAlgorithm):
         solver: bool = True,
         refine_share: float = 0.3,
         breed_share: float = 0.04,
-        survival: Survival | None = None,
+        sampling: Start | None = None,
+        selection: Selection = RankTournament(),
+        crossover: Crossover = HybridCrossover(),
+        mutation: Mutation = HybridMutation(),
+        survival: Survival = HypervolumeSurvival(),
         **options: Any,
     ) -> None:
-        self._has_own_sampling = options.get("sampling") is not None
-        super().__init__(pop_size, survival=survival or HypervolumeSurvival(), **options)
+        self._has_own_sampling = sampling is not None
+        operators = {"selection": selection, "crossover": crossover, "mutation": mutation, "survival": survival}
+        super().__init__(pop_size, sampling=sampling, **operators, **options)
         self.construct, self.polish, self.solver = construct, polish, solver
         self.refine_share, self.breed_share = refine_share, breed_share
         self._check_shares()

@@ -6,11 +6,17 @@ from typing import Any
 from pymoo.core.crossover import Crossover
 from pymoo.core.mutation import Mutation
 from pymoo.core.repair import Repair
+from pymoo.core.selection import Selection
 from pymoo.core.survival import Survival
 
-from algorithms.genetic import NSGA2_CROSSOVER_PROBABILITY, GeneticAlgorithm
+from algorithms.base import Start
+from algorithms.genetic import GeneticAlgorithm
+from algorithms.parameters import own_operators
 from operators.crossover import HybridCrossover
+from operators.mutation import HybridMutation
 from operators.repair import ScheduledRepair
+from operators.sampling import GroupedSampling
+from operators.selection import RankTournament
 from operators.weighted import WeightedViolationSurvival
 
 
@@ -30,9 +36,7 @@ class HCHSNSGA2(GeneticAlgorithm):
         The weight of each kind of violation: see `operators.WeightedViolationSurvival`.
     repair
         It takes the place of the scheduled one. To schedule your own, pass ``ScheduledRepair(method=yours)``.
-    crossover, mutation, survival
-        By default, ``HybridCrossover(prob=0.9)``, `HybridMutation` and `WeightedViolationSurvival`.
-    **options
+    sampling, selection, crossover, mutation, survival, **options
         Those of `GeneticAlgorithm`.
 
     References
@@ -52,19 +56,28 @@ class HCHSNSGA2(GeneticAlgorithm):
 
     follows_schedule = True
 
+    @own_operators
     def __init__(
         self,
         pop_size: int = 100,
         *,
         switch: float = 0.5,
         weights: Mapping[str, float] | None = None,
-        repair: Repair | None = None,
-        crossover: Crossover | None = None,
-        mutation: Mutation | None = None,
-        survival: Survival | None = None,
+        sampling: Start = GroupedSampling(),
+        selection: Selection = RankTournament(),
+        crossover: Crossover = HybridCrossover(prob=0.9),
+        mutation: Mutation = HybridMutation(),
+        repair: Repair = ScheduledRepair(),
+        survival: Survival = WeightedViolationSurvival(),
         **options: Any,
     ) -> None:
-        repair = repair or ScheduledRepair(switch=switch)
-        crossover = crossover or HybridCrossover(prob=NSGA2_CROSSOVER_PROBABILITY)
-        survival = survival or WeightedViolationSurvival(weights=weights)
-        super().__init__(pop_size, repair=repair, crossover=crossover, mutation=mutation, survival=survival, **options)
+        super().__init__(
+            pop_size,
+            sampling=sampling,
+            selection=selection,
+            crossover=crossover,
+            mutation=mutation,
+            repair=repair,
+            survival=survival,
+            **options,
+        )

@@ -5,14 +5,18 @@ from typing import Any
 import numpy as np
 from pymoo.core.crossover import Crossover
 from pymoo.core.mutation import Mutation
+from pymoo.core.repair import Repair
 from pymoo.core.result import Result
+from pymoo.core.selection import Selection
 from pymoo.core.survival import Survival
 
-from algorithms.genetic import NSGA2_CROSSOVER_PROBABILITY, GeneticAlgorithm
-from operators.arrays import Indices
+from algorithms.base import Start
+from algorithms.genetic import GeneticAlgorithm
+from algorithms.parameters import own_operators
 from operators.crossover import HybridCrossover
-from operators.knee import KneeSurvival, knee_and_boundary, mate_with_knees
-from operators.parameters import Tunable
+from operators.knee import KneeSelection, KneeSurvival, knee_and_boundary
+from operators.mutation import HybridMutation
+from operators.sampling import GroupedSampling
 
 
 class KBEMO(GeneticAlgorithm):
@@ -28,10 +32,8 @@ class KBEMO(GeneticAlgorithm):
     radius, reward
         The size of the knee region, and the reward in it: see `operators.KneeSurvival`.
     knee_mating
-        The share of matings in which one parent is the knee or a boundary point.
-    crossover, mutation, survival
-        By default, ``HybridCrossover(prob=0.9)``, `HybridMutation` and `KneeSurvival`.
-    **options
+        The share of matings in which one parent is the knee or a boundary point: see `operators.KneeSelection`.
+    sampling, selection, crossover, mutation, repair, survival, **options
         Those of `GeneticAlgorithm`.
 
     References
@@ -49,8 +51,7 @@ class KBEMO(GeneticAlgorithm):
     True
     """
 
-    knee_mating = Tunable.real((0, 1), most=1)
-
+    @own_operators
     def __init__(
         self,
         pop_size: int = 100,
@@ -58,20 +59,24 @@ class KBEMO(GeneticAlgorithm):
         radius: float = 0.1,
         reward: float = 3.0,
         knee_mating: float = 0.5,
-        crossover: Crossover | None = None,
-        mutation: Mutation | None = None,
-        survival: Survival | None = None,
+        sampling: Start = GroupedSampling(),
+        selection: Selection = KneeSelection(),
+        crossover: Crossover = HybridCrossover(prob=0.9),
+        mutation: Mutation = HybridMutation(),
+        repair: Repair | None = None,
+        survival: Survival = KneeSurvival(),
         **options: Any,
     ) -> None:
-        crossover = crossover or HybridCrossover(prob=NSGA2_CROSSOVER_PROBABILITY)
-        survival = survival or KneeSurvival(radius=radius, reward=reward)
-        super().__init__(pop_size, crossover=crossover, mutation=mutation, survival=survival, **options)
-        self.knee_mating = knee_mating
-
-    def _choose_parents(self, n_matings: int) -> Indices:
-        parents = super()._choose_parents(n_matings)
-        mate_with_knees(self.solutions.F, self.rank, self.random_state.random(n_matings), self.knee_mating, parents)
-        return parents
+        super().__init__(
+            pop_size,
+            sampling=sampling,
+            selection=selection,
+            crossover=crossover,
+            mutation=mutation,
+            repair=repair,
+            survival=survival,
+            **options,
+        )
 
     def result(self) -> Result:
         """Return pymoo's result, with the row of the knee as ``knee``."""

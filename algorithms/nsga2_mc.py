@@ -4,10 +4,18 @@ from typing import Any
 
 from pymoo.core.crossover import Crossover
 from pymoo.core.mutation import Mutation
+from pymoo.core.repair import Repair
+from pymoo.core.selection import Selection
 from pymoo.core.survival import Survival
 
+from algorithms.base import Start
 from algorithms.genetic import GeneticAlgorithm
+from algorithms.parameters import own_operators
+from operators.crossover import HybridCrossover
 from operators.multi_stage import EpsilonRule, MultiStageSurvival
+from operators.mutation import HybridMutation
+from operators.sampling import GroupedSampling
+from operators.selection import RankTournament
 
 
 class NSGA2MC(GeneticAlgorithm):
@@ -22,9 +30,7 @@ class NSGA2MC(GeneticAlgorithm):
         The number of solutions that are kept.
     epsilon
         ``"linear"``, ``"quantile"`` or ``"printed"``: see `operators.MultiStageSurvival`.
-    crossover, mutation, survival
-        By default, `HybridCrossover`, `HybridMutation` and `MultiStageSurvival`.
-    **options
+    sampling, selection, crossover, mutation, repair, survival, **options
         Those of `GeneticAlgorithm`.
 
     References
@@ -45,15 +51,27 @@ class NSGA2MC(GeneticAlgorithm):
     remembers_best = True
     follows_schedule = True
 
+    @own_operators
     def __init__(
         self,
         pop_size: int = 100,
         *,
         epsilon: EpsilonRule = "linear",
-        crossover: Crossover | None = None,
-        mutation: Mutation | None = None,
-        survival: Survival | None = None,
+        sampling: Start = GroupedSampling(),
+        selection: Selection = RankTournament(),
+        crossover: Crossover = HybridCrossover(),
+        mutation: Mutation = HybridMutation(),
+        repair: Repair | None = None,
+        survival: Survival = MultiStageSurvival(),
         **options: Any,
     ) -> None:
-        survival = survival or MultiStageSurvival(epsilon=epsilon)
-        super().__init__(pop_size, crossover=crossover, mutation=mutation, survival=survival, **options)
+        super().__init__(
+            pop_size,
+            sampling=sampling,
+            selection=selection,
+            crossover=crossover,
+            mutation=mutation,
+            repair=repair,
+            survival=survival,
+            **options,
+        )

@@ -1,7 +1,9 @@
-"""Reading an algorithm's parameters back."""
+"""An algorithm's default operators, and reading its parameters back."""
 
-from collections.abc import Iterator
-from typing import Any
+import functools
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar, cast
 
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.duplicate import DuplicateElimination
@@ -9,6 +11,10 @@ from pymoo.core.infill import InfillCriterion
 from pymoo.core.operator import Operator
 from pymoo.core.survival import Survival
 from pymoo.core.variable import get
+
+from operators.parameters import ShowsParameters, keywords_in
+
+_Constructor = TypeVar("_Constructor", bound=Callable[..., None])
 
 PYMOO_OPTIONS = (
     "archive",
@@ -24,6 +30,26 @@ PYMOO_OPTIONS = (
 )
 _FIXED_BY_CLASS = ("advance_after_initial_infill", "n_parents")
 _BASES = (Algorithm, DuplicateElimination, InfillCriterion, Operator, Survival)
+
+
+def own_operators(constructor: _Constructor) -> _Constructor:
+    """Let a constructor show its operators as defaults, and yet give each algorithm new ones.
+
+    None also asks for the default. A keyword of the algorithm that the default operator has, such as ``radius``, goes
+    to that operator.
+    """
+    defaults = constructor.__kwdefaults__ or {}
+    operators = {name: each for name, each in defaults.items() if isinstance(each, ShowsParameters)}
+
+    @functools.wraps(constructor)
+    def with_new_operators(*args: Any, **given: Any) -> None:
+        for name, default in operators.items():
+            if given.get(name) is None or given[name] is default:
+                settings = {key: given.get(key, defaults.get(key, own)) for key, own in keywords_in(default).items()}
+                given[name] = type(default)(**settings)
+        constructor(*args, **given)
+
+    return cast(_Constructor, with_new_operators)
 
 
 def parameters_of(algorithm: Algorithm) -> dict[str, Any]:
@@ -50,7 +76,7 @@ def keywords_of(cls: type) -> list[str]:
     """Return the keywords of a class's constructors, without those that all of its kind have from pymoo."""
     names: list[str] = []
     for ancestor in cls.__mro__:
-        code = getattr(vars(ancestor).get("__init__"), "__code__", None)
+        code = getattr(inspect.unwrap(vars(ancestor).get("__init__", object)), "__code__", None)
         if code is not None and ancestor not in _BASES:
             names += code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount]
     return [name for name in dict.fromkeys(names) if name not in PYMOO_OPTIONS]

@@ -5,10 +5,17 @@ from typing import Any
 
 from pymoo.core.crossover import Crossover
 from pymoo.core.mutation import Mutation
+from pymoo.core.repair import Repair
+from pymoo.core.selection import Selection
 from pymoo.core.survival import Survival
 
-from algorithms.genetic import NSGA2_CROSSOVER_PROBABILITY, GeneticAlgorithm
+from algorithms.base import Start
+from algorithms.genetic import GeneticAlgorithm
+from algorithms.parameters import own_operators
 from operators.crossover import HybridCrossover
+from operators.mutation import HybridMutation
+from operators.sampling import GroupedSampling
+from operators.selection import RankTournament
 from operators.weighted import PenaltySurvival
 
 
@@ -24,9 +31,7 @@ class PenaltyNSGA2(GeneticAlgorithm):
         The number of solutions that are kept.
     penalty, weights
         See `operators.PenaltySurvival`.
-    crossover, mutation, survival
-        By default, ``HybridCrossover(prob=0.9)``, `HybridMutation` and `PenaltySurvival`.
-    **options
+    sampling, selection, crossover, mutation, repair, survival, **options
         Those of `GeneticAlgorithm`.
 
     References
@@ -36,17 +41,28 @@ class PenaltyNSGA2(GeneticAlgorithm):
 
     remembers_best = True
 
+    @own_operators
     def __init__(
         self,
         pop_size: int = 100,
         *,
         penalty: float = 10_000.0,
         weights: Mapping[str, float] | None = None,
-        crossover: Crossover | None = None,
-        mutation: Mutation | None = None,
-        survival: Survival | None = None,
+        sampling: Start = GroupedSampling(),
+        selection: Selection = RankTournament(),
+        crossover: Crossover = HybridCrossover(prob=0.9),
+        mutation: Mutation = HybridMutation(),
+        repair: Repair | None = None,
+        survival: Survival = PenaltySurvival(),
         **options: Any,
     ) -> None:
-        crossover = crossover or HybridCrossover(prob=NSGA2_CROSSOVER_PROBABILITY)
-        survival = survival or PenaltySurvival(penalty=penalty, weights=weights)
-        super().__init__(pop_size, crossover=crossover, mutation=mutation, survival=survival, **options)
+        super().__init__(
+            pop_size,
+            sampling=sampling,
+            selection=selection,
+            crossover=crossover,
+            mutation=mutation,
+            repair=repair,
+            survival=survival,
+            **options,
+        )

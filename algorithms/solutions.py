@@ -6,7 +6,7 @@ import numpy as np
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 
-from mgproblems.runtime.compilation import inner_kernel, kernel
+from mgproblems.runtime.compilation import called_kernel, inner_kernel, kernel
 from mgproblems.runtime.lanes import WIDTH, lanes_at, put_lanes
 from operators.arrays import Floats, Indices
 from operators.survival import Scores
@@ -65,8 +65,11 @@ class Solutions:
         extras = None
         if self.extras is not None or other.extras is not None:
             extras = np.concatenate((self._extras_or_blanks(), other._extras_or_blanks()))[rows]
-        mine, theirs = (self.X, self.F, self.G, self.H, self.CV), (other.X, other.F, other.G, other.H, other.CV)
-        return Solutions(*gather_all(*mine, *theirs, rows), extras)
+        return Solutions(*_gather_all(*self.arrays(), *other.arrays(), rows), extras)
+
+    def arrays(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """Return ``X``, ``F``, ``G``, ``H`` and ``CV``."""
+        return self.X, self.F, self.G, self.H, self.CV
 
     def scores(self, other: "Solutions | None" = None) -> Scores:
         """Return all but the genes, followed by those of ``other`` if given. This is what survival needs."""
@@ -87,7 +90,7 @@ class Solutions:
 
 
 @kernel
-def gather_all(
+def _gather_all(
     X: Floats,
     F: Floats,
     G: Floats,
@@ -134,13 +137,20 @@ def _copy(source: Floats, target: Floats) -> None:
 @kernel
 def _gather(first: Floats, second: Floats, rows: Indices) -> Floats:
     """Return ``vstack([first, second])[rows]`` without building the stack."""
-    width = first.shape[1]
-    if second.shape[1] != width:
-        raise ValueError("The solutions differ in their numbers of genes, objectives or constraints.")
-    gathered = np.empty((len(rows), width))
-    for place in range(len(rows)):
-        row = rows[place]
+    gathered = np.empty((len(rows), first.shape[1]))
+    for row in rows:
         if not 0 <= row < len(first) + len(second):
             raise IndexError("A row lies outside the solutions.")
-        _copy(first[row] if row < len(first) else second[row - len(first)], gathered[place])
+    copy_rows(first, rows, 0, gathered)
+    copy_rows(second, rows, len(first), gathered)
     return gathered
+
+
+@called_kernel
+def copy_rows(source: Floats, rows: Indices, first: int, target: Floats) -> None:
+    """Fill each place in ``target`` whose row lies in ``source``, where rows count from ``first``."""
+    if source.shape[1] != target.shape[1]:
+        raise ValueError("The solutions differ in their numbers of genes, objectives or constraints.")
+    for place in range(len(rows) if source.size else 0):
+        if first <= rows[place] < first + len(source):
+            _copy(source[rows[place] - first], target[place])

@@ -1,6 +1,7 @@
 from .crossover import HybridCrossover as HybridCrossover
 from .genes import Genes as Genes
 from .hypervolume import HypervolumeSurvival as HypervolumeSurvival
+from .knee import KneeSelection as KneeSelection
 from .knee import KneeSurvival as KneeSurvival
 from .multi_stage import MultiStageSurvival as MultiStageSurvival
 from .mutation import HybridMutation as HybridMutation
@@ -16,11 +17,14 @@ from .protocols import HasRepair as HasRepair
 from .protocols import HasStartingPoints as HasStartingPoints
 from .protocols import LocalSearch as LocalSearch
 from .protocols import Proposal as Proposal
+from .puffin import PuffinMating as PuffinMating
 from .ranking import fittest as fittest
 from .ranking import rank_and_crowding as rank_and_crowding
 from .repair import ScheduledRepair as ScheduledRepair
 from .sampling import GroupedSampling as GroupedSampling
+from .selection import RankTournament as RankTournament
 from .survival import ArraySurvival as ArraySurvival
 from .survival import Scores as Scores
+from .warm_start import WarmStartSampling as WarmStartSampling
 from .weighted import PenaltySurvival as PenaltySurvival
 from .weighted import WeightedViolationSurvival as WeightedViolationSurvival

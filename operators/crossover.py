@@ -13,7 +13,7 @@ from mgproblems.runtime.lanes import WIDTH, Value, clip, lanes_at, put_lanes, wh
 from operators.arrays import Floats, Indices
 from operators.checks import number_between
 from operators.genes import INTEGER, REAL, Genes, check_genes, genes_of
-from operators.parameters import Tunable, always_applied
+from operators.parameters import ShowsParameters, Tunable, always_applied
 from operators.randomness import Stream, below, fill_with_bits, new_stream, uniform
 
 _N_QUANTILES = 2048
@@ -21,7 +21,7 @@ _TABLE_SIZE = 4 * _N_QUANTILES
 _LANES = np.arange(float(WIDTH))
 
 
-class HybridCrossover(Crossover):
+class HybridCrossover(ShowsParameters, Crossover):
     """Two-point crossover on each binary or choice group, and SBX on real and integer genes.
 
     This is the crossover of Lv et al. (2024, eq. 23 and 24). SBX acts on each gene with probability 0.5

@@ -1,4 +1,4 @@
-"""Knee detection, and the survival that gathers a population at the knee."""
+"""Knee detection, and the selection and survival that gather a population at the knee."""
 
 import numpy as np
 from pymoo.core.problem import Problem
@@ -6,8 +6,43 @@ from pymoo.core.problem import Problem
 from mgproblems.runtime.compilation import kernel
 from operators.arrays import Floats, Indices
 from operators.parameters import Tunable
+from operators.randomness import Stream, below, new_stream, uniform
 from operators.ranking import REPEAT, check_rows, rank_and_crowding
+from operators.selection import RankTournament
 from operators.survival import ArraySurvival, Scores
+
+
+class KneeSelection(RankTournament):
+    """KBEMO's mating: `RankTournament`, but the knee or a boundary point is the last parent of some matings.
+
+    Parameters
+    ----------
+    knee_mating
+        The share of such matings. The knee and the best point in each objective are equally likely.
+    violation_first
+        As for `RankTournament`.
+    """
+
+    knee_mating = Tunable.real((0, 1), most=1)
+
+    def __init__(self, *, knee_mating: float = 0.5, violation_first: bool = False) -> None:
+        super().__init__(violation_first=violation_first)
+        self.knee_mating = knee_mating
+
+    def choose(
+        self,
+        F: Floats,
+        CV: Floats,
+        rank: Indices,
+        crowding: Floats,
+        n_matings: int,
+        n_parents: int,
+        random_state: np.random.Generator,
+    ) -> Indices:
+        """Return, for each mating, a row with the numbers of its parents."""
+        parents = super().choose(F, CV, rank, crowding, n_matings, n_parents, random_state)
+        _mate_with_knees(F, rank, self.knee_mating, parents, new_stream(random_state))
+        return parents
 
 
 class KneeSurvival(ArraySurvival):
@@ -80,15 +115,13 @@ def knee_and_boundary(F: Floats, rank: Indices) -> Indices:
 
 
 @kernel
-def mate_with_knees(F: Floats, rank: Indices, draws: Floats, share: float, parents: Indices) -> None:
-    """Make the knee or a boundary point the last parent of each mating whose draw is below ``share``."""
-    check_rows(len(parents), len(draws))
+def _mate_with_knees(F: Floats, rank: Indices, share: float, parents: Indices, stream: Stream) -> None:
     if parents.shape[1] == 0:
         raise ValueError("A mating needs a parent. Check the crossover's n_parents.")
     knees = knee_and_boundary(F, rank)
     for mating in range(len(parents)):
-        if draws[mating] < share:
-            parents[mating, -1] = knees[int(draws[mating] / share * len(knees)) % len(knees)]
+        knee = knees[below(stream, len(knees))]
+        parents[mating, -1] = knee if uniform(stream) < share else parents[mating, -1]
 
 
 @kernel

@@ -12,14 +12,14 @@ from mgproblems.runtime.lanes import clip, exp, log, where
 from operators.arrays import Floats, Indices
 from operators.checks import number_between
 from operators.genes import BINARY, CHOICE, INTEGER, Genes, check_genes, genes_of
-from operators.parameters import Tunable, always_applied
+from operators.parameters import ShowsParameters, Tunable, always_applied
 from operators.randomness import Stream, fill_with_uniform, new_stream
 
 _BY_KIND = -1.0
 _BATCH = 128  # Mutations are drawn so many at a time, in loops that use vector instructions.
 
 
-class HybridMutation(Mutation):
+class HybridMutation(ShowsParameters, Mutation):
     """Bit flips on binary genes, a new draw for choice genes, and polynomial mutation on the others.
 
     This is the mutation of Lv et al. (2024, eq. 25 and 26). Integer genes are rounded. On a problem with

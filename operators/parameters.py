@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, Generic, TypeVar
 
 from pymoo.core.operator import Operator
-from pymoo.core.variable import Choice, Integer, Real, Variable
+from pymoo.core.variable import Choice, Integer, Real, Variable, get
 
 from operators.checks import count_from, number_between, one_of
 
@@ -19,6 +19,19 @@ def always_applied(operator: _Operator) -> _Operator:
     operator = copy.copy(operator)
     operator.prob = Real(1.0)
     return operator
+
+
+class ShowsParameters:
+    """An operator that reads as the call that makes it, so that an algorithm's signature shows its defaults."""
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in keywords_in(self).items())})"
+
+
+def keywords_in(operator: object) -> dict[str, Any]:
+    """Return the keyword-only parameters of an operator's class, with the values that it has now."""
+    names = type(operator).__init__.__kwdefaults__ or ()
+    return {name: get(getattr(operator, name)) for name in names if hasattr(operator, name)}
 
 
 class Tunable(Generic[_Value]):

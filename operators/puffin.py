@@ -6,16 +6,77 @@ The moves act on the problem's own coordinates. `swoop` and `intensify` scale a 
 import functools
 import math
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pymoo.core.infill import InfillCriterion
+from pymoo.core.population import Population
+from pymoo.core.problem import Problem
 
 from mgproblems.runtime.compilation import inner_kernel, kernel, lean_kernel
 from operators.arrays import Floats, Indices
-from operators.randomness import Stream, below, fill_with_bits, normal, uniform
+from operators.genes import Genes, gene_type, genes_of
+from operators.parameters import ShowsParameters, Tunable
+from operators.progress import progress_of
+from operators.randomness import Stream, below, fill_with_bits, new_stream, normal, uniform
 
 _LEVY_EXPONENT = 1.5
 _TABLE_SIZE = 4096
+
+
+class PuffinMating(ShowsParameters, InfillCriterion):
+    """The moves of NSAPOA and APOA. An exploring puffin has two candidates, and a foraging one three.
+
+    The puffins move in a random order, each at most once, until there are ``n_offsprings`` candidates. So with
+    three times the population as ``n_offsprings``, all of them move, as in the paper. Each candidate has the row of
+    its puffin as ``puffin``.
+
+    Parameters
+    ----------
+    synergy
+        The cooperative factor F of eq. 24 and 26.
+    threshold
+        The value C that the conversion factor of eq. 20 must pass for a puffin to explore.
+    **options
+        ``repair`` and ``eliminate_duplicates``, as for pymoo's ``Mating``.
+
+    Examples
+    --------
+    >>> from pymoo.algorithms.moo.nsga2 import NSGA2
+    >>> from operators import PuffinMating
+    >>> nsapoa = NSGA2(pop_size=20, n_offsprings=60, mating=PuffinMating())
+    """
+
+    follows_schedule = True
+
+    synergy = Tunable.real((0.1, 1))
+    threshold = Tunable.real((0, 2))
+
+    def __init__(self, *, synergy: float = 0.5, threshold: float = 0.5, **options: Any) -> None:
+        for name in options.keys() - {"repair", "eliminate_duplicates"}:
+            raise TypeError(f"PuffinMating got an unexpected keyword argument {name!r}.")
+        super().__init__(n_max_iterations=1, **options)
+        self.synergy, self.threshold = synergy, threshold
+
+    def candidates(
+        self, genes: Genes, X: Floats, progress: float, random_state: np.random.Generator
+    ) -> tuple[Floats, Indices]:
+        """Return the candidates of all rows of ``X``, and the row that each belongs to."""
+        if len(X) < 4:
+            raise ValueError(f"A colony needs at least 4 puffins, but the population has {len(X)}.")
+        settings = progress, self.threshold, self.synergy, levy_table()
+        return puffin_candidates(X, genes.lower, genes.upper, *settings, new_stream(random_state))
+
+    def _do(
+        self, problem: Problem, pop: Population, n_offsprings: int, random_state: Any = None, **kwargs: Any
+    ) -> Population:
+        random_state, kind = np.random.default_rng(random_state), gene_type(problem)
+        order = np.arange(len(pop)) if n_offsprings >= 3 * len(pop) else random_state.permutation(len(pop))
+        X, progress = np.array(pop[order].get("X"), dtype=float), progress_of(kwargs.get("algorithm"), self)
+        X, owners = self.candidates(genes_of(problem), X, progress, random_state)
+        X = X if kind is float else np.rint(X).astype(kind)
+        return Population.new(X=X[:n_offsprings], puffin=order[owners[:n_offsprings]])
 
 
 @functools.cache

@@ -272,15 +272,24 @@ def best_rows(F: Floats, violation: Floats, limit: int) -> Indices:
 
 
 @kernel
-def tournament(rank: Indices, crowding: Floats, n_winners: int, stream: Stream) -> Indices:
-    """Return the winners of binary tournaments, drawn with replacement: lower rank, then larger crowding."""
+def tournament(
+    violation: Floats, rank: Indices, crowding: Floats, n_matings: int, n_parents: int, stream: Stream
+) -> Indices:
+    """Return, for each mating, winners of binary tournaments: smaller violation, lower rank, then larger crowding.
+
+    ``violation`` may be empty, and then does not count.
+    """
     check_rows(len(rank), len(crowding))
+    check_rows(len(rank), len(violation) or len(rank))
     if len(rank) == 0:
         raise ValueError("The population is empty, so there are no parents. Check pop_size.")
-    winners = np.empty(n_winners, np.int64)
-    for place in range(n_winners):
-        first, second = below(stream, len(rank)), below(stream, len(rank))
-        level = rank[second] == rank[first]
-        second_wins = (rank[second] < rank[first]) | (level & (crowding[second] > crowding[first]))
-        winners[place] = second if second_wins else first
+    winners = np.empty((n_matings, n_parents), np.int64)
+    for mating in range(n_matings):
+        for place in range(n_parents):
+            first, second = below(stream, len(rank)), below(stream, len(rank))
+            level = rank[second] == rank[first]
+            second_wins = (rank[second] < rank[first]) | (level & (crowding[second] > crowding[first]))
+            if len(violation) and violation[second] != violation[first]:
+                second_wins = violation[second] < violation[first]
+            winners[mating, place] = second if second_wins else first
     return winners

@@ -7,12 +7,12 @@ from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.repair import Repair
 
-from operators.parameters import Tunable
+from operators.parameters import ShowsParameters, Tunable
 from operators.progress import progress_of
 from operators.stock import check_particles, check_repair
 
 
-class ScheduledRepair(Repair):
+class ScheduledRepair(ShowsParameters, Repair):
     """Repair each new solution with probability ``(progress / switch)²`` (Li, Lai and Tang, 2017, eq. 16).
 
     Early on, infeasible solutions keep the population varied. From the switch on, all are repaired.

@@ -7,10 +7,11 @@ from pymoo.core.problem import Problem
 from pymoo.core.sampling import Sampling
 
 from operators.genes import gene_type, genes_of
+from operators.parameters import ShowsParameters
 from operators.protocols import HasStartingPoints
 
 
-class GroupedSampling(Sampling):
+class GroupedSampling(ShowsParameters, Sampling):
     """The problem's own starting points, if it has any, then uniform draws for each kind of gene.
 
     Parameters

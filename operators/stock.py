@@ -1,4 +1,4 @@
-"""Which of pymoo's algorithms can use a survival or a repair of this package. The others are refused.
+"""Which of pymoo's algorithms can use a survival, a mating or a repair of this package. The others are refused.
 
 Classes are known by name, since some of their modules take long to import.
 """
@@ -32,6 +32,15 @@ def check_survival(survival: Any, algorithm: object) -> None:
         f"{type(algorithm).__name__} cannot use {type(survival).__name__}: it {reason}. "
         "Leave survival out, or use NSGA2 or GA."
     )
+
+
+def check_mating(algorithm: Any) -> None:
+    """Refuse a mating with no crossover where pymoo reads the number of parents from that."""
+    if "MOEAD" in pymoo_ancestors(type(algorithm)) and not hasattr(algorithm.mating, "crossover"):
+        raise ValueError(
+            f"{type(algorithm).__name__} cannot use {type(algorithm.mating).__name__}: it picks parents for a "
+            "crossover. Leave mating out, or use NSGA2."
+        )
 
 
 def check_repair(repair: Any, algorithm: object) -> None:

@@ -9,6 +9,7 @@ from pymoo.core.survival import Survival
 
 from mgproblems.runtime.compilation import kernel
 from operators.arrays import Floats, Indices
+from operators.parameters import ShowsParameters
 from operators.progress import progress_of
 from operators.ranking import REPEAT, check_rows, fittest, rank_and_crowding
 from operators.stock import check_survival
@@ -58,7 +59,19 @@ def rank_beyond(F: Floats, CV: Floats, tolerance: float) -> tuple[Indices, Float
     return rank_and_crowding(F, violation)
 
 
-class ArraySurvival(Survival):
+def ranks_of(population: Population, scores: Scores) -> tuple[Indices, Floats]:
+    """Return the rank and crowding distance that a survival has left on individuals, or else NSGA-II's."""
+    own, rank, crowding = (np.array(each, dtype=float) for each in population.get("survival_rank", "rank", "crowding"))
+    rank = np.where(np.isnan(own), rank, own)
+    unranked = np.isnan(rank)
+    if unranked.all():
+        return rank_and_crowding(scores.F, scores.CV)
+    by_violation = np.unique(scores.CV, return_inverse=True)[1]  # pymoo's survivals rank only feasible individuals.
+    rank = np.where(unranked, rank[~unranked].max() + 1 + by_violation, rank).astype(np.int64)
+    return rank, np.where(np.isnan(crowding), 0.0, crowding)
+
+
+class ArraySurvival(ShowsParameters, Survival):
     """NSGA-II's survival: constrained domination, then crowding distance.
 
     A subclass overrides `rank`. It then works both in the array-based algorithms and in pymoo's own, where
@@ -88,7 +101,7 @@ class ArraySurvival(Survival):
         scores = Scores.of(*pop.get("F", "G", "H"))
         rank, crowding = self.rank(problem, scores, progress_of(algorithm, self))
         rows = survivors(rank, crowding, int(n_survive))
-        pop.set(rank=rank, crowding=crowding)
+        pop.set(rank=rank, survival_rank=rank, crowding=crowding)
         if scores.CV[rows].any() and not hasattr(algorithm, "progress"):
             # pymoo's algorithms report whatever has rank 0, so there it must mean feasible and non-dominated.
             pop[rows].set(rank=rank_and_crowding(scores.F[rows], scores.CV[rows])[0])

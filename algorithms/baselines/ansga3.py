@@ -22,9 +22,10 @@ class ANSGA3(BreedingAlgorithm):
     ----------
     pop_size
         Lowered at setup to the size of the largest lattice of directions: 91 for 100 and three objectives.
-    **options
-        ``crossover`` and ``mutation`` (by default `HybridCrossover` and `HybridMutation`), and those of
-        `ArrayAlgorithm`.
+    crossover, mutation
+        Any of pymoo's, or of `operators`.
+    sampling, repair, **options
+        Those of `ArrayAlgorithm`.
 
     Attributes
     ----------

@@ -24,9 +24,10 @@ class ARMOEA(BreedingAlgorithm):
     ----------
     pop_size
         The number of solutions that are kept. There are at most as many reference points.
-    **options
-        ``crossover`` and ``mutation`` (by default `HybridCrossover` and `HybridMutation`), and those of
-        `ArrayAlgorithm`.
+    crossover, mutation
+        Any of pymoo's, or of `operators`.
+    sampling, repair, **options
+        Those of `ArrayAlgorithm`.
 
     Attributes
     ----------

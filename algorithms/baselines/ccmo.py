@@ -20,9 +20,10 @@ class CCMO(BreedingAlgorithm):
     ----------
     pop_size
         The size of each population. The first generation costs twice as many evaluations, the others as many.
-    **options
-        ``crossover`` and ``mutation`` (by default `HybridCrossover` and `HybridMutation`), and those of
-        `ArrayAlgorithm`. The first ``pop_size`` rows of ``sampling`` go to the main population.
+    crossover, mutation
+        Any of pymoo's, or of `operators`.
+    sampling, repair, **options
+        Those of `ArrayAlgorithm`. The first ``pop_size`` rows of ``sampling`` go to the main population.
 
     Attributes
     ----------

@@ -5,9 +5,11 @@ from typing import Any, Literal, get_args
 import numpy as np
 from pymoo.core.crossover import Crossover
 from pymoo.core.mutation import Mutation
+from pymoo.core.repair import Repair
 
 from algorithms.adapters import cross, mutate
-from algorithms.base import ArrayAlgorithm
+from algorithms.base import ArrayAlgorithm, Start
+from algorithms.parameters import own_operators
 from algorithms.solutions import Solutions
 from operators.arrays import Floats, Indices
 from operators.checks import one_of
@@ -16,6 +18,7 @@ from operators.genes import Genes
 from operators.mutation import HybridMutation
 from operators.randomness import new_stream
 from operators.ranking import tournament
+from operators.sampling import GroupedSampling
 
 ConstraintRule = Literal["feasibility", "ignore"]
 
@@ -25,24 +28,25 @@ class BreedingAlgorithm(ArrayAlgorithm):
 
     remembers_best = False
 
+    @own_operators
     def __init__(
         self,
         pop_size: int = 100,
         *,
-        crossover: Crossover | None = None,
-        mutation: Mutation | None = None,
+        sampling: Start = GroupedSampling(),
+        crossover: Crossover = HybridCrossover(),
+        mutation: Mutation = HybridMutation(),
+        repair: Repair | None = None,
         **options: Any,
     ) -> None:
-        super().__init__(pop_size, **options)
-        self.crossover = HybridCrossover() if crossover is None else crossover
-        self.mutation = HybridMutation() if mutation is None else mutation
+        super().__init__(pop_size, sampling=sampling, repair=repair, **options)
+        self.crossover = crossover
+        self.mutation = mutation
 
     def _choose_parents(self, n_matings: int, cost: Floats, merit: Floats | None = None) -> Indices:
         """Return a row of parents for each mating. The lower cost wins a tournament, then the higher merit."""
-        rank = np.searchsorted(np.sort(cost), cost)
-        merit = np.zeros(len(cost)) if merit is None else merit
-        winners = tournament(rank, merit, n_matings * self.crossover.n_parents, new_stream(self.random_state))
-        return winners.reshape(n_matings, self.crossover.n_parents)
+        rank, merit = np.zeros(len(cost), np.int64), np.zeros(len(cost)) if merit is None else merit
+        return tournament(cost, rank, merit, n_matings, self.crossover.n_parents, new_stream(self.random_state))
 
     def _breed(self, cost: Floats, merit: Floats | None = None) -> Floats:
         """Return ``pop_size`` children of `solutions`."""

@@ -6,13 +6,19 @@ import numpy as np
 from pymoo.core.crossover import Crossover
 from pymoo.core.mutation import Mutation
 from pymoo.core.problem import Problem
+from pymoo.core.repair import Repair
 
+from algorithms.base import Start
 from algorithms.baselines.common import BreedingAlgorithm
 from algorithms.baselines.directions import lattice, niche_survivors
+from algorithms.parameters import own_operators
 from algorithms.solutions import Solutions
 from operators.arrays import Floats
+from operators.crossover import HybridCrossover
+from operators.mutation import HybridMutation
 from operators.parameters import Tunable
 from operators.ranking import rank_and_crowding
+from operators.sampling import GroupedSampling
 from operators.survival import Scores
 from operators.violations import EQUALITY_TOLERANCE
 
@@ -30,9 +36,10 @@ class DCNSGA3(BreedingAlgorithm):
         Lowered at setup to the size of the largest lattice of directions: 91 for 100 and three objectives.
     cp
         The exponent of the schedule. The larger it is, the longer the tolerances stay wide.
-    **options
-        ``crossover`` and ``mutation`` (by default `HybridCrossover` and `HybridMutation`), and those of
-        `ArrayAlgorithm`.
+    crossover, mutation
+        Any of pymoo's, or of `operators`.
+    sampling, repair, **options
+        Those of `ArrayAlgorithm`.
 
     Attributes
     ----------
@@ -44,16 +51,19 @@ class DCNSGA3(BreedingAlgorithm):
 
     cp = Tunable.real((1, 10))
 
+    @own_operators
     def __init__(
         self,
         pop_size: int = 100,
         *,
         cp: float = 5.0,
-        crossover: Crossover | None = None,
-        mutation: Mutation | None = None,
+        sampling: Start = GroupedSampling(),
+        crossover: Crossover = HybridCrossover(),
+        mutation: Mutation = HybridMutation(),
+        repair: Repair | None = None,
         **options: Any,
     ) -> None:
-        super().__init__(pop_size, crossover=crossover, mutation=mutation, **options)
+        super().__init__(pop_size, crossover=crossover, mutation=mutation, sampling=sampling, repair=repair, **options)
         self.cp = cp
 
     def _relaxes_constraints(self) -> bool:

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from pymoo.core.mutation import Mutation
 from pymoo.core.problem import Problem
+from pymoo.core.repair import Repair
 
 from algorithms.adapters import mutate
-from algorithms.base import ArrayAlgorithm
+from algorithms.base import ArrayAlgorithm, Start
 from algorithms.baselines.common import ConstraintRule, check_told, checked_rule, onto_genes, violation_under
 from algorithms.baselines.directions import LEAST_WEIGHT, lattice
+from algorithms.parameters import own_operators
 from algorithms.solutions import Solutions
 from mgproblems.runtime.compilation import inner_kernel, kernel
 from operators.arrays import Floats, Indices
@@ -18,6 +20,7 @@ from operators.checks import count_from
 from operators.mutation import HybridMutation
 from operators.parameters import Tunable
 from operators.randomness import Stream, below, new_stream, uniform
+from operators.sampling import GroupedSampling
 
 
 class MOEADDE(ArrayAlgorithm):
@@ -39,7 +42,7 @@ class MOEADDE(ArrayAlgorithm):
     F, CR
         The scale factor and the crossover rate of differential evolution.
     mutation
-        By default, `HybridMutation`.
+        Any of pymoo's, or of `operators`.
     normalize
         Whether to divide each objective by its range in the population. True is a variant.
     invert_weights
@@ -47,7 +50,7 @@ class MOEADDE(ArrayAlgorithm):
         lattice's directions: the same subproblems on two objectives, but more evenly spread ones on more.
     batch_size
         How many children are bred and evaluated together. More than 1 is a variant, and much faster.
-    **options
+    sampling, repair, **options
         Those of `ArrayAlgorithm`.
     """
 
@@ -59,6 +62,7 @@ class MOEADDE(ArrayAlgorithm):
     F = Tunable.real((0.1, 1))
     CR = Tunable.real((0.1, 1), most=1)
 
+    @own_operators
     def __init__(
         self,
         pop_size: int = 100,
@@ -69,17 +73,19 @@ class MOEADDE(ArrayAlgorithm):
         max_replacements: int = 2,
         F: float = 0.5,
         CR: float = 1.0,
-        mutation: Mutation | None = None,
+        sampling: Start = GroupedSampling(),
+        mutation: Mutation = HybridMutation(),
+        repair: Repair | None = None,
         normalize: bool = False,
         invert_weights: bool = False,
         batch_size: int = 1,
         **options: Any,
     ) -> None:
-        super().__init__(count_from("pop_size", pop_size, 2), **options)
+        super().__init__(count_from("pop_size", pop_size, 2), sampling=sampling, repair=repair, **options)
         self.constraint_rule = checked_rule(constraint_rule)
         self.n_neighbors, self.prob_neighbor_mating = n_neighbors, prob_neighbor_mating
         self.max_replacements, self.F, self.CR = max_replacements, F, CR
-        self.mutation = HybridMutation() if mutation is None else mutation
+        self.mutation = mutation
         self.normalize, self.invert_weights = normalize, invert_weights
         self.batch_size = count_from("batch_size", batch_size, 1)
 

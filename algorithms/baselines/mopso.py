@@ -4,9 +4,10 @@ from typing import Any, Literal
 
 import numpy as np
 from pymoo.core.mutation import Mutation
+from pymoo.core.repair import Repair
 
 from algorithms.adapters import mutate
-from algorithms.base import ArrayAlgorithm
+from algorithms.base import ArrayAlgorithm, Start
 from algorithms.baselines.common import (
     ConstraintRule,
     check_told,
@@ -15,6 +16,7 @@ from algorithms.baselines.common import (
     onto_genes,
     violation_under,
 )
+from algorithms.parameters import own_operators
 from algorithms.solutions import Solutions
 from mgproblems.runtime.compilation import kernel
 from operators.arrays import Floats, Indices
@@ -22,6 +24,7 @@ from operators.mutation import HybridMutation
 from operators.parameters import Tunable
 from operators.randomness import Stream, new_stream, uniform
 from operators.ranking import REPEAT, rank_and_crowding
+from operators.sampling import GroupedSampling
 
 
 class MOPSO(ArrayAlgorithm):
@@ -45,9 +48,9 @@ class MOPSO(ArrayAlgorithm):
     max_velocity_rate
         The largest move of a gene in one step, as a share of its range. By default there is no limit.
     mutation
-        Applied to each particle after it moves. By default `HybridMutation`, which is a deviation.
+        Applied to each particle after it moves, which is a deviation.
         False gives the published algorithm, whose swarm collapses early on problems with many genes.
-    **options
+    sampling, repair, **options
         Those of `ArrayAlgorithm`.
     """
 
@@ -59,6 +62,7 @@ class MOPSO(ArrayAlgorithm):
     c2 = Tunable.real((0.5, 2.5))
     max_velocity_rate = Tunable.real((0.05, 1)).or_none()
 
+    @own_operators
     def __init__(
         self,
         pop_size: int = 100,
@@ -69,14 +73,16 @@ class MOPSO(ArrayAlgorithm):
         c1: float = 1.0,
         c2: float = 1.0,
         max_velocity_rate: float | None = None,
-        mutation: Mutation | Literal[False] | None = None,
+        sampling: Start = GroupedSampling(),
+        mutation: Mutation | Literal[False] = HybridMutation(),
+        repair: Repair | None = None,
         **options: Any,
     ) -> None:
-        super().__init__(pop_size, **options)
+        super().__init__(pop_size, sampling=sampling, repair=repair, **options)
         self.constraint_rule = checked_rule(constraint_rule)
         self.n_divisions, self.max_velocity_rate = n_divisions, max_velocity_rate
         self.inertia, self.c1, self.c2 = inertia, c1, c2
-        self.mutation = HybridMutation() if mutation is None else mutation
+        self.mutation = mutation
 
     def _start(self, first: Solutions) -> None:
         self._positions, self._velocities = first.X, np.zeros_like(first.X)

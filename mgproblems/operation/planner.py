@@ -3,18 +3,16 @@
 import copy
 import functools
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from pymoo.core.algorithm import Algorithm
-from pymoo.core.problem import Problem
 from pymoo.core.sampling import Sampling
 from pymoo.util.nds.non_dominated_sorting import find_non_dominated
 
 from algorithms.base import ArrayAlgorithm
 from algorithms.dispatch_search import DispatchSearch
-from mgproblems.decision.scores import normalise
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.exact import ExactSchedule, exact_front, exact_schedule
 from mgproblems.model import Microgrid
@@ -30,8 +28,8 @@ from mgproblems.operation.policies import MPC
 from mgproblems.operation.selection import Chooser
 from mgproblems.operation.shares import Shares
 from mgproblems.solving import feasible_front, make_algorithm, precompilation, run_algorithm
+from operators.warm_start import WarmStartSampling, elite_rows
 
-_NEAR_CHOICE = 10
 _PENALTY_OVER_DEAREST = 1000.0
 _RECOVERY_NODES = 100
 _STRETCHES = (0.0, 0.001, 0.01, 0.1, 1.0)
@@ -109,10 +107,9 @@ class Planner:
         problem, algorithm, elite = DispatchProblem(window, self.policy.encoding), self.algorithm, self.elite
         if not elite and isinstance(algorithm, DispatchSearch) and precompilation.needs_compiling(problem):
             precompilation.compile_search(problem)
-        random_state = np.random.default_rng([self.seed, step])
-        seed = int(random_state.integers(2**31))
+        seed = int(np.random.default_rng([self.seed, step]).integers(2**31))
         if self.policy.warm_start and elite and 0 <= step - elite.step < elite.problem.microgrid.steps:
-            algorithm = _warmed(algorithm, problem.shift(elite.X, elite.problem, step - elite.step, random_state))
+            algorithm = _warmed(algorithm, elite, step)
         X, F = feasible_front(run_algorithm(problem, algorithm, self.evaluations, seed))
         self.evaluations = self.policy.evaluations
         if not len(X):
@@ -169,32 +166,14 @@ class Planner:
         )
 
 
-def elite_rows(F: Array, chosen: int) -> list[int]:
-    """Return the rows that the KBEMO paper's section 3.2 hands on: the choice, the front's ends, and those near it."""
-    scaled = normalise(F)
-    nearest = np.argsort(np.linalg.norm(scaled - scaled[chosen], axis=1), kind="stable")[:_NEAR_CHOICE]
-    return list(dict.fromkeys([chosen, *F.argmin(axis=0).tolist(), *nearest.tolist()]))
-
-
-class _WarmSampling(Sampling):
-    """An algorithm's own first population, with up to half of it replaced by given genes."""
-
-    def __init__(self, own: Sampling, X: Array) -> None:
-        super().__init__()
-        self.own, self.X = own, X
-
-    def _do(self, problem: Problem, n_samples: int, *args: Any, **kwargs: Any) -> Array:
-        X = np.array(self.own._do(problem, n_samples, *args, **kwargs), dtype=float)
-        # DispatchSearch rebuilds all but the first rows, and the very first is the likeliest to be feasible.
-        return np.vstack([X[:1], self.X[: len(X) // 2], X[1:]])[: len(X)]
-
-
-def _warmed(algorithm: Algorithm, X: Array) -> Algorithm:
+def _warmed(algorithm: Algorithm, elite: Elite, step: int) -> Algorithm:
     algorithm = copy.deepcopy(algorithm)
     owner = algorithm if isinstance(algorithm, ArrayAlgorithm) else getattr(algorithm, "initialization", algorithm)
     if not isinstance(getattr(owner, "sampling", None), Sampling):
         raise InputError(f"{type(algorithm).__name__} has no Sampling to start warm; set warm_start to false.")
-    owner.sampling = _WarmSampling(owner.sampling, X)
+    owner.sampling = WarmStartSampling(
+        elite.X, previous=elite.problem, steps=step - elite.step, sampling=owner.sampling
+    )
     return algorithm
 
 

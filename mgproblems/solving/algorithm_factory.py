@@ -18,7 +18,7 @@ from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.series import Array
 from mgproblems.runtime.user_code import import_user_module
 from mgproblems.solving.constraint_wrappers import check_wrapped_problem
-from operators.stock import pymoo_ancestors
+from operators.stock import check_mating, pymoo_ancestors
 
 _OWN_PACKAGES = ("algorithms", "algorithms.baselines")
 _BASE_CLASSES = ("ArrayAlgorithm", "GeneticAlgorithm")
@@ -65,11 +65,11 @@ _UNUSED_KEYWORDS = {
     "AGEMOEA": ("survival",),
     "AGEMOEA2": ("survival",),
     "BRKGA": _MATING,
-    "DE": (*_MATING, "survival"),
-    "EPPSO": (*_MATING, "survival"),
-    "ES": _MATING,
+    "DE": (*_MATING, "mating", "survival"),
+    "EPPSO": (*_MATING, "mating", "survival"),
+    "ES": (*_MATING, "mating"),
     "MOEAD": ("selection", "survival"),
-    "NSDE": _MATING,
+    "NSDE": (*_MATING, "mating"),
     "RNSGA2": ("survival",),
     "RNSGA3": ("pop_size", "ref_dirs", "survival"),
     "SRES": ("survival",),
@@ -137,6 +137,7 @@ def make_algorithm(name: str, problem: Problem, **parameters: Any) -> Algorithm:
         raise InputError(f"{name} does not accept these parameters: {error}") from error
     if not isinstance(algorithm, Algorithm):
         raise InputError(f"{name} gives a {type(algorithm).__name__}; name a subclass of pymoo's Algorithm.")
+    check_mating(algorithm)
     # pymoo's default operators are shared between instances, and some of them keep state. Its samplings keep none,
     # and a study knows by their identity that nobody chose them.
     return copy.deepcopy(

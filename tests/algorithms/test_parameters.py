@@ -64,8 +64,8 @@ def test_a_tuner_sees_every_number_and_sets_it_as_the_constructor_does(name):
 @pytest.mark.parametrize(
     ("algorithm", "keys"),
     [
-        (KBEMO(10), {"crossover.eta", "mutation.eta", "survival.radius", "knee_mating"}),
-        (algorithms.NSAPOA(10), {"synergy", "threshold"}),
+        (KBEMO(10), {"crossover.eta", "mutation.eta", "survival.radius", "selection.knee_mating"}),
+        (algorithms.NSAPOA(10), {"mating.synergy", "mating.threshold"}),
         (algorithms.NSGA2MC(10), {"survival.epsilon"}),
         (MOPSO(10), {"n_divisions", "inertia"}),
         (NSGA2(10, survival=KneeSurvival()), {"survival.reward"}),
@@ -110,7 +110,6 @@ def test_a_bad_value_from_a_tuner_is_named(algorithm, values, message):
 def test_parameters_are_read_back():
     assert algorithms.parameters_of(KBEMO(30, radius=0.2, verbose=True)) == {
         "pop_size": 30,
-        "knee_mating": 0.5,
         "crossover": "HybridCrossover",
         "crossover.prob": 0.9,
         "crossover.eta": 20,
@@ -123,7 +122,9 @@ def test_parameters_are_read_back():
         "survival.radius": 0.2,
         "survival.reward": 3,
         "n_offsprings": None,
-        "selection": None,
+        "selection": "KneeSelection",
+        "selection.knee_mating": 0.5,
+        "selection.violation_first": False,
         "eliminate_duplicates": None,
         "sampling": "GroupedSampling",
         "sampling.starting_points": True,

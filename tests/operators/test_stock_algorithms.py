@@ -14,10 +14,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from pymoo.core.crossover import Crossover
+from pymoo.core.infill import InfillCriterion
 from pymoo.core.mutation import Mutation
 from pymoo.core.repair import Repair
 from pymoo.core.sampling import Sampling
+from pymoo.core.selection import Selection
 from pymoo.core.survival import Survival
+from pymoo.operators.sampling.rnd import FloatRandomSampling
 from pymoo.optimize import minimize
 from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 from pymoo.util.ref_dirs import get_reference_directions
@@ -26,14 +29,22 @@ from toy_problems import Bowls, FencedBowls
 import operators
 from mgproblems import InputError
 from mgproblems.solving import list_algorithms, make_algorithm
-from operators import ArraySurvival, MultiStageSurvival, PenaltySurvival, ScheduledRepair
+from operators import ArraySurvival, MultiStageSurvival, PenaltySurvival, ScheduledRepair, WarmStartSampling
 
 PAGE = Path(__file__).parents[2] / "docs" / "algorithms.md"
 TABLE = re.compile(r"^\| pymoo's \|.*?\n(?=\n)", re.MULTILINE | re.DOTALL)
 SIZE, GENERATIONS = 16, 24
 START, REPAIRED = np.array([-31.25, 21.25, 4.25]), 17.125
 
-KINDS = {Sampling: "sampling", Crossover: "crossover", Mutation: "mutation", Repair: "repair", Survival: "survival"}
+KINDS = {
+    Sampling: "sampling",
+    Selection: "selection",
+    Crossover: "crossover",
+    Mutation: "mutation",
+    InfillCriterion: "mating",
+    Repair: "repair",
+    Survival: "survival",
+}
 OPERATORS = {
     cls: keyword
     for base, keyword in KINDS.items()
@@ -140,7 +151,34 @@ def differ(one, other):
 
 def check_sampling(cls, run):
     for wanted in (True, False):
-        assert (run(cls(starting_points=wanted), n_gen=1).batches[0] == START).all(axis=1).any() == wanted
+        sampling = (
+            cls(START if wanted else START + 1, sampling=FloatRandomSampling())
+            if cls is WarmStartSampling
+            else cls(starting_points=wanted)
+        )
+        assert (run(sampling, n_gen=1).batches[0] == START).all(axis=1).any() == wanted
+
+
+def check_selection(cls, run):
+    class Reversed(cls):
+        def choose(self, F, CV, rank, crowding, *args):
+            return super().choose(F, CV, rank.max() - rank, -crowding, *args)
+
+    assert differ(run(cls(), n_gen=4), run(Reversed(), n_gen=4))
+
+
+def check_mating(cls, run):
+    seen = []
+
+    class Watched(cls):
+        def candidates(self, genes, X, progress, random_state):
+            candidates, owners = super().candidates(genes, X, progress, random_state)
+            seen.append((progress, candidates))
+            return candidates, owners
+
+    children = run(Watched()).batches[-1]
+    assert seen[0][0] < 0.2 < 0.8 < seen[-1][0]
+    assert (children[:, None] == np.vstack([X for _, X in seen])).all(axis=2).any(axis=1).mean() > 0.8
 
 
 def check_variation(cls, run):
@@ -194,7 +232,13 @@ def check_survival(cls, run):
         assert len(NonDominatedSorting().do(optimum.get("F"), only_non_dominated_front=True)) == len(optimum)
 
 
-CHECKS = {"sampling": check_sampling, "repair": check_repair, "survival": check_survival}
+CHECKS = {
+    "sampling": check_sampling,
+    "selection": check_selection,
+    "mating": check_mating,
+    "repair": check_repair,
+    "survival": check_survival,
+}
 
 
 def outcome(name, cls, source=None):
