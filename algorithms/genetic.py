@@ -101,7 +101,9 @@ class RankedAlgorithm(ArrayAlgorithm):
         self.rank, self.crowding = ranks_of(kept, self.solutions.scores())
 
     def _annotate(self, population: Population) -> None:
-        population.set(rank=self.rank, crowding=self.crowding)
+        population.set(
+            rank=self.rank, survival_rank=self.rank, crowding=self.crowding, is_relaxed=self._relaxes_constraints()
+        )
 
 
 class GeneticAlgorithm(RankedAlgorithm):
@@ -169,7 +171,8 @@ class GeneticAlgorithm(RankedAlgorithm):
         """Return, for each mating, a row of ``n_parents`` rows of ``solutions``."""
         selection, own = self.selection, self._solutions
         if is_called_alike(type(selection), RankTournament):
-            return selection.choose(own.F, own.CV, self.rank, self.crowding, n_matings, n_parents, self.random_state)
+            tolerated = own.CV if self._relaxes_constraints() else own.CV[:0]
+            return selection.choose(own.F, tolerated, self.rank, self.crowding, n_matings, n_parents, self.random_state)
         parents = selection.do(
             self.problem, self.pop, n_matings, n_parents, to_pop=False, algorithm=self, random_state=self.random_state
         )

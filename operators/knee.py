@@ -25,14 +25,14 @@ class KneeSelection(RankTournament):
 
     knee_mating = Tunable.real((0, 1), most=1)
 
-    def __init__(self, *, knee_mating: float = 0.5, violation_first: bool = False) -> None:
+    def __init__(self, *, knee_mating: float = 0.5, violation_first: bool = True) -> None:
         super().__init__(violation_first=violation_first)
         self.knee_mating = knee_mating
 
     def choose(
         self,
         F: Floats,
-        CV: Floats,
+        tolerated: Floats,
         rank: Indices,
         crowding: Floats,
         n_matings: int,
@@ -40,7 +40,7 @@ class KneeSelection(RankTournament):
         random_state: np.random.Generator,
     ) -> Indices:
         """Return, for each mating, a row with the numbers of its parents."""
-        parents = super().choose(F, CV, rank, crowding, n_matings, n_parents, random_state)
+        parents = super().choose(F, tolerated, rank, crowding, n_matings, n_parents, random_state)
         _mate_with_knees(F, rank, self.knee_mating, parents, new_stream(random_state))
         return parents
 

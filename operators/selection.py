@@ -17,31 +17,35 @@ from operators.survival import Scores, ranks_of
 class RankTournament(ShowsParameters, Selection):
     """Binary tournaments, drawn with replacement: the lower rank wins, then the larger crowding distance.
 
-    The rank is the survival's, so a survival that tolerates a violation also lets it breed. pymoo's own tournament
-    compares violations first, and then dominance.
+    The rank is the survival's, so it follows that one's rule for constraints, such as a penalty. pymoo's own
+    tournament always compares summed violations, and then dominance.
 
     Parameters
     ----------
     violation_first
-        Whether the smaller violation wins before the rank counts.
+        Whether the smaller violation still wins while a survival tolerates violations for a time, as
+        `MultiStageSurvival` does. With other survivals it changes nothing.
     """
 
-    def __init__(self, *, violation_first: bool = False) -> None:
+    def __init__(self, *, violation_first: bool = True) -> None:
         super().__init__()
         self.violation_first = violation_first
 
     def choose(
         self,
         F: Floats,
-        CV: Floats,
+        tolerated: Floats,
         rank: Indices,
         crowding: Floats,
         n_matings: int,
         n_parents: int,
         random_state: np.random.Generator,
     ) -> Indices:
-        """Return, for each mating, a row with the numbers of its parents."""
-        violation = CV if self.violation_first else CV[:0]
+        """Return, for each mating, a row with the numbers of its parents.
+
+        ``tolerated`` has the violations if the survival may tolerate them, and is otherwise empty.
+        """
+        violation = tolerated if self.violation_first else tolerated[:0]
         return tournament(violation, rank, crowding, n_matings, n_parents, new_stream(random_state))
 
     def _do(
@@ -55,4 +59,5 @@ class RankTournament(ShowsParameters, Selection):
         **kwargs: Any,
     ) -> Indices:
         scores = Scores.of(*pop.get("F", "G", "H"))
-        return self.choose(scores.F, scores.CV, *ranks_of(pop, scores), n_select, n_parents, random_state)
+        tolerated = scores.CV if pop.get("is_relaxed").any() else scores.CV[:0]
+        return self.choose(scores.F, tolerated, *ranks_of(pop, scores), n_select, n_parents, random_state)

@@ -101,7 +101,7 @@ class ArraySurvival(ShowsParameters, Survival):
         scores = Scores.of(*pop.get("F", "G", "H"))
         rank, crowding = self.rank(problem, scores, progress_of(algorithm, self))
         rows = survivors(rank, crowding, int(n_survive))
-        pop.set(rank=rank, survival_rank=rank, crowding=crowding)
+        pop.set(rank=rank, survival_rank=rank, crowding=crowding, is_relaxed=self.follows_schedule)
         if scores.CV[rows].any() and not hasattr(algorithm, "progress"):
             # pymoo's algorithms report whatever has rank 0, so there it must mean feasible and non-dominated.
             pop[rows].set(rank=rank_and_crowding(scores.F[rows], scores.CV[rows])[0])

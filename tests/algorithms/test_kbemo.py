@@ -16,7 +16,7 @@ F = np.array([[10, 300], [12, 170], [12.5, 156], [16, 120], [20, 100], [90, 900]
 KNEE_PROBLEMS = [
     (DO2DK(), [[1.7222, 0.84952]], [0.5978, 0]),
     (DEB2DK(), [[2.80464, 4.00396], [4.00396, 2.80464]], [0, 0]),
-    (DEB3DK(n_var=12), [[3.73399, 1.74992, 1.93256], [1.74992, 3.73399, 1.93256]], [0, 0, 0]),
+    (DEB3DK(), [[3.73399, 1.74992, 1.93256], [1.74992, 3.73399, 1.93256]], [0, 0, 0]),
 ]
 
 
@@ -38,9 +38,9 @@ def test_only_the_knee_region_is_rewarded():
 @pytest.mark.parametrize(("problem", "knees", "ideal"), KNEE_PROBLEMS, ids=["DO2DK", "DEB2DK", "DEB3DK"])
 def test_it_gathers_at_a_listed_knee_and_keeps_the_boundary(problem, knees, ideal):
     def share(result):
-        return max(share_near(result.F, knee, 1.0) for knee in knees)
+        return share_near(result.F, knees[np.linalg.norm(knees - result.F[result.knee], axis=1).argmin()], 1.0)
 
-    # On DEB3DK, about one run in ten settles on a lesser knee.
+    # The median run counts, since on DEB3DK about one in twelve reports a lesser knee.
     result = sorted((minimize(problem, KBEMO(), ("n_gen", 250), seed=seed) for seed in range(5)), key=share)[2]
     distances = np.linalg.norm(knees - result.F[result.knee], axis=1)
     assert distances.min() < (0.1 if problem.n_obj == 2 else 0.4)

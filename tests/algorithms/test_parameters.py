@@ -124,7 +124,7 @@ def test_parameters_are_read_back():
         "n_offsprings": None,
         "selection": "KneeSelection",
         "selection.knee_mating": 0.5,
-        "selection.violation_first": False,
+        "selection.violation_first": True,
         "eliminate_duplicates": None,
         "sampling": "GroupedSampling",
         "sampling.starting_points": True,

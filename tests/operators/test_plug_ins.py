@@ -1,6 +1,7 @@
 """pymoo's own NSGA2, given our operators, is each of the papers' algorithms."""
 
 import inspect
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,12 +16,14 @@ from toy_problems import Bowls, FencedBowls
 
 import algorithms
 from algorithms import APOA, HCHSNSGA2, KBEMO, NSAPOA, NSGA2MC, GeneticAlgorithm, PenaltyNSGA2, baselines
-from mgproblems import DispatchProblem, get_problem
+from mgproblems import get_problem
+from mgproblems.suite.knees import DEB2DK
 from operators import (
     HybridCrossover,
     HybridMutation,
     KneeSelection,
     MultiStageSurvival,
+    PenaltySurvival,
     PuffinMating,
     RankTournament,
     WarmStartSampling,
@@ -56,11 +59,15 @@ def test_a_signature_reads_as_calls_and_keywords_reach_the_default_operators():
     assert KBEMO(crossover=(own := HybridCrossover())).crossover is own
 
 
+def problem_named(case):
+    return DEB2DK(n_var=5) if case == "deb2dk" else get_problem(case, "paper")
+
+
 def last_populations(problem, algorithm, evaluations):
-    """Return for each of 15 seeds the last population's least, median and largest objectives, and its violation."""
+    """Return for each of 15 seeds the last population's extremes and quartiles of each objective, and its violation."""
     populations = (minimize(problem, algorithm, ("n_eval", evaluations), seed=seed).pop for seed in range(15))
     return np.array(
-        [[*np.percentile(pop.get("F"), [0, 50, 100], axis=0).flat, pop.get("CV").mean()] for pop in populations]
+        [[*np.percentile(pop.get("F"), [0, 25, 75, 100], axis=0).flat, pop.get("CV").mean()] for pop in populations]
     )
 
 
@@ -77,21 +84,24 @@ def least_p(one, other):
         (NSGA2MC, "chp-4"),
         (HCHSNSGA2, "chp-4"),
         (PenaltyNSGA2, "chp-4"),
-        (KBEMO, "storage"),
+        (KBEMO, "deb2dk"),
         (NSAPOA, "storage"),
     ],
 )
 def test_stock_nsga2_with_our_operators_matches_ours_over_seeds(cls, case):
-    problem, parts = get_problem(case, "paper"), operators_in_signature(cls)
+    problem, parts = problem_named(case), operators_in_signature(cls)
     ours = last_populations(problem, cls(30), 2400)
     stock = NSGA2(30, n_offsprings=90 if cls is NSAPOA else 30, eliminate_duplicates=False, **parts)
     assert least_p(ours, last_populations(problem, stock, 2400)) > 0.01
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("cls", "case", "role"), [(NSGA2MC, "chp-4", "selection"), (KBEMO, "storage", "survival")])
+@pytest.mark.parametrize(
+    ("cls", "case", "role"),
+    [(NSGA2MC, "chp-4", "survival"), (KBEMO, "deb2dk", "selection"), (KBEMO, "deb2dk", "survival")],
+)
 def test_that_comparison_notices_one_operator_of_pymoos(cls, case, role):
-    problem, parts = get_problem(case, "paper"), operators_in_signature(cls)
+    problem, parts = problem_named(case), operators_in_signature(cls)
     del parts[role]
     stock = NSGA2(30, eliminate_duplicates=False, **parts)
     assert least_p(last_populations(problem, cls(30), 2400), last_populations(problem, stock, 2400)) < 0.01
@@ -102,16 +112,20 @@ def shares_chosen(selection, pop, n_parents=2):
     return np.bincount(parents[:, -1], minlength=len(pop)) / len(parents)
 
 
-def test_a_tournament_follows_the_rank_of_a_survival_that_tolerates_violations():
-    class FirstStage:
-        progress = 0.1
-
+@pytest.mark.parametrize(
+    ("survival", "violation_first", "wins"),
+    [
+        (MultiStageSurvival(), False, [7, 5, 3, 1]),
+        (MultiStageSurvival(), True, [1, 3, 5, 7]),
+        (PenaltySurvival(penalty=0), True, [7, 5, 3, 1]),
+    ],
+)
+def test_a_tournament_follows_the_survivals_rule_but_not_its_tolerance(survival, violation_first, wins):
     # The better the objective, the larger the violation. The k-th worst of n wins (2 k + 1) / n² of the draws.
     pop = Population.new(F=np.arange(4.0)[:, None], G=np.arange(3.0, -1, -1)[:, None])
-    MultiStageSurvival().do(FencedBowls(), pop, algorithm=FirstStage())
-    np.testing.assert_allclose(shares_chosen(RankTournament(), pop), np.array([7, 5, 3, 1]) / 16, atol=0.01)
-    violation_first = RankTournament(violation_first=True)
-    np.testing.assert_allclose(shares_chosen(violation_first, pop), np.array([1, 3, 5, 7]) / 16, atol=0.01)
+    survival.do(FencedBowls(), pop, algorithm=SimpleNamespace(progress=0.1))
+    shares = shares_chosen(RankTournament(violation_first=violation_first), pop)
+    np.testing.assert_allclose(shares, np.array(wins) / 16, atol=0.01)
 
 
 def test_a_population_that_no_survival_has_ranked_is_ranked_as_by_nsga2():
@@ -150,10 +164,10 @@ def test_a_warm_start_hands_on_the_knee_the_boundary_and_ten_neighbours():
 
 def test_a_warm_start_moves_genes_along_with_the_horizon():
     previous = get_problem("storage", "paper")
-    problem = DispatchProblem(previous.microgrid, "paper")
-    x = np.concatenate([np.ones(24), np.linspace(0, 1, 24)])  # The battery's modes, then its powers.
+    problem = get_problem("storage", "paper")
+    x = np.linspace(-1, 1, 24)
     X = WarmStartSampling(x, previous=previous, steps=2)(problem, 4, random_state=np.random.default_rng(0)).get("X")
-    np.testing.assert_array_equal(X[1, 24:46], x[26:])
+    np.testing.assert_array_equal(X[1, :22], x[2:])
 
 
 @pytest.mark.parametrize(
