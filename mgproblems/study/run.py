@@ -177,11 +177,17 @@ def _search(job: Job, seed: int, watch: "_Stopwatch", patience_s: float) -> Reco
             "knowledge": sorted(observer.knowledge),
             "returns_archive": by_result and _returns_archive(algorithm, F),
             "F": F[rows],
+            **({"evaluated_F": _evaluated(points, job)} if by_result and points.count else {}),
             **({"X": X[rows]} if job.keep_genes else {}),
             "history": [{"evaluations": count, "F": _rounded(front)} for count, front in history],
             "traces": traces.columns(),
             "trace_errors": traces.errors,
         }
+
+
+def _evaluated(points: EvaluatedPoints, job: Job) -> Array:
+    F = points.front()[1]
+    return F[thinned_rows(F, job.stored_points)]
 
 
 def _returns_archive(algorithm: Algorithm, F: Array) -> bool:

@@ -22,7 +22,7 @@ from mgproblems.suite.fronts import PROVEN
 
 # Of a plan without the key "score". Each front of its history is the first to reach its checkpoint.
 _FIRST_CHECKPOINTS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
-_BULKY = ("F", "X", "history", "traces")
+_BULKY = ("F", "evaluated_F", "X", "history", "traces")
 
 
 class StoredStudy:
@@ -75,9 +75,17 @@ class StoredStudy:
         source = self._problem(problem)["front_source"]
         return PROVEN if source == "exact" else str(source)
 
-    def fronts(self, problem: str, algorithm: str) -> dict[int, Array]:
-        """Return, by seed, the feasible, non-dominated ``F`` that a run is scored by. A failed run has no rows."""
-        return {record["seed"]: self._front(problem, record["F"]) for record in self._records(problem, algorithm)}
+    def fronts(self, problem: str, algorithm: str, score: str | None = None) -> dict[int, Array]:
+        """Return, by seed, the feasible, non-dominated ``F`` that a run is scored by. A failed run has no rows.
+
+        A study that scores by ``"result"`` also has the fronts for ``score="evaluated"``.
+        """
+        fronts, key = {}, "F" if score in (None, self.score or "result") else f"{score}_F"
+        for record in self._records(problem, algorithm):
+            if key not in record and (record["status"] != "error" or score != "evaluated"):
+                raise InputError(f"These runs keep no fronts for score = {score!r}; run the study with that key.")
+            fronts[record["seed"]] = self._front(problem, record.get(key, []))
+        return fronts
 
     def genes(self, problem: str, algorithm: str, seed: int) -> Array:
         """Return ``X`` for the rows of one run's front, if the study has ``keep_genes``."""
