@@ -19,6 +19,8 @@ from operators.mutation import HybridMutation
 from operators.randomness import new_stream
 from operators.ranking import tournament
 from operators.sampling import GroupedSampling
+from operators.survival import Scores
+from operators.violations import EQUALITY_TOLERANCE
 
 ConstraintRule = Literal["feasibility", "ignore"]
 
@@ -63,6 +65,18 @@ def checked_rule(rule: ConstraintRule) -> ConstraintRule:
 def violation_under(rule: ConstraintRule, CV: Floats) -> Floats:
     """Return the violations that a rule sees. Under any rule, a row that could not be evaluated loses."""
     return CV if rule == "feasibility" else np.where(np.isinf(CV), np.inf, 0.0)
+
+
+def violations_by_constraint(scores: Scores) -> Floats:
+    """Return how far each row breaks each inequality, and then each equality."""
+    return np.maximum(np.hstack((scores.G, np.abs(scores.H) - EQUALITY_TOLERANCE)), 0.0)
+
+
+def cosines(vectors: Floats) -> Floats:
+    """Return the cosine of the angle between each two rows. A row of zeros is at right angles to all."""
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    directions = vectors / np.where(lengths > 0, lengths, 1.0)
+    return np.einsum("ik,jk->ij", directions, directions)  # Unlike a matrix product, it is exactly symmetric.
 
 
 def finite_objectives(F: Floats, CV: Floats) -> Floats:

@@ -55,6 +55,7 @@ class MOEADDE(ArrayAlgorithm):
     """
 
     remembers_best = False
+    _tolerance = 0.0  # Within it, a larger violation may also win by its subproblem.
 
     n_neighbors = Tunable.integer((2, 30), least=2).or_none()
     prob_neighbor_mating = Tunable.real((0, 1), most=1)
@@ -127,6 +128,7 @@ class MOEADDE(ArrayAlgorithm):
         rows, changed = _replace(
             np.concatenate((self.solutions.F, children.F)),
             violation_under(self.constraint_rule, np.concatenate((self.solutions.CV, children.CV))),
+            self._tolerance,
             pools,
             self._weights,
             self._ideal,
@@ -164,7 +166,7 @@ def _differential_children(X: Floats, start: int, pools: Indices, scale: float, 
 
 @kernel
 def _replace(
-    F: Floats, violation: Floats, pools: Indices, weights: Floats, ideal: Floats, limit: int
+    F: Floats, violation: Floats, tolerance: float, pools: Indices, weights: Floats, ideal: Floats, limit: int
 ) -> tuple[Indices, bool]:
     """Return which row, of parents then children, holds each subproblem now. ``ideal`` is lowered in place."""
     count = len(weights)
@@ -183,7 +185,7 @@ def _replace(
                 break
             holder = holders[row]
             if violation[child] < violation[holder] or (
-                violation[child] == violation[holder]
+                (violation[child] == violation[holder] or max(violation[child], violation[holder]) <= tolerance)
                 and _tchebycheff(F, child, weights, row, ideal) <= _tchebycheff(F, holder, weights, row, ideal)
             ):
                 holders[row], n_replaced, changed = child, n_replaced + 1, True
