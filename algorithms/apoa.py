@@ -76,8 +76,8 @@ class NSAPOA(_PuffinColony, RankedAlgorithm):
     >>> from pymoo.optimize import minimize
     >>> from algorithms import NSAPOA
     >>> from mgproblems import get_problem
-    >>> problem = get_problem("dc-fair")
-    >>> res = minimize(problem, NSAPOA(pop_size=20), ("n_eval", 400), seed=1)
+    >>> problem = get_problem("dc-fair", encoding="paper")
+    >>> res = minimize(problem, NSAPOA(), ("n_eval", 30_000), seed=1)
     >>> problem.audit(problem.schedule(res.X[0])).feasible
     True
     """

@@ -48,8 +48,8 @@ class HCHSNSGA2(GeneticAlgorithm):
     >>> from pymoo.optimize import minimize
     >>> from algorithms import HCHSNSGA2
     >>> from mgproblems import get_problem
-    >>> problem = get_problem("chp-1")
-    >>> res = minimize(problem, HCHSNSGA2(pop_size=20), ("n_eval", 400), seed=1)
+    >>> problem = get_problem("chp-4", encoding="paper")
+    >>> res = minimize(problem, HCHSNSGA2(), ("n_eval", 50_000), seed=1)
     >>> problem.audit(problem.schedule(res.X[0])).feasible
     True
     """

@@ -45,8 +45,8 @@ class KBEMO(GeneticAlgorithm):
     >>> from pymoo.optimize import minimize
     >>> from algorithms import KBEMO
     >>> from mgproblems import get_problem
-    >>> problem = get_problem("storage")
-    >>> res = minimize(problem, KBEMO(pop_size=20), ("n_eval", 400), seed=1)
+    >>> problem = get_problem("storage", encoding="paper")
+    >>> res = minimize(problem, KBEMO(), ("n_eval", 10_000), seed=1)
     >>> problem.audit(problem.schedule(res.X[res.knee])).feasible
     True
     """

@@ -42,8 +42,8 @@ class NSGA2MC(GeneticAlgorithm):
     >>> from pymoo.optimize import minimize
     >>> from algorithms import NSGA2MC
     >>> from mgproblems import get_problem
-    >>> problem = get_problem("resilient-3")
-    >>> res = minimize(problem, NSGA2MC(pop_size=20), ("n_eval", 400), seed=1)
+    >>> problem = get_problem("resilient-3", encoding="paper")
+    >>> res = minimize(problem, NSGA2MC(), ("n_eval", 50_000), seed=1)
     >>> problem.audit(problem.schedule(res.X[0])).feasible
     True
     """

@@ -20,6 +20,7 @@ Evaluations = Annotated[int | None, text_option(metavar="N", meaning="The budget
 
 _WEATHER = "Ranges of irradiance, wind speed and renewable power, as in 20% or 0.1,0.2."
 _EITHER = "10% if neither range is given"
+_CORNERS = "Where both move: opposite, matching (low with low) or all."
 _MEMORY = "How long a sampled error lasts; 0 for independent steps."
 
 
@@ -40,6 +41,7 @@ def interval(
     evaluations: Evaluations = None,
     seed: Annotated[int | None, text_option(metavar="N", meaning="Of searches and outcomes.", default="1")] = None,
     constraints: options.Constraints = None,
+    corners: Annotated[str | None, text_option(metavar="WHICH", meaning=_CORNERS, default="opposite")] = None,
 ) -> None:
     """Solve a case at the ends of ranges of weather and load, and replay a schedule within them."""
     from mgproblems.io import read_schedule
@@ -53,6 +55,7 @@ def interval(
         weather=_read_shares("--weather", weather),
         load=_read_shares("--load", load),
         together=together,
+        corners=corners,
         choose=choose,
         samples=samples,
         correlation_h=correlation_h,

@@ -12,7 +12,8 @@ from mgproblems.cli.terminal import note, print_table, say, show_progress
 if TYPE_CHECKING:
     from mgproblems.uncertainty import Scenarios, SolvedDays
 
-_SERIES = "A table of many days, or 'year' for the shipped year of load and PV."
+_SERIES = "A table of many days, 'year' for the shipped year of load and PV, or a TOML file of these settings."
+_KIND = "A group's mean, or a member of it."
 _READ = "How to read the table, as in step_minutes=60 or timezone=Europe/Paris. May repeat."
 _USE = "Which column replaces which series of the case, as in 'town=load_pu*400'. May repeat."
 
@@ -22,8 +23,8 @@ def scenarios(
     out: options.Out = None,
     columns: Annotated[str | None, text_option(metavar="NAMES", meaning="With commas.", default="all numbers")] = None,
     read: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help=_READ)] = None,
-    days: Annotated[int, typer.Option(metavar="N", help="How many typical days.")] = 5,
-    representative: Annotated[str, typer.Option(metavar="KIND", help="A group's mean, or a member of it.")] = "mean",
+    days: Annotated[int | None, text_option(metavar="N", meaning="How many typical days.", default="5")] = None,
+    representative: Annotated[str | None, text_option(metavar="KIND", meaning=_KIND, default="mean")] = None,
     gan: Annotated[bool, typer.Option("--gan", help="Train a WGAN-GP, and reduce its days instead.")] = False,
     model: Annotated[Path | None, typer.Option(metavar="FILE", help="The same with a GAN trained earlier.")] = None,
     iterations: Annotated[int | None, text_option(metavar="N", meaning="Of the training.", default="5000")] = None,
@@ -37,10 +38,53 @@ def scenarios(
     encoding: interval.Encoding = None,
     objectives: options.Objectives = None,
     evaluations: interval.Evaluations = None,
-    seed: options.Seed = 1,
+    seed: Annotated[int | None, text_option(metavar="N", meaning="Of days and searches.", default="1")] = None,
     constraints: options.Constraints = None,
 ) -> None:
     """Reduce a history, or a GAN's days like it, to typical days, and solve a case on each."""
+    from mgproblems.uncertainty.scenarios import read_scenario_file
+
+    given = options.solver_options(algorithm, parameters, encoding, objectives, evaluations, constraints)
+    given |= options.given(
+        columns=[name.strip() for name in columns.split(",")] if columns else None,
+        read=options.read_pairs("--read", read) or None,
+        days=days,
+        representative=representative,
+        gan=gan or None,
+        model=model,
+        iterations=iterations,
+        samples=samples,
+        hold_out=hold_out or None,
+        case=case,
+        use=options.read_pairs("--use", use) or None,
+        choose=choose,
+        seed=seed,
+    )
+    file = Path(series) if series.casefold().endswith(".toml") else None
+    settings = read_scenario_file(file) if file else {"series": series}
+    if model:  # It takes the place of the file's training.
+        settings = {key: value for key, value in settings.items() if key not in ("gan", "iterations", "hold_out")}
+    _run(out, file, **settings | given)
+
+
+def _run(
+    out: Path | None,
+    file: Path | None,
+    *,
+    series: str,
+    columns: list[str] | None = None,
+    read: dict[str, Any] | None = None,
+    days: int = 5,
+    representative: str = "mean",
+    gan: bool = False,
+    model: Path | None = None,
+    iterations: int | None = None,
+    samples: int | None = None,
+    hold_out: bool = False,
+    case: str | None = None,
+    seed: int = 1,
+    **solving: Any,
+) -> None:
     from mgproblems import uncertainty
     from mgproblems.io.files.output import check_outputs
     from mgproblems.io.tables.options import TableOptions
@@ -50,20 +94,18 @@ def scenarios(
     from mgproblems.uncertainty.expectation import check_solvable
     from mgproblems.uncertainty.variants import check_keys
 
-    solving = options.solver_options(algorithm, parameters, encoding, objectives, evaluations, constraints)
     if gan and model:
         raise InputError("Give --gan to train a GAN or --model to load one, not both.")
     _refuse_unless(gan, "--gan", iterations=iterations)
     _refuse_unless(gan or model, "--gan or --model", samples=samples)
-    _refuse_unless(case, "--case", use=use or None, choose=choose, **solving)
-    solving |= {"use": options.read_pairs("--use", use), "choose": choose or "knee", "seed": seed}
-    names = columns and [name.strip() for name in columns.split(",")]
-    reading = options.read_pairs("--read", read)
-    check_keys(reading, [*TableOptions.model_fields, "start", "steps"])
-    history = uncertainty.read_days(series, names or None, **reading)
+    _refuse_unless(case, "--case", **solving)
+    solving = {"use": {}, "choose": "knee", "seed": seed, **solving}
+    check_keys(read or {}, [*TableOptions.model_fields, "start", "steps"])
+    history = uncertainty.read_days(series, columns, **read or {})
     table = Path(series_path(series))
-    inputs = [table, *(options.case_inputs(case) if case else ())]
-    folder = options.checked_folder(out, table.stem, "scenarios", [GAN_FILE], inputs, table, *filter(None, [case]))
+    inputs = [table, *filter(None, [file]), *(options.case_inputs(case) if case else ())]
+    sources = [file] if file else [table, *filter(None, [case])]
+    folder = options.checked_folder(out, (file or table).stem, "scenarios", [GAN_FILE], inputs, *sources)
     check_outputs(folder, scenario_files(folder), inputs)
     if case:
         options.warn_of_slips(check_solvable(case, history, **solving))

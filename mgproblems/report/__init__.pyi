@@ -14,6 +14,8 @@ from .ranks_plot import plot_ranks as plot_ranks
 from .scenario_plot import plot_scenarios as plot_scenarios
 from .scenario_plot import save_scenarios as save_scenarios
 from .schedule_plot import plot_schedule as plot_schedule
+from .schedules_plot import plot_schedules as plot_schedules
+from .schedules_plot import plot_storage as plot_storage
 from .study_files import save_study as save_study
 from .study_front_plots import plot_attainment as plot_attainment
 from .study_front_plots import plot_study_fronts as plot_study_fronts

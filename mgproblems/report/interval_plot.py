@@ -37,6 +37,8 @@ _BY_SIGNS = {
     (0, 1): (style.ORANGE, ">"),
     (-1, 1): (style.PURPLE, "s"),
     (1, -1): (style.SKY, "D"),
+    (-1, -1): (style.GREY, "X"),
+    (1, 1): (style.shade(style.YELLOW, -0.3), "P"),
     (0, 0): (style.INK, "o"),
 }
 _CHOSEN: dict[str, Any] = {"marker": "*", "markersize": 12, "linestyle": "", "zorder": 4}

@@ -137,7 +137,11 @@ def _search(job: Job, seed: int, watch: "_Stopwatch", patience_s: float) -> Reco
     problem, algorithm, budget, marks = job.problem, job.algorithm, job.evaluations, checkpoints(job.evaluations)
     by_result = job.score == "result"
     points = EvaluatedPoints(
-        problem.n_obj, [] if by_result else marks, _MOST_HISTORY_POINTS, job.stored_points, keep_genes=job.keep_genes
+        problem.n_obj,
+        [budget] if by_result else marks,
+        _MOST_HISTORY_POINTS,
+        job.stored_points,
+        keep_genes=job.keep_genes,
     )
     observer, traces, history = Observer(problem, points), Traces(job.traces), []
     watch.restart()

@@ -12,12 +12,12 @@ from mgproblems.io.files.output import PathLike
 from mgproblems.io.files.toml import read_toml
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.checks import check_count
-from mgproblems.model.functions import check_free_names, found_from
+from mgproblems.model.errors import suggest
+from mgproblems.model.functions import check_free_names
 from mgproblems.schedules.frames import schedule_powers
 from mgproblems.solving import DispatchResult, InfeasibleError
 from mgproblems.solving.cases import Case
 from mgproblems.solving.runner import Progress
-from mgproblems.suite.catalogue import case_beside
 from mgproblems.uncertainty.ranges import KINDS, read_ranges, scaled
 from mgproblems.uncertainty.replays import (
     DEFAULT_CORRELATION_H,
@@ -27,11 +27,13 @@ from mgproblems.uncertainty.replays import (
     outcome_columns,
     replay,
 )
-from mgproblems.uncertainty.variants import SOLVER_KEYS, Variants, check_keys, make_solver
+from mgproblems.uncertainty.variants import SOLVER_KEYS, Variants, located, make_solver
 
 FORMAT = 1
 FORECAST = "forecast"
-_FILE_KEYS = ("case", *KINDS, "together", "choose", "samples", "correlation_h", "seed", *SOLVER_KEYS)
+_FILE_KEYS = ("case", *KINDS, "together", "corners", "choose", "samples", "correlation_h", "seed", *SOLVER_KEYS)
+_CORNERS = {"opposite": [(-1, 1), (1, -1)], "matching": [(-1, -1), (1, 1)]}  # The signs of weather and of load.
+_CORNERS["all"] = _CORNERS["opposite"] + _CORNERS["matching"]
 _SAMPLES_A_FRONT = 100
 """About how many replays take as long as one front: their weight in the progress."""
 
@@ -104,6 +106,7 @@ def solve_intervals(
     weather: float | Sequence[float] | None = None,
     load: float | Sequence[float] | None = None,
     together: bool = True,
+    corners: str = "opposite",
     choose: str = "grey-target",
     schedule: pd.DataFrame | None = None,
     samples: int = 200,
@@ -124,7 +127,10 @@ def solve_intervals(
     load
         The same for the loads and the heat demand. If neither is given, both are 0.1.
     together
-        Also solve the two corners of the widest ranges: least weather with most load, and the reverse.
+        Also solve corners of the widest ranges, where weather and load both move.
+    corners
+        Which: ``"opposite"`` pairs least weather with most load, and the reverse, which are mostly the extremes.
+        ``"matching"`` pairs least with least and most with most, as the paper's eq. 19 does. ``"all"`` has the four.
     choose
         How to pick one schedule from each front, as for `solve`.
     schedule
@@ -162,9 +168,13 @@ def solve_intervals(
     check_correlation(correlation_h)
     if not isinstance(together, bool):
         raise InputError(f"together = {together!r}: give true or false.")
+    if not isinstance(corners, str) or corners not in _CORNERS:
+        raise InputError(f"corners = {corners!r}: {suggest(str(corners), _CORNERS)}")
+    if not together and corners != "opposite":
+        raise InputError(f"corners = {corners!r} has no effect unless weather and load move together; leave one out.")
     if schedule is not None:
         schedule_powers(site, schedule)
-    variations = _variations(ranges["weather"], ranges["load"], together)
+    variations = _variations(ranges["weather"], ranges["load"], _CORNERS[corners] * together)
     sites = {label: _varied(site, *changes) for label, changes in variations.items()}
     report, work = progress or (lambda done, total: None), len(sites) + samples / _SAMPLES_A_FRONT
     results, failures = solver.solve_each(sites, lambda done, _: report(done, work))
@@ -184,20 +194,22 @@ def solve_intervals(
             seed=seed,
             progress=lambda done, _: report(len(sites) + done / _SAMPLES_A_FRONT, work),
         )
-    settings = ranges | {"together": together, "samples": samples, "correlation_h": correlation_h} | solver.describe()
-    return Intervals(site, variations, results, failures, replayed, settings)
+    settings = ranges | {"together": together, "corners": corners, "samples": samples, "correlation_h": correlation_h}
+    return Intervals(site, variations, results, failures, replayed, settings | solver.describe())
 
 
 def _varied(site: Microgrid, weather: float, load: float) -> Microgrid:
     return scaled(site, lambda kind, _: 1 + (weather if kind == "weather" else load))
 
 
-def _variations(weather: list[float], load: list[float], together: bool) -> dict[str, tuple[float, float]]:
+def _variations(
+    weather: list[float], load: list[float], corners: list[tuple[int, int]]
+) -> dict[str, tuple[float, float]]:
     changes = [(0.0, 0.0)]
     changes += [(share, 0.0) for share in sorted(sign * share for share in weather for sign in (-1, 1))]
     changes += [(0.0, share) for share in sorted(sign * share for share in load for sign in (-1, 1))]
-    if together and weather and load:
-        changes += [(-weather[-1], load[-1]), (weather[-1], -load[-1])]
+    if weather and load:
+        changes += [(one * weather[-1], other * load[-1]) for one, other in corners]
     return {
         ", ".join(f"{kind} {100 * share:+g}%" for kind, share in zip(KINDS, pair, strict=True) if share)
         or FORECAST: pair
@@ -208,18 +220,4 @@ def _variations(weather: list[float], load: list[float], together: bool) -> dict
 def read_interval_file(path: PathLike) -> dict[str, Any] | None:
     """Return the arguments of `solve_intervals` that a file holds, or None if it is a case. Paths count from it."""
     arguments = read_toml(path, FORMAT) if Path(path).is_file() else {}
-    if "case" not in arguments:
-        return None
-    try:
-        check_keys(arguments, _FILE_KEYS)
-        if not isinstance(arguments["case"], str):
-            raise InputError('give case as a name or a path: case = "island".')
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    folder = Path(path).parent.absolute()
-    arguments["case"] = case_beside(folder, arguments["case"])
-    if ".py:" in str(arguments.get("algorithm")):
-        arguments["algorithm"] = str(folder / str(arguments["algorithm"]))
-    return arguments | {
-        key: found_from(folder, arguments[key]) for key in arguments.keys() & {"objectives", "constraints"}
-    }
+    return located(path, arguments, _FILE_KEYS) if "case" in arguments else None

@@ -7,6 +7,7 @@ import numpy as np
 from mgproblems.model import InputError
 from mgproblems.model.checks import check_count, check_seed
 from mgproblems.model.errors import suggest
+from mgproblems.model.series import Array
 from mgproblems.uncertainty.days import Days, check_days, standardise
 
 REPRESENTATIVES = ("mean", "member")
@@ -38,18 +39,22 @@ def typical_days(days: Days, count: int = 5, *, representative: str = "mean", se
     for _ in range(_RESTARTS):
         with contextlib.suppress(ClusterError):
             centres, labels = kmeans2(points, count, _ROUNDS, minit="++", missing="raise", seed=random)
-            attempts.append((np.square(points - centres[labels]).sum(axis=1), labels))
+            attempts.append((np.square(points - centres[labels]).sum(), labels))
     if not attempts:
         raise InputError(f"K-means left one of {count} groups empty in every attempt; ask for fewer typical days.")
-    distances, labels = min(attempts, key=lambda attempt: attempt[0].sum())
+    _, labels = min(attempts, key=lambda attempt: attempt[0])
     probabilities = np.bincount(labels, days.probabilities)
     order = np.argsort(-probabilities, kind="stable")
     groups = [np.flatnonzero(labels == label) for label in order]
     if representative == "mean":
         values = [np.average(days.values[rows], axis=0, weights=days.probabilities[rows]) for rows in groups]
     else:
-        values = [days.values[rows[distances[rows].argmin()]] for rows in groups]
+        values = [days.values[rows[_nearest_to_mean(points[rows], days.probabilities[rows])]] for rows in groups]
     return Days(values, days.columns, probabilities[order])
+
+
+def _nearest_to_mean(points: Array, weights: Array) -> int:
+    return int(np.square(points - np.average(points, axis=0, weights=weights)).sum(axis=1).argmin())
 
 
 def check_reduction(count: int, representative: str, seed: int) -> None:

@@ -2,17 +2,31 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from mgproblems.io.files.output import PathLike
+from mgproblems.io.files.toml import read_toml
 from mgproblems.model import InputError
 from mgproblems.model.checks import check_count
 from mgproblems.solving.runner import Progress
-from mgproblems.uncertainty.days import Days, check_days
+from mgproblems.uncertainty.days import SHIPPED_YEAR, Days, check_days
 from mgproblems.uncertainty.gan import DEFAULT_ITERATIONS, GAN, check_samples, train_gan
 from mgproblems.uncertainty.quality import compare_days
 from mgproblems.uncertainty.reduction import check_reduction, typical_days
+from mgproblems.uncertainty.variants import SOLVER_KEYS, located
+
+FORMAT = 1
+_FILE_KEYS: dict[str, tuple[Any, str]] = {
+    "series": (str, 'a table\'s path, or "year"'),
+    "columns": (list, "a list of names"),
+    **dict.fromkeys(("read", "use"), (dict, "a table, in braces")),
+    **dict.fromkeys(("representative", "model"), (str, "text, in quotes")),
+    **dict.fromkeys(("gan", "hold_out"), (bool, "true or false")),
+    **dict.fromkeys(("days", "iterations", "samples"), (int | float, "a whole number")),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,3 +121,13 @@ def make_scenarios(
     quality = compare_days(generated, seen, held_out, seed=seed) if held_out else None
     settings |= {"samples": samples, "hold_out": hold_out, "gan": dict(trained.settings)}
     return Scenarios(history, typical, generated, trained, quality, settings)
+
+
+def read_scenario_file(path: PathLike) -> dict[str, Any]:
+    """Return the options of ``mgproblems scenarios`` that a file holds. Paths count from its folder."""
+    settings = located(path, read_toml(path, FORMAT), (*_FILE_KEYS, *SOLVER_KEYS, "case", "choose", "seed"))
+    for key, (kind, wanted) in _FILE_KEYS.items():
+        if (key in settings or key == "series") and not isinstance(settings.get(key), kind):
+            raise InputError(f"{path}: give {key} as {wanted}.")
+    paths = [key for key in ("series", "model") if settings.get(key, SHIPPED_YEAR) != SHIPPED_YEAR]
+    return settings | {key: str(Path(path).parent / settings[key]) for key in paths}

@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
@@ -12,14 +13,17 @@ import pandas as pd
 from mgproblems.decision import parse_choice
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.evaluation.subclasses import check_case_stands_for
+from mgproblems.io.files.output import PathLike
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.checks import check_count, check_plain, check_seed
 from mgproblems.model.errors import suggest
+from mgproblems.model.functions import found_from
 from mgproblems.model.objectives import described_table
 from mgproblems.runtime.threads import default_threads
 from mgproblems.solving import DEFAULT_ALGORITHM, DispatchResult, InfeasibleError, make_algorithm, solve, solve_exact
 from mgproblems.solving.cases import Case, dispatch_problem
 from mgproblems.solving.runner import Progress
+from mgproblems.suite.catalogue import case_beside
 
 MILP = "milp"
 SOLVER_KEYS = ("algorithm", "parameters", "encoding", "objectives", "constraints", "evaluations")
@@ -209,3 +213,20 @@ def check_keys(given: Mapping[str, Any], known: Sequence[str]) -> None:
     for key in given:
         if key not in known:
             raise InputError(f"{key}: unknown setting; {suggest(key, known)}")
+
+
+def located(path: PathLike, settings: dict[str, Any], known: Sequence[str]) -> dict[str, Any]:
+    """Check the keys of a file of settings, and let its case, algorithm and functions count from its folder."""
+    try:
+        check_keys(settings, known)
+        if not isinstance(settings.get("case", ""), str):
+            raise InputError('give case as a name or a path: case = "island".')
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    folder = Path(path).parent.absolute()
+    found = {key: found_from(folder, settings[key]) for key in settings.keys() & {"objectives", "constraints"}}
+    if "case" in settings:
+        found["case"] = case_beside(folder, settings["case"])
+    if ".py:" in str(settings.get("algorithm")):
+        found["algorithm"] = str(folder / str(settings["algorithm"]))
+    return settings | found

@@ -8,7 +8,7 @@ from pictures import legend, lines, stacked
 from small_sites import two_hours
 
 from mgproblems.model import InputError, Microgrid
-from mgproblems.report import plot_convergence, plot_front, plot_schedule
+from mgproblems.report import plot_convergence, plot_front, plot_schedule, plot_schedules, plot_storage
 
 
 def new_axes(**options):
@@ -132,3 +132,29 @@ def test_over_a_long_horizon_peaks_are_each_days_highest():
     site = two_hours(loads=[{"name": "town", "power_kw": load_kw}], generators=[], demand_charges=[charge])
     peaks = plot_schedule(site, pd.DataFrame({"town_kw": load_kw, "grid_kw": load_kw}), figure=Figure())[-1]
     assert (bands(peaks)["import"][:3], lines(peaks)["charged: day"][:3]) == ([3, 10, 1], [5, 4, 1])
+
+
+def two_plans():
+    battery = {"name": "cell", "capacity_kwh": 100, "max_charge_kw": 50, "max_discharge_kw": 50, "initial_soc": 0.5}
+    site = two_hours(batteries=[battery | {"charge_efficiency": 1, "discharge_efficiency": 1}])
+    idle = pd.DataFrame({"town_kw": [100, 100], "diesel_kw": 0, "grid_kw": 100, "cell_kw": 0})
+    return site, {"idle": idle, "$busy$": idle.assign(cell_kw=[-20, 20], diesel_kw=[20, 0], grid_kw=[100, 80])}
+
+
+def test_schedules_side_by_side_share_their_scales_and_one_legend():
+    left, right, *_ = plot_schedules(*two_plans(), figure=Figure())
+    assert [ax.get_title("left") for ax in (left, right)] == ["idle", "$busy$"]
+    assert left.get_ylim() == right.get_ylim() and left.get_ylim()[0] <= -20 and left.get_ylim()[1] >= 120
+    assert left.get_legend() is None and {"diesel", "cell"} <= set(legend_of(right))
+
+
+def test_a_batterys_curves_are_overlaid():
+    site, plans = two_plans()
+    power, charge = plot_storage(site, plans, figure=Figure())
+    assert legend_of(power) == ["idle", "$busy$"]
+    assert power.lines[1].get_ydata().tolist() == [-20, 20, 20]
+    assert charge.lines[1].get_ydata() == pytest.approx([0.5, 0.7, 0.5])
+    with pytest.raises(InputError, match="did you mean 'cell'"):
+        plot_storage(site, plans, "cel")
+    with pytest.raises(InputError, match="schedules by name"):
+        plot_schedules(site, list(plans.values()))

@@ -136,3 +136,14 @@ def test_each_experiment_runs(file):
     runs = study.run(workers=1).runs
     assert len(runs) == len(study.problems) * len(study.algorithms)
     assert set(runs["error"]) == {""}
+
+
+def test_a_study_by_result_also_has_the_fronts_of_one_by_evaluated():
+    returned, evaluated = (
+        Study(["zdt1"], ["NSAPOA"], evaluations=600, runs=2, score=score).run(workers=1)
+        for score in ("result", "evaluated")
+    )
+    for seed, F in evaluated.fronts("zdt1", "NSAPOA").items():
+        assert returned.fronts("zdt1", "NSAPOA", score="evaluated")[seed].tolist() == F.tolist()
+    with pytest.raises(InputError, match="run the study with that key"):
+        evaluated.fronts("zdt1", "NSAPOA", score="result")

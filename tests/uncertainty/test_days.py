@@ -82,6 +82,12 @@ def test_means_keep_the_expected_day_and_members_are_real_days():
         assert (days.values == member).all(axis=(1, 2)).any()
 
 
+@pytest.mark.parametrize(("probabilities", "nearest"), [([1, 1, 1], 1), ([1, 1, 8], 3), ([8, 1, 1], 0)])
+def test_a_member_is_the_day_nearest_the_weighted_mean(probabilities, nearest):
+    days = Days(np.multiply.outer([0.0, 1, 3], np.ones((24, 1))), ["load"], probabilities)
+    assert (typical_days(days, 1, representative="member").values == nearest).all()
+
+
 def test_as_many_typical_days_as_different_ones_and_no_more():
     days = three_kinds().take([0, 0, 0, 12])
     assert typical_days(days, 2).probabilities.tolist() == [0.75, 0.25]

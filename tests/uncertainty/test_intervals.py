@@ -98,11 +98,24 @@ def test_the_papers_genes_stay_the_papers():
     assert intervals.results["forecast"].X.shape[1] == problem.n_var
 
 
+def test_the_papers_corners_pair_low_with_low():
+    site = two_hours(renewables=[{"name": "pv", "power_kw": 20}], objectives=["cost"])
+    costs = solve_intervals(site, weather=0.5, load=0.2, corners="matching", **QUICK).table()["cost_chosen"]
+    # For two hours, the grid gives 80 − 10 kW at 0.1, or 120 − 30 kW.
+    assert costs[5:].to_dict() == pytest.approx({"weather -50%, load -20%": 14, "weather +50%, load +20%": 18})
+    with pytest.raises(InputError, match="did you mean 'matching'"):
+        solve_intervals(site, corners="matched")
+    with pytest.raises(InputError, match="no effect"):
+        solve_intervals(site, corners="all", together=False)
+
+
 def test_the_papers_file_has_the_rows_of_its_tables(tmp_path, blank_pictures):
     assert run("interval", PAPER_FILE, "--evaluations", 200, "--samples", 0, "--out", tmp_path).exit_code == 0
     table = pd.read_csv(tmp_path / "intervals.csv", index_col=0)
     assert sorted(zip(table["weather"], table["load"], strict=True)) == sorted(
-        [(share / 10, 0) for share in range(-3, 4)] + [(0, share / 10) for share in (-2, -1, 1, 2)]
+        [(share / 10, 0) for share in range(-3, 4)]
+        + [(0, share / 10) for share in (-2, -1, 1, 2)]
+        + [(weather, load) for weather in (-0.3, 0.3) for load in (-0.2, 0.2)]
     )
     cheapest = table["economic_cost_min"]
     assert cheapest["weather -30%"] > cheapest["forecast"] > cheapest["load -20%"]

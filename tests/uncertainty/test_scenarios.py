@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -146,3 +147,41 @@ def test_the_history_is_never_overwritten(tmp_path, history):
 def test_bad_options_are_explained(tmp_path, history, arguments, words):
     outcome = run("scenarios", history, *arguments, "--out", tmp_path / "out")
     assert (outcome.exit_code, words in outcome.output) == (2, True), outcome.output
+
+
+def test_a_file_holds_the_settings_and_options_replace_them(tmp_path, blank_pictures):
+    write_two_hours(tmp_path / "site")
+    times = pd.date_range("2024-01-01", periods=72, freq="h", name="time")
+    pd.DataFrame({"meter": np.repeat([10.0, 10, 40], 24)}, times).to_csv(tmp_path / "history.csv")
+    (tmp_path / "chain.toml").write_text(
+        'format = 1\nseries = "history.csv"\ndays = 1\ncase = "site/case.toml"\nuse = { town = "meter*2" }\n'
+        'objectives = ["cost"]\nevaluations = 300\n'
+    )
+    assert run("scenarios", tmp_path / "chain.toml", "--days", 2, "--out", tmp_path / "out").exit_code == 0
+    # Two hours of 20 or 80 kW from the grid, at 0.1.
+    assert pd.read_csv(tmp_path / "out" / "objectives.csv")["cost"].tolist() == pytest.approx([4, 16, 8])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("days = 2", "give series as"),
+        ('series = "year"\ndais = 2', "did you mean 'days'"),
+        ('series = "year"\ngan = "yes"', "give gan as true or false"),
+        ('series = "year"\nchoose = "knee"', "no effect without --case"),
+    ],
+)
+def test_a_wrong_file_of_settings_names_the_key(tmp_path, text, message):
+    (tmp_path / "chain.toml").write_text(f"format = 1\n{text}\n")
+    result = run("scenarios", tmp_path / "chain.toml", "--out", tmp_path / "out")
+    assert result.exit_code == 2 and message in " ".join(result.output.split())
+
+
+@pytest.mark.slow
+def test_the_dc_papers_chain_runs_from_its_file(tmp_path, blank_pictures):
+    pytest.importorskip("torch")
+    chain = Path(__file__).parents[2] / "configs" / "scenarios" / "dc-chain.toml"
+    assert run("scenarios", chain, "--iterations", 20, "--evaluations", 10_000, "--out", tmp_path).exit_code == 0
+    text = (tmp_path / "run.json").read_text()
+    assert all(f'"{word}"' in text for word in ("gan", "NSAPOA", "paper", "mabac"))
+    assert pd.read_csv(tmp_path / "probabilities.csv")["probability"].sum() == pytest.approx(1)
