@@ -59,7 +59,7 @@ def plot_schedules(case: Any, schedules: Mapping[str, pd.DataFrame], *, figure: 
 
 def _join(row: list[Axes]) -> None:
     """Give a row of panels one scale, one title of the y axis, and one legend."""
-    limits, handles = np.array([ax.get_ylim() for ax in row]), {}
+    limits, handles = np.array([ax.get_ylim() for ax in row]), dict[object, Any]()
     for ax in row:
         ax.set_ylim(limits.min(), limits.max())
         if legend := ax.get_legend():

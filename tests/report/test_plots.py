@@ -136,7 +136,9 @@ def test_over_a_long_horizon_peaks_are_each_days_highest():
 
 def two_plans():
     battery = {"name": "cell", "capacity_kwh": 100, "max_charge_kw": 50, "max_discharge_kw": 50, "initial_soc": 0.5}
-    site = two_hours(batteries=[battery | {"charge_efficiency": 1, "discharge_efficiency": 1}])
+    site = two_hours(
+        batteries=[battery | {"min_soc": 0, "max_soc": 1, "charge_efficiency": 1, "discharge_efficiency": 1}]
+    )
     idle = pd.DataFrame({"town_kw": [100, 100], "diesel_kw": 0, "grid_kw": 100, "cell_kw": 0})
     return site, {"idle": idle, "$busy$": idle.assign(cell_kw=[-20, 20], diesel_kw=[20, 0], grid_kw=[100, 80])}
 
