@@ -5,9 +5,11 @@ from typing import Any, Literal, get_args
 import numpy as np
 from pymoo.core.crossover import Crossover
 from pymoo.core.mutation import Mutation
+from pymoo.core.repair import Repair
 
 from algorithms.adapters import cross, mutate
-from algorithms.base import ArrayAlgorithm
+from algorithms.base import ArrayAlgorithm, Start
+from algorithms.parameters import own_operators
 from algorithms.solutions import Solutions
 from operators.arrays import Floats, Indices
 from operators.checks import one_of
@@ -16,6 +18,9 @@ from operators.genes import Genes
 from operators.mutation import HybridMutation
 from operators.randomness import new_stream
 from operators.ranking import tournament
+from operators.sampling import GroupedSampling
+from operators.survival import Scores
+from operators.violations import EQUALITY_TOLERANCE
 
 ConstraintRule = Literal["feasibility", "ignore"]
 
@@ -25,24 +30,25 @@ class BreedingAlgorithm(ArrayAlgorithm):
 
     remembers_best = False
 
+    @own_operators
     def __init__(
         self,
         pop_size: int = 100,
         *,
-        crossover: Crossover | None = None,
-        mutation: Mutation | None = None,
+        sampling: Start = GroupedSampling(),
+        crossover: Crossover = HybridCrossover(),
+        mutation: Mutation = HybridMutation(),
+        repair: Repair | None = None,
         **options: Any,
     ) -> None:
-        super().__init__(pop_size, **options)
-        self.crossover = HybridCrossover() if crossover is None else crossover
-        self.mutation = HybridMutation() if mutation is None else mutation
+        super().__init__(pop_size, sampling=sampling, repair=repair, **options)
+        self.crossover = crossover
+        self.mutation = mutation
 
     def _choose_parents(self, n_matings: int, cost: Floats, merit: Floats | None = None) -> Indices:
         """Return a row of parents for each mating. The lower cost wins a tournament, then the higher merit."""
-        rank = np.searchsorted(np.sort(cost), cost)
-        merit = np.zeros(len(cost)) if merit is None else merit
-        winners = tournament(rank, merit, n_matings * self.crossover.n_parents, new_stream(self.random_state))
-        return winners.reshape(n_matings, self.crossover.n_parents)
+        rank, merit = np.zeros(len(cost), np.int64), np.zeros(len(cost)) if merit is None else merit
+        return tournament(cost, rank, merit, n_matings, self.crossover.n_parents, new_stream(self.random_state))
 
     def _breed(self, cost: Floats, merit: Floats | None = None) -> Floats:
         """Return ``pop_size`` children of `solutions`."""
@@ -59,6 +65,18 @@ def checked_rule(rule: ConstraintRule) -> ConstraintRule:
 def violation_under(rule: ConstraintRule, CV: Floats) -> Floats:
     """Return the violations that a rule sees. Under any rule, a row that could not be evaluated loses."""
     return CV if rule == "feasibility" else np.where(np.isinf(CV), np.inf, 0.0)
+
+
+def violations_by_constraint(scores: Scores) -> Floats:
+    """Return how far each row breaks each inequality, and then each equality."""
+    return np.maximum(np.hstack((scores.G, np.abs(scores.H) - EQUALITY_TOLERANCE)), 0.0)
+
+
+def cosines(vectors: Floats) -> Floats:
+    """Return the cosine of the angle between each two rows. A row of zeros is at right angles to all."""
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    directions = vectors / np.where(lengths > 0, lengths, 1.0)
+    return np.einsum("ik,jk->ij", directions, directions)  # Unlike a matrix product, it is exactly symmetric.
 
 
 def finite_objectives(F: Floats, CV: Floats) -> Floats:

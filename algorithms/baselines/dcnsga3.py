@@ -6,15 +6,19 @@ import numpy as np
 from pymoo.core.crossover import Crossover
 from pymoo.core.mutation import Mutation
 from pymoo.core.problem import Problem
+from pymoo.core.repair import Repair
 
-from algorithms.baselines.common import BreedingAlgorithm
+from algorithms.base import Start
+from algorithms.baselines.common import BreedingAlgorithm, violations_by_constraint
 from algorithms.baselines.directions import lattice, niche_survivors
+from algorithms.parameters import own_operators
 from algorithms.solutions import Solutions
 from operators.arrays import Floats
+from operators.crossover import HybridCrossover
+from operators.mutation import HybridMutation
 from operators.parameters import Tunable
 from operators.ranking import rank_and_crowding
-from operators.survival import Scores
-from operators.violations import EQUALITY_TOLERANCE
+from operators.sampling import GroupedSampling
 
 _DELTA = 1e-8
 
@@ -30,9 +34,10 @@ class DCNSGA3(BreedingAlgorithm):
         Lowered at setup to the size of the largest lattice of directions: 91 for 100 and three objectives.
     cp
         The exponent of the schedule. The larger it is, the longer the tolerances stay wide.
-    **options
-        ``crossover`` and ``mutation`` (by default `HybridCrossover` and `HybridMutation`), and those of
-        `ArrayAlgorithm`.
+    crossover, mutation
+        Any of pymoo's, or of `operators`.
+    sampling, repair, **options
+        Those of `ArrayAlgorithm`.
 
     Attributes
     ----------
@@ -44,16 +49,19 @@ class DCNSGA3(BreedingAlgorithm):
 
     cp = Tunable.real((1, 10))
 
+    @own_operators
     def __init__(
         self,
         pop_size: int = 100,
         *,
         cp: float = 5.0,
-        crossover: Crossover | None = None,
-        mutation: Mutation | None = None,
+        sampling: Start = GroupedSampling(),
+        crossover: Crossover = HybridCrossover(),
+        mutation: Mutation = HybridMutation(),
+        repair: Repair | None = None,
         **options: Any,
     ) -> None:
-        super().__init__(pop_size, crossover=crossover, mutation=mutation, **options)
+        super().__init__(pop_size, crossover=crossover, mutation=mutation, sampling=sampling, repair=repair, **options)
         self.cp = cp
 
     def _relaxes_constraints(self) -> bool:
@@ -65,7 +73,7 @@ class DCNSGA3(BreedingAlgorithm):
 
     def _start(self, first: Solutions) -> None:
         self.solutions = first
-        largest = _violations(first.scores())[np.isfinite(first.CV)].max(axis=0, initial=0.0)
+        largest = violations_by_constraint(first.scores())[np.isfinite(first.CV)].max(axis=0, initial=0.0)
         self.epsilon = self._widest = np.where(largest > 0, largest, 1.0)
         self._first_progress = self.progress
 
@@ -73,12 +81,12 @@ class DCNSGA3(BreedingAlgorithm):
         elapsed = 1.0 if self.progress >= 1 else (self.progress - self._first_progress) / (1 - self._first_progress)
         shrunk = self._widest * np.exp(-(elapsed**self.cp) * np.log1p(self._widest / _DELTA)) - _DELTA
         self.epsilon = np.maximum(shrunk, 0.0) * (elapsed < 1)  # Rounding must not leave a tolerance at the end.
-        excess = np.maximum(_violations(self.solutions.scores()) - self.epsilon, 0.0).sum(axis=1)
+        excess = np.maximum(violations_by_constraint(self.solutions.scores()) - self.epsilon, 0.0).sum(axis=1)
         return self._breed(np.where(np.isfinite(self.solutions.CV), excess, np.inf))
 
     def _absorb(self, children: Solutions) -> None:
         pool = self.solutions.scores(children)
-        violations, evaluated = _violations(pool), np.isfinite(pool.CV)
+        violations, evaluated = violations_by_constraint(pool), np.isfinite(pool.CV)
         # The paper's mean over the constraints gives the same order as this sum.
         scaled = np.where(evaluated, (violations / self._widest).sum(axis=1), np.inf)
         tolerated = np.flatnonzero(evaluated & (violations <= self.epsilon).all(axis=1))
@@ -90,7 +98,3 @@ class DCNSGA3(BreedingAlgorithm):
         else:
             rows = np.argsort(scaled, kind="stable")[: self.pop_size]
         self.solutions = self.solutions.merge(children, rows)
-
-
-def _violations(scores: Scores) -> Floats:
-    return np.maximum(np.hstack((scores.G, np.abs(scores.H) - EQUALITY_TOLERANCE)), 0.0)

@@ -59,7 +59,7 @@ class StudyResults(StoredStudy):
     def runs(self) -> pd.DataFrame:
         """One row a run: its status, the study's indicators, the evaluations and seconds it took, and any error.
 
-        ``first_feasible`` is the evaluation that gave its first feasible point, under ``score="evaluated"``.
+        ``first_feasible`` is the evaluation that gave its first feasible point, or NaN.
         Each parameter of a grid has a column. If a run used more of its problem than F and G, ``uses`` says what.
         """
         rows, taken = [], {*RUN_COLUMNS, *self.indicators}
