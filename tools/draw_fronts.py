@@ -1,6 +1,6 @@
 """Draw every stored front in one picture for the manual.
 
-Usage: ``python tools/draw_fronts.py [FILE]``. Default: ``docs/fronts.png``.
+Usage: ``python tools/draw_fronts.py [FILE]``. Default: ``docs/fronts.png``, and ``docs/benchmark.png`` for the instances.
 """
 
 import io
@@ -8,7 +8,7 @@ import math
 import sys
 from pathlib import Path
 
-from build_fronts import RECIPES, SEARCHED
+from build_fronts import INSTANCES, RECIPES, SEARCHED
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 from PIL import Image
@@ -24,7 +24,7 @@ COLUMNS = 5
 def references() -> dict[str, StoredReference]:
     sites = {name: recipe.microgrid() for name, recipe in RECIPES.items()}
     sites |= {name: get_problem(name).microgrid for name in SEARCHED}
-    return {name: stored_reference(site) for name, site in sites.items()}
+    return {name: stored_reference(site) for name, site in sites.items() if name not in INSTANCES}
 
 
 def draw(stored: dict[str, StoredReference]) -> Figure:
@@ -33,9 +33,9 @@ def draw(stored: dict[str, StoredReference]) -> Figure:
     for number, (name, reference) in enumerate(stored.items(), 1):
         ax, names = styled_axes(figure.add_subplot(rows, COLUMNS, number)), reference.microgrid.objectives
         values, is_proven = (reference.F * objective_signs(names)).T, reference.kind == "proven"
-        look = {"c": values[2], "cmap": COLOUR_MAP} if len(names) == 3 else {"color": BLUE if is_proven else VERMILION}
+        look = {"c": values[2], "cmap": COLOUR_MAP} if len(names) > 2 else {"color": BLUE if is_proven else VERMILION}
         ax.scatter(values[0], values[1] if len(names) > 1 else [0], s=6 if len(names) > 1 else 30, linewidths=0, **look)
-        third = f"\ncolour: {objective_label(names[2])}" if len(names) == 3 else ""
+        third = f"\ncolour: {objective_label(names[2])}" if len(names) > 2 else ""
         ax.set_title(name + ("" if is_proven else ", best known") + third, fontsize=8 if third else 9, parse_math=False)
         for axis, objective in zip((ax.xaxis, ax.yaxis), names, strict=False):
             axis.set_label_text(objective_label(objective), fontsize=8, parse_math=False)
@@ -46,12 +46,18 @@ def draw(stored: dict[str, StoredReference]) -> Figure:
     return figure
 
 
-def main() -> None:
+def save(stored: dict[str, StoredReference], path: Path) -> None:
     content = io.BytesIO()
-    draw(references()).savefig(content, format="png", dpi=100, facecolor="white")
+    draw(stored).savefig(content, format="png", dpi=100, facecolor="white")
     # A palette makes the file a third as large.
     picture = Image.open(content).convert("RGB").quantize(96, Image.Quantize.FASTOCTREE)
-    picture.save(sys.argv[1] if sys.argv[1:] else PICTURE, optimize=True)
+    picture.save(path, optimize=True)
+
+
+def main() -> None:
+    save(references(), Path(sys.argv[1]) if sys.argv[1:] else PICTURE)
+    if not sys.argv[1:]:
+        save({name: stored_reference(name) for name in INSTANCES}, PICTURE.with_name("benchmark.png"))
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from mgproblems.engine.ledger.devices import (
     beyond,
+    joined,
     record_pieces,
     record_plain_job,
     record_rule,
@@ -73,14 +74,16 @@ def _record_devices(plant: Plant, power_kw: Values, reversals: Values, reserve_k
             record_plain_job(job, power_kw[job.row], reversals[index], plant.step_h, totals)
         elif job.min_up or job.start_cost:
             record_pieces(job, power_kw[job.row], totals)
-    over_kw = short_kw = -math.inf
+    over_kw, most_kw, short_kw = 0.0, -math.inf, -math.inf
     for row in range(len(power_kw)):
         for step in range(plant.n_steps if plant.columns[row].kind == GRID else 0):
             own = plant.ranges[row, step]
-            over_kw = beyond(over_kw, max(power_kw[row, step] - own.most_kw, own.least_kw - power_kw[row, step]))
+            excess_kw = beyond(max(power_kw[row, step] - own.most_kw, own.least_kw - power_kw[row, step]))
+            # In so short a loop, each step would wait for `joined` of the one before.
+            over_kw, most_kw = over_kw + max(excess_kw, 0.0), max(most_kw, excess_kw)
     for step in range(len(plant.reserve_kw)):
-        short_kw = beyond(short_kw, plant.reserve_kw[step] - reserve_kw[step])
-    record_rule(totals, RULE.grid_limits, over_kw * (1 / plant.peak_kw))
+        short_kw = joined(short_kw, beyond(plant.reserve_kw[step] - reserve_kw[step]))
+    record_rule(totals, RULE.grid_limits, (over_kw + min(most_kw, 0.0)) * (1 / plant.peak_kw))
     record_rule(totals, RULE.reserve, short_kw * (1 / plant.peak_kw))
 
 

@@ -34,9 +34,9 @@ def joined(total: Value, excess: Value) -> Value:
 
 
 @inner_kernel
-def beyond(total: Value, excess: Value) -> Value:
-    """Join what exceeds the tolerance."""
-    return joined(total, excess - _SLACK)
+def beyond(excess: Value) -> Value:
+    """Return by how much an excess passes the tolerance, which is negative within it."""
+    return excess - _SLACK
 
 
 @inner_kernel
@@ -60,7 +60,7 @@ def _record_switches(unit: Record, output_kw: Values, ranges: Records, totals: V
         if ranges[step].most_kw:
             early_stops = where(has_stopped, joined(early_stops, early), early_stops)
             allowed_kw = where(has_started, unit.start_kw, where(has_stopped, unit.stop_kw, unit.ramp_kw))
-            over_kw = beyond(over_kw, abs(output_kw[step] - before_kw) - allowed_kw)
+            over_kw = joined(over_kw, beyond(abs(output_kw[step] - before_kw) - allowed_kw))
         before_kw, was_on = output_kw[step], is_on
     totals[N_TERMS * unit.account + TERM.start_stop] += starts * unit.start_cost + stops * unit.stop_cost
     # A minimum time that cannot be broken has no margin.
@@ -146,10 +146,12 @@ def record_store(plant: Plant, index: int, output_kw: Values, reserve_kw: Values
     for step in range(len(limits)):
         power_kw = output_kw[step]
         stored_kwh = stored_after_kwh(store, limits[step], stored_kwh, power_kw)
-        outside_kwh = beyond(outside_kwh, max(limits[step].lower_kwh - stored_kwh, stored_kwh - limits[step].upper_kwh))
+        excess_kwh = beyond(max(limits[step].lower_kwh - stored_kwh, stored_kwh - limits[step].upper_kwh))
+        outside_kwh = joined(outside_kwh, excess_kwh)
         moved_kw += abs(power_kw)
-        change = where(power_kw > TOLERANCE, 1.0, where(power_kw < -TOLERANCE, -1.0, 0.0)) - mode
-        mode, switches = mode + change, switches + change * change
+        if store.switch_cost:
+            change = where(power_kw > TOLERANCE, 1.0, where(power_kw < -TOLERANCE, -1.0, 0.0)) - mode
+            mode, switches = mode + change, switches + change * change
         if store.holds_reserve:
             reserve_kw[step] += battery_reserve_kw(store, limits[step], stored_kwh, power_kw, plant.reserve_h)
     upkeep, value = (TERM.battery_upkeep, TERM.stored_value) if store.is_battery else (TERM.upkeep, TERM.fuel)
@@ -159,7 +161,7 @@ def record_store(plant: Plant, index: int, output_kw: Values, reserve_kw: Values
     totals[own + TERM.battery_wear] += moved_kw * (plant.step_h * store.is_battery)
     missed_kwh = max(store.final_least_kwh - stored_kwh, stored_kwh - store.final_most_kwh)
     record_rule(totals, RULE.state_of_charge, outside_kwh * (1 / store.capacity_kwh))
-    record_rule(totals, RULE.final_soc, (missed_kwh - _SLACK) * (1 / store.capacity_kwh))
+    record_rule(totals, RULE.final_soc, beyond(missed_kwh) * (1 / store.capacity_kwh))
     if store.wear_points or store.replacement_cost:
         _record_ageing(store, limits, output_kw, plant.step_h, totals[own:])
 
@@ -196,7 +198,9 @@ def record_plain_job(job: Record, drawn_kw: Values, reversal: Value, step_h: flo
     longer = max(end - first, 0.0) - job.duration
     # A job with no minimum may idle within its run, so a short one shows only in its energy.
     wrong_run = (abs(longer) if job.min_kw > TOLERANCE else max(longer, 0.0)) * (1 / job.duration)
-    wrong_energy = beyond(0.0, abs(total_kw * step_h - job.energy_kwh)) * (1 / (job.max_kw * job.duration * step_h))
+    wrong_energy = max(beyond(abs(total_kw * step_h - job.energy_kwh)), 0.0) * (
+        1 / (job.max_kw * job.duration * step_h)
+    )
     record_rule(totals, RULE.flexible_run, where((wrong_run > 0) & (reversal > 0), reversal, wrong_run))
     wrong_energy += where((wrong_run <= 0) & (wrong_energy > 0), reversal, 0.0)
     record_rule(totals, RULE.flexible_energy, wrong_energy)

@@ -2,7 +2,7 @@
 
 import math
 
-from mgproblems.engine.ledger.devices import beyond, record_rule
+from mgproblems.engine.ledger.devices import beyond, joined, record_rule
 from mgproblems.engine.physics import fill, heat_kw, lost_kw
 from mgproblems.engine.plant import NONE, RENEWABLE, RULE, Plant, Record, Records
 from mgproblems.model.devices import TOLERANCE
@@ -71,7 +71,7 @@ def record_balance(plant: Plant, target: int, power_kw: Values, surplus_kw: Valu
     for step in range(len(surplus_kw)):
         if bus.dumps:
             surplus_kw[step] = min(surplus_kw[step], 0.0)
-        unbalanced_kw = beyond(unbalanced_kw, abs(surplus_kw[step]))
+        unbalanced_kw += max(beyond(abs(surplus_kw[step])), 0.0)
     if plant.widest_margin and bus.slack != NONE:
         unbalanced_kw = where(unbalanced_kw > 0, unbalanced_kw, -_slack_margin_kw(plant, target, power_kw))
     record_rule(totals, bus.rule, unbalanced_kw * (1 / bus.size_kw))
@@ -82,10 +82,10 @@ def record_limit(bounds: Records, sum_kw: Values, size_kw: float, step_h: float,
     sum_kwh, over_kw = 0.0, -math.inf
     for step in range(len(bounds)):
         bound = bounds[step]
-        over_kw = beyond(over_kw, max(bound.min_kw - sum_kw[step], sum_kw[step] - bound.max_kw))
+        over_kw = joined(over_kw, beyond(max(bound.min_kw - sum_kw[step], sum_kw[step] - bound.max_kw)))
         sum_kwh += bound.counts * step_h * sum_kw[step]
         if bound.ends_period:
-            over_kwh = beyond(-math.inf, max(bound.min_kwh - sum_kwh, sum_kwh - bound.max_kwh))
+            over_kwh = beyond(max(bound.min_kwh - sum_kwh, sum_kwh - bound.max_kwh))
             record_rule(totals, RULE.limit_energy, over_kwh / (size_kw * step_h))
             sum_kwh = 0.0
     record_rule(totals, RULE.limit, over_kw / size_kw)
