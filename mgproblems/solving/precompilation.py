@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from pymoo.core.problem import Problem
 
+from algorithms.generation import vary
 from algorithms.genetic import GeneticAlgorithm
 from mgproblems.engine.encodings.decoded import needs_program
 from mgproblems.evaluation import DispatchProblem
@@ -21,10 +22,9 @@ from mgproblems.runtime.second_process import compiling_aside
 from mgproblems.search.moves import DispatchMoves
 from mgproblems.solving.runner import run_algorithm
 from mgproblems.suite import ResilientDispatch
-from operators.crossover import HybridCrossover
+from operators.crossover import HybridCrossover, sbx_steps_for
 from operators.genes import genes_of
 from operators.hypervolume import HypervolumeSurvival, removal_order
-from operators.mutation import HybridMutation
 
 # What a solve and its pictures go on to import. The process that has to wait can do so meanwhile.
 _NEEDED_NEXT = (
@@ -59,7 +59,7 @@ def compile_search(problem: DispatchProblem) -> None:
     with _without_collecting():
         with compiling_aside(__name__) as process:
             _compile_decoding(problem)
-            _compile_mutation()
+            _compile_variation()
             if process:
                 _wait_for(process)
         _compile_breeding()
@@ -90,12 +90,13 @@ def _compile_breeding() -> None:
     problem._coder.compile_ledger()
     HybridCrossover().cross(genes_of(_Plane()), np.ones((2, 2)), np.array([[0, 1]]), np.random.default_rng(0))
     run_algorithm(_Plane(), GeneticAlgorithm(crossover=SBX(), mutation=PM(), survival=HypervolumeSurvival()), 300, 1)
-    _compile_mutation()
+    _compile_variation()
 
 
-def _compile_mutation() -> None:
+def _compile_variation() -> None:
     """Both processes do this last, and the later one finds it in the cache."""
-    HybridMutation().mutate(genes_of(_Plane()), np.ones((2, 2)), np.random.default_rng(0))
+    X, parents, streams = np.ones((2, 2)), np.array([[0, 1]]), np.ones(2, np.uint64)
+    vary(X, parents, *genes_of(_Plane()), 2, 1.0, sbx_steps_for(20.0), 0.5, 20.0, streams)
 
 
 @contextlib.contextmanager
