@@ -34,7 +34,8 @@ def pack(name: str, folder: Path) -> None:
     others = target.read_plan()["cells"] if (shipped.FOLDER / PLAN_FILE).exists() else []
     cells = [cell for cell in others if cell["algorithm"] != name] + results._pack(name, target)
     cells.sort(key=lambda cell: (cell["problem"], cell["algorithm"]))
-    target.write_plan(plan | {"name": "The benchmark", "baseline": "NSGA2", "cells": cells})
+    baseline = "NSGA2" if any(cell["algorithm"] == "NSGA2" for cell in cells) else name
+    target.write_plan(plan | {"name": "The benchmark", "baseline": baseline, "cells": cells})
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Draw every stored front in one picture for the manual.
 
-Usage: ``python tools/draw_fronts.py [FILE]``. Default: ``docs/fronts.png``, and ``docs/benchmark.png`` for the instances.
+Usage: ``python tools/draw_fronts.py [FILE]``. Default: ``docs/fronts.png``, and ``docs/benchmark.png`` too.
 """
 
 import io

@@ -90,6 +90,7 @@ def pack(site: Microgrid) -> Plant:
         reserve_kw=np.array(reserve_kw(site) if site.reserve else [], dtype=float),
         caps=records_of(packed.CAP, caps),
         cap_readings=accounts.readings(list(map(minimised_terms, site.caps))),
+        widest_margin=0.0,
         **kinds,
     )
 

@@ -141,4 +141,4 @@ class Plant(NamedTuple):
     reserve_kw: Array
     caps: Records
     cap_readings: Records
-    widest_margin: float = 0.0
+    widest_margin: float

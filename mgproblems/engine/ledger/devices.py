@@ -149,9 +149,8 @@ def record_store(plant: Plant, index: int, output_kw: Values, reserve_kw: Values
         excess_kwh = beyond(max(limits[step].lower_kwh - stored_kwh, stored_kwh - limits[step].upper_kwh))
         outside_kwh = joined(outside_kwh, excess_kwh)
         moved_kw += abs(power_kw)
-        if store.switch_cost:
-            change = where(power_kw > TOLERANCE, 1.0, where(power_kw < -TOLERANCE, -1.0, 0.0)) - mode
-            mode, switches = mode + change, switches + change * change
+        change = where(power_kw > TOLERANCE, 1.0, where(power_kw < -TOLERANCE, -1.0, 0.0)) - mode
+        mode, switches = mode + change, switches + change * change
         if store.holds_reserve:
             reserve_kw[step] += battery_reserve_kw(store, limits[step], stored_kwh, power_kw, plant.reserve_h)
     upkeep, value = (TERM.battery_upkeep, TERM.stored_value) if store.is_battery else (TERM.upkeep, TERM.fuel)

@@ -6,7 +6,7 @@ from mgproblems.engine.ledger.devices import beyond, joined, record_rule
 from mgproblems.engine.physics import fill, heat_kw, lost_kw
 from mgproblems.engine.plant import NONE, RENEWABLE, RULE, Plant, Record, Records
 from mgproblems.model.devices import TOLERANCE
-from mgproblems.runtime.compilation import called_kernel, inner_kernel
+from mgproblems.runtime.compilation import inner_kernel
 from mgproblems.runtime.lanes import Value, Values, where
 
 
@@ -50,7 +50,7 @@ def record_price(plant: Plant, price: Record, power_kw: Values, totals: Values) 
     totals[price.target] += total * (price.factor * plant.step_h)
 
 
-@called_kernel
+@inner_kernel
 def _slack_margin_kw(plant: Plant, target: int, power_kw: Values) -> Value:
     """Return by how little, in any step, a bus's slack unit could still rise, or it and the renewables fall."""
     bus, margin_kw = plant.sums[target], math.inf
