@@ -71,7 +71,7 @@ def updated(page: str) -> str:
     """Return the page with new text between each pair of ``<!-- name -->`` and ``<!-- end -->``."""
     parts = {"instances": instances(), "standings": ranking(baseline_results())}
     return re.sub(
-        r"(?s)(<!-- (\w+) -->\n).*?(?=<!-- end -->)", lambda found: f"{found[1]}\n{parts[found[2]]}\n\n", page
+        r"(?s)(<!-- (\w+) -->).*?(<!-- end -->)", lambda found: f"{found[1]}\n\n{parts[found[2]]}\n\n{found[3]}", page
     )
 
 

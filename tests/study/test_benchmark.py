@@ -36,7 +36,7 @@ def entered(tmp_path_factory):
 
 def test_every_algorithm_has_every_seed_under_the_protocol(shipped):
     runs = shipped.runs
-    assert {"NSGA2", "NSGA3"} <= set(shipped.algorithms)
+    assert {"NSGA2", "NSGA2MC", "HCHSNSGA2", "KBEMO", "NSAPOA"} <= set(shipped.algorithms)
     assert shipped.problems == tuple(NAMES)
     assert runs["seed"].tolist() == list(range(1, 22)) * len(NAMES) * len(shipped.algorithms)
     assert (shipped.evaluations, shipped.score, shipped.max_points) == (100_000, "evaluated", 100)
@@ -64,15 +64,14 @@ def test_the_shipped_scores_are_those_of_the_shipped_points_against_todays_front
             assert np.isfinite(curve).tolist() == (curve.index >= row["first_feasible"]).tolist()
 
 
-def fresh_against_shipped(algorithm, name, count):
-    runs = run_benchmark(algorithm, instances=[name], runs=count, first_seed=101, workers=1).runs
-    return (runs["hypervolume_ratio"][runs["algorithm"] == label] for label in (f"{algorithm} (new)", algorithm))
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize(("algorithm", "name"), [("NSGA2", "mg07-storage")])
-def test_fresh_seeds_fall_within_the_shipped_runs(algorithm, name):
-    fresh, stored = fresh_against_shipped(algorithm, name, 5)
+@pytest.mark.parametrize(
+    ("algorithm", "name", "count"),
+    [("NSGA2", "mg07-storage", 5), ("NSGA2MC", "mg17-resilient", 11), ("KBEMO", "mg10-dc", 11)],
+)
+def test_fresh_seeds_fall_within_the_shipped_runs(algorithm, name, count):
+    runs = run_benchmark(algorithm, instances=[name], runs=count, first_seed=101, workers=1).runs
+    fresh, stored = (runs["hypervolume_ratio"][runs["algorithm"] == each] for each in (f"{algorithm} (new)", algorithm))
     assert stored.min() < fresh.median() < stored.max()
     assert stats.mannwhitneyu(fresh, stored).pvalue > 0.01
 
@@ -96,6 +95,21 @@ def test_the_folder_opens_on_its_own_and_resumes(entered, tmp_path):
     options = {"instances": "mg06-shedding", "runs": 3, "workers": 1, "progress": lambda *pair: counts.append(pair)}
     run_benchmark({"mine": "KBEMO"}, copy, **options)
     assert counts == [(2, 3), (3, 3)]
+
+
+FORMAT_1 = b"""{"format": 1, "runs": {"mg06-shedding": [{
+"seed": 1, "status": "feasible", "evaluations": 100000, "first_feasible": 150,
+"F": {"least": [1500, 450], "step": [0.04, 0.02], "differences": [[0, 2500, 7500], [10000, -5000, -5000]]},
+"history": [{"evaluations": 100}, {"evaluations": 200}],
+"scores": {"hypervolume_ratio": [0, 0.25, 0.75], "igd_plus": [null, 0.5, 0.125]}}]}}"""
+
+
+def test_the_first_format_of_packed_runs_opens(entered, tmp_path):
+    copy = shutil.copytree(entered.folder, tmp_path / "copy")
+    (copy / "runs" / "NSGA2.json.gz").write_bytes(gzip.compress(FORMAT_1))
+    results, cell = load_results(copy), ("mg06-shedding", "NSGA2")
+    assert results.fronts(*cell)[1].tolist() == [[1500, 650], [1600, 550], [1900, 450]]
+    assert results.convergence(*cell, "igd_plus").loc[1, [100, 200, 100_000]].tolist() == [np.inf, 0.5, 0.125]
 
 
 @pytest.mark.parametrize(("content", "remedy"), [(b"cut", "damaged"), (gzip.compress(b'{"format": 2}'), "upgrade")])

@@ -130,8 +130,12 @@ def test_an_instance_has_no_other_genes_or_objectives_but_its_copy_has(tmp_path)
     assert get_problem(copy, "full").n_eq_constr
 
 
-def test_solve_takes_the_site_and_a_study_the_instance():
+@pytest.mark.slow
+def test_solve_takes_the_site_with_any_objectives():
     assert solve("mg01-eed", objectives="cost", evaluations=300).audit.objectives["cost"] == pytest.approx(600.11, 1e-4)
+
+
+def test_a_study_takes_the_instances():
     assert [entry.label for entry in Study("benchmark", "NSGA2", 1).problems] == NAMES
     results = Study("mg01-eed", "KBEMO", 200, 1, keep_genes=True).run(workers=1)
     assert results.genes("mg01-eed", "KBEMO", 1).shape[1] == 5
