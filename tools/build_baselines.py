@@ -31,8 +31,9 @@ def pack(name: str, folder: Path) -> None:
     results = load_results(folder)
     if (done := (results.runs["status"] != "error").sum()) < RUNS * len(instances):
         raise SystemExit(f"{name} has only {done} runs without an error in {folder}; nothing was packed.")
+    own = results._pack(name, target)
     others = target.read_plan()["cells"] if (shipped.FOLDER / PLAN_FILE).exists() else []
-    cells = [cell for cell in others if cell["algorithm"] != name] + results._pack(name, target)
+    cells = [cell for cell in others if cell["algorithm"] != name] + own
     cells.sort(key=lambda cell: (cell["problem"], cell["algorithm"]))
     baseline = "NSGA2" if any(cell["algorithm"] == "NSGA2" for cell in cells) else name
     target.write_plan(plan | {"name": "The benchmark", "baseline": baseline, "cells": cells})

@@ -94,7 +94,7 @@ def run_benchmark(
     >>> from algorithms import KBEMO
     >>> from mgproblems.benchmark import run_benchmark
     >>> results = run_benchmark({"mine": KBEMO(radius=0.2)}, instances=["mg01-eed"], runs=1, workers=1)
-    >>> results.algorithms[-1], "NSGA2" in results.algorithms
+    >>> results.algorithms[-1], "NSGA2MC" in results.algorithms
     ('mine', True)
     """
     taken = shipped.baseline_results().algorithms

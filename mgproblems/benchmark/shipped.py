@@ -15,7 +15,7 @@ def baseline_results() -> StudyResults:
     Examples
     --------
     >>> from mgproblems.benchmark import baseline_results
-    >>> baseline_results().convergence("mg01-eed", "NSGA2").shape  # seeds, checkpoints
+    >>> baseline_results().convergence("mg01-eed", "NSGA2MC").shape  # seeds, checkpoints
     (21, 22)
     """
     return load_results(FOLDER)
@@ -33,7 +33,7 @@ def baseline_runs() -> pd.DataFrame:
     Examples
     --------
     >>> from mgproblems.benchmark import baseline_runs
-    >>> len(baseline_runs().query("problem == 'mg01-eed' and algorithm == 'NSGA2'"))
+    >>> len(baseline_runs().query("problem == 'mg01-eed' and algorithm == 'NSGA2MC'"))
     21
     """
     runs: pd.DataFrame = baseline_results().runs

@@ -36,7 +36,7 @@ def entered(tmp_path_factory):
 
 def test_every_algorithm_has_every_seed_under_the_protocol(shipped):
     runs = shipped.runs
-    assert {"NSGA2", "NSGA2MC", "HCHSNSGA2", "KBEMO", "NSAPOA"} <= set(shipped.algorithms)
+    assert {"NSGA2MC", "HCHSNSGA2", "KBEMO", "NSAPOA"} <= set(shipped.algorithms)
     assert shipped.problems == tuple(NAMES)
     assert runs["seed"].tolist() == list(range(1, 22)) * len(NAMES) * len(shipped.algorithms)
     assert (shipped.evaluations, shipped.score, shipped.max_points) == (100_000, "evaluated", 100)
@@ -54,7 +54,7 @@ def test_the_shipped_scores_are_those_of_the_shipped_points_against_todays_front
     for name in NAMES:
         problem = get_problem(name)
         front = problem.pareto_front()
-        assert shipped.cells[name, "NSGA2"]["settings"]["problem"]["hash"] == problem.microgrid.fingerprint()
+        assert shipped.cells[name, "NSGA2MC"]["settings"]["problem"]["hash"] == problem.microgrid.fingerprint()
         assert sorted(shipped.reference_front(name).tolist()) == sorted(front.tolist())
         for algorithm in shipped.algorithms:
             F, row = shipped.fronts(name, algorithm)[7], runs.loc[name, algorithm, 7]
@@ -66,11 +66,11 @@ def test_the_shipped_scores_are_those_of_the_shipped_points_against_todays_front
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("algorithm", "name", "count"),
-    [("NSGA2", "mg07-storage", 5), ("NSGA2MC", "mg17-resilient", 11), ("KBEMO", "mg10-dc", 11)],
+    ("algorithm", "name"),
+    [("NSAPOA", "mg07-storage"), ("NSGA2MC", "mg17-resilient"), ("KBEMO", "mg10-dc")],
 )
-def test_fresh_seeds_fall_within_the_shipped_runs(algorithm, name, count):
-    runs = run_benchmark(algorithm, instances=[name], runs=count, first_seed=101, workers=1).runs
+def test_fresh_seeds_fall_within_the_shipped_runs(algorithm, name):
+    runs = run_benchmark(algorithm, instances=[name], runs=11, first_seed=101, workers=1).runs
     fresh, stored = (runs["hypervolume_ratio"][runs["algorithm"] == each] for each in (f"{algorithm} (new)", algorithm))
     assert stored.min() < fresh.median() < stored.max()
     assert stats.mannwhitneyu(fresh, stored).pvalue > 0.01
@@ -106,8 +106,8 @@ FORMAT_1 = b"""{"format": 1, "runs": {"mg06-shedding": [{
 
 def test_the_first_format_of_packed_runs_opens(entered, tmp_path):
     copy = shutil.copytree(entered.folder, tmp_path / "copy")
-    (copy / "runs" / "NSGA2.json.gz").write_bytes(gzip.compress(FORMAT_1))
-    results, cell = load_results(copy), ("mg06-shedding", "NSGA2")
+    (copy / "runs" / "NSGA2MC.json.gz").write_bytes(gzip.compress(FORMAT_1))
+    results, cell = load_results(copy), ("mg06-shedding", "NSGA2MC")
     assert results.fronts(*cell)[1].tolist() == [[1500, 650], [1600, 550], [1900, 450]]
     assert results.convergence(*cell, "igd_plus").loc[1, [100, 200, 100_000]].tolist() == [np.inf, 0.5, 0.125]
 
@@ -115,7 +115,7 @@ def test_the_first_format_of_packed_runs_opens(entered, tmp_path):
 @pytest.mark.parametrize(("content", "remedy"), [(b"cut", "damaged"), (gzip.compress(b'{"format": 2}'), "upgrade")])
 def test_packed_runs_that_cannot_be_read_are_refused(content, remedy, entered, tmp_path):
     copy = shutil.copytree(entered.folder, tmp_path / "copy")
-    (copy / "runs" / "NSGA2.json.gz").write_bytes(content)
+    (copy / "runs" / "NSGA2MC.json.gz").write_bytes(content)
     with pytest.raises(InputError, match=remedy):
         load_results(copy).table()
 
@@ -200,5 +200,5 @@ def test_the_command_fails_if_every_new_run_does(tmp_path, monkeypatch):
 def test_the_manuals_tables_are_those_of_the_shipped_runs(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "tools")
     page = (ROOT / "docs" / "benchmark.md").read_text(encoding="utf-8")
-    assert "| `NSGA2` |" in page
+    assert "| `NSGA2MC` |" in page
     assert importlib.import_module("benchmark_tables").updated(page) == page
