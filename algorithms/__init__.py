@@ -1,5 +1,6 @@
 """pymoo algorithms that keep their state in arrays."""
 
+from algorithms.adaptive_search import AdaptiveSearch
 from algorithms.apoa import APOA, NSAPOA
 from algorithms.base import ArrayAlgorithm
 from algorithms.dispatch_search import DispatchSearch
@@ -17,6 +18,7 @@ __all__ = [
     "KBEMO",
     "NSAPOA",
     "NSGA2MC",
+    "AdaptiveSearch",
     "ArrayAlgorithm",
     "DispatchSearch",
     "GeneticAlgorithm",

@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-from pymoo.core.duplicate import NoDuplicateElimination
 from pymoo.core.infill import InfillCriterion
 from pymoo.core.problem import Problem
-from pymoo.core.repair import NoRepair, Repair
+from pymoo.core.repair import Repair
 from pymoo.core.survival import Survival
 
 from algorithms.adapters import is_called_alike
@@ -41,8 +40,7 @@ class _PuffinColony(ArrayAlgorithm):
 
     def _propose(self) -> Floats:
         mating, random_state = self.mating, self.random_state
-        is_plain = type(mating.repair) is NoRepair and type(mating.eliminate_duplicates) is NoDuplicateElimination
-        if is_plain and is_called_alike(type(mating), PuffinMating):
+        if is_called_alike(type(mating), PuffinMating) and mating.is_plain:
             X, self._owners = mating.candidates(self.genes, self.solutions.X, self.progress, random_state)
             return X
         off = mating.do(self.problem, self.pop, 3 * len(self.solutions), algorithm=self, random_state=random_state)

@@ -1,4 +1,5 @@
 from .crossover import HybridCrossover as HybridCrossover
+from .epsilon import EpsilonSurvival as EpsilonSurvival
 from .genes import Genes as Genes
 from .hypervolume import HypervolumeSurvival as HypervolumeSurvival
 from .knee import KneeSelection as KneeSelection
@@ -22,6 +23,7 @@ from .ranking import fittest as fittest
 from .ranking import rank_and_crowding as rank_and_crowding
 from .repair import ScheduledRepair as ScheduledRepair
 from .sampling import GroupedSampling as GroupedSampling
+from .segments import SegmentMating as SegmentMating
 from .selection import RankTournament as RankTournament
 from .survival import ArraySurvival as ArraySurvival
 from .survival import Scores as Scores

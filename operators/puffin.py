@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pymoo.core.infill import InfillCriterion
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 
 from mgproblems.runtime.compilation import inner_kernel, kernel, lean_kernel
 from operators.arrays import Floats, Indices
-from operators.genes import Genes, gene_type, genes_of
-from operators.parameters import ShowsParameters, Tunable
+from operators.genes import Genes, genes_of
+from operators.mating import ArrayMating
+from operators.parameters import Tunable
 from operators.progress import progress_of
 from operators.randomness import Stream, below, fill_with_bits, new_stream, normal, uniform
 
@@ -25,7 +25,7 @@ _LEVY_EXPONENT = 1.5
 _TABLE_SIZE = 4096
 
 
-class PuffinMating(ShowsParameters, InfillCriterion):
+class PuffinMating(ArrayMating):
     """The moves of NSAPOA and APOA. An exploring puffin has two candidates, and a foraging one three.
 
     The puffins move in a random order, each at most once, until there are ``n_offsprings`` candidates. So with
@@ -54,9 +54,8 @@ class PuffinMating(ShowsParameters, InfillCriterion):
     threshold = Tunable.real((0, 2))
 
     def __init__(self, *, synergy: float = 0.5, threshold: float = 0.5, **options: Any) -> None:
-        for name in options.keys() - {"repair", "eliminate_duplicates"}:
-            raise TypeError(f"PuffinMating got an unexpected keyword argument {name!r}.")
-        super().__init__(n_max_iterations=1, **options)
+        super().__init__(**options)
+        self.n_max_iterations = 1  # Or puffins would move again until there are n_offsprings.
         self.synergy, self.threshold = synergy, threshold
 
     def candidates(
@@ -71,12 +70,11 @@ class PuffinMating(ShowsParameters, InfillCriterion):
     def _do(
         self, problem: Problem, pop: Population, n_offsprings: int, random_state: Any = None, **kwargs: Any
     ) -> Population:
-        random_state, kind = np.random.default_rng(random_state), gene_type(problem)
+        random_state = np.random.default_rng(random_state)
         order = np.arange(len(pop)) if n_offsprings >= 3 * len(pop) else random_state.permutation(len(pop))
         X, progress = np.array(pop[order].get("X"), dtype=float), progress_of(kwargs.get("algorithm"), self)
         X, owners = self.candidates(genes_of(problem), X, progress, random_state)
-        X = X if kind is float else np.rint(X).astype(kind)
-        return Population.new(X=X[:n_offsprings], puffin=order[owners[:n_offsprings]])
+        return self._individuals(problem, X[:n_offsprings], puffin=order[owners[:n_offsprings]])
 
 
 @functools.cache

@@ -14,6 +14,11 @@ EQUALITY_TOLERANCE = 1e-4
 _LEAST_VIOLATION = 1e-300
 
 
+def violations_by_constraint(G: Floats, H: Floats) -> Floats:
+    """Return how far each row breaks each inequality, and then each equality."""
+    return np.maximum(np.hstack((G, np.abs(H) - EQUALITY_TOLERANCE)), 0.0)
+
+
 @kernel
 def total_violation(F: Floats, G: Floats, H: Floats) -> Floats:
     """Return each row's summed violation: infinite if it has a NaN, or an objective that is not finite."""

@@ -9,13 +9,13 @@ from algorithms.baselines.common import (
     cosines,
     finite_objectives,
     violation_under,
-    violations_by_constraint,
 )
 from algorithms.baselines.spea2 import fill_or_truncate, spea2_fitness
 from algorithms.solutions import Solutions
 from mgproblems.runtime.compilation import kernel
 from operators.arrays import Floats
 from operators.survival import Scores
+from operators.violations import violations_by_constraint
 
 _LEAST_FEASIBLE_SHARE = 0.5
 _FIRST_STAGE = 0.1  # As a share of the budget.
@@ -56,7 +56,7 @@ class CMOEAMS(BreedingAlgorithm):
 def _fitness(pool: Scores, *, is_stage_b: bool) -> tuple[Floats, Floats]:
     """Return each row's fitness, and the squared cosine distances between the objectives."""
     F, failure = finite_objectives(pool.F, pool.CV), violation_under("ignore", pool.CV)
-    violations = np.where(failure[:, None] > 0, 0.0, violations_by_constraint(pool))
+    violations = np.where(failure[:, None] > 0, 0.0, violations_by_constraint(pool.G, pool.H))
     largest, squares = violations.max(axis=0), _squared_cosine_distances(F)
     violation = (violations / np.where(largest > 0, largest, 1.0)).sum(axis=1) / max(len(largest), 1)
     if is_stage_b:

@@ -19,8 +19,6 @@ from operators.mutation import HybridMutation
 from operators.randomness import new_stream
 from operators.ranking import tournament
 from operators.sampling import GroupedSampling
-from operators.survival import Scores
-from operators.violations import EQUALITY_TOLERANCE
 
 ConstraintRule = Literal["feasibility", "ignore"]
 
@@ -65,11 +63,6 @@ def checked_rule(rule: ConstraintRule) -> ConstraintRule:
 def violation_under(rule: ConstraintRule, CV: Floats) -> Floats:
     """Return the violations that a rule sees. Under any rule, a row that could not be evaluated loses."""
     return CV if rule == "feasibility" else np.where(np.isinf(CV), np.inf, 0.0)
-
-
-def violations_by_constraint(scores: Scores) -> Floats:
-    """Return how far each row breaks each inequality, and then each equality."""
-    return np.maximum(np.hstack((scores.G, np.abs(scores.H) - EQUALITY_TOLERANCE)), 0.0)
 
 
 def cosines(vectors: Floats) -> Floats:

@@ -9,7 +9,7 @@ from pymoo.core.problem import Problem
 from pymoo.core.repair import Repair
 
 from algorithms.base import Start
-from algorithms.baselines.common import BreedingAlgorithm, violations_by_constraint
+from algorithms.baselines.common import BreedingAlgorithm
 from algorithms.baselines.directions import lattice, niche_survivors
 from algorithms.parameters import own_operators
 from algorithms.solutions import Solutions
@@ -19,6 +19,7 @@ from operators.mutation import HybridMutation
 from operators.parameters import Tunable
 from operators.ranking import rank_and_crowding
 from operators.sampling import GroupedSampling
+from operators.violations import violations_by_constraint
 
 _DELTA = 1e-8
 
@@ -73,7 +74,7 @@ class DCNSGA3(BreedingAlgorithm):
 
     def _start(self, first: Solutions) -> None:
         self.solutions = first
-        largest = violations_by_constraint(first.scores())[np.isfinite(first.CV)].max(axis=0, initial=0.0)
+        largest = violations_by_constraint(first.G, first.H)[np.isfinite(first.CV)].max(axis=0, initial=0.0)
         self.epsilon = self._widest = np.where(largest > 0, largest, 1.0)
         self._first_progress = self.progress
 
@@ -81,12 +82,14 @@ class DCNSGA3(BreedingAlgorithm):
         elapsed = 1.0 if self.progress >= 1 else (self.progress - self._first_progress) / (1 - self._first_progress)
         shrunk = self._widest * np.exp(-(elapsed**self.cp) * np.log1p(self._widest / _DELTA)) - _DELTA
         self.epsilon = np.maximum(shrunk, 0.0) * (elapsed < 1)  # Rounding must not leave a tolerance at the end.
-        excess = np.maximum(violations_by_constraint(self.solutions.scores()) - self.epsilon, 0.0).sum(axis=1)
+        excess = np.maximum(violations_by_constraint(self.solutions.G, self.solutions.H) - self.epsilon, 0.0).sum(
+            axis=1
+        )
         return self._breed(np.where(np.isfinite(self.solutions.CV), excess, np.inf))
 
     def _absorb(self, children: Solutions) -> None:
         pool = self.solutions.scores(children)
-        violations, evaluated = violations_by_constraint(pool), np.isfinite(pool.CV)
+        violations, evaluated = violations_by_constraint(pool.G, pool.H), np.isfinite(pool.CV)
         # The paper's mean over the constraints gives the same order as this sum.
         scaled = np.where(evaluated, (violations / self._widest).sum(axis=1), np.inf)
         tolerated = np.flatnonzero(evaluated & (violations <= self.epsilon).all(axis=1))

@@ -17,7 +17,7 @@ from toy_problems import Bowls, FencedBowls
 import algorithms
 from algorithms import APOA, HCHSNSGA2, KBEMO, NSAPOA, NSGA2MC, GeneticAlgorithm, PenaltyNSGA2, baselines
 from mgproblems import get_problem
-from mgproblems.suite.knees import DEB2DK
+from mgproblems.suite import DEB2DK
 from operators import (
     HybridCrossover,
     HybridMutation,
