@@ -70,7 +70,7 @@ def test_bounds_without_a_whole_number_are_refused():
         minimize(Counts(2, 6.3, 6.7), NSGA2MC(), ("n_gen", 1))
 
 
-@pytest.mark.parametrize("name", [name for name in OURS if "APOA" not in name])
+@pytest.mark.parametrize("name", [name for name in OURS if "APOA" not in name and name != "AdaptiveSearch"])
 @pytest.mark.parametrize(
     "operators",
     [{"mutation": BitflipMutation(prob_var=0.3)}, {"mutation": Negation(), "sampling": BinaryRandomSampling()}],

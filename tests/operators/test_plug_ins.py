@@ -86,6 +86,7 @@ def least_p(one, other):
         (PenaltyNSGA2, "chp-4"),
         (KBEMO, "deb2dk"),
         (NSAPOA, "storage"),
+        (algorithms.AdaptiveSearch, "chp-4"),
     ],
 )
 def test_stock_nsga2_with_our_operators_matches_ours_over_seeds(cls, case):

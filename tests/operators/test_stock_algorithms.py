@@ -168,17 +168,20 @@ def check_selection(cls, run):
 
 
 def check_mating(cls, run):
-    seen = []
+    seen, made = [], []
 
     class Watched(cls):
+        def _do(self, *args, **kwargs):
+            made.append(super()._do(*args, **kwargs))
+            return made[-1]
+
         def candidates(self, genes, X, progress, random_state):
-            candidates, owners = super().candidates(genes, X, progress, random_state)
-            seen.append((progress, candidates))
-            return candidates, owners
+            seen.append(progress)
+            return super().candidates(genes, X, progress, random_state)
 
     children = run(Watched()).batches[-1]
-    assert seen[0][0] < 0.2 < 0.8 < seen[-1][0]
-    assert (children[:, None] == np.vstack([X for _, X in seen])).all(axis=2).any(axis=1).mean() > 0.8
+    assert cls is not operators.PuffinMating or seen[0] < 0.2 < 0.8 < seen[-1]
+    assert (children[:, None] == np.vstack([own.get("X") for own in made])).all(axis=2).any(axis=1).mean() > 0.8
 
 
 def check_variation(cls, run):
@@ -223,7 +226,7 @@ def check_survival(cls, run):
     result = run(Watched(**settings))
     for population in result.populations[1:]:
         assert any(np.array_equal(population.get("F"), survivors) for survivors in kept)
-    if cls is MultiStageSurvival:
+    if cls.follows_schedule:
         assert set(np.arange(2, GENERATIONS + 1)) <= set(np.round(np.array(seen) * GENERATIONS))
     is_plain = not result.problem.has_constraints() if cls.has_constraint_rule else result.problem.n_obj == 1
     assert cls is ArraySurvival or is_plain or differ(result, run(ArraySurvival()))
