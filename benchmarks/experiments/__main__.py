@@ -23,13 +23,14 @@ _METHOD = """
 `configs/studies/` also runs alone, by `mgproblems study`. All use the papers' genes and random starts.
 
 A claim **holds** if Wilcoxon's rank-sum test bears it out at 0.05, with no correction, as in the papers. It **fails**
-if the test or a plain fact speaks against it, and is otherwise **unclear**. A comparison of fronts is judged in each of
-these ways, and **depends** on one if it holds only for some of its values:
+if the test or a plain fact speaks against it, and is otherwise **unclear**. A comparison of fronts is judged under two
+boxes and two scores, and **depends** on whichever decides whether it holds. Some claims have further such factors.
 
-| Factor | Values |
-|---|---|
-| Box | The objectives are scaled to the exact front's range (**tight**), or from its ideal point to the worst point of any run (**wide**). The hypervolume's reference point is 1.1 |
-| Score | What an algorithm returns (**result**), as in the papers, or the best of all that it **evaluated**, which gives each the same archive |
+**Box:** the objectives are scaled to the exact front's range (*tight*), or from its ideal point to the worst point of
+any run (*wide*). The hypervolume's reference point is 1.1.
+
+**Score:** what an algorithm returns (*result*), as in the papers, or the best of all that it *evaluated*, which gives
+each the same archive.
 
 Unless stated, figures are means, for the tight box and the result. The **ratio** is the hypervolume over the exact
 front's, and 0 for a failed run. The **gap** is the best cost's or income's distance from the optimum, in the feasible

@@ -17,6 +17,7 @@ from benchmarks.experiments.verdicts import (
     least,
     listed,
     table,
+    words,
 )
 
 HCHS, UNREPAIRED = "HCHS-NSGAII", "HCHS-NSGAII, no repair"
@@ -32,16 +33,13 @@ def section(sources: Sources) -> Section:
     study, narrow = sources.study("chp-tables-1-3"), sources.study("chp-gene-range")
     scenarios = first, _, third, fourth = [Runs(problem, study) for problem in study.problems]
     loose = [Runs(problem, sources.study("chp-tolerance")) for problem in study.problems]
-    ratios = functools.partial(judge, box=BOXES, score=SCORES)
+    later, ratios = scenarios[1:], functools.partial(judge, box=BOXES, score=SCORES)
 
     def keeps_more(runs: Runs, rival: str) -> str:
         return beats(-runs.column(HCHS, "feasible_share"), -runs.column(rival, "feasible_share"))
 
     def has_best_ends(runs: Runs, score: str = "result") -> str:
         return in_all(runs.beats(HCHS, rival, least(column), score=score) for rival in REDUCED for column in (0, 1))
-
-    def by_scenario(outcomes: list[str]) -> str:
-        return "In scenarios 2 to 4: " + ", ".join(outcomes).lower()
 
     def rival_shares(tolerance: str) -> list[list[float]]:
         return [shares(loose if tolerance == "10 kW" else scenarios, name) for name in RIVALS]
@@ -54,16 +52,15 @@ def section(sources: Sources) -> Section:
         ),
         judge(
             "It does so too when its rivals have its slack units",
-            lambda: in_all(keeps_more(runs, rival) for runs in scenarios[1:] for rival in REDUCED),
-            ". ".join(
-                f"Against {rival}: {', '.join(keeps_more(runs, rival) for runs in scenarios[1:]).lower()} in scenarios 2 to 4"
-                for rival in REDUCED
-            ),
+            lambda: in_all(keeps_more(runs, rival) for runs in later for rival in REDUCED),
+            "In scenarios 2 to 4, "
+            + "; ".join(f"against {name}: {words(keeps_more(own, name) for own in later)}" for name in REDUCED),
         ),
         judge(
             "In scenario 1, all three solve the problem",
             lambda tolerance: fact(min(own[0] for own in rival_shares(tolerance)) > 50),
-            f"With a tolerance of 10 kW, the rivals' feasible shares are {' and '.join(listed(own, 0) for own in rival_shares('10 kW'))}%",
+            "With a tolerance of 10 kW, the two rivals' feasible shares by scenario are "
+            + " and ".join(f"{listed(own, 0)}%" for own in rival_shares("10 kW")),
             tolerance=("0.1%", "10 kW"),
         ),
         judge(
@@ -74,8 +71,8 @@ def section(sources: Sources) -> Section:
         ),
         judge(
             "Tables 2, 3: HCHS has the least cost and emissions",
-            lambda score: in_all(has_best_ends(runs, score) for runs in scenarios[1:]),
-            by_scenario([has_best_ends(runs) for runs in scenarios[1:]]) + ", against both reduced rivals",
+            lambda score: in_all(has_best_ends(runs, score) for runs in later),
+            f"Against both reduced rivals, in scenarios 2 to 4: {words(map(has_best_ends, later))}",
             score=SCORES,
         ),
         ratios(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.experiments.sources import CONFIGS, Sources
-from benchmarks.experiments.verdicts import UNCLEAR, Section, fact, in_all, judge, table
+from benchmarks.experiments.verdicts import UNCLEAR, Section, fact, judge, table
 from mgproblems.operation import compare_policies, read_comparison
 from mgproblems.operation.signed_rank import signed_rank_p
 from mgproblems.study.statistics import SIGNIFICANCE
@@ -17,6 +17,14 @@ def runs_of(sources: Sources, name: str, balance_first: str = "grid") -> pd.Data
     """Return a row for each policy and seed."""
     arguments = read_comparison(CONFIGS / "operation" / f"{name}.toml") | {"balance_first": balance_first}
     return sources.frame(f"{name}-{balance_first}", lambda: compare_policies(**arguments).runs)
+
+
+def papers_runs(sources: Sources, balance_first: str) -> pd.DataFrame:
+    """Return the paper's two policies, with as many runs as it has."""
+    arguments = read_comparison(CONFIGS / "operation" / "mpc-vs-day-ahead.toml")
+    policies = {name: arguments["policies"][name] for name in (DAY_AHEAD, MPC)}
+    arguments |= {"policies": policies, "runs": 31, "balance_first": balance_first}
+    return sources.frame(f"mpc-31-runs-{balance_first}", lambda: compare_policies(**arguments).runs)
 
 
 def is_lower(runs: pd.DataFrame, one: str, other: str, column: str) -> str:
@@ -37,8 +45,8 @@ def section(sources: Sources) -> Section:
     claims = [
         judge(
             "MPC is better than a day-ahead plan",
-            lambda balancing: is_lower(plans[balancing], MPC, DAY_AHEAD, "regret"),
-            "By regret, at equal evaluations. With the MILP and cost alone: "
+            lambda balancing: is_lower(papers_runs(sources, balancing), MPC, DAY_AHEAD, "regret"),
+            "By regret in 31 runs, at equal evaluations. With the MILP and cost alone: "
             + ", ".join(f"{is_lower(exact[each], 'MPC', 'day-ahead', 'regret').lower()} for {each}" for each in takers)
             + ". Where the grid takes imbalances, there is almost nothing to win",
             balancing=takers,
@@ -46,12 +54,12 @@ def section(sources: Sources) -> Section:
         judge(
             "The knee dominates most weighted sums",
             lambda: fact(dominated > (len(means) - 1) / 2),
-            f"It dominates {dominated} of {len(means) - 1} weightings in the mean, and has less regret than {less_regret}. "
-            "On one front it is the weighted sum with equal weights, so that comes from the search",
+            f"It dominates {dominated} of {len(means) - 1} weightings in the mean, and has less regret than "
+            f"{less_regret}. On one front it is the weighted sum with equal weights, so that comes from the search",
         ),
         judge(
             "The shifted warm start converges faster",
-            lambda evaluations: in_all([is_lower(starts, f"warm, {evaluations}", f"cold, {evaluations}", "grid_cost")]),
+            lambda evaluations: is_lower(starts, f"warm, {evaluations}", f"cold, {evaluations}", "grid_cost"),
             "Against cold starts, at 1,000 and 5,000 evaluations a plan",
             evaluations=("1000", "5000"),
         ),

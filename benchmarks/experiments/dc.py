@@ -21,9 +21,9 @@ from benchmarks.experiments.verdicts import (
     listed,
     table,
 )
-from mgproblems import DCDispatch, DispatchProblem, Microgrid, audit
+from mgproblems import DCDispatch, DispatchProblem, Microgrid, audit, solve
 from mgproblems.decision import choose
-from mgproblems.exact import exact_front, exact_schedule
+from mgproblems.exact import exact_schedule
 from mgproblems.model.series import Array
 from mgproblems.report import plot_storage
 
@@ -31,7 +31,7 @@ OBJECTIVES = INCOME, EMISSIONS, WEAR = range(3)
 PROTOCOLS = ("evaluations", "iterations")
 ONE, TWO, THREE, ADVERSE, SUN = "dc-fair", "fair, 2 objectives", "fair", "adverse", "adverse sun"
 RIVALS = ("NSGA-II", "MOPSO")
-EXACT_POINTS = 100
+LEAST_CHANGE = 0.01  # Between single points, which have no test.
 
 
 @functools.cache
@@ -60,14 +60,14 @@ def chosen(runs: Runs, algorithm: str) -> Array:
     return np.array([F[choose(F, "mabac")] for F in runs.fronts(algorithm) if len(F)])
 
 
-def exact_choices() -> pd.DataFrame:
+def converged_choices() -> pd.DataFrame:
+    """Return the MABAC point of `solve` in each case, as minimised, and the median proven gap of its front."""
     rows = {}
     for label in (ONE, TWO, THREE, ADVERSE, SUN):
-        site = site_of(label)
-        front = exact_front(site, EXACT_POINTS)
-        full = site.replace(objectives=problem_of(label).objectives)
-        rows[label] = audit(full, front.schedules[choose(front.F, "mabac")]).objectives
-    return pd.DataFrame(rows).T * [-1, 1, 1]
+        result = solve(site_of(label), choose="mabac")
+        whole = site_of(label).replace(objectives=problem_of(label).objectives)
+        rows[label] = audit(whole, result.schedule).objectives | {"gap": result.bounds["gap"].median()}
+    return pd.DataFrame(rows).T * [-1, 1, 1, 1]
 
 
 def connections() -> dict[str, list[float]]:
@@ -113,7 +113,11 @@ def section(sources: Sources) -> Section:
     equal = {ONE: Runs(ONE, income)} | {label: Runs(label, fronts) for label in fronts.problems}
     long = {ONE: Runs(ONE, income, long_income), SUN: Runs(SUN, long_fronts)}
     long |= {label: Runs(label, fronts, long_fronts) for label in fronts.problems}
-    by, exact = dict(zip(PROTOCOLS, (equal, long), strict=True)), sources.frame("dc-exact", exact_choices)
+    by, converged = dict(zip(PROTOCOLS, (equal, long), strict=True)), sources.frame("dc-converged", converged_choices)
+
+    exact = converged.copy()
+    for label in (THREE, ADVERSE):
+        exact.loc[label] = [*equal[label].front[choose(equal[label].front, "mabac")], 0]
 
     def own(label: str) -> str:
         return "APOA" if label == ONE else "NSAPOA"
@@ -123,8 +127,10 @@ def section(sources: Sources) -> Section:
 
     def trend(pairs: list[tuple[str, str]], column: int, search: str) -> str:
         """Judge that the chosen point is lower in the first case of each pair than in the second."""
-        if search == "exact":
-            return fact(all(exact.loc[one].iloc[column] < exact.loc[other].iloc[column] - 0.05 for one, other in pairs))
+        if search != "NSAPOA":
+            points = exact if search == "exact" else converged
+            values = [(points.loc[one].iloc[column], points.loc[other].iloc[column]) for one, other in pairs]
+            return fact(all(one < other - LEAST_CHANGE * abs(other) for one, other in values))
         return in_all(beats(*(chosen(long[label], own(label))[:, column] for label in pair)) for pair in pairs)
 
     def best_front(labels: list[str], rivals: tuple[str, ...], protocol: str, **view: str) -> str:
@@ -141,13 +147,13 @@ def section(sources: Sources) -> Section:
         )
 
     def trend_claim(text: str, pairs: list[tuple[str, str]], column: int, evidence: str = "") -> Claim:
-        return judge(text, functools.partial(trend, pairs, column), evidence, search=("NSAPOA", "exact"))
+        return judge(text, functools.partial(trend, pairs, column), evidence, search=("NSAPOA", "solve", "exact"))
 
     def weather_claim(text: str, column: int, sign: int) -> Claim:
         def outcome(search: str, day: str) -> str:
             return trend([(ADVERSE if day == "real" else SUN, THREE)[::sign]], column, search)
 
-        return judge(text, outcome, search=("NSAPOA", "exact"), day=("real", "sun only"))
+        return judge(text, outcome, search=("NSAPOA", "solve"), day=("real", "sun only"))
 
     def earns_more(rival: str, protocol: str) -> str:
         return is_lower(ONE, "APOA", rival, INCOME, protocol)
@@ -157,7 +163,8 @@ def section(sources: Sources) -> Section:
         judge(
             "Table 2: APOA earns more than GA and PSO",
             lambda protocol: in_all(earns_more(rival, protocol) for rival in ("GA", "PSO")),
-            f"With mutation read per child: {in_all(earns_more(rival, each) for rival in ('GA, 0.1 a child', 'PSO') for each in PROTOCOLS).lower()}",
+            "With mutation read per child: "
+            + in_all(earns_more("GA, 0.1 a child", each) for each in PROTOCOLS).lower(),
             protocol=PROTOCOLS,
         ),
         judge(
@@ -213,7 +220,11 @@ def section(sources: Sources) -> Section:
         "Adverse, sun only": SUN,
     }
     points = {
-        name: [signed(chosen(long[label], own(label))), signed(exact.loc[label].to_numpy())]
+        name: [
+            signed(chosen(long[label], own(label))),
+            signed(converged.loc[label].to_numpy()[:3]),
+            signed(exact.loc[label].to_numpy()[:3]) * (label in (THREE, ADVERSE)),
+        ]
         for name, label in cases.items()
     }
     iterations = np.mean([fronts.traces(THREE, "NSAPOA").groupby("seed")["generation"].max()])
@@ -233,14 +244,17 @@ per child, it leaves a hundredth of the mutation and cripples the rival. The mut
 
 {table(["Ratio; income at the MABAC point", "Fair, two objectives", "Fair, three", "Adverse, three"], several)}
 
-The trends between cases are judged for two **searches**, since an unconverged front can make one. The real adverse
-**day** also has {loads_kwh[0] / loads_kwh[1] - 1:.0%} more load, so "sun only" has its PV and the fair day's load.
+The trends between cases are judged for several **searches**, since an unconverged front can make one. `solve`'s fronts
+are converged, with median proven gaps of at most {converged["gap"].max():.1%}. With three objectives, the stored exact
+front has other points along the same surface, and MABAC's weights follow the points. There, a change must be
+{LEAST_CHANGE:.0%} to count. The real adverse **day** also has
+{loads_kwh[0] / loads_kwh[1] - 1:.0%} more load, so "sun only" has its PV and the fair day's load.
 
-{table(["MABAC's income; emissions; wear", "APOA or NSAPOA, 10,000 iterations", f"Exact front of up to {EXACT_POINTS} points"], points)}
+{table(["MABAC's income; emissions; wear", "Puffins, 10,000 iterations", "`solve`", "Exact"], points)}
 
 CLAIMS
 
-{sources.picture("batteries", battery_figure(equal), "The battery's power and charge at three algorithms' MABAC points")}
+{sources.picture("batteries", battery_figure(equal), "The battery's power and charge under three algorithms")}
 
 These are the MABAC points in fair weather with three objectives, from each algorithm's run of median income.
 

@@ -12,7 +12,7 @@ from mgproblems.model.series import Array
 
 NSGA2, CONFIG = "NSGA-II", "intervals/island-tables-5-6.toml"
 OBJECTIVES = COST, BATTERY, EMISSIONS = "economic_cost", "battery_cost", "emissions"
-SEEDS = range(1, 6)
+SEEDS = range(1, 4)
 LEAST_MARGIN = 0.1  # Of an objective's range. The paper's own choice lies at 0.55, 0.14 and 0.55.
 WEATHER = [f"weather {change:+d}%" if change else "forecast" for change in range(-30, 31, 10)]
 LOAD = [f"load {change:+d}%" for change in (-20, -10, 10, 20)]
@@ -37,6 +37,7 @@ def front_claims(runs: Runs) -> list[Claim]:
         return judge(text, outcome, evidence, search=(NSGA2, "exact"), score=SCORES)
 
     correlations, places = np.corrcoef(runs.front.T)[0], place_of_choice(runs.front)
+    cheapest, _, cleanest, _ = named_points(runs.front)[:, 0]
     return [
         claim(
             "Table 4: emissions rise with economic cost, and battery cost falls",
@@ -46,7 +47,7 @@ def front_claims(runs: Runs) -> list[Claim]:
         claim(
             "One schedule has both the least cost and the least emissions",
             lambda F: F[:, 0].argmin() == F[:, 2].argmin(),
-            f"On the exact front they are two, {named_points(runs.front)[2, 0] / runs.front[:, 0].min() - 1:.1%} apart in cost",
+            f"On the exact front they are two, {cleanest / cheapest - 1:.1%} apart in cost",
         ),
         Claim(
             "The grey target lies between the extremes",
@@ -56,15 +57,16 @@ def front_claims(runs: Runs) -> list[Claim]:
         claim(
             "It is a compromise in every objective",
             lambda F: (np.abs(place_of_choice(F) - 0.5) <= 0.5 - LEAST_MARGIN).all(),
-            f"It must lie a tenth of each range from both ends, as the paper's does. On the exact front it lies at {listed(places)}",
+            "It must lie a tenth of each range from both ends, as the paper's does. "
+            f"On the exact front it lies at {listed(places)}",
         ),
     ]
 
 
 def interval_claims(tables: dict[str, list[pd.DataFrame]]) -> list[Claim]:
     def claim(text: str, is_true: Callable[[pd.DataFrame], bool], evidence: str = "") -> Claim:
-        counts = " and ".join(f"{sum(map(is_true, own))}" for own in tables.values())
-        evidence = f"True in {counts} of {len(SEEDS)} seeds{'. ' * bool(evidence)}{evidence}"
+        count = sum(is_true(rows) for own in tables.values() for rows in own)
+        evidence = f"True in {count} of the {len(tables) * len(SEEDS)} runs{'. ' * bool(evidence)}{evidence}"
         return judge(
             text, lambda search: fact(np.mean([*map(is_true, tables[search])]) > 0.5), evidence, search=list(tables)
         )
@@ -160,8 +162,9 @@ of exactly 0 rests the battery, so a trickle pays for a whole cycle. With an idl
 
 ### Intervals
 
-`mgproblems interval configs/{CONFIG}` rebuilds Tables 5 and 6 with `DispatchSearch`. The second search is NSGA-II on the
-paper's genes and budget, which finds only part of each front. An interval's upper end pays for the last small gain in
+`mgproblems interval configs/{CONFIG}` rebuilds Tables 5 and 6 with `DispatchSearch`. The second search is NSGA-II on
+the paper's genes and budget, which finds only part of each front. Each has {len(SEEDS)} seeds.
+ An interval's upper end pays for the last small gain in
 another objective, so it is less certain than the lower.
 
 At the corners of eq. 19, which pair low weather with low load and high with high, the least economic cost is

@@ -19,6 +19,7 @@ from benchmarks.experiments.verdicts import (
     knee_excess,
     listed,
     table,
+    words,
 )
 from mgproblems import get_problem
 from mgproblems.model.series import Array
@@ -52,31 +53,31 @@ def section(sources: Sources) -> Section:
     def smaller_will_do(runs: Runs, **view: str) -> str:
         return in_all(runs.beats("KBEMO, 20", f"NSGA-II, {size}", knee_excess, **view) for size in (20, 100))
 
-    def by_problem(outcomes: list[str]) -> str:
-        return ", ".join(outcomes).lower()
-
+    closeness = distance, knee_excess, from_boundary
     claims = [
         scaled(
-            "KBEMO comes close to the test fronts, their knee and their ends",
-            functools.partial(is_close, KBEMO, distance, knee_excess, from_boundary),
-            f"Within {CLOSE} in the median run. For NSGA-II: {is_close(CONTROL, distance, knee_excess, from_boundary).lower()}",
+            "KBEMO comes close to the test fronts, their knee and ends",
+            functools.partial(is_close, KBEMO, *closeness),
+            f"Within {CLOSE} in the median run. Evaluated points include early ones that nothing later dominates. "
+            f"For NSGA-II's result: {is_close(CONTROL, *closeness).lower()}",
         ),
         scaled(
-            "It comes nearer to their knee than a search for the whole front",
+            "It comes nearer that knee than a search for the whole front",
             lambda **view: in_all(runs.beats(KBEMO, CONTROL, knee_excess, **view) for runs in tests),
             "NSGA-II has the same crossover and mutation",
         ),
         judge(
             "It keeps all knee regions",
             lambda: fact(min(map(runs_at_every_knee, tests)) > n_runs / 2),
-            f"{listed(map(runs_at_every_knee, tests), 0)} runs come within {NEAR_A_KNEE} of every knee. It seeks only the global one",
+            f"{listed(map(runs_at_every_knee, tests), 0)} runs come within {NEAR_A_KNEE} of every knee. "
+            "It seeks only the global one",
         ),
         scaled(
             "Its microgrid front is nearer the optimum than MOEA/D-DE's",
             functools.partial(storage.beats, KBEMO, RIVAL, distance),
         ),
         scaled(
-            "It converges better at that knee than MOEA/D-DE",
+            "It converges better at the knee than MOEA/D-DE",
             functools.partial(storage.beats, KBEMO, RIVAL, knee_excess),
         ),
         scaled(
@@ -88,7 +89,7 @@ def section(sources: Sources) -> Section:
             "A smaller population will do",
             lambda **view: in_all(smaller_will_do(runs, **view) for runs in sizes),
             "KBEMO with 20 must beat NSGA-II with 100, and with 20, in knee excess. On `storage` and the three test "
-            f"problems: {by_problem([smaller_will_do(runs) for runs in sizes])}",
+            f"problems: {words(map(smaller_will_do, sizes))}",
         ),
     ]
 

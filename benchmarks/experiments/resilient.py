@@ -86,7 +86,7 @@ def tournament_tally(sources: Sources) -> str:
     for score in SCORES:
         outcomes = [runs.beats("violation first", "rank first", box="wide", score=score) for runs in sites]
         counts.append(f"on {outcomes.count(HOLDS)} and worse on {outcomes.count(FAILS)}")
-    return f"Of {len(sites)} generated sites, that is significantly better {counts[0]} (by all evaluated points, {counts[1]})"
+    return f"Of {len(sites)} generated sites, that is better {counts[0]} (by evaluated points, {counts[1]})"
 
 
 def section(sources: Sources) -> Section:
@@ -110,6 +110,7 @@ def section(sources: Sources) -> Section:
     def marks(name: str, box: str) -> str:
         return "".join({HOLDS: "+", FAILS: "−", UNCLEAR: "="}[runs.beats(name, BEST_RIVAL, box=box)] for runs in sizes)
 
+    n_reliable = sum(six.feasible(rival) == n_runs for rival in rivals)
     outside = int((six.losses(NSGA2, lost_hypervolume, "PlatEMO") == 0).sum())
     claims = [
         ratios(
@@ -125,7 +126,8 @@ def section(sources: Sources) -> Section:
         ratios(
             "With six loads, by 49.7%",
             lambda **view: in_all([six.beats(MC, NSGA2, **view), fact(gain(**view) >= 49.7)]),
-            f"In the wide box it gains {gain(box='wide'):.0f}%. In PlatEMO's, {outside} of NSGA-II's {n_runs} runs lie outside and score 0",
+            f"In the wide box it gains {gain(box='wide'):.0f}%. "
+            f"In PlatEMO's, {outside} of NSGA-II's {n_runs} runs lie outside and score 0",
         ),
         ratios(
             "That lead grows with the loads",
@@ -146,8 +148,8 @@ def section(sources: Sources) -> Section:
         ),
         judge(
             "With six loads, it is always feasible and many rivals are not",
-            lambda: fact(six.feasible(MC) == n_runs and sum(six.feasible(rival) < n_runs for rival in rivals) > 2),
-            f"It is feasible in {six.feasible(MC)} runs, and {sum(six.feasible(rival) == n_runs for rival in rivals)} rivals in all. "
+            lambda: fact(six.feasible(MC) == n_runs and n_reliable < len(rivals) - 2),
+            f"It is feasible in {six.feasible(MC)} runs, and {n_reliable} of the rivals in all. "
             "[Our bounds](papers/resilient.md#departures-from-the-print) on the loads' times make that easier for all",
         ),
         judge(
@@ -179,7 +181,8 @@ def section(sources: Sources) -> Section:
 
 All ten algorithms have the paper's operators and {EVALUATIONS:,} evaluations. Its measure is taken to be PlatEMO's
 hypervolume, whose box from the origin to the exact front's worst values is a third one here. Cells are for 3, 4, 5 and
-6 controllable loads; the last two columns are for 6, where the optima are {listed(six.front.min(axis=0), 0).replace(", ", " and ")}.
+6 controllable loads; the last two columns are for 6, where the optima are
+{six.front[:, 0].min():,.0f} and {six.front[:, 1].min():.0f}.
 
 {table(["Algorithm", *heads], {name: row(name) for name in ranked})}
 
@@ -198,7 +201,8 @@ tournament. Only without the two unconstrained stages do they reach a low import
 
 **The tournament is our reading,** since Algorithm 1 names no criterion. By default the smaller violation wins, also
 while the survival tolerates it. {tournament_tally(sources)}. With tournaments by rank, the marks against {BEST_RIVAL}
-are `{marks("tournaments by rank", "PlatEMO")}` in PlatEMO's box, and `{marks("tournaments by rank", "wide")}` in the wide one.
+are `{marks("tournaments by rank", "PlatEMO")}` in PlatEMO's box, and
+`{marks("tournaments by rank", "wide")}` in the wide one.
 
 **So is the archive** of the best feasible points, which the rivals lack. Scoring all evaluated points removes that
 difference.

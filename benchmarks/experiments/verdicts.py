@@ -140,9 +140,15 @@ def judge(text: str, outcome: Callable[..., str], evidence: str = "", **factors:
     groups: dict[str, dict[str, None]] = {}
     for view, found in outcomes.items():
         groups.setdefault(found, {})["/".join(view[place] for place in deciding)] = None
-    details = "; ".join(f"{found.lower()} for {', '.join(own)}" for found, own in groups.items())
-    verdict = f"{DEPENDS} on the {', '.join(names)}" if HOLDS in groups else FAILS
-    return Claim(text, verdict, f"By {'/'.join(names)}: {details}. {evidence}".strip())
+    shown = HOLDS if HOLDS in groups else FAILS
+    others = " or ".join(sorted(found.lower() for found in groups if found != shown))
+    details = f"{shown} for {', '.join(groups[shown])}; else {others}"
+    verdict = (
+        f"{DEPENDS} on the {' and '.join(filter(None, [', '.join(names[:-1]), names[-1]]))}"
+        if HOLDS in groups
+        else FAILS
+    )
+    return Claim(text, verdict, ". ".join(filter(None, [details, evidence])))
 
 
 def table(heads: Sequence[str], rows: Iterable[Sequence[Any]] | Mapping[str, Sequence[Any]]) -> str:
@@ -152,3 +158,7 @@ def table(heads: Sequence[str], rows: Iterable[Sequence[Any]] | Mapping[str, Seq
 
 def listed(values: Iterable[float], digits: int = 2) -> str:
     return ", ".join(f"{value:,.{digits}f}".replace("-", "−") if np.isfinite(value) else "–" for value in values)
+
+
+def words(outcomes: Iterable[str]) -> str:
+    return ", ".join(outcomes).lower()
