@@ -19,7 +19,7 @@ _SIGNS = {HOLDS: "✅", FAILS: "❌", UNCLEAR: "❔", DEPENDS: "🔶", TRIVIAL: 
 _METHOD = """
 ## Method
 
-`python -m benchmarks.experiments` reruns everything, in about an hour of CPU, and writes this page. Each study in
+`python -m benchmarks.experiments` reruns everything, in about 50 minutes of CPU, and writes this page. Each study in
 `configs/studies/` also runs alone, by `mgproblems study`. All use the papers' genes and random starts.
 
 A claim **holds** if Wilcoxon's rank-sum test bears it out at 0.05, with no correction, as in the papers. It **fails**
@@ -49,11 +49,13 @@ def page(sections: list[Section]) -> str:
             overview.append([f"**{paper}**" * (counts[paper] == 1), number, claim.text, f"{sign} {claim.verdict}"])
             evidence += [[number, claim.evidence]] * bool(claim.evidence)
         parts.append(text.replace("CLAIMS", table(["Claim", "Evidence and control"], evidence)))
+    holding, failing, depending = (sum(word in row[-1] for row in overview) for word in (HOLDS, FAILS, DEPENDS))
     opening = f"""
 # The papers' experiments
 
 The five papers' series are not available, so every verdict is about this project's cases, and
-[our reading](algorithms.md#the-papers-algorithms) of what a paper leaves open.
+[our reading](algorithms.md#the-papers-algorithms) of what a paper leaves open. Of {len(overview)} claims, {holding} hold,
+{failing} fail, and {depending} depend on how they are measured.
 
 {table(["Paper", "No.", "Claim", "Verdict"], overview)}
 """

@@ -83,7 +83,8 @@ def section(sources: Sources) -> Section:
     text = f"""
 ### Closed loops
 
-The files in `configs/operation/` take 48 hours of `storage` with 10% forecast error, 5,000 evaluations a plan and
+The files in `configs/operation/` take 48 hours of `storage` on the default genes, with
+10% forecast error, 5,000 evaluations a plan and
 {len(plans["grid"].loc[MPC])} seeds; the paper has 31 runs of 24 hours. It does not say whether the grid or the battery
 does the **balancing**. [Regret](operation.md#policies) is in USD, and the test is Wilcoxon's signed-rank test on paired
 seeds. All runs together lose {lost_kwh:.0f} kWh of load.

@@ -102,7 +102,7 @@ def section(sources: Sources) -> Section:
         return HOLDS if all(leads) else UNCLEAR
 
     def gain(**view: str) -> float:
-        return 100 * (six.hypervolume(MC, **view) / six.hypervolume(NSGA2, **view) - 1)
+        return 100 * (six.hypervolume(MC, **view) / max(six.hypervolume(NSGA2, **view), 1e-12) - 1)
 
     def lead(runs: Runs, **view: str) -> Array:
         return runs.losses(MC, lost_hypervolume, **view) - runs.losses(NSGA2, lost_hypervolume, **view)
@@ -196,16 +196,17 @@ Each row changes one thing in NSGA-II-MC:
 
 {table(["Change", *heads], variants)}
 
-**The narrow fronts come from the method.** They are cheap and import much under every reading of ε and of the
-tournament. Only without the two unconstrained stages do they reach a low import, and then they lose their lead in cost.
+**The narrow fronts come from the method.** Our readings change how narrow they are, but under each the least import
+is several times NSGA-II's. Only without the two unconstrained stages does it come near, and most of the lead in cost
+goes with them.
 
 **The tournament is our reading,** since Algorithm 1 names no criterion. By default the smaller violation wins, also
 while the survival tolerates it. {tournament_tally(sources)}. With tournaments by rank, the marks against {BEST_RIVAL}
 are `{marks("tournaments by rank", "PlatEMO")}` in PlatEMO's box, and
 `{marks("tournaments by rank", "wide")}` in the wide one.
 
-**So is the archive** of the best feasible points, which the rivals lack. Scoring all evaluated points removes that
-difference.
+**So is the archive** of the best feasible points, which lifts its result and which the rivals lack. Scoring all evaluated
+points removes that difference.
 
 {sources.picture("epsilon", epsilon_figure(), "ε and the share of the pool within it, for three readings of eq. 28")}
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from mgproblems.exact import ExactFront
 
 _ROUNDING = 1e-9
+_SEARCHES_OF_ONE_STEP = 4  # They are quick, and one in three settles on other valve points than the best.
 
 
 def with_second_opinion(front: "ExactFront", microgrid: Microgrid, gap: float, deadline: float) -> "ExactFront":
@@ -25,15 +26,18 @@ def with_second_opinion(front: "ExactFront", microgrid: Microgrid, gap: float, d
     has_valves = any(unit.valve_point and unit.valve_point.cost_per_h for unit in microgrid.generators)
     if not has_valves or front.status != "solved" or front.gaps.max() <= gap:
         return front
-    problem, left_s = DispatchProblem(microgrid), None if deadline == np.inf else deadline - time.monotonic()
-    if left_s is not None and (left_s <= 0 or precompilation.needs_compiling(problem)):
-        return front
+    problem = DispatchProblem(microgrid)
     try:
-        return merged(front, solve(problem, prove=False, time_limit_s=left_s))
+        for seed in range(1, 1 + (_SEARCHES_OF_ONE_STEP if microgrid.steps == 1 else 1)):
+            left_s = None if deadline == np.inf else deadline - time.monotonic()
+            if left_s is not None and (left_s <= 0 or precompilation.needs_compiling(problem)):
+                break
+            front = merged(front, solve(problem, seed=seed, prove=False, time_limit_s=left_s))
     except InfeasibleError:
-        return front
+        pass
     except KeyboardInterrupt:
         return replace(front, status="interrupted")
+    return front
 
 
 def merged(front: "ExactFront", found: DispatchResult) -> "ExactFront":

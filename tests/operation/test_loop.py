@@ -233,7 +233,7 @@ def test_the_last_choice_moved_on_a_step_is_in_the_next_first_population(name, p
 
     store = battery(final_soc="free")
     microgrid, batches = site([20, 30, 10, 40], batteries=[store], grid=tie(), objectives=[off_the_mark]), []
-    policy = MPC(algorithm=name, parameters=parameters, evaluations=300, horizon_h=3, warm_start=warm_start)
+    policy = MPC(algorithm=name, parameters=parameters, evaluations=900, horizon_h=3, warm_start=warm_start)
     first, evaluate = next_set_points(microgrid, State(), policy), DispatchProblem.evaluate_arrays
 
     def noting(problem, X):

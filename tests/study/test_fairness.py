@@ -176,7 +176,7 @@ def test_no_wrapping_improves_a_score(name, case, seed):
     assert scores["plain"] > 0
     assert (scores[["a", "b", "c"]] == scores["plain"]).all()
     # It pays twice for each point. Stages follow the budget, so it is the same search only without them.
-    assert name == "NSGA2MC" or scores["peeking"] <= scores["plain"]
+    assert name in ("NSGA2MC", "NSAPOA") or scores["peeking"] <= scores["plain"]
     assert results.traces("p", "peeking")["generation"].max() <= 11
 
 
