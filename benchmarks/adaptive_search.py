@@ -1,12 +1,13 @@
 """AdaptiveSearch as a black box, on problems that it was not tuned on.
 
-    python benchmarks/adaptive_search.py [cases] [sites] [pymoo] [ablation] [--seeds 3] [--first-site 9001]
+    python benchmarks/adaptive_search.py [cases] [sites] [pymoo] [ablation] [--seeds 3] [--first-site 9101]
 
 It sees only bounds, F and G. Its rivals get the whole problem, with the kinds of gene and the repair. Figures are
 hypervolume ratios at 100,000 evaluations, in the median of the seeds. The exit code is 1 if a target is missed.
 """
 
 import argparse
+import functools
 import sys
 import warnings
 from collections.abc import Iterator
@@ -55,23 +56,25 @@ Trial = tuple[str, Problem, np.ndarray | None]
 
 
 class BlackBox(Problem):
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, units: Any = 1.0) -> None:
         sizes = {key: getattr(problem, key) for key in ("n_var", "n_obj", "n_ieq_constr", "xl", "xu")}
         super().__init__(**sizes)
-        self._values = lambda X: problem.evaluate(X, return_values_of=["F", "G"])
+        self._values, self._units = lambda X: problem.evaluate(X, return_values_of=["F", "G"]), units
 
     def _evaluate(self, X: np.ndarray, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        out["F"], out["G"] = self._values(X)
+        F, G = self._values(X)
+        out["F"], out["G"] = F, G * self._units
 
 
 def cases() -> Iterator[Trial]:
     return ((name, problem := get_problem(name, "paper"), problem.pareto_front()) for name in CASES)
 
 
-def sites(first: int) -> Iterator[Trial]:
-    for seed in range(first, first + 10):
-        site = generate_site(seed, step_minutes=60).replace(objectives=["cost", "emissions"])
-        yield site.name, get_problem(site, "paper"), solve(site, evaluations=20_000, prove=False).F
+@functools.cache
+def sites(first: int) -> list[Trial]:
+    drawn = (generate_site(seed, step_minutes=60) for seed in range(first, first + 10))
+    costed = [site.replace(objectives=["cost", "emissions"]) for site in drawn]
+    return [(own.name, get_problem(own, "paper"), solve(own, evaluations=20_000, prove=False).F) for own in costed]
 
 
 def ratios(trials: Any, algorithms: dict[str, Algorithm], seeds: int) -> pd.DataFrame:
@@ -102,7 +105,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", default=["cases", "sites", "pymoo", "ablation"])
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--first-site", type=int, default=9001)
+    parser.add_argument("--first-site", type=int, default=9101)
     options, met = parser.parse_args(), {}
     warnings.filterwarnings("ignore", module="pymoo")  # Some of its problems take roots of negative numbers.
     if "cases" in options.parts:
@@ -118,7 +121,11 @@ def main() -> int:
         means = ratios(trials, ALGORITHMS, options.seeds).mean()
         met["level on pymoo's problems"] = means[OURS] >= means.max() - LEVEL
     if "ablation" in options.parts:
-        ratios([*cases(), *sites(options.first_site)], ABLATION, options.seeds)
+        trials = [*cases(), *sites(options.first_site)]
+        ratios(trials, ABLATION, options.seeds)
+        print("Every second constraint in units a thousand times as small:")
+        uneven = [(name, BlackBox(own, 1000 ** (np.arange(own.n_ieq_constr) % 2)), F) for name, own, F in trials]
+        ratios(uneven, {name: ABLATION[name] for name in ("whole", "raw violations")}, options.seeds)
     for target, is_met in met.items():
         print(f"Target: {target}: {'met' if is_met else 'missed'}")
     return int(not all(met.values()))

@@ -19,8 +19,8 @@ from operators.randomness import Stream, below, new_stream, normal, uniform
 from operators.ranking import check_rows, tournament
 from operators.survival import Scores, ranks_of
 
-MOVES = ("add", "set", "scale", "transfer", "copy", "difference")
-_ADD, _SET, _SCALE, _TRANSFER, _COPY, _DIFFERENCE = range(len(MOVES))
+MOVES = ("add", "set", "transfer", "copy", "difference")
+_ADD, _SET, _TRANSFER, _COPY, _DIFFERENCE = range(len(MOVES))
 _LONGEST_SHARE = 0.3  # Of the genes, for the moves that need no second parent.
 _DECADES = 2.0  # Of step sizes.
 _MOST_RIVALS = 12  # For the place of a parent's neighbour.
@@ -37,9 +37,8 @@ class SegmentMating(ArrayMating):
     ----------
     moves
         Some of these, which are equally likely. ``"add"`` adds one amount to each gene. ``"set"`` gives them one level,
-        mostly a bound or the middle. ``"scale"`` moves them toward such a level, or away. ``"transfer"`` moves an
-        amount to them from another segment, which keeps their sum. ``"copy"`` takes a neighbour's genes.
-        ``"difference"`` adds a part of the difference between two neighbours.
+        mostly a bound or the middle. ``"transfer"`` moves an amount to them from another segment, which keeps their
+        sum. ``"copy"`` takes a neighbour's genes. ``"difference"`` adds a part of the difference of two neighbours.
     repeat
         The probability of a further move, after each one.
     best_share
@@ -195,8 +194,6 @@ def _move(move: int, x: Floats, one: Floats, other: Floats, genes: Any, stream: 
             value += step * span
         elif move == _SET:
             value = lower[gene] + level * span
-        elif move == _SCALE:
-            value += min(2 * abs(step), 1.0) * (1 if share < 0.7 else -1) * (lower[gene] + level * span - value)
         elif move == _TRANSFER:
             giver = (gene + lag) % n_var
             amount = max(3 * step * span, lower[gene] - value, x[giver] - upper[giver])

@@ -54,8 +54,8 @@ def page(sections: list[Section]) -> str:
 # The papers' experiments
 
 The five papers' series are not available, so every verdict is about this project's cases, and
-[our reading](algorithms.md#the-papers-algorithms) of what a paper leaves open. Of {len(overview)} claims, {holding} hold,
-{failing} fail, and {depending} depend on how they are measured.
+[our reading](algorithms.md#the-papers-algorithms) of what a paper leaves open. Of {len(overview)} claims,
+{holding} hold, {failing} fail, and {depending} depend on how they are measured.
 
 {table(["Paper", "No.", "Claim", "Verdict"], overview)}
 """

@@ -205,8 +205,8 @@ while the survival tolerates it. {tournament_tally(sources)}. With tournaments b
 are `{marks("tournaments by rank", "PlatEMO")}` in PlatEMO's box, and
 `{marks("tournaments by rank", "wide")}` in the wide one.
 
-**So is the archive** of the best feasible points, which lifts its result and which the rivals lack. Scoring all evaluated
-points removes that difference.
+**So is the archive** of the best feasible points, which lifts its result and which the rivals lack. Scoring all
+evaluated points removes that difference.
 
 {sources.picture("epsilon", epsilon_figure(), "ε and the share of the pool within it, for three readings of eq. 28")}
 

@@ -20,7 +20,7 @@ def children_of(X, F=None, **options):
     return SegmentMating(repeat=0, **options)(LINE, pop, 2000, random_state=np.random.default_rng(0)).get("X")
 
 
-@pytest.mark.parametrize("move", ["add", "set", "scale"])
+@pytest.mark.parametrize("move", ["add", "set"])
 def test_a_move_gives_one_new_value_to_one_segment_of_a_flat_parent(move):
     for child in children_of(np.full((2, 40), 0.5), moves=move)[:200]:
         changed = np.flatnonzero(child != 0.5)
