@@ -20,7 +20,7 @@ from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 from pymoo.problems.multi import ZDT1
 
-from algorithms import HCHSNSGA2, KBEMO, NSAPOA, NSGA2MC, PenaltyNSGA2
+from algorithms import HCHSNSGA2, KBEMO, NSAPOA, NSGA2MC, AdaptiveSearch, PenaltyNSGA2
 from mgproblems import Schedules, get_problem
 from operators.genes import genes_of
 
@@ -34,6 +34,7 @@ TARGETS = {
     ("HCHSNSGA2", STOCK): 80.0,
     ("KBEMO", STOCK): 80.0,
     ("NSAPOA", STOCK): 80.0,
+    ("AdaptiveSearch", STOCK): 30.0,
 }
 
 Clock = Callable[[], float]
@@ -174,7 +175,9 @@ def main() -> int:
     options = parser.parse_args()
 
     stock = {STOCK: through_minimize(NSGA2)}
-    ours = {cls.__name__: through_minimize(cls) for cls in (NSGA2MC, HCHSNSGA2, PenaltyNSGA2, KBEMO, NSAPOA)}
+    ours = {
+        cls.__name__: through_minimize(cls) for cls in (NSGA2MC, HCHSNSGA2, PenaltyNSGA2, KBEMO, NSAPOA, AdaptiveSearch)
+    }
     rivals = stock | if_installed("fcmaes_rust", MODE, run_mode) | if_installed("pymoors", PYMOORS, run_pymoors)
     dispatch = get_problem("resilient-6", encoding="paper")
     seconds = compare('resilient-6, encoding="paper"', dispatch, "evaluate_arrays", rivals | ours, options)
