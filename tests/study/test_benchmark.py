@@ -36,7 +36,8 @@ def entered(tmp_path_factory):
 
 def test_every_algorithm_has_every_seed_under_the_protocol(shipped):
     runs = shipped.runs
-    assert {"NSGA2MC", "HCHSNSGA2", "KBEMO", "NSAPOA"} <= set(shipped.algorithms)
+    assert {"NSGA2", "NSGA3", "NSGA2MC", "HCHSNSGA2", "KBEMO", "NSAPOA"} <= set(shipped.algorithms)
+    assert len(shipped.algorithms) >= 16
     assert shipped.problems == tuple(NAMES)
     assert runs["seed"].tolist() == list(range(1, 22)) * len(NAMES) * len(shipped.algorithms)
     assert (shipped.evaluations, shipped.score, shipped.max_points) == (100_000, "evaluated", 100)
@@ -67,7 +68,13 @@ def test_the_shipped_scores_are_those_of_the_shipped_points_against_todays_front
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "name"),
-    [("NSAPOA", "mg07-storage"), ("NSGA2MC", "mg17-resilient"), ("KBEMO", "mg10-dc")],
+    [
+        ("NSAPOA", "mg07-storage"),
+        ("NSGA2MC", "mg17-resilient"),
+        ("KBEMO", "mg10-dc"),
+        ("AdaptiveSearch", "mg08-chp"),
+        ("MTCMO", "mg05-home"),
+    ],
 )
 def test_fresh_seeds_fall_within_the_shipped_runs(algorithm, name):
     runs = run_benchmark(algorithm, instances=[name], runs=11, first_seed=101, workers=1).runs
