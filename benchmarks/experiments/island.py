@@ -164,7 +164,7 @@ of exactly 0 rests the battery, so a trickle pays for a whole cycle. With an idl
 
 `mgproblems interval configs/{CONFIG}` rebuilds Tables 5 and 6 with `DispatchSearch`. The second search is NSGA-II on
 the paper's genes and budget, which finds only part of each front. Each has {len(SEEDS)} seeds.
- An interval's upper end pays for the last small gain in
+An interval's upper end pays for the last small gain in
 another objective, so it is less certain than the lower.
 
 At the corners of eq. 19, which pair low weather with low load and high with high, the least economic cost is
