@@ -77,6 +77,8 @@ class SegmentMating(ArrayMating):
         random_state: np.random.Generator,
     ) -> Floats:
         """Return children of the rows of ``X``."""
+        if len(X) != len(F):
+            raise ValueError("X and F need one row for each solution.")
         stream, moves = new_stream(random_state), np.array([MOVES.index(move) for move in self.moves])
         parents = _choose_parents(F, rank, crowding, n_children, self.best_share, stream)
         return _move_segments(X, parents, genes.lower, genes.upper, genes.is_whole(), moves, self.repeat, stream)

@@ -22,6 +22,8 @@ from operators.parameters import Tunable
 from operators.randomness import Stream, below, new_stream, uniform
 from operators.sampling import GroupedSampling
 
+_MISFIT = "ref_dirs, neighbors and solutions need one row for each subproblem. Leave them as setup made them."
+
 
 class MOEADDE(ArrayAlgorithm):
     """MOEA/D with differential evolution (Li and Zhang, 2009), and a rule for constraints.
@@ -143,6 +145,8 @@ class MOEADDE(ArrayAlgorithm):
 @kernel
 def _shuffled_pools(neighbors: Indices, prob_local: float, stream: Stream) -> Indices:
     count, n_neighbors = neighbors.shape
+    if n_neighbors > count:
+        raise ValueError(_MISFIT)
     pools = np.full((count, count), -1)
     for row in range(count):
         local = uniform(stream) < prob_local
@@ -155,9 +159,13 @@ def _shuffled_pools(neighbors: Indices, prob_local: float, stream: Stream) -> In
 
 @kernel
 def _differential_children(X: Floats, start: int, pools: Indices, scale: float, rate: float, stream: Stream) -> Floats:
+    if pools.shape[1] != len(X) or len(X) < max(start + len(pools), 2):
+        raise ValueError(_MISFIT)
     children = np.empty((len(pools), X.shape[1]))
     for child in range(len(pools)):
         one, other = pools[child, 0], pools[child, 1]
+        if not (0 <= one < len(X) and 0 <= other < len(X)):
+            raise ValueError(_MISFIT)
         for gene in range(X.shape[1]):
             crossed = rate >= 1.0 or uniform(stream) < rate
             children[child, gene] = X[start + child, gene] + crossed * scale * (X[one, gene] - X[other, gene])
@@ -170,6 +178,9 @@ def _replace(
 ) -> tuple[Indices, bool]:
     """Return which row, of parents then children, holds each subproblem now. ``ideal`` is lowered in place."""
     count = len(weights)
+    fits = len(F) == len(violation) == count + len(pools) and pools.shape[1] == count
+    if not (fits and F.shape[1] == weights.shape[1] == len(ideal)):
+        raise ValueError(_MISFIT)
     holders, changed = np.empty(count, np.int64), False
     for row in range(count):
         holders[row] = row
@@ -183,6 +194,8 @@ def _replace(
             row = pools[child - count, place]
             if row < 0 or n_replaced == limit:
                 break
+            if row >= count:
+                raise ValueError(_MISFIT)
             holder = holders[row]
             if violation[child] < violation[holder] or (
                 (violation[child] == violation[holder] or max(violation[child], violation[holder]) <= tolerance)

@@ -117,8 +117,8 @@ class IMTCMO(_ShrinkingTolerance):
 
     def _brood(self, population: Solutions, fitness: Floats, ideal: Floats) -> Floats:
         count, draw = len(population), self.random_state.permutation
-        if count < 4:
-            raise ValueError(f"IMTCMO needs at least 4 solutions in each population, but one has {count}.")
+        if not 4 <= count == len(population.X) == len(population.F) == len(fitness):
+            raise ValueError("IMTCMO needs at least 4 solutions in each population, and as many as it last selected.")
         bases = np.concatenate([draw(count)[: count // 2], draw(count)[count // 2 :]])
         nearness = cosines(finite_objectives(population.F, population.CV) - np.where(ideal < np.inf, ideal, 0.0))
         np.fill_diagonal(nearness, -np.inf)

@@ -20,7 +20,6 @@ from operators import ArraySurvival, Genes, HybridCrossover, HybridMutation
 from operators.ranking import sort_rows
 
 OWN_ALGORITHMS = [*list_algorithms()["algorithms"], *list_algorithms()["algorithms.baselines"]]
-OWN_ALGORITHMS.remove("MOEADDE")
 OUT_OF_BOUNDS = "index is out of bounds"  # numba's words; NumPy's name the index.
 
 
@@ -192,14 +191,15 @@ def test_no_public_attribute_leads_a_kernel_astray(name):
     running = make_algorithm(name, problem, pop_size=8).setup(problem, termination=("n_gen", 4), seed=1)
     running.next()
     strays = set()
-    for part in ("", "problem", "crossover", "mutation", "survival"):
+    for part in ("", "problem", "crossover", "mutation", "mating", "selection", "survival"):
         settings = vars(getattr(running, part)) if hasattr(running, part) else {} if part else vars(running)
+        settings = settings if part else settings | {"solutions": running.solutions}  # It may be a property.
         for key in (key for key in settings if not key.startswith("_") and key != "n_iter"):
             for value in other_values(settings[key]):
                 algorithm = copy.deepcopy(running)
                 setattr(getattr(algorithm, part) if part else algorithm, key, value)
                 try:
-                    for _ in range(16 if name == "MOEADDE" else 2):
+                    for _ in range(16 if name in ("MOEADDE", "PPS") else 2):
                         algorithm.next()
                     algorithm.result()
                 except Exception as error:  # Any refusal is safe.
