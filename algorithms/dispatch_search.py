@@ -134,7 +134,7 @@ class DispatchSearch(GeneticAlgorithm):
         self._is_complete = proposal.is_complete and self.repair is None and np.array_equal(self._proposed, proposal.X)
 
     def _absorb(self, children: Solutions) -> None:
-        self._is_lent = True  # Its moves read the population in nearly every generation, so this saves a kernel.
+        self._was_read = True  # Its moves read the population in nearly every generation, so this saves a kernel.
         super()._absorb(children)
         if self._is_complete and not len(self._proposed) and not self.solutions.CV.any():
             self.termination.terminate()

@@ -56,12 +56,12 @@ class RankedAlgorithm(ArrayAlgorithm):
     @property
     def solutions(self) -> Solutions:
         """The population. Few children survive, so they overwrite the losers, unless someone has read these arrays."""
-        self._is_lent = True
+        self._was_read = True
         return self._solutions
 
     @solutions.setter
     def solutions(self, solutions: Solutions) -> None:
-        self._solutions, self._is_lent = solutions, True
+        self._solutions, self._was_read = solutions, True
 
     def _relaxes_constraints(self) -> bool:
         return getattr(self.survival, "follows_schedule", False)
@@ -75,11 +75,11 @@ class RankedAlgorithm(ArrayAlgorithm):
         if not (isinstance(survival, ArraySurvival) and type(survival)._do is ArraySurvival._do):
             self._survive_as_population(parents.merge(children))
             return
-        if self._is_lent or len(parents.CV) != self.pop_size or not (parents.extras is children.extras is None):
+        if self._was_read or len(parents.CV) != self.pop_size or not (parents.extras is children.extras is None):
             rank, crowding = survival.rank(self.problem, parents.scores(children), self.progress)
             rows = placed_survivors(rank, crowding, self.pop_size)
             self._solutions, self.rank, self.crowding = parents.merge(children, rows), rank[rows], crowding[rows]
-            self._is_lent = False
+            self._was_read = False
             return
         pool = parents.arrays() + children.arrays()
         if getattr(survival.rank, "__func__", None) is ArraySurvival.rank:

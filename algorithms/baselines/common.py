@@ -72,6 +72,11 @@ def cosines(vectors: Floats) -> Floats:
     return np.einsum("ik,jk->ij", directions, directions)  # Unlike a matrix product, it is exactly symmetric.
 
 
+def ideal_point(solutions: Solutions) -> Floats:
+    """Return the least value of each objective among the rows that could be evaluated, feasible or not."""
+    return solutions.F[np.isfinite(solutions.CV)].min(axis=0, initial=np.inf)
+
+
 def finite_objectives(F: Floats, CV: Floats) -> Floats:
     """Give rows that could not be evaluated the worst objectives of the others, so that distances exist."""
     failed = np.isinf(CV)

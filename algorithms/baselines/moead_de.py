@@ -10,7 +10,14 @@ from pymoo.core.repair import Repair
 
 from algorithms.adapters import mutate
 from algorithms.base import ArrayAlgorithm, Start
-from algorithms.baselines.common import ConstraintRule, check_told, checked_rule, onto_genes, violation_under
+from algorithms.baselines.common import (
+    ConstraintRule,
+    check_told,
+    checked_rule,
+    ideal_point,
+    onto_genes,
+    violation_under,
+)
 from algorithms.baselines.directions import LEAST_WEIGHT, lattice
 from algorithms.parameters import own_operators
 from algorithms.solutions import Solutions
@@ -103,7 +110,7 @@ class MOEADDE(ArrayAlgorithm):
 
     def _start(self, first: Solutions) -> None:
         self.solutions = first if len(first) == self.pop_size else first.take(np.arange(self.pop_size) % len(first))
-        self._ideal = first.F[np.isfinite(first.CV)].min(axis=0, initial=np.inf)
+        self._ideal = ideal_point(first)
         self._next = 0
 
     def _propose(self) -> Floats:

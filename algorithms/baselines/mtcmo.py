@@ -10,7 +10,7 @@ from pymoo.core.repair import Repair
 from algorithms.adapters import mutate
 from algorithms.base import Start
 from algorithms.baselines.ccmo import CCMO, TwoPopulations
-from algorithms.baselines.common import check_told, cosines, finite_objectives, onto_genes
+from algorithms.baselines.common import check_told, cosines, finite_objectives, ideal_point, onto_genes
 from algorithms.baselines.spea2 import fill_or_truncate, spea2_fitness, spea2_survivors, squared_distances
 from algorithms.parameters import own_operators
 from algorithms.solutions import Solutions
@@ -108,7 +108,7 @@ class IMTCMO(_ShrinkingTolerance):
 
     def _start(self, first: Solutions) -> None:
         super()._start(first)
-        self._ideals = [_ideal(population) for population in (self.solutions, self.helpers)]
+        self._ideals = [ideal_point(population) for population in (self.solutions, self.helpers)]
 
     def _propose(self) -> Floats:
         tasks = zip((self.solutions, self.helpers), (self._fitness, self._helper_fitness), self._ideals, strict=True)
@@ -130,12 +130,8 @@ class IMTCMO(_ShrinkingTolerance):
         if len(children):
             check_told(children, len(self.solutions) + len(self.helpers))
             broods = map(children.take, np.split(np.arange(len(children)), [len(self.solutions)]))
-            self._ideals = [np.minimum(old, _ideal(own)) for old, own in zip(self._ideals, broods, strict=True)]
+            self._ideals = [np.minimum(old, ideal_point(own)) for old, own in zip(self._ideals, broods, strict=True)]
         super()._absorb(children)
-
-
-def _ideal(solutions: Solutions) -> Floats:
-    return solutions.F[np.isfinite(solutions.CV)].min(axis=0, initial=np.inf)
 
 
 @kernel

@@ -44,7 +44,7 @@ def test_it_gathers_at_a_listed_knee_and_keeps_the_boundary(problem, knees, idea
     result = sorted((minimize(problem, KBEMO(), ("n_gen", 250), seed=seed) for seed in range(5)), key=share)[2]
     distances = np.linalg.norm(knees - result.F[result.knee], axis=1)
     assert distances.min() < (0.1 if problem.n_obj == 2 else 0.4)
-    assert share(result) > (0.85 if problem.n_obj == 2 else 0.8)
+    assert share(result) > 0.85
     np.testing.assert_allclose(result.F.min(axis=0), ideal, atol=0.02)
     np.testing.assert_allclose(result.F.max(axis=0), problem.pareto_front().max(axis=0), rtol=0.25)
     spread = minimize(problem, KBEMO(reward=0), ("n_gen", 250), seed=1).F
