@@ -35,7 +35,7 @@ _ABSOLUTE_GAP = 1e-3  # Of what a unit costs.
 _UNUSED = 1e-9  # In a variable's unit.
 # Measured: a step within branch and bound costs more than a plain one, and setting up costs a step every few rows.
 _WORK_PER_MIP_STEP = 2.5
-_WORK_PER_ROW = 0.04
+_WORK_PER_ROW, _WORK_PER_ROW_AGAIN = 0.04, 0.01
 _ROWS_OF_A_LARGE_PROGRAM = 50_000
 _WARM_STEPS_PER_SIZE = 2  # For each row and column. A cold solve takes fewer.
 _NOT_STARTED = ("kNotset", "kLoadError", "kModelError")
@@ -136,8 +136,27 @@ class Solver:
 
     def fix(self, columns: Columns, values: ArrayLike) -> None:
         """Leave variables no choice in later solves."""
-        self._lower[columns] = self._upper[columns] = counted = np.asarray(values) / self._units[columns]
-        _check(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), counted, counted), "fix variables")
+        self.limit(columns, values, values)
+
+    def limit(self, columns: Columns, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Give variables other bounds in later solves."""
+        self._lower[columns], self._upper[columns] = bounds = [each / self._units[columns] for each in (lower, upper)]
+        _check(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), *bounds), "change bounds")
+
+    def solve_again(self, cutoff: float) -> tuple[Outcome, Array]:
+        """Solve the last LP within new bounds, unless it cannot get under ``cutoff``. Also return the reduced costs.
+
+        This is for a heuristic: it is quick, and counts the costs only as HiGHS last saw them.
+        """
+        highs, cost_unit = self._highs, self._cost_unit
+        self._set(objective_bound=cutoff / cost_unit)
+        work = self._run(_WARM_STEPS_PER_SIZE * len(self._units)) + _WORK_PER_ROW_AGAIN * len(self._row_units)
+        self._set(objective_bound=np.inf)
+        if highs.getModelStatus().name != "kOptimal":
+            return NO_OUTCOME._replace(work=work), np.empty(0)
+        solution, objective = highs.getSolution(), highs.getObjectiveValue() * cost_unit
+        outcome = Outcome("optimal", solution.col_value * self._units, objective, objective, work=work)
+        return outcome, solution.col_dual * (cost_unit / self._units)
 
     def solve(
         self, cost: Array, effort: Effort, start: Array | None = None, basis: Any = None, tie_break: Array | None = None
@@ -185,6 +204,8 @@ class Solver:
         _check(highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost), "take the costs")
         # HiGHS's clock runs on from one solve to the next.
         self._set(mip_rel_gap=effort.gap, time_limit=highs.getRunTime() + max(effort.deadline - time.monotonic(), 0.0))
+        if effort.max_rounds < np.inf:
+            self._set(mip_pool_soft_limit=1)  # Keeping old cuts doubles the time of the first rounds.
         # These two are hints: if HiGHS refuses one, it starts cold.
         if start is not None and len(known := np.flatnonzero(self._is_integer & ~np.isnan(start))):
             highs.setSolution(len(known), known.astype(np.int32), start[known])
@@ -222,8 +243,12 @@ class Solver:
         # The first run in a thread fixes how many threads HiGHS may have there, and a run that asks for others fails.
         status = in_own_thread(self._highs.run)
         if self._highs.getModelStatus().name in _NOT_STARTED:
+            # From a basis that is nearly singular, the dual simplex method's ratio test can fail.
+            self._highs.clearSolver()
+            status = in_own_thread(self._highs.run)
+        if self._highs.getModelStatus().name in _NOT_STARTED:
             _check(status, "run")
-        return max(int(self._highs.getInfo().simplex_iteration_count), 0)
+        return max(int(self._highs.getInfoValue("simplex_iteration_count")[1]), 0)
 
     def _run_lp(self, most_steps: float) -> int:
         """From an old basis, the simplex method can stall where few variables have a cost. Then start anew."""

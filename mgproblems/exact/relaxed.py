@@ -123,12 +123,11 @@ class RelaxedFront:
         """Weights, each with a value that ``weights`` · F reaches on every schedule."""
         return [(vertex.weights, vertex.bound) for vertex in self.vertices] + self._ends
 
-    @property
-    def is_detailed(self) -> bool:
+    def is_detailed(self, allowed: Callable[[Array], float]) -> bool:
         """Whether the front is known well enough to serve as a bound, or has had all the work that this is worth."""
         if self.work >= self.work_for_detail or len(self.vertices) >= _MOST_VERTICES:
             return True
-        return len(self.vertices) >= len(self.span) and not self._wanted(self.bound_error)
+        return len(self.vertices) >= len(self.span) and not self._wanted(allowed)
 
     def _wanted(self, allowed: Callable[[Array], float]) -> list[Hole]:
         return [hole for hole in holes(self.vertices, self.span) if hole.most - hole.least > allowed(hole.weights)]

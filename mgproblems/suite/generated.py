@@ -9,7 +9,8 @@ import numpy as np
 from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
-from mgproblems.suite.traits import TRAITS, Keys
+from mgproblems.suite.mixed_traits import Keys
+from mgproblems.suite.traits import TRAITS
 
 _PEAK_KW_PER_GENERATOR = 150.0
 

@@ -1,14 +1,12 @@
 """What makes a site hard for a search. Each trait rewrites the keys of a generated site, so they can be mixed."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
 
 import numpy as np
 
+from mgproblems.suite.mixed_traits import Keys, add_batches, add_chp, add_cycles, add_feed_in, add_outage, add_valves
 from mgproblems.suite.network_traits import add_cooling, add_hydrogen, add_neighbours
 from mgproblems.suite.rule_trait import add_rules
-
-Keys: TypeAlias = dict[str, Any]
 
 _SMALL = {"step_minutes": 60, "n_generators": 2, "n_batteries": 1}
 
@@ -81,6 +79,12 @@ TRAITS: dict[str, tuple[Callable[[Keys, float, np.random.Generator], None], dict
     "fleet": (_fleet, {"step_minutes": 60, "n_generators": 16}),
     "tight": (_tight, {"step_minutes": 60, "n_generators": 5}),
     "jobs": (_jobs, {"step_minutes": 60, "n_flexible_loads": 20}),
+    "chp": (add_chp, _SMALL | {"n_generators": 4}),
+    "batches": (add_batches, {"step_minutes": 30, "n_generators": 0, "n_batteries": 1, "n_flexible_loads": 10}),
+    "cycles": (add_cycles, _SMALL | {"n_batteries": 2}),
+    "valves": (add_valves, _SMALL | {"n_generators": 3}),
+    "feed_in": (add_feed_in, {"step_minutes": 30, "n_generators": 0, "n_batteries": 2}),
+    "outage": (add_outage, _SMALL | {"n_generators": 3}),
     "hydrogen": (add_hydrogen, _SMALL),
     "cooling": (add_cooling, _SMALL | {"n_generators": 1}),
     "linked": (add_neighbours, _SMALL),

@@ -79,6 +79,8 @@ def _add_cycles(site: Site, battery: Battery, life: CycleLife, flow: TwoWay, sto
     program.equate([(1, ended), (-1, earlier(ended)), (-1, ends)])
     program.equate([(1, begun), (-1, earlier(ended)), (-1, flow.is_forward)])
     program.equate([(1, begun[-1:]), (-1, ended[-1:])])
+    program.is_integer[flow.is_forward] = True
+    site.choices.append(Choice(flow.is_forward, site.each_step, battery.column, _is_in_cycle))
     # The store is split by where in a cycle it is. Each part is within the limits or else 0, which needs no big M.
     at_begin, left, in_cycle = site.amounts((3, site.steps), -np.inf)
     goes_on: Linear = [(1, flow.is_forward), (-1, ends)]
@@ -106,6 +108,12 @@ def _add_cycles(site: Site, battery: Battery, life: CycleLife, flow: TwoWay, sto
     curve = Curve(left, ends, least_kwh, most_kwh, knots=(0.0,))
     site.record("battery_cycling", curve.follow(program, cycle_cost))
     site.add_curve(curve)
+
+
+def _is_in_cycle(power_kw: Array) -> Array:
+    """Return whether each step discharges, or idles between two that do."""
+    active = np.flatnonzero(np.abs(power_kw) > TOLERANCE)
+    return np.interp(np.arange(len(power_kw)), active, power_kw[active] > 0, 0, 0) == 1 if len(active) else 0 * power_kw
 
 
 def _add_wear(site: Site, battery: Battery, wear: Wear, flow: TwoWay, store: Stored) -> None:

@@ -1,232 +1,250 @@
-"""Which move a matheuristic makes next: where the front may still gain most, and what has paid so far."""
+"""Which move a matheuristic makes next, and when it stops: by what each may yet gain for its work.
 
+A move has a record at each end of the front, and one for all between them. Its expected gain is what it has gained
+there lately, plus a hope that grows with the room up to the bounds and fades with the work that it has had.
+"""
+
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mgproblems.exact.sweep import LEAST_SHARE, Vertex, neighbours, shares_of
+from mgproblems.exact.sweep import LEAST_SHARE, neighbours, shares_of
 from mgproblems.indicators import spread_rows
 from mgproblems.model.series import Array
 from mgproblems.search.milp.archive import Archive, depth
-from mgproblems.search.milp.neighbourhoods import Move
 
-_CLOSE_ENOUGH = 1e-3  # A gap that is not worth a move, as a share of the objectives' size.
-_CLOSED = 1e-7
-_POOR_GUIDE = 2e-2
-_OPEN_END = 4e-3
-_LEAST_END = 0.1  # The smallest share of its size against which an objective's least value is judged.
-# In spans of the front.
-_SMALL_ROOM = 2e-3
-_SMALL_HOLE, _LARGE_HOLE = 0.015, 0.12
-_NONCONVEX_DEPTH, _NONCONVEX_WIDTH = 6e-3, 0.06
-_NOTABLE_BREAK = 0.05
-_LANDMARKS = 24
-_LEAST_WEIGHT_SHARE = 0.1
-_CHEAP_WHOLE = 0.1  # As a share of the budget.
-_END_BONUS = 4.0
-_FADING = 0.4
-_DOUBT = 0.6
-_MOVES: dict[Move, tuple[int, float]] = {
-    "storage_dp": (3, 2.0),
-    "round": (1, 1.0),
-    "merge": (1, 0.7),
-    "whole": (1, 0.6),
-    "deep": (1, 1.0),
-    "shift": (2, 0.5),
-    "window": (8, 0.4),
-    "probe": (1, 1.5),
-    "differences": (1, 0.7),
-    "whole_between": (1, 2.0),
-    "shift_between": (2, 1.0),
-    "splice": (3, 0.7),
-    "whole_capped": (1, 0.8),
+Move: TypeAlias = Literal["storage_dp", "round", "probe", "merge", "whole", "descent"]
+
+BETWEEN = -1
+"""In place of an objective, for what is at neither end."""
+
+
+class _Prior(NamedTuple):
+    """The share of the room that a move is expected to gain at first, and the budgets of work that this takes."""
+
+    hope: float
+    work: float
+
+
+_PRIORS: dict[Move, _Prior] = {
+    "storage_dp": _Prior(0.03, 0.02),
+    "round": _Prior(0.03, 0.03),
+    "probe": _Prior(0.03, 0.05),
+    "merge": _Prior(0.04, 0.05),
+    "whole": _Prior(0.08, 0.15),
+    "descent": _Prior(0.08, 0.15),
 }
-"""How often each move is tried in one place, and how much is expected of it at first."""
-_PROBES: tuple[Move, ...] = ("probe", "whole_between")
-_BETWEEN: tuple[Move, ...] = ("probe", "differences", "whole_between", "shift_between", "splice", "whole_capped")
+_WHOLE_OVER_ROUND = 12  # In work.
+# As shares of the objectives' size.
+_CLOSED, _CLOSE_ENOUGH, _OPEN_END, _POOR_GUIDE, _DEEP_SAG, _SHORT_FRONT = 1e-7, 1e-3, 1e-2, 2e-2, 5e-2, 0.1
+_LEAST_END = 0.1  # The smallest share of its size against which an objective's least value is judged.
+# In spans of the front, or at an end as shares of its value.
+_LEAST_ROOM, _MOST_ROOM, _MOST_ROOM_AT_AN_END = 0.02, 0.1, 0.2
+_LEAST_GAIN, _MOST_GAIN = 1e-3, 0.02
+_NEAR = 0.06
+_HOPE_OF_A_SAG = 10  # For its square.
+# In budgets.
+_MEMORY, _PATIENCE, _LEAST_WORK, _FIRST_WORK = 0.8, 0.5, 0.02, 0.7
+_LEAST_RATE = 7e-3  # A place that has had one budget of work is left when no move promises this gain for another.
+_SLOWEST_FADING = 0.85
+_LANDMARKS = 20
+_DEEPEST_DESCENT = 4
 
 
 @dataclass(eq=False)
 class Target:
-    """Weights to find the best schedule for, what is proven there, and the moves that have been made for it."""
+    """Weights to find the best schedule for, what is proven there, a relaxed solution near them, and the moves made."""
 
-    relaxed: Vertex
+    weights: Array
     bound: float
-    is_end: bool
-    hope: float = 1.0
+    relaxed: Array
     tried: list[Move] = field(default_factory=list)
 
 
-@dataclass
-class Option:
-    """A move for a target, or between two ``rows`` of the front. An urgent one is made although others gain nothing."""
+class Option(NamedTuple):
+    """A move at the ``end`` of an objective, or toward a ``point`` between the ends. ``depth`` says how far to go."""
 
-    priority: float
     move: Move
-    weights: Array
-    target: Target | None = None
-    rows: list[int] = field(default_factory=list)
-    is_urgent: bool = False
+    target: Target
+    room: float
+    end: int = BETWEEN
+    point: Array | None = None
+    depth: float = 1.0
+
+
+@dataclass
+class _Record:
+    count: int = 0
+    failures: int = 0
+    work: float = 0.0
+    late_work: float = 0.0
+    late_gain: float = 0.0
+    points: list[Array] = field(default_factory=list)
 
 
 class Agenda:
-    """The targets along a front, and the trust that each kind of move has earned."""
+    """The targets along a front, and each move's records. Work is counted in budgets."""
 
-    def __init__(self, archive: Archive, span: Array, size: Array, has_storage_dp: bool, is_nonconvex: bool) -> None:
-        self._archive, self._span, self._size, self._has_storage_dp = archive, span, size, has_storage_dp
-        self._is_nonconvex, self._shares = is_nonconvex, list[tuple[Move, float]]()
-        self._trust = {move: trust for move, (_, trust) in _MOVES.items()}
-        self._places: dict[Move, list[Array]] = {move: [] for move in _BETWEEN}
-        self._weights: list[Array] = []
+    def __init__(self, archive: Archive, span: Array, size: Array, moves: Collection[Move]) -> None:
+        self._archive, self._span, self._size, self._moves = archive, span, size, moves
+        self._records: dict[tuple[Move, int], _Record] = defaultdict(_Record)
+        self._is_poor_guide = False
         self.targets: list[Target] = []
-
-    def add(self, relaxed: Vertex) -> Target:
-        """Make the weights of one of the relaxation's vertices a target."""
-        target = Target(relaxed, relaxed.bound, self._is_end(relaxed.weights))
-        self.targets.append(target)
-        self._weights.append(relaxed.weights)
-        return target
-
-    def gap(self, weights: Array, bound: float) -> float:
-        """Return how far the best known weighted sum is above a bound, as a share of its size.
-
-        On a non-convex front, an end may be a lone schedule far below that size, so there its own value counts.
-        """
-        least, size = self._archive.least(weights), float(weights @ self._size)
-        if self._is_nonconvex and self._is_end(weights):
-            size = float(np.clip(abs(least), _LEAST_END * size, size))
-        return min((least - bound) / size, 1.0)
 
     def is_open(self, weights: Array, bound: float) -> bool:
         """Whether a gap is worth a move. With one objective the schedule is the whole answer, so any gap is."""
-        return self.gap(weights, bound) > (_CLOSED if len(weights) == 1 else _CLOSE_ENOUGH)
+        return self._gap(weights, bound) > (_CLOSED if len(weights) == 1 else _CLOSE_ENOUGH)
 
-    def _is_end(self, weights: Array) -> bool:
-        return bool(shares_of(weights, self._span).max() > 0.99)
-
-    def next(self, running: Collection[Option], is_spent: bool, is_idle: bool) -> Option | None:
+    def next(self, running: Collection[Option], is_patient: bool) -> Option | None:
         """Return the most promising move that can run beside the others, and note it as made.
 
-        Once the budget is spent, only an urgent one is. Once small moves gain nothing, so is a whole MILP, if cheap.
+        Unless ``is_patient``, return none once all promise too little.
         """
-        options = [*self._for_targets({option.target for option in running}), *self._between(running)]
-        option = max(
-            (each for each in options if each.is_urgent or not (is_spent or is_idle)),
-            key=lambda each: each.priority,
-            default=None,
-        )
-        if option is None and not is_spent and self._is_cheap("whole"):
-            option = max((each for each in options if each.move == "whole"), key=self._unexplored, default=None)
-        if option and option.target:
-            option.target.tried.append(option.move)
-        elif option:
-            self._places[option.move].append(self._archive.front[option.rows].mean(axis=0))
-            self._weights.append(option.weights)
+        # Probes share the relaxation's solvers, and one whole MILP may make the next needless.
+        barred = {(each.move, each.end) for each in running if each.move in ("probe", "whole")}
+        options = [*self._at_ends(), *self._toward_points(), *self._across_edges()]
+        options = [each for each in options if each.move in self._moves and (each.move, each.end) not in barred]
+        rates = [self._rate(each, running) / np.sqrt(self._work_at(each.end) + _FIRST_WORK) for each in options]
+        if not options or (max(rates) < _LEAST_RATE and not is_patient):
+            return None
+        option = options[int(np.argmax(rates))]
+        option.target.tried.append(option.move)
+        if option.point is not None:
+            self._records[option.move, BETWEEN].points.append(option.point)
         return option
 
-    def _unexplored(self, option: Option) -> float:
-        """Return how far a move's weights are from all for which the whole MILP was tried."""
-        tried = np.array([target.relaxed.weights for target in self.targets if "whole" in target.tried])
-        return float(np.abs(shares_of(tried, self._span) - shares_of(option.weights, self._span)).max(axis=1).min())
+    def learn(self, option: Option, before: Array, work: float) -> None:
+        """Take in what a move has cost, and what the front has gained since ``before``."""
+        record, after = self._records[option.move, option.end], self._archive.front
+        gain = _MOST_GAIN * bool(len(after))
+        if len(before):
+            least, marks = before.min(axis=0), after[spread_rows(after / self._span, 2 * _LANDMARKS)]
+            at_ends = (least - after.min(axis=0)) / np.clip(np.abs(least), _LEAST_END * self._size, self._size)
+            between = depth(marks, before, self._span).clip(0).mean() * (option.end == BETWEEN)
+            gain = min(at_ends.max() + between, _MOST_GAIN)
+        fading = min(np.exp(-work / _MEMORY), _SLOWEST_FADING)
+        record.late_work, record.late_gain = fading * record.late_work + work, fading * record.late_gain + gain
+        record.failures = (record.failures + 1) * (gain < _LEAST_GAIN)
+        record.count, record.work = record.count + 1, record.work + max(work, _LEAST_WORK)
 
-    def learn(self, option: Option, has_gained: bool, weight: float) -> None:
-        """Take in how a move went. ``weight``, up to 1, is how much its work makes that count."""
-        trust, (_, at_first) = self._trust[option.move], _MOVES[option.move]
-        self._trust[option.move] = at_first if has_gained else trust * _DOUBT**weight
-        if option.target:
-            option.target.hope *= _FADING**weight
+    def _rate(self, option: Option, running: Collection[Option]) -> float:
+        """Return the gain that a budget of work is expected to bring."""
+        record, (hope, work) = self._records[option.move, option.end], _PRIORS[option.move]
+        if option.move == "whole":
+            rounds = [each for (move, _), each in self._records.items() if move in ("round", "probe")]
+            mean = sum(each.work for each in rounds) / max(sum(each.count for each in rounds), 1)
+            work = max(work, _WHOLE_OVER_ROUND * mean) * (option.depth if option.depth > 2 else 1)
+        count = sum((each.move, each.end) == (option.move, option.end) for each in running)
+        work += count * (record.work / record.count if record.count else work)
+        # Between the ends, gains are many and small. At an end they are rare, so failures say less.
+        hope /= 1 + record.work / _PATIENCE * (option.end == BETWEEN)
+        # And where much room is left between them, a gain in one place foretells more in others.
+        repeats = min(option.room, _MOST_ROOM) / _LEAST_ROOM if option.end == BETWEEN else 1
+        lately = min(record.late_gain * repeats, option.room / 2) / (work + record.late_work)
+        return float(lately + hope * option.room / (work + record.work))
 
-    def note_work(self, move: Move, share_of_budget: float) -> None:
-        """Take in what a move has cost."""
-        self._shares.append((move, share_of_budget))
+    def _work_at(self, end: int) -> float:
+        return sum(record.work for (_, place), record in self._records.items() if place == end)
 
-    def _is_cheap(self, *moves: Move) -> bool:
-        shares = [share for move, share in self._shares if move in moves]
-        return self._is_nonconvex and bool(shares) and sum(shares) < _CHEAP_WHOLE * len(shares)
+    def _gap(self, weights: Array, bound: float) -> float:
+        """Return how far the best known weighted sum is above a bound, as a share of its size.
 
-    @property
-    def _may_dig(self) -> bool:
-        """Whether whole MILPs have proven cheap enough to search non-convex parts, and ends in depth."""
-        return self._is_cheap("whole", "whole_capped")
+        An end may be a lone schedule far below that size, so there its own value counts.
+        """
+        least, size = self._archive.least(weights), float(weights @ self._size)
+        if self._end_of(weights) != BETWEEN:
+            size = float(np.clip(abs(least), _LEAST_END * size, size))
+        return min((least - bound) / size, 1.0)
 
-    def _for_targets(self, busy: Collection[Target | None]) -> Iterator[Option]:
+    def _end_of(self, weights: Array) -> int:
+        shares = shares_of(weights, self._span)
+        return int(shares.argmax()) if shares.max() > 0.99 else BETWEEN
+
+    def _moves_for(self, target: Target, *, at_an_end: bool) -> list[Move]:
+        self._is_poor_guide |= self._gap(target.weights, target.bound) > _POOR_GUIDE
+        has_front = len(self._archive.front) > 0
+        most_tries: dict[Move, float] = {
+            "storage_dp": (3 if at_an_end else np.inf) if self._is_poor_guide else 0,
+            "round": 1,
+            "merge": (1 if at_an_end else np.inf) if has_front else 0,
+            "whole": np.inf if at_an_end else 0,
+            "descent": np.inf if has_front else 0,
+        }
+        return [move for move, most in most_tries.items() if target.tried.count(move) < most]
+
+    def _at_ends(self) -> Iterator[Option]:
+        """Without a front, every target is tried as if it were the first end."""
+        has_front, ends = len(self._archive.front) > 0, set[int]()
         for target in self.targets:
-            weights = target.relaxed.weights
-            if target in busy or not self.is_open(weights, target.bound):
+            end = self._end_of(target.weights) if has_front else 0
+            if end == BETWEEN or (has_front and end in ends):
                 continue
-            gap = self.gap(weights, target.bound)
-            # Much of a wide gap is the bound's own, so it counts by its root.
-            spans = min(gap * float(weights @ self._size / (weights @ self._span)), 1.0)
-            hope = np.sqrt(spans) * target.hope * (_END_BONUS if target.is_end else 1.0)
-            for move, (tries, _) in _MOVES.items():
-                is_useless = move == "storage_dp" and not (self._has_storage_dp and gap > _POOR_GUIDE)
-                is_useless |= move != "round" and gap <= _CLOSE_ENOUGH
-                is_useless |= move == "deep" and not (target.is_end and "whole" in target.tried and self._may_dig)
-                if move not in _BETWEEN and target.tried.count(move) < tries and not is_useless:
-                    is_whole = move in ("whole", "deep")
-                    is_urgent = target.is_end and gap > _OPEN_END and is_whole and "round" in target.tried
-                    yield Option(
-                        hope * self._trust[move] + is_urgent * np.sqrt(gap), move, weights, target, is_urgent=is_urgent
-                    )
+            ends.add(end)
+            room = min(self._gap(target.weights, target.bound), _MOST_ROOM_AT_AN_END)
+            for move in self._moves_for(target, at_an_end=True) if self.is_open(target.weights, target.bound) else ():
+                record = self._records[move, end]
+                deep = 2.0**record.count if move == "whole" else min(2 ** (record.failures / 2), _DEEPEST_DESCENT)
+                # The first whole MILP also proves the end, and often closes it.
+                is_due = (
+                    move == "whole" and not record.count and room > _OPEN_END and self._records["descent", end].failures
+                )
+                yield Option(move, target, _MOST_ROOM_AT_AN_END if is_due else room, end, depth=deep)
 
-    def _between(self, running: Collection[Option]) -> Iterator[Option]:
+    def _toward_points(self) -> Iterator[Option]:
+        """Yield each move where the front has the most room, away from where the move has been."""
+        front, span = self._archive.front, self._span
+        if not len(front) or len(span) == 1:
+            return
+        scale = np.maximum(np.ptp(front, axis=0), _LEAST_END * span)
+        marks = front[spread_rows(front / scale, _LANDMARKS)]
+        points = np.vstack([marks, *(marks[list(pair)].mean(axis=0) for pair in neighbours(marks / scale))])
+        rooms, sags, nearest = self._rooms(points)
+        moves = [self._moves_for(target, at_an_end=False) for target in self.targets]
+        for move in _PRIORS:
+            tried = np.reshape(self._records[move, BETWEEN].points, (-1, len(span)))
+            novelty = 1 / (1 + np.exp(-(np.abs(points[:, None] - tried) / scale).max(axis=2) / _NEAR).sum(axis=1))
+            hopes = (rooms + sags * novelty) * [move in moves[each] for each in nearest]
+            if hopes[place := int((hopes * novelty).argmax())] > 0:
+                yield Option(move, self.targets[nearest[place]], hopes[place], point=points[place])
+
+    def _across_edges(self) -> Iterator[Option]:
+        """Yield new targets: the weights under which two neighbours among the targets' best schedules tie."""
         front, span = self._archive.front, self._span
         if len(front) < 2:
             return
-        # Probes share the relaxation's solvers, and a whole MILP may make one needless.
-        may_probe = all(option.move not in _PROBES for option in running)
-        for rows in self._pairs(np.unique((front @ np.transpose(self._weights)).argmin(axis=0))):
-            middle, width = front[rows].mean(axis=0), (np.ptp(front[rows], axis=0) / span).max()
-            room = self._room_beyond(middle)
-            hole = float(depth(middle[None], front, span)[0])
-            # A large hole that outlasts a weighted sum's whole MILP sags, so only a cap leads into it.
-            is_probed, sags = (self._tries(move, middle, width / 2) > 0 for move in _PROBES)
-            is_large = hole > _LARGE_HOLE and ((room - hole) * span > _OPEN_END * self._size).any()
-            if is_large and may_probe and (is_probed or sags):
-                yield from self._offer("whole_capped" if sags else "whole_between", rows, hole, width / 5, True)
-            if room > _SMALL_ROOM and (room * span > _CLOSE_ENOUGH * self._size).any():
-                spans = min(room, width / 4) * min(2 * width, 1)
-                yield from self._offer("probe", rows, spans, width / 5) if may_probe else ()
-                yield from self._offer("differences", rows, spans, width / 5) if hole < _LARGE_HOLE else ()
-        # Where the front is straight or sags, no weighted sum leads into its holes.
-        for rows in self._pairs(np.array(spread_rows(front / span, _LANDMARKS))):
-            middle = front[rows].mean(axis=0)
-            hole, apart = float(depth(middle[None], front, span)[0]), (np.abs(front - middle) / span).max(axis=1).min()
-            if apart > _NOTABLE_BREAK and 0 < hole < _LARGE_HOLE and (apart * span > _OPEN_END * self._size).any():
-                yield from self._offer("shift_between", rows, apart / 2, apart)
-            if hole > _SMALL_HOLE:
-                yield from self._offer("splice", rows, hole, hole / 2)
-            if self._may_dig and (room := self._room_beyond(middle)) > _NONCONVEX_DEPTH:
-                yield from self._offer("whole_capped", rows, room, _NONCONVEX_WIDTH)
+        best = front[np.unique([(front @ target.weights).argmin() for target in self.targets])]
+        pairs = best[np.reshape(neighbours(best / span), (-1, 2)).astype(int)]
+        for (first, second), room, sag, nearest in zip(pairs, *self._rooms(pairs.mean(axis=1)), strict=True):
+            apart, middle = (second - first) / span, (first + second) / 2
+            # As near to equal shares as a tie allows.
+            shares, width = np.maximum(1 - apart * apart.sum() / (apart @ apart), LEAST_SHARE), np.abs(apart).max()
+            target = Target(shares / shares.sum() / span, -np.inf, self.targets[nearest].relaxed)
+            for move in ("probe", "whole") if room else ():
+                if all(
+                    (np.abs(middle - each) / span).max() > width / 5 for each in self._records[move, BETWEEN].points
+                ):
+                    yield Option(move, target, min(room, width / 4) / (1 + (move == "whole")) + sag, point=middle)
 
-    def _offer(
-        self, move: Move, rows: list[int], spans: float, radius: float, is_urgent: bool = False
-    ) -> Iterator[Option]:
-        ends = self._archive.front[rows]
-        tries = self._tries(move, ends.mean(axis=0), radius)
-        if tries < _MOVES[move][0]:
-            apart = (ends[1] - ends[0]) / self._span
-            # The weights under which the two tie, as near to equal shares as that allows.
-            shares = np.maximum(1 - apart * apart.sum() / (apart @ apart), LEAST_SHARE)
-            if move == "shift_between":
-                # Each is pulled toward what the other is better in, first the one that has less far to go.
-                is_first = (apart.max() > -apart.min()) == (tries == 0)
-                rows, shares = (rows, apart < 0) if is_first else (rows[::-1], apart > 0)
-                shares = np.maximum(shares, _LEAST_WEIGHT_SHARE)
-            is_urgent |= move == "shift_between" and self._trust[move] > _DOUBT
-            priority = np.sqrt(min(spans, 1.0)) * self._trust[move] * _DOUBT**tries
-            yield Option(priority, move, shares / shares.sum() / self._span, rows=rows, is_urgent=is_urgent)
+    def _rooms(self, points: Array) -> tuple[Array, Array, NDArray[np.int64]]:
+        """Return what may be gained on the diagonal through each point, and the target that suits the slope there.
 
-    def _tries(self, move: Move, point: Array, radius: float) -> int:
-        return sum(bool((np.abs(point - place) / self._span).max() < radius) for place in self._places[move])
-
-    def _pairs(self, rows: NDArray[np.int64]) -> list[list[int]]:
-        return [rows[list(pair)].tolist() for pair in neighbours(self._archive.front[rows] / self._span)]
-
-    def _room_beyond(self, point: Array) -> float:
-        """Return how many spans lie between the front and the bounds, along the diagonal through a point."""
-        weights = np.array([target.relaxed.weights for target in self.targets])
-        to_bounds = (weights @ point - [target.bound for target in self.targets]) / (weights @ self._span)
-        return float(to_bounds.min() + depth(point[None], self._archive.front, self._span)[0])
+        The first part is the room up to the bounds. The second is for a sag behind the front's own convex hull.
+        """
+        span, weights = self._span, np.array([target.weights for target in self.targets])
+        holes, sums = depth(points, self._archive.front, span), points @ weights.T
+        to_bounds, to_hull = (
+            holes[:, None] + (sums - least) / (weights @ span)
+            for least in ([target.bound for target in self.targets], list(map(self._archive.least, weights)))
+        )
+        rooms = to_bounds.min(axis=1)
+        is_notable = rooms > _CLOSE_ENOUGH * (self._size / span).min()
+        # On a short front most of the room is the bounds' own, and so is what is left everywhere.
+        rooms *= min((span / self._size).max() / _SHORT_FRONT, 1)
+        rooms = np.minimum(rooms - rooms.min(initial=np.inf) + _LEAST_ROOM, rooms).clip(max=_MOST_ROOM)
+        sags = to_hull.min(axis=1)
+        sags = _HOPE_OF_A_SAG * sags**2 * np.minimum(sags * (span / self._size).max() / _DEEP_SAG, 1)
+        return rooms * is_notable, sags * is_notable, to_hull.argmin(axis=1)

@@ -22,12 +22,16 @@ _BLENDS_PER_SPAN = 100
 
 
 class Candidate(NamedTuple):
-    """A schedule that is best for ``weights`` among those with its choices. Unless audited, ``F`` is the LP's."""
+    """A schedule that is best for ``weights`` among those with its choices. Unless audited, ``F`` is the LP's.
+
+    ``values`` are those of the site's program.
+    """
 
     weights: Array
     F: Array
     power_kw: Array
     is_audited: bool
+    values: Array
 
 
 class _Blend(NamedTuple):
@@ -46,7 +50,13 @@ class _Blend(NamedTuple):
 def candidate_at(formulation: Formulation, vertex: Vertex) -> Candidate:
     """Return an LP's optimum as a schedule, valued by the audit if it passes."""
     point = formulation.audited(vertex.values)
-    return Candidate(vertex.weights, point.F if point else vertex.F, formulation.powers_kw(vertex.values), bool(point))
+    return Candidate(
+        vertex.weights,
+        point.F if point else vertex.F,
+        formulation.powers_kw(vertex.values),
+        bool(point),
+        vertex.values[: len(formulation.site.program.lower)],
+    )
 
 
 def polished_candidate(
@@ -55,7 +65,14 @@ def polished_candidate(
     """Return a schedule on the true curves that makes the choices in ``values``, if one is found, and the work."""
     works: list[float] = []
     point = polish(formulation, formulation.goal(weights), values, REACH_FROM_RELAXATION, effort, works.append)
-    return Candidate(weights, point.F, formulation.powers_kw(point.values), True) if point else None, sum(works)
+    return Candidate(weights, point.F, formulation.powers_kw(point.values), True, point.values) if point else None, sum(
+        works
+    )
+
+
+def is_rippled(formulation: Formulation) -> bool:
+    """Whether a site has valve points, and few enough to polish each schedule on them."""
+    return 0 < sum(len(curve.argument) for curve in formulation.site.curves if curve.has_ripple) <= _MOST_RIPPLES
 
 
 def true_candidate(formulation: Formulation, vertex: Vertex, effort: Effort) -> tuple[Candidate, float]:
@@ -66,10 +83,9 @@ def true_candidate(formulation: Formulation, vertex: Vertex, effort: Effort) -> 
     site, microgrid, candidate = formulation.site, formulation.microgrid, candidate_at(formulation, vertex)
     has_rules = microgrid.caps or microgrid.limits or microgrid.reserve or microgrid.heaters or microgrid.heat_stores
     is_capped = any(vertex.values[cap.room] <= site.program.units[cap.room] for cap in site.caps.values())
-    is_rippled = 0 < sum(len(curve.argument) for curve in site.curves if curve.has_ripple) <= _MOST_RIPPLES
     is_spoilt = site.curves and has_rules and (is_capped or not candidate.is_audited)
     # In a network, what a link burns by running both ways has no other place to go.
-    if not (is_rippled or is_spoilt or not (candidate.is_audited or microgrid.network.is_single)):
+    if not (is_rippled(formulation) or is_spoilt or not (candidate.is_audited or microgrid.network.is_single)):
         return candidate, 0.0
     polished, work = polished_candidate(formulation, vertex.weights, vertex.values, effort)
     return polished or candidate, work
@@ -111,6 +127,15 @@ class Archive:
         """Return the powers of a row of the front."""
         owner = self._owners[row]
         return self._given_powers_kw(owner) if isinstance(owner, int) else owner.mix(lambda each: each.power_kw)
+
+    def blends(self, count: int) -> list[tuple[Array, Array]]:
+        """Return the weights and the program's values of the blends among so many evenly spread rows of the front."""
+        owners = (self._owners[row] for row in spread_rows(self.front / self._span, count))
+        return [
+            (owner.mix(lambda each: each.weights), owner.mix(lambda each: each.values))
+            for owner in owners
+            if not isinstance(owner, int) and owner.share
+        ]
 
     def schedules(self, count: int) -> Iterator[tuple[Array, Array]]:
         """Yield the powers and weights of up to ``count`` schedules that add to the given front, evenly spread."""

@@ -5,8 +5,9 @@ threads changes the result. Only a deadline can.
 """
 
 from collections import deque
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from concurrent.futures import Executor, Future
+from functools import partial
 
 import numpy as np
 
@@ -17,23 +18,19 @@ from mgproblems.exact.relaxed import RelaxedFront, has_choices, is_linear
 from mgproblems.exact.sweep import shares_of
 from mgproblems.model.series import Array
 from mgproblems.search.milp import storage_commitment
-from mgproblems.search.milp.agenda import Agenda, Option
-from mgproblems.search.milp.archive import Archive, depth, true_candidate
-from mgproblems.search.milp.neighbourhoods import Finding, Neighbourhoods
+from mgproblems.search.milp.agenda import BETWEEN, Agenda, Move, Option, Target
+from mgproblems.search.milp.archive import Archive, is_rippled, polished_candidate, true_candidate
+from mgproblems.search.milp.descent import Aim
+from mgproblems.search.milp.moves import Context, Moves
+from mgproblems.search.milp.tracing import Finding
 
-# A budget grows with the genes. Totals, data sheets, valves and links add few, but they add many near-equal
-# commitments, which make the front non-convex.
-_MORE_IF_NONCONVEX, _ENOUGH_IF_NONCONVEX = 3.5, 130_000
-# As shares of the budget.
-_FOR_THE_RELAXATION = 0.15
-_FOR_URGENT_MOVES = 1.6
-_WITHOUT_GAIN = 0.3
-_FULL_TRIAL_SHARE = 0.075
-_MOVES_AT_ONCE = 3
+# In budgets.
+_FOR_THE_RELAXATION, _MOST_BUDGETS = 0.15, 15
+_RESTARTS, _SHIFT_AT_AN_END = 0.4, 0.04
+_PULLS = (0, 0.5, 0.95)
+_POLISHED_BLENDS = 60
+_LANES = 3
 _LEAST_TARGETS = 5
-# A gain that counts: a share of an objective's size at an end, or of the span on average along the front.
-_GAIN_AT_AN_END = 3e-4
-_MEAN_GAIN = 5e-4
 # How closely a front without choices is traced, in spans. With curves, the search still has to refine it.
 _LINEAR_ERROR, _CURVED_ERROR = 2e-4, 2e-3
 
@@ -64,23 +61,21 @@ class Matheuristic:
         random_state: np.random.Generator,
         progress: Callable[[float], None],
     ) -> None:
-        site = formulation.site
-        is_uneven = any(choice.is_segment for choice in site.choices) or any(curve.has_ripple for curve in site.curves)
-        is_nonconvex = has_choices(formulation) and (site.has_totals or is_uneven or bool(site.microgrid.links))
-        if is_nonconvex:
-            work = max(work, min(_MORE_IF_NONCONVEX * work, _ENOUGH_IF_NONCONVEX))
         self._formulation, self._budget, self._effort, self._pool = formulation, work, effort, pool
         self._random_state, self._progress = random_state, progress
         self._relaxed = relaxed = RelaxedFront(
             formulation, F, effort, work, pool, lambda done: progress(min(done / work, 1))
         )
         self._span, self._size = relaxed.span, relaxed.size
+        self._followed: dict[int, Array] = {}
         self._seen: set[bytes] = set()
-        self._work = self._work_at_last_gain = 0.0
+        self._work = 0.0
         self.archive = Archive(F, powers_kw, self._span)
-        self._agenda = Agenda(
-            self.archive, self._span, self._size, storage_commitment.suits(site.microgrid), is_nonconvex
-        )
+        self._moves = Moves(formulation, self._span, effort)
+        kinds: list[Move] = ["round", "probe", "merge", "descent"]
+        kinds += ["whole"] if self._moves.is_small else []
+        kinds += ["storage_dp"] if storage_commitment.suits(formulation.microgrid) else []
+        self._agenda = Agenda(self.archive, self._span, self._size, kinds)
         self.cuts: list[tuple[Array, float]] = []
         self.is_complete = self.has_detailed_cuts = False
 
@@ -98,101 +93,126 @@ class Matheuristic:
             relaxed.refine(relaxed.bound_error, _FOR_THE_RELAXATION * self._budget)
             if any(self._agenda.is_open(vertex.weights, vertex.bound) for vertex in relaxed.vertices):
                 relaxed.refine(relaxed.bound_error, _FOR_THE_RELAXATION * self._budget, _LEAST_TARGETS)
-                self._work = self._work_at_last_gain = relaxed.work
+                self._work = relaxed.work
                 self._improve()
-            # Work that is left over sharpens the bounds.
-            relaxed.refine(
-                relaxed.bound_error, relaxed.work + min(self._budget - self._work, _FOR_THE_RELAXATION * self._budget)
-            )
+                self._polish_blends()
+            relaxed.refine(self._bound_error, relaxed.work + 2 * _FOR_THE_RELAXATION * self._budget)
         relaxed.release()
         self.cuts += relaxed.cuts
-        self.has_detailed_cuts = relaxed.is_detailed
+        self.has_detailed_cuts = relaxed.is_detailed(self._bound_error)
+
+    def _bound_error(self, weights: Array) -> float:
+        """Return how well the relaxation's front must be known: no better than to a part of the gap."""
+        least = min(vertex.F @ weights for vertex in self._relaxed.vertices)
+        gap = self.archive.least(weights) - least if len(self.archive.front) else 0.0
+        return max(self._relaxed.bound_error(weights), float(gap) / 2)
 
     def _improve(self) -> None:
-        self._moves = Neighbourhoods(self._formulation, self._span, self._effort)
-        for vertex in self._relaxed.vertices:
-            self._agenda.add(vertex)
-        running, mean_work = deque[tuple[Option, Future[Finding]]](), 0.0
+        agenda, running, started = self._agenda, deque[tuple[Option, Future[Finding]]](), 0
+        agenda.targets += [Target(vertex.weights, vertex.bound, vertex.values) for vertex in self._relaxed.vertices]
         while True:
-            spent = (self._work + len(running) * mean_work) / self._budget
-            is_idle = self._work - self._work_at_last_gain > _WITHOUT_GAIN * self._budget
-            is_idle &= len(self.archive.front) > 0
-            may_start = len(running) < _MOVES_AT_ONCE and spent < _FOR_URGENT_MOVES and not self._effort.is_spent
-            if may_start and (option := self._agenda.next([each for each, _ in running], spent >= 1, is_idle)):
-                if future := self._start(option):
-                    running.append((option, future))
+            spent = self._work / self._budget
+            may_start = len(running) < _LANES and spent < _MOST_BUDGETS and not self._effort.is_spent
+            if may_start and (option := agenda.next([each for each, _ in running], False)):
+                (random_state,) = self._random_state.spawn(1)
+                context = Context(self.archive.front, frozenset(self._seen), started % _LANES, random_state)
+                running.append((option, self._pool.submit(self._move(option, random_state), context)))
+                started += 1
             elif running:
                 option, future = running.popleft()
-                self._take(option, finding := result_of(future))
-                mean_work += (finding.work - mean_work) / 4
-                self._progress(min(self._work / self._budget, 1.0))
+                self._take(option, result_of(future))
+                self._progress(1 - np.exp(-self._work / self._budget))
             else:
                 return
 
-    def _start(self, option: Option) -> Future[Finding] | None:
-        """Begin a move from the best schedules that are known, unless it does not apply."""
-        moves, front, seen, weights = self._moves, self.archive.front, frozenset(self._seen), option.weights
-        (random_state,) = self._random_state.spawn(1)
-        if option.move == "probe":
-            return self._pool.submit(self._probe, weights, front, seen, random_state)
-        if (target := option.target) is None:
-            pair = [self.archive.powers_kw(row) for row in option.rows]
-            if option.move == "splice":
-                task = moves.splice(weights, pair, random_state)
-            elif option.move == "whole_capped":
-                ends = front[option.rows]
-                task = moves.whole_capped(weights, pair[int(ends[:, -1].argmin())], ends.mean(axis=0))
-            else:
-                task = {
-                    "whole_between": moves.whole_between,
-                    "shift_between": moves.shift_between,
-                    "differences": moves.differences,
-                }[option.move](weights, pair)
-            return task and self._pool.submit(moves.search, task, front, seen)
-        power_kw = self.archive.powers_kw(int((front @ weights).argmin())) if len(front) else None
-        if option.move == "storage_dp":
-            if target.tried.count("storage_dp") > 1:
-                shift = random_state.random(len(weights)) / len(self._agenda.targets)
-                weights = (shares_of(weights, self._span) + shift) / self._span
-            power_kw = self._formulation.powers_kw(target.relaxed.values) if power_kw is None else power_kw
-            return self._pool.submit(moves.follow_storage_dp, weights, power_kw, front, seen, random_state)
-        task = moves.task(option.move, target.relaxed, power_kw, random_state)
-        return task and self._pool.submit(moves.search, task, front, seen)
+    def _polish_blends(self) -> None:
+        """A blend of two schedules on valve points lies between those, where it costs more than either."""
+        polish = partial(polished_candidate, self._formulation, effort=self._effort)
+        blends = self.archive.blends(_POLISHED_BLENDS) if is_rippled(self._formulation) else []
+        futures = [
+            self._pool.submit(lambda blend: None if self._effort.is_spent else polish(*blend)[0], each)
+            for each in blends
+        ]
+        for candidate in filter(None, map(result_of, futures)):
+            self.archive.add([candidate])
 
-    def _probe(
-        self, weights: Array, front: Array, seen: Collection[bytes], random_state: np.random.Generator
-    ) -> Finding:
+    def _move(self, option: Option, random_state: np.random.Generator) -> Callable[[Context], Finding]:
+        """Return a move from the best schedules that are known."""
+        moves, front, span, target = self._moves, self.archive.front, self._span, option.target
+        if option.move == "round":
+            return partial(moves.round, target.weights, target.relaxed)
+        if option.move == "probe":
+            return partial(self._probe, target.weights)
+        if option.move == "descent":
+            return self._descent(option, random_state)
+        if option.move == "merge":
+            _, starts = self._nearest(option, random_state)
+            return partial(moves.merge, target.weights, target.relaxed, starts[: min(target.tried.count("merge"), 2)])
+        best_kw = self.archive.powers_kw(int((front @ target.weights).argmin())) if len(front) else None
+        if option.move == "storage_dp":
+            # Other weights and another draw of the free units give another commitment.
+            shift = random_state.random(len(span)) ** 2 * (target.tried.count("storage_dp") > 1)
+            weights = (
+                shares_of(target.weights, span) + shift * (1 if option.end == BETWEEN else _SHIFT_AT_AN_END)
+            ) / span
+            power_kw = self._formulation.powers_kw(target.relaxed) if best_kw is None else best_kw
+            return partial(moves.follow_storage_dp, weights, power_kw)
+        known = None if best_kw is None else moves.choices.read(best_kw)
+        return partial(moves.whole, self._proven_weights(option), target.relaxed, known, option.depth)
+
+    def _proven_weights(self, option: Option) -> Array:
+        """An end is solved for its own objective alone, so that its bound is that objective's."""
+        weights = option.target.weights
+        return weights * (weights * self._span == (weights * self._span).max()) if option.end != BETWEEN else weights
+
+    def _nearest(self, option: Option, random_state: np.random.Generator) -> tuple[Array, list[Array]]:
+        """Return the point of the front that is nearest to an option's, its choices, and those of two others nearby."""
+        front, point = self.archive.front, option.point
+        order = np.argsort(
+            front @ option.target.weights if point is None else ((front - point) / self._span).max(axis=1)
+        )
+        rows = order[[0, *(len(front) * random_state.random(2) ** 2).astype(int)]]
+        return front[rows[0]], [self._moves.choices.read(self.archive.powers_kw(row)) for row in rows]
+
+    def _descent(self, option: Option, random_state: np.random.Generator) -> Callable[[Context], Finding]:
+        """Start from the nearest schedule. At an end where that has failed, also follow others as far as they go."""
+        (nearest, starts), weights, point, depth = (
+            self._nearest(option, random_state),
+            option.target.weights,
+            option.point,
+            option.depth,
+        )
+        if (followed := self._followed.pop(option.end, None)) is not None:
+            starts[:2] = followed, starts[0]
+        elif depth > 1 and random_state.random() < _RESTARTS:
+            starts[:2], depth = starts[1::-1], 1
+        aim = Aim(
+            weights, nearest if point is None else point, 0 if point is None else random_state.choice(_PULLS), depth
+        )
+        return partial(self._moves.descend, aim, starts, option.target.relaxed)
+
+    def _probe(self, weights: Array, context: Context) -> Finding:
         """Solve the relaxation for new weights, and round it."""
         vertex, work = self._relaxed.solve_alone(weights)
-        task = vertex and self._moves.task("round", vertex, None, random_state)
-        finding = self._moves.search(task, front, seen) if task else Finding()
+        finding = self._moves.round(weights, vertex.values, context) if vertex else Finding()
         finding.relaxed, finding.work = vertex, finding.work + work
         return finding
 
     def _take(self, option: Option, finding: Finding) -> None:
         self._work += finding.work
-        before = self.archive.front
-        if finding.candidates and finding.choices not in self._seen:
-            self.archive.add(finding.candidates)
-            self._seen.add(finding.choices)
-        if has_gained := self._has_gained(before, self.archive.front):
-            self._work_at_last_gain = self._work
-        if finding.relaxed:
-            option.target = self._agenda.add(finding.relaxed)
-            option.target.tried.append("round")
-            self.cuts.append((option.weights, finding.relaxed.bound))
+        before, target = self.archive.front, option.target
+        if finding.choices not in self._seen:
+            if finding.reached is not None and option.end != BETWEEN:
+                self._followed[option.end] = finding.reached
+            if finding.candidates:
+                self.archive.add(finding.candidates)
+                self._seen.add(finding.choices)
+        if vertex := finding.relaxed:
+            self._relaxed.vertices.append(vertex)
+            self._agenda.targets.append(Target(vertex.weights, vertex.bound, vertex.values, ["round"]))
         if np.isfinite(finding.bound):
-            self.cuts.append((option.weights, finding.bound))
-        if option.target:
-            option.target.bound = max(option.target.bound, finding.bound)
-        self._agenda.note_work(option.move, finding.work / self._budget)
-        # A cheap move that fails says little, of its kind or of its target.
-        self._agenda.learn(
-            option, has_gained, float(np.clip(finding.work / (_FULL_TRIAL_SHARE * self._budget), 0.2, 1))
-        )
-
-    def _has_gained(self, before: Array, after: Array) -> bool:
-        if not len(before):
-            return bool(len(after))
-        at_ends = before.min(axis=0) - after.min(axis=0) > _GAIN_AT_AN_END * self._size
-        return bool(at_ends.any() or np.maximum(depth(after, before, self._span), 0).mean() > _MEAN_GAIN)
+            self.cuts.append((weights := self._proven_weights(option), finding.bound))
+            ideal = np.min([vertex.F for vertex in self._relaxed.vertices], axis=0)
+            target.bound = max(target.bound, finding.bound + (target.weights - weights) @ ideal)
+            self._agenda.targets += [target] * (target not in self._agenda.targets)
+        self._agenda.learn(option, before, finding.work / self._budget)
