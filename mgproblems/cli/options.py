@@ -1,5 +1,6 @@
 """The arguments that several commands share, and how their text is read."""
 
+import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -58,7 +59,15 @@ def read_names(text: str | None) -> list[str] | None:
     """Return the names in a list with commas. Spaces part names too, but not a file's path or an owner's name."""
     if text is None:
         return None
-    return [name for part in text.split(",") for name in ([part.strip()] if ".py:" in part else _spaced_names(part))]
+    parts = split_at_commas(text)
+    return [
+        name for part in parts for name in ([part.strip()] if ".py:" in part or "(" in part else _spaced_names(part))
+    ]
+
+
+def split_at_commas(text: str) -> list[str]:
+    """Split a text at the commas that lie in no brackets."""
+    return re.split(r",(?![^(\[{]*[)\]}])", text)
 
 
 def _spaced_names(text: str) -> list[str]:

@@ -1,7 +1,7 @@
 """What ``solve`` and ``front`` share: an output folder that never misleads, and the summary."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,10 +19,12 @@ _QUICKLY_WRITTEN_ROWS = 100_000
 class ResultFolder:
     """Where one run's files go. It is checked before the work begins."""
 
-    def __init__(self, out: Path | None, command: str, case: str, microgrid: "Microgrid") -> None:
+    def __init__(
+        self, out: Path | None, command: str, case: str, microgrid: "Microgrid", inputs: Iterable[Path] = ()
+    ) -> None:
         from mgproblems.report.files import RESULT_FILES
 
-        self.command, self.microgrid, self.inputs = command, microgrid, case_inputs(case)
+        self.command, self.microgrid, self.inputs = command, microgrid, [*case_inputs(case), *inputs]
         self.path = checked_folder(out, microgrid.name, command, RESULT_FILES, self.inputs, case)
         warn_of_slips(microgrid)
 

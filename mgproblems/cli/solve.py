@@ -1,5 +1,6 @@
 """``mgproblems solve``."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -26,14 +27,30 @@ def solve(
     all_schedules: options.AllSchedules = False,
     constraints: options.Constraints = None,
     savings: options.Savings = True,
+    outcomes: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE|KEY=VALUE",
+            help="Plan for outcomes: a TOML file, or its keys, as in weather=0.2,load=0.1,outages=0.1. Then "
+            "lost_load and cost_cvar90 are objectives too.",
+        ),
+    ] = None,
+    max_failure: Annotated[
+        float | None,
+        options.text_option(
+            metavar="SHARE", meaning="The outcomes' share that may fail.", default="0, or 1 with lost_load"
+        ),
+    ] = None,
 ) -> None:
     """Search for a case's front, say how far it can be from the optimum, and choose one schedule from it."""
     from mgproblems import solving
     from mgproblems.solving.cases import dispatch_problem
     from mgproblems.solving.result import standing_of
 
-    problem = dispatch_problem(case, encoding, options.read_names(objectives), options.read_names(constraints))
-    folder = ResultFolder(out, "solve", case, problem.microgrid)
+    inputs: list[Path] = []
+    aims = options.read_names(objectives), options.read_names(constraints)
+    problem = dispatch_problem(case, encoding, *aims, outcomes=_read(case, outcomes, inputs), max_failure=max_failure)
+    folder = ResultFolder(out, "solve", case, problem.microgrid, inputs)
     settings: dict[str, Any] = {
         "algorithm": algorithm or solving.DEFAULT_ALGORITHM,
         "parameters": options.read_pairs("--parameter", parameters),
@@ -50,4 +67,18 @@ def solve(
     ]
     if standing := standing_of(result):
         remarks.append(standing.statement)
+    if isinstance(result, solving.HedgedResult):
+        remarks += [result.worth, "The table below is for the outcomes that the search saw."]
+        savings = False
     folder.deliver(result, *remarks, result.proof, all_schedules=all_schedules, with_savings=savings)
+
+
+def _read(case: str, given: list[str] | None, inputs: list[Path]) -> Any:
+    """Return the outcomes of ``--outcomes``, if it is there."""
+    if not given:
+        return None
+    from mgproblems.uncertainty.outcome_files import read_outcomes
+
+    is_file = len(given) == 1 and ("=" not in given[0] or given[0].endswith(".toml"))
+    pairs = [pair for text in given for pair in options.split_at_commas(text)]
+    return read_outcomes(case, given[0] if is_file else options.read_pairs("--outcomes", pairs), Path(), inputs)

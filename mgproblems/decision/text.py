@@ -8,7 +8,7 @@ from mgproblems.decision.choice import Columns, read_preference
 from mgproblems.model import InputError
 from mgproblems.model.functions import objective_names
 
-_TERM = re.compile(r"(?P<name>\w+(?:@[^<>=]*[^<>=\s])?)\s*(?:(?P<relation><=|>=|=)\s*(?P<number>.+))?")
+_TERM = re.compile(r"(?P<name>\w+(?:\.\d+)?(?:@[^<>=]*[^<>=\s])?)\s*(?:(?P<relation><=|>=|=)\s*(?P<number>.+))?")
 _EXAMPLES = "'knee', 'topsis:cost=2,emissions=1' or 'best:cost,emissions<=500'"
 
 

@@ -1,8 +1,7 @@
 """A microgrid as a pymoo problem."""
 
-import html
-from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar
 
 import numba
 import numpy as np
@@ -10,21 +9,21 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pymoo.core.problem import Problem
 
-from mgproblems.engine.accounts import minimised_terms
 from mgproblems.engine.encodings.base import Encoding, check_numbers
 from mgproblems.engine.encodings.decoded import DecodedEncoding
 from mgproblems.engine.encodings.direct import DirectEncoding
-from mgproblems.engine.packing import breakable_rules
-from mgproblems.engine.plant import Records
-from mgproblems.evaluation.user_functions import fill_in, parts_of_batch
+from mgproblems.evaluation import description
+from mgproblems.evaluation.evaluator import Evaluator
+from mgproblems.evaluation.hedging_moves import HedgingMoves
+from mgproblems.evaluation.uncertain import UncertainEvaluator, read_aims, read_max_failure
 from mgproblems.model.checks import check_count
-from mgproblems.model.devices import KINDS, TOLERANCE
+from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.functions import Chosen
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.objectives import is_built_in
+from mgproblems.model.outcomes import OutcomeSet
 from mgproblems.model.series import Array
-from mgproblems.model.variants import with_aims
 from mgproblems.runtime.threads import default_threads
 from mgproblems.schedules.audit import Audit, audit
 from mgproblems.schedules.batch import Schedules
@@ -36,19 +35,7 @@ from operators.wrappers import check_wrappers, inner_problem, wrapped_kinds
 
 ENCODINGS = ("decoded", "paper", "full")
 
-_PYMOO_EQUALITY_TOLERANCE = 1e-4
 _FULL_TOLERANCE_SHARE_OF_PEAK = 1e-3
-
-
-class _Packed(NamedTuple):
-    """What the kernels were set up for. Only this sizes their memory: wrappers and users rewrite public attributes."""
-
-    microgrid: Microgrid
-    encoding: str
-    n_genes: int
-    n_objectives: int
-    n_rules: int
-    n_balances: int
 
 
 class DispatchProblem(Problem):
@@ -69,6 +56,12 @@ class DispatchProblem(Problem):
         For ``"full"`` only: how far a balance may miss. Default: 0.1% of the peak demand.
     n_threads
         The most threads for a large batch. Default: ``NUMBA_NUM_THREADS``, or every core.
+    outcomes
+        `Outcomes`, or a list of equally likely microgrids. Genes then stand for a plan that is carried out in each,
+        and an objective's name means its expected value. `cvar` and ``"lost_load"`` are objectives too.
+    max_failure
+        The probability with which a plan may lose load or break a rule. Default: 0, or 1 where lost load is an
+        objective.
 
     Attributes
     ----------
@@ -77,7 +70,7 @@ class DispatchProblem(Problem):
     constraints
         The names of the columns of ``G``. Each sums one kind of rule's violations beyond their tolerance, as
         shares of the rule's natural size, and is 0 where the rule holds. A user's constraints come last, each as
-        the sum of its values above 0.
+        the sum of its values above 0. After them, with outcomes, ``"failure"`` is above 0 where a plan fails too often.
 
     Examples
     --------
@@ -106,6 +99,8 @@ class DispatchProblem(Problem):
         constraints: Chosen | None = None,
         balance_tolerance_kw: float | None = None,
         n_threads: int | None = None,
+        outcomes: Iterable[Microgrid] | None = None,
+        max_failure: float | None = None,
     ) -> None:
         if not isinstance(microgrid, Microgrid):
             raise InputError(f"{microgrid!r} is not a Microgrid; for a name or a case file, use get_problem.")
@@ -113,13 +108,18 @@ class DispatchProblem(Problem):
             raise InputError(f"encoding = {encoding!r} is unknown; {suggest(encoding, ENCODINGS)}")
         if n_threads is not None:
             check_count("n_threads", n_threads, 1)
-        microgrid = with_aims(microgrid, objectives, constraints)
+        if outcomes is None and max_failure is not None:
+            raise InputError("max_failure is a probability over outcomes; give outcomes too, or leave it out.")
+        aims = microgrid, self.objectives = read_aims(microgrid, objectives, constraints, outcomes is not None)
         check_shedding_has_price(microgrid)
-        self.microgrid, self.encoding, self.objectives = microgrid, encoding, microgrid.objectives
-        self.n_threads = n_threads
-        is_paper = encoding == "paper"
+        self.microgrid, self.encoding, self.n_threads = microgrid, encoding, n_threads
+        self.outcomes = outcomes if isinstance(outcomes, OutcomeSet | None) else OutcomeSet(outcomes)
+        self.max_failure = read_max_failure(max_failure, self.objectives) if self.outcomes else 0.0
+        uncertain = UncertainEvaluator(aims, self.outcomes, self.max_failure) if self.outcomes else None
+        # A plan that may fail in every outcome may also lose load on the case's own series.
+        is_paper, may_lose_load = encoding == "paper", self.max_failure == 1
         self._coder: Encoding = (
-            DecodedEncoding(microgrid)
+            DecodedEncoding(microgrid, overrules=not may_lose_load)
             if encoding == "decoded"
             else DirectEncoding(
                 microgrid,
@@ -129,19 +129,17 @@ class DispatchProblem(Problem):
             )
         )
         self.balance_tolerance_kw = self._balance_tolerance_kw(balance_tolerance_kw)
-        self._equalities = tuple(bus.rule for bus in microgrid.network.buses.values() if encoding == "full")
-        rules = tuple(rule for rule in breakable_rules(self._coder.plant) if rule not in self._equalities)
-        self.constraints: tuple[str, ...] = rules + microgrid.constraints
-        self._unchecked, genome = set(microgrid.functions), self._coder.genome
-        n_balances = len(self._equalities) * microgrid.steps
-        self._packed = _Packed(microgrid, encoding, len(genome.lower), len(self.objectives), len(rules), n_balances)
-        self._rules = rules
-        self._readings = [self._readings_of()]  # Those with the terms follow when they are first needed.
+        self._evaluator, genome = (
+            Evaluator(microgrid, encoding, self._coder, uncertain, may_lose_load),
+            self._coder.genome,
+        )
+        self.constraints: tuple[str, ...] = self._evaluator.constraints
+        self._as_built = microgrid, self.objectives, self.constraints, encoding, self.outcomes, self.max_failure
         super().__init__(
             n_var=len(genome.lower),
             n_obj=len(self.objectives),
             n_ieq_constr=len(self.constraints),
-            n_eq_constr=self._packed.n_balances,
+            n_eq_constr=self._evaluator.n_balances,
             xl=genome.lower.copy(),
             xu=genome.upper.copy(),
             vtype=float,
@@ -177,14 +175,7 @@ class DispatchProblem(Problem):
         >>> schedule[["battery_kw", "battery_soc", "grid_kw"]].shape
         (24, 3)
         """
-        if x is None:
-            raise InputError("There are no genes; res.X is None when no feasible schedule was found.")
-        if np.ndim(x) == 0:
-            raise InputError(f"{x} is one gene, not a row; with one objective, res.X is the row itself, so pass that.")
-        X = self._as_genes(np.atleast_2d(np.asarray(x)))
-        if len(X) != 1:
-            raise InputError(f"schedule takes one row of genes, not {len(X)}; pass, say, res.X[0].")
-        return schedule_frame(self.microgrid, self._powers_kw(X[0]))
+        return schedule_frame(self.microgrid, self._powers_kw(self._one_row(x)[0]))
 
     def schedules(self, X: ArrayLike) -> Schedules:
         """Return the schedules of rows of genes as a batch of arrays: what a user's objective or constraint gets.
@@ -208,7 +199,34 @@ class DispatchProblem(Problem):
         """
         self._check_ready()
         genes = self._as_genes(X if X is None else np.atleast_2d(np.asarray(X)))
-        return self._run_with_powers(genes)[0]
+        return self._evaluator.with_schedules(genes, self.n_threads)[0]
+
+    def outcome_table(self, x: ArrayLike) -> pd.DataFrame:
+        """Return what becomes of one plan in each of the problem's outcomes.
+
+        Parameters
+        ----------
+        x
+            One row of genes.
+
+        Returns
+        -------
+        DataFrame
+            A row for each outcome: its ``probability``, each objective with its own sign, the ``lost_load`` in kWh,
+            and whether it ``fails``.
+
+        Examples
+        --------
+        >>> from mgproblems import get_problem
+        >>> problem = get_problem("dc-fair", outcomes=["dc-fair", "dc-adverse"], objectives="net_income")
+        >>> list(problem.outcome_table((problem.xl + problem.xu) / 2))
+        ['probability', 'net_income', 'lost_load', 'fails']
+        """
+        self._check_ready()
+        if (uncertain := self._evaluator.uncertain) is None:
+            raise InputError("This problem has no outcomes; give them to get_problem.")
+        schedules, F, _, _ = self._evaluator.with_functions(self._one_row(x), self.n_threads)
+        return uncertain.tables(schedules._power_kw, F, self.n_threads)[0]
 
     def audit(self, schedule: pd.DataFrame) -> Audit:
         """Check a schedule against every rule, independently of the kernels, and add up its objectives.
@@ -295,39 +313,7 @@ class DispatchProblem(Problem):
 
     def _evaluate_case(self, X: ArrayLike) -> tuple[Array, Array, Array]:
         self._check_ready()
-        genes, packed = self._as_genes(X), self._packed
-        site, n_rules = packed.microgrid, packed.n_rules
-        if not self._coder.has_functions:
-            F, G, surplus_kw = self._run(genes, self._readings[0], 0, None)
-        else:
-            widths = (packed.n_objectives, n_rules + len(site.constraints), packed.n_balances)
-            check_numbers(genes)
-            F, G, surplus_kw = (np.empty((len(genes), width)) for width in widths)
-            for rows in parts_of_batch(len(genes), self._coder.steps * len(self._coder.names)):
-                schedules, F[rows], G[rows, :n_rules], surplus_kw[rows] = self._run_with_powers(genes[rows])
-                fill_in(schedules, F[rows], G[rows], self._unchecked)
-        return F, G, self._scale_balances(surplus_kw) if packed.n_balances else surplus_kw
-
-    def _run(self, genes: Array, readings: Records, n_more: int, power_kw: Array | None) -> tuple[Array, Array, Array]:
-        """Return the objectives, the rules and ``n_more`` further readings, and the balances. Fill any ``power_kw``."""
-        count, packed = len(genes), self._packed
-        F, G = np.empty((count, packed.n_objectives)), np.empty((count, packed.n_rules + n_more))
-        outputs = F, G, np.empty((count, packed.n_balances))
-        self._coder.evaluate(genes, readings, outputs, self.n_threads, power_kw)
-        return outputs
-
-    def _run_with_powers(self, genes: Array) -> tuple[Schedules, Array, Array, Array]:
-        """Return the schedules, the built-in objectives, the rules, and the balances."""
-        site, n_rules = self._packed.microgrid, self._packed.n_rules
-        power_kw = np.empty((len(genes), len(self._coder.names), self._coder.steps))
-        if len(self._readings) == 1:
-            self._readings.append(self._readings_of(*site.terms))
-        F, G, surplus_kw = self._run(genes, self._readings[1], len(site.terms), power_kw)
-        return Schedules(site, power_kw, G[:, n_rules:]), F, G[:, :n_rules], surplus_kw
-
-    def _readings_of(self, *terms: str) -> Records:
-        objectives = map(minimised_terms, self._packed.microgrid.objectives)
-        return self._coder.accounts.readings([*objectives, *({name: 1.0} for name in (*self._rules, *terms))])
+        return self._evaluator.evaluate(self._as_genes(X), self.n_threads, self.balance_tolerance_kw)
 
     def gene_groups(self) -> tuple[GeneGroup, ...]:
         """Return the columns of ``X`` by role and kind."""
@@ -337,7 +323,7 @@ class DispatchProblem(Problem):
         """Return the rule behind each column of ``G``, then of ``H``."""
         if (inner := inner_problem(self)) is not None:
             return wrapped_kinds(self, inner, inner.constraint_groups())
-        balances = tuple(rule for rule in self._equalities for _ in range(self._coder.steps))
+        balances = tuple(rule for rule in self._evaluator.equalities for _ in range(self._coder.steps))
         return _for_columns(self.constraints, self.n_ieq_constr) + _for_columns(balances, self.n_eq_constr)
 
     def repair(self, X: ArrayLike) -> Array:
@@ -355,16 +341,17 @@ class DispatchProblem(Problem):
     def local_search(self) -> LocalSearch | None:
         """Return the moves that `DispatchSearch` uses. Only ``"decoded"`` has any."""
         self._check_ready()
-        return DispatchMoves(self._coder, self.n_threads) if isinstance(self._coder, DecodedEncoding) else None
+        moves = HedgingMoves if self.outcomes else DispatchMoves
+        return moves(self._coder, self.n_threads) if isinstance(self._coder, DecodedEncoding) else None
 
     def front_solver(self) -> FrontSolver | None:
-        """Return the solver that `DispatchSearch` uses. Only ``"decoded"`` has one, and only on its own objectives."""
+        """Return the solver that `DispatchSearch` uses. Only ``"decoded"`` has one, for its case with no outcomes."""
         from mgproblems.search.milp.front_solver import DispatchSolver, FleetSolver
 
-        if not isinstance(self._coder, DecodedEncoding) or not self.evaluates_its_case():
+        if not isinstance(self._coder, DecodedEncoding) or not self.evaluates_its_case() or self.outcomes:
             return None
-        parts = self._packed.microgrid, self._coder, self._powers_kw, self.n_threads or default_threads()
-        if (fleet := DispatchMoves(self._coder, self.n_threads).fleet) and not self._packed.microgrid.functions:
+        parts = self._evaluator.site, self._coder, self._powers_kw, self.n_threads or default_threads()
+        if (fleet := DispatchMoves(self._coder, self.n_threads).fleet) and not self._coder.has_functions:
             return FleetSolver(*parts, fleet, self._evaluate_case)
         return DispatchSolver(*parts)
 
@@ -397,15 +384,18 @@ class DispatchProblem(Problem):
         """Refuse to run kernels that are not compiled, or that answer for another case than the attributes name."""
         if numba.config.DISABLE_JIT:
             raise InputError("NUMBA_DISABLE_JIT is set, but a dispatch problem runs only when compiled; unset it.")
-        site, names = self._packed.microgrid, tuple(self.objectives)
-        is_as_built = self.microgrid is site and names is site.objectives and self.constraints == self._rules
-        if is_as_built and self.encoding == self._packed.encoding:
+        site, objectives, constraints, encoding, outcomes, max_failure = self._as_built
+        is_as_built = self.microgrid is site and self.objectives is objectives and self.constraints is constraints
+        if is_as_built and (self.encoding, self.outcomes, self.max_failure) == (encoding, outcomes, max_failure):
             return
+        names = tuple(self.objectives)
         changes = {
             "microgrid": self.microgrid is not site and self.microgrid.fingerprint() != site.fingerprint(),
-            "encoding": self.encoding != self._packed.encoding,
+            "encoding": encoding != self.encoding,
+            "outcomes": self.outcomes is not outcomes,
+            "max_failure": self.max_failure != max_failure,
             # Other labels, as for a plot or a subclass's own objective, ask nothing of the kernels.
-            "objectives": names != site.objectives and all(callable(name) or is_built_in(name) for name in names),
+            "objectives": names != objectives and all(callable(name) or is_built_in(name) for name in names),
             "constraints": any(map(callable, self.constraints)),
         }
         if any(changes.values()):
@@ -417,7 +407,7 @@ class DispatchProblem(Problem):
 
     def _as_genes(self, X: ArrayLike) -> Array:
         """Return the columns that the kernels read. A subclass may have added genes of its own after them."""
-        genes, n_genes = np.asarray(X, np.float64), self._packed.n_genes
+        genes, n_genes = np.asarray(X, np.float64), self._evaluator.n_genes
         if genes.ndim != 2 or genes.shape[1] not in (n_genes, max(n_genes, self.n_var)):
             hint = " res.X is None when no feasible schedule was found." if X is None else ""
             raise InputError(f"Expected rows of {n_genes} genes, but got the shape {genes.shape}.{hint}")
@@ -425,42 +415,27 @@ class DispatchProblem(Problem):
             return np.array(genes[:, :n_genes], order="C")
         return genes
 
+    def _one_row(self, x: ArrayLike) -> Array:
+        if x is None:
+            raise InputError("There are no genes; res.X is None when no feasible schedule was found.")
+        if np.ndim(x) == 0:
+            raise InputError(f"{x} is one gene, not a row; with one objective, res.X is the row itself, so pass that.")
+        X = self._as_genes(np.atleast_2d(np.asarray(x)))
+        if len(X) != 1:
+            raise InputError(f"schedule takes one row of genes, not {len(X)}; pass, say, res.X[0].")
+        return X
+
     def _powers_kw(self, x: Array) -> Array:
         self._check_ready()
         return np.asarray(self._coder.powers_kw(x[None])[0])
 
-    def _scale_balances(self, surplus_kw: Array) -> Array:
-        """Map the stated tolerance onto pymoo's fixed one, and what lies beyond it onto shares of each bus's peak."""
-        plant, tolerance_kw = self._coder.plant, self.balance_tolerance_kw - TOLERANCE / 10
-        peak_kw = np.repeat(plant.sums["size_kw"][: plant.n_buses], plant.n_steps)
-        within_kw = np.clip(surplus_kw, -tolerance_kw, tolerance_kw)
-        return within_kw / tolerance_kw * _PYMOO_EQUALITY_TOLERANCE + (surplus_kw - within_kw) / peak_kw
-
-    def _facts(self) -> dict[str, str]:
-        microgrid = self.microgrid
-        network, rare = microgrid.network, ("store", "link", *("heating", "heat_storage") * (not microgrid.heat))
-        kinds = [kind for kind in KINDS if kind.role not in rare or getattr(microgrid, kind.field)]
-        counts = [f"buses: {len(network.buses)}"] * network.is_declared
-        counts += [f"{kind.plural}: {len(getattr(microgrid, kind.field))}" for kind in kinds]
-        return {
-            "horizon": f"{microgrid.steps} steps of {microgrid.step_minutes:g} minutes",
-            "devices": ", ".join([*counts, "grid-tied" if network.has_grid and network.power_grids() else "islanded"]),
-            "objectives": ", ".join(self.objectives),
-            "genes": f"{self.n_var}, {self.encoding}",
-            "constraints": ", ".join(dict.fromkeys(self.constraints + self._equalities)),
-        }
-
     def __repr__(self) -> str:
-        facts = "".join(f"\n  {key}: {value}" for key, value in self._facts().items())
-        return f"{type(self).__name__} {self.name()!r}{facts}"
+        return description.as_text(self)
 
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            f'<tr><th>{key}</th><td style="text-align:left">{fact}</td></tr>' for key, fact in self._facts().items()
-        )
-        return f"<strong>{type(self).__name__}: {html.escape(self.name())}</strong><table>{rows}</table>"
+        return description.as_html(self)
 
 
 def _for_columns(rules: Sequence[str], n_columns: int) -> tuple[str, ...]:

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from mgproblems.evaluation.uncertain import read_aims
 from mgproblems.model.errors import InputError
+from mgproblems.model.functions import Chosen, same_choice
 from operators.wrappers import inner_problem
 
 REMEDY = "Write them as functions, and give those to get_problem as objectives=[...] and constraints=[...]."
@@ -31,12 +33,25 @@ def changed_values(problem: Any) -> str:
 
 
 def check_case_stands_for(problem: Any, reader: str) -> None:
-    """Refuse a problem whose own objectives or constraints ``reader`` would ignore."""
+    """Refuse a problem whose own objectives or constraints ``reader`` would ignore, or its outcomes."""
+    if _innermost(problem).outcomes:
+        raise InputError(
+            f"This problem has outcomes, which {reader} would ignore; search with solve or minimize. "
+            "To mean the case's own series alone, give problem.microgrid."
+        )
     if overrides_evaluation(problem):
         raise InputError(
             f"{type(_innermost(problem)).__name__} overrides evaluation, but {reader} reads only its case, and would "
             f"ignore its own objectives and constraints. {REMEDY} To mean the case alone, give problem.microgrid."
         )
+
+
+def is_built_for(problem: Any, encoding: str | None, objectives: Chosen | None, constraints: Chosen | None) -> bool:
+    """Whether those of the three that are given are a dispatch problem's own."""
+    site, names = read_aims(problem.microgrid, objectives, constraints, bool(problem.outcomes))
+    is_alike = objectives is None or not problem.outcomes or names == problem.objectives
+    same = (same_choice(getattr(site, key), getattr(problem.microgrid, key)) for key in ("objectives", "constraints"))
+    return encoding in (None, problem.encoding) and is_alike and all(same)
 
 
 def _innermost(problem: Any) -> Any:

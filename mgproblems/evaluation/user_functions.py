@@ -1,5 +1,7 @@
 """A user's functions as columns of ``F`` and ``G``."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from mgproblems.model.functions import UserFunction
@@ -21,8 +23,10 @@ def parts_of_batch(n_rows: int, values_per_row: int) -> list[slice]:
     return [slice(first, first + size) for first in range(0, n_rows, size)]
 
 
-def fill_in(schedules: Schedules, F: Array, G: Array, unchecked: set[UserFunction]) -> None:
-    """Write each function's column. The constraints are the last of ``G``.
+def fill_in(
+    schedules: Schedules, F: Array, G: Array, unchecked: set[UserFunction], skipped: Collection[int] = ()
+) -> None:
+    """Write each function's column, but for the ``skipped`` ones of ``F``. The constraints are the last of ``G``.
 
     A function stays ``unchecked`` until its values differ within a batch, which shows whether it mixes the rows.
     """
@@ -36,7 +40,7 @@ def fill_in(schedules: Schedules, F: Array, G: Array, unchecked: set[UserFunctio
 
     site = schedules.microgrid
     for column, name in enumerate(site.objectives):
-        if isinstance(name, UserFunction):
+        if isinstance(name, UserFunction) and column not in skipped:
             F[:, column] = name.objective.sign * checked(name, objective_values(name, schedules))
     for column, constraint in enumerate(site.constraints, G.shape[1] - len(site.constraints)):
         values = checked(constraint, constraint_values(constraint, schedules))

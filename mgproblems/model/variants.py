@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mgproblems.model.devices import KINDS, by_kind, changed_devices
-from mgproblems.model.functions import Chosen, functions_among, loaded, same_choice
+from mgproblems.model.functions import Chosen, functions_among, loaded
 from mgproblems.model.horizon import MOST_STEPS, Horizon
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.rules import limits_among
@@ -33,12 +33,6 @@ def with_aims(site: Microgrid, objectives: Chosen | None, constraints: Chosen | 
     given = {"objectives": objectives, "constraints": constraints}
     changes = {key: loaded(chosen) for key, chosen in given.items() if chosen is not None}
     return site.replace(**changes) if changes else site
-
-
-def has_aims(site: Microgrid, objectives: Chosen | None, constraints: Chosen | None) -> bool:
-    """Whether those of the two that are given are the site's own."""
-    wanted = with_aims(site, objectives, constraints)
-    return same_choice(site.objectives, wanted.objectives) and same_choice(site.constraints, wanted.constraints)
 
 
 def without_functions(site: Microgrid) -> Microgrid:

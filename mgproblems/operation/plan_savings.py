@@ -19,7 +19,7 @@ from mgproblems.operation.savings import NO_BATTERY, RULES, Savings
 from mgproblems.operation.simulation import Settings, Simulation
 from mgproblems.operation.stored_energy import StoredEnergy
 from mgproblems.schedules.audit import audit
-from mgproblems.solving import DispatchResult
+from mgproblems.solving import DispatchResult, HedgedResult
 
 _LEAST_S, _SHARE_OF_SOLVING = 10.0, 0.25
 _GAP = 1e-3
@@ -48,6 +48,8 @@ def savings_of(result: DispatchResult, *, time_limit_s: float | None = None) -> 
             f"Give the result of solve or solve_exact, not a {type(result).__name__}. "
             "For a closed loop, call operate with savings=True."
         )
+    if isinstance(result, HedgedResult):
+        raise InputError("Savings are for the case's own series, and would ignore the outcomes; read result.hedging.")
     check_time_limit(time_limit_s)
     site, settings = result.microgrid, result.settings
     plan = Account.of_plan(site, result.schedule, result.audit)

@@ -2,6 +2,7 @@ from .convergence_plot import plot_convergence as plot_convergence
 from .ecdf_plot import plot_ecdf as plot_ecdf
 from .files import save_result as save_result
 from .front_plot import plot_front as plot_front
+from .hedging_plot import plot_hedging as plot_hedging
 from .interval_plot import plot_interval_fronts as plot_interval_fronts
 from .interval_plot import plot_intervals as plot_intervals
 from .interval_plot import plot_replay as plot_replay

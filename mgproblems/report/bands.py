@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mgproblems.evaluation.survival import is_survival, survival_h
 from mgproblems.model import DemandCharge, Microgrid
 from mgproblems.model.devices import KINDS, TOLERANCE, Device, in_role
 from mgproblems.model.devices.base import MAIN_BUS
@@ -17,7 +18,7 @@ from mgproblems.model.objectives import split_owner
 from mgproblems.model.periods import period_spans
 from mgproblems.model.series import Array
 from mgproblems.report.style import GREEN, GREY, INK, NAMED_COLOURS, PALETTE, PURPLE, VERMILION, shade
-from mgproblems.schedules.frames import LOSSES_COLUMN
+from mgproblems.schedules.frames import LOSSES_COLUMN, schedule_powers
 
 MAIN_LABEL = "Power to the bus (kW)"
 GRID_COLOURS = tuple(shade(GREY, lightness) for lightness in (0.3, -0.2, 0.65))
@@ -27,6 +28,7 @@ _STORING_KINDS = [kind for kind in KINDS if kind.role in STORES]
 _PEAK_COLOURS = (VERMILION, INK, PURPLE)
 _PRICE_COLOURS = tuple(dict.fromkeys((INK, GREEN, *PALETTE)))
 _INCHES_PER_LABEL = 0.2
+_MOST_SURVIVAL_STEPS = 700  # Its time grows with the square of the steps.
 
 
 class Band(NamedTuple):
@@ -78,6 +80,19 @@ def schedule_panels(microgrid: Microgrid, frame: pd.DataFrame) -> list[Panel]:
         return [buses[0], *others, *buses[1:]]
     others = [each._replace(height=max(each.height, _INCHES_PER_LABEL * len(each.lines))) for each in others]
     return buses + others
+
+
+def survival_panels(case: Any, schedules: Sequence[pd.DataFrame], is_wanted: bool | None = None) -> list[list[Panel]]:
+    """Return each schedule's panel of outage survival. By default, only outcomes or that objective call for one."""
+    site = getattr(case, "microgrid", case)
+    if is_wanted is None:
+        is_tied = site.network.has_grid and site.network.power_grids() and site.steps <= _MOST_SURVIVAL_STEPS
+        is_wanted = bool(is_tied and getattr(case, "outcomes", None)) or any(map(is_survival, site.objectives))
+    if not is_wanted:
+        return [[] for _ in schedules]
+    left = Band("to the horizon's end", GREY, np.arange(site.steps, 0, -1) * site.step_h, is_limit=True)
+    hours = survival_h(site, np.array([schedule_powers(site, schedule) for schedule in schedules]))
+    return [[Panel("Outage survival (h)", [], [Band("survival", VERMILION, each), left])] for each in hours]
 
 
 def _balance(microgrid: Microgrid, bus: str, flows_kw: Mapping[int, Array], schedule: Mapping[str, Array]) -> Panel:

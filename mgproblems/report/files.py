@@ -16,6 +16,7 @@ from mgproblems.io.files.output import PathLike, write_csv, write_text
 from mgproblems.model import InputError, Microgrid
 from mgproblems.report.folders import PREVIOUS_FOLDER, own_files, publish_results
 from mgproblems.report.front_plot import figure_options, plot_front
+from mgproblems.report.hedging_plot import plot_hedging
 from mgproblems.report.network_plot import plot_network
 from mgproblems.report.page import result_page
 from mgproblems.report.record import RECORD_FILE, write_record
@@ -23,7 +24,7 @@ from mgproblems.report.savings_table import SAVINGS_FILE, savings_record
 from mgproblems.report.schedule_plot import plot_schedule
 from mgproblems.report.style import save_figure
 from mgproblems.report.text import plain_text
-from mgproblems.solving import DispatchResult, InfeasibleError
+from mgproblems.solving import DispatchResult, HedgedResult, InfeasibleError
 from mgproblems.solving.result import standing_of
 
 if TYPE_CHECKING:
@@ -41,6 +42,8 @@ RESULT_FILES = (
     "front.png",
     "schedule.png",
     "network.png",
+    "hedging.csv",
+    "hedging.png",
     PAGE_FILE,
     RECORD_FILE,
 )
@@ -83,16 +86,19 @@ def save_result(
         write_csv(draft / "schedules.csv", every, index=True)
         _save_front_picture(result, draft)
         diagram = _save_diagram(result.microgrid, draft)
-        write_text(draft / PAGE_FILE, result_page(result, savings, diagram))
+        write_text(draft / PAGE_FILE, result_page(result, savings, diagram, _save_hedging(result, draft)))
         chosen = None
         if result.chosen is not None:
-            chosen = {"solution": result.chosen, "objectives": result.audit.objectives, "terms": result.audit.terms}
+            values = result.front.iloc[result.chosen].to_dict()
+            chosen = {"solution": result.chosen, "objectives": values, "terms": result.audit.terms}
             write_csv(draft / "schedule.csv", result.schedule, index=True)
             figure = Figure()
             plot_schedule(result, figure=figure)
             save_figure(figure, draft / "schedule.png")
         outcome = {"outcome": "feasible", "solutions": len(result.audits), "chosen": chosen, "proof": _proof(result)}
         outcome |= {"schedules_saved": saved} if len(saved) < len(result.schedules) else {}
+        if isinstance(result, HedgedResult):
+            outcome["hedging"] = {"statement": result.worth, "are_unseen": result.are_unseen}
         if standing := standing_of(result):
             outcome["reference"] = standing._asdict()
         if savings is not None:
@@ -148,6 +154,16 @@ def _save_diagram(microgrid: Microgrid, folder: Path) -> bytes:
     plot_network(microgrid, figure=(figure := Figure()))
     save_figure(figure, folder / "network.png")
     return (folder / "network.png").read_bytes()
+
+
+def _save_hedging(result: DispatchResult, folder: Path) -> bytes:
+    """Write how plans for outcomes fare, and return the picture. Any other result has none."""
+    if not isinstance(result, HedgedResult):
+        return b""
+    write_csv(folder / "hedging.csv", result.hedging, index=True)
+    plot_hedging(result, figure=(figure := Figure()))
+    save_figure(figure, folder / "hedging.png")
+    return (folder / "hedging.png").read_bytes()
 
 
 def save_failure(

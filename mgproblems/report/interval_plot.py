@@ -109,8 +109,9 @@ def plot_replay(replay: Replay, *, figure: Figure | None = None) -> list[Axes]:
         label_objective(ax.xaxis, name)
     axes[0].set_ylabel("Outcomes")
     plain_legend(axes[-1], loc="upper left", bbox_to_anchor=(1, 1))
-    ranges = ", ".join(f"{kind} ±{100 * replay.settings[kind]:g}%" for kind in ("weather", "load"))
-    _title(axes[0], f"{replay.microgrid.name}: one schedule on {len(outcomes):,} outcomes ({ranges})")
+    shown = [f"{kind} ±{100 * replay.settings[kind]:g}%" for kind in ("weather", "load") if kind in replay.settings]
+    ranges = f" ({', '.join(shown)})" * bool(shown)
+    _title(axes[0], f"{replay.microgrid.name}: one schedule on {len(outcomes):,} outcomes{ranges}")
     return axes
 
 

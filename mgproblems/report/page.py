@@ -14,12 +14,12 @@ import pandas as pd
 from mgproblems.model import OBJECTIVES, Microgrid
 from mgproblems.model.objectives import COST_TERMS, TERMS, objective_of, objective_signs
 from mgproblems.model.series import Array
-from mgproblems.report.bands import Band, schedule_panels
+from mgproblems.report.bands import Band, schedule_panels, survival_panels
 from mgproblems.report.periods import by_period, choose_periods
 from mgproblems.report.record import notices_of
 from mgproblems.report.savings_table import labelled
 from mgproblems.report.style import objective_label, reference_name
-from mgproblems.solving import DispatchResult
+from mgproblems.solving import DispatchResult, HedgedResult
 from mgproblems.solving.result import standing_of
 
 if TYPE_CHECKING:
@@ -27,10 +27,17 @@ if TYPE_CHECKING:
 
 _MOST_STEPS_SHOWN = 700
 _DIAGRAM = '<h2>Network</h2><img id="network" alt="The buses, devices and links" src="data:image/png;base64,{}">'
+_HEDGING = (
+    '<h2>What hedging is worth</h2><img id="hedging" alt="The spread of each plan" src="data:image/png;base64,{}">'
+    '<p class="hint">The front is over the outcomes that the search saw. A schedule, and the terms below its '
+    "objectives, show a plan on the case's own series.</p>"
+)
 _TERM_LABELS = {"start_stop": "Starts and stops", "grid": "Grid, less sales", "stored_value": "Fall in stored value"}
 
 
-def result_page(result: DispatchResult, savings: "Savings | None" = None, diagram_png: bytes = b"") -> str:
+def result_page(
+    result: DispatchResult, savings: "Savings | None" = None, diagram_png: bytes = b"", hedging_png: bytes = b""
+) -> str:
     """Return the page's HTML. It loads nothing, and users' names reach it only as text."""
     files = resources.files("mgproblems.report") / "page_parts"
     described = _describe(result) | {"savings": savings and _describe_savings(result.microgrid, savings)}
@@ -40,6 +47,7 @@ def result_page(result: DispatchResult, savings: "Savings | None" = None, diagra
         "title": html.escape(result.microgrid.name),
         "notices": "".join(f"<li>{html.escape(notice)}</li>" for notice in notices_of(result.microgrid)),
         "network": _DIAGRAM.format(base64.b64encode(diagram_png).decode()) if diagram_png else "",
+        "hedging": _HEDGING.format(base64.b64encode(hedging_png).decode()) if hedging_png else "",
         "data": data,
         "style": (files / "page.css").read_text(encoding="utf-8"),
         "script": (files / "page.js").read_text(encoding="utf-8"),
@@ -61,17 +69,19 @@ def _describe(result: DispatchResult) -> dict[str, Any]:
         return {"label": band.label, "colour": band.colour, "hatched": band.is_hatched, "series": number}
 
     terms = _terms(result)
-    amounts = terms.to_numpy().tolist()
+    amounts, values = terms.to_numpy().tolist(), result.front.to_numpy().tolist()
+    survival = survival_panels(result, result.schedules)
     solutions = [
         {
-            "objectives": list(audit.objectives.values()),
+            "objectives": values[number],
             "terms": amounts[number],
             "panels": [
                 panel._asdict() | {key: list(map(describe_band, getattr(panel, key))) for key in ("stacked", "lines")}
-                for panel in (by_period(each, periods, microgrid) for each in schedule_panels(microgrid, schedule))
+                for each in (*schedule_panels(microgrid, schedule), *survival[number])
+                for panel in [by_period(each, periods, microgrid)]
             ],
         }
-        for number, (schedule, audit) in enumerate(zip(result.schedules, result.audits, strict=True))
+        for number, schedule in enumerate(result.schedules)
     ]
     gaps = [] if result.bounds is None else result.bounds["gap"].tolist()
     reference = [] if result.reference is None else (result.reference * objective_signs(result.objectives)).tolist()
@@ -85,7 +95,7 @@ def _describe(result: DispatchResult) -> dict[str, Any]:
         "reference": reference,
         "aboutReference": _about_reference(result),
         "gaps": [gap if math.isfinite(gap) else None for gap in gaps],
-        "proof": result.proof,
+        "proof": f"{result.worth} {result.proof}" if isinstance(result, HedgedResult) else result.proof,
         "times": _time_labels(microgrid, periods.starts),
         "stepMinutes": 1440 if periods.name == "day" else microgrid.step_minutes * stride,
         "period": periods.name,

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.devices import TOLERANCE
-from mgproblems.report.bands import Band, Panel, schedule_panels
+from mgproblems.report.bands import Band, Panel, schedule_panels, survival_panels
 from mgproblems.report.periods import Periods, by_period, choose_periods
 from mgproblems.report.style import INK, VERMILION, NumberFormatter, styled_axes, time_axis
 from mgproblems.report.text import can_draw, plain_legend, plain_text
@@ -29,6 +29,7 @@ def plot_schedule(
     *,
     axes: Axes | Sequence[Axes] | None = None,
     figure: Figure | None = None,
+    survival: bool | None = None,
 ) -> list[Axes]:
     """Draw a schedule: the flows of each bus, and state of charge, prices and peaks where the site has them.
 
@@ -47,6 +48,8 @@ def plot_schedule(
         One axes for each panel, from the top. Panels beyond them are left out.
     figure
         An empty figure to draw all panels in, if there are no ``axes``. Default: a new one.
+    survival
+        Whether to draw `outage_survival` below. Default: where it is an objective, or a grid-tied case has outcomes.
 
     Returns
     -------
@@ -66,6 +69,7 @@ def plot_schedule(
     if not isinstance(microgrid, Microgrid) or not isinstance(schedule, pd.DataFrame):
         raise InputError("Give the result of solve, or a problem or Microgrid and a schedule: problem.schedule(x).")
     panels = schedule_panels(microgrid, schedule_frame(microgrid, schedule_powers(microgrid, schedule)))
+    panels += survival_panels(case, [schedule], survival)[0]
     chosen_axes = _panel_axes(axes, figure, [panel.height for panel in panels])
     periods = choose_periods(microgrid, _MOST_STEPS_DRAWN, has_months=True)
     for ax, panel in zip(chosen_axes, panels, strict=False):

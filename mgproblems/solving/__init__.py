@@ -2,6 +2,7 @@
 
 from mgproblems.solving.algorithm_factory import list_algorithms, make_algorithm
 from mgproblems.solving.bounds import proven_bounds
+from mgproblems.solving.hedging import HedgedResult
 from mgproblems.solving.milp import solve_exact
 from mgproblems.solving.result import DispatchResult, InfeasibleError
 from mgproblems.solving.runner import feasible_front, least_infeasible, run_algorithm
@@ -10,6 +11,7 @@ from mgproblems.solving.search import DEFAULT_ALGORITHM, solve
 __all__ = [
     "DEFAULT_ALGORITHM",
     "DispatchResult",
+    "HedgedResult",
     "InfeasibleError",
     "feasible_front",
     "least_infeasible",

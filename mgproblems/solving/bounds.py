@@ -38,6 +38,8 @@ def proven_bounds(result: Result, *, time_limit_s: float | None = None) -> pd.Da
         raise InputError(
             "A wrapper or a subclass has changed what this problem evaluates, so the case's bounds do not apply."
         )
+    if problem.outcomes:
+        raise InputError("The case's bounds do not hold under outcomes; the result of solve has one that does.")
     check_time_limit(time_limit_s)
     check_plain(problem.microgrid.replace(constraints=()))
     _, F = feasible_front(result)

@@ -158,13 +158,15 @@ class DispatchResult:
         if self.chosen is not None and np.isfinite(gaps[self.chosen]):
             amount = abs(self.bounds.iloc[self.chosen, 0] - self.audit.objectives[self.objectives[0]])
             by = f"{_rounded_up(amount)} {objective_of(self.objectives[0]).unit}".rstrip()
-            by = f"{_percent(gaps[self.chosen])} ({by})" if gaps[self.chosen] < 1 else by
+            by = f"{percent_in_words(gaps[self.chosen])} ({by})" if gaps[self.chosen] < 1 else by
             unless = f" without being worse in {' or '.join(others)}" * bool(others)
             sentences.append(f"Proven: no schedule beats the chosen one in {first} by more than {by}{unless}.")
         if len(gaps) > 1 or not sentences:
-            widest = f"at most {_percent(gaps.max())}" if np.isfinite(gaps).all() else "not every point has a bound"
+            widest = (
+                f"at most {percent_in_words(gaps.max())}" if np.isfinite(gaps).all() else "not every point has a bound"
+            )
             sentences.append(
-                f"Along the front, the proven gap is {_percent(np.median(gaps))} in the median, and {widest}."
+                f"Along the front, the proven gap is {percent_in_words(np.median(gaps))} in the median, and {widest}."
             )
         if others and self.end_bounds is not None:
             sentences.append(f"At the ends: {'; '.join(map(self._end_in_words, self.end_bounds.items()))}.")
@@ -178,13 +180,13 @@ class DispatchResult:
         name, bound = end
         objective = objective_of(name)
         best = objective.sign * self.F[:, self.objectives.index(name)].min()
-        words = f"{'most' if objective.is_maximised else 'least'} {objective.in_words} {_amount(best, name)}"
+        words = f"{'most' if objective.is_maximised else 'least'} {objective.in_words} {amount_in_words(best, name)}"
         if not np.isfinite(bound):
             return f"{words}, with no bound"
         gap = abs(best - bound) / (abs(best) or np.inf)
         if gap > _CLOSE_END or (not best and bound):
-            return f"{words}, but {_amount(bound, name)} is not ruled out"
-        return f"{words}, proven {f'within {_percent(gap)}' if gap else 'optimal'}"
+            return f"{words}, but {amount_in_words(bound, name)} is not ruled out"
+        return f"{words}, proven {f'within {percent_in_words(gap)}' if gap else 'optimal'}"
 
     def _remarks(self) -> str:
         standing = standing_of(self) if self.reference_kind == BEST_KNOWN else None
@@ -206,9 +208,10 @@ def standing_of(result: DispatchResult) -> Standing | None:
     return standing_against(result.F, front, result.reference_kind, result.objectives, result.balance_tolerance_kw)
 
 
-def _amount(value: float, objective: str) -> str:
+def amount_in_words(value: float, objective: str) -> str:
+    """Return a value with its objective's unit. The currency has no name."""
     figure = f"{value + 0.0:,.0f}" if abs(value) >= 1000 else f"{value + 0.0:.4g}"
-    return f"{figure} {objective_of(objective).unit}".rstrip()
+    return f"{figure} {objective_of(objective).unit}".removesuffix("currency").rstrip()
 
 
 def _rounded_up(value: float) -> str:
@@ -219,5 +222,6 @@ def _rounded_up(value: float) -> str:
     return f"{math.ceil(round(value * 10.0**digits, 9)) / 10.0**digits:,.{max(digits, 0)}f}"
 
 
-def _percent(share: float) -> str:
+def percent_in_words(share: float) -> str:
+    """Return a share, rounded up."""
     return f"{_rounded_up(100 * share)}%" if np.isfinite(share) else "unknown"

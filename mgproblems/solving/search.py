@@ -1,33 +1,40 @@
 """Solving a case with an evolutionary algorithm."""
 
+import contextlib
 import functools
 import inspect
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pymoo.core.algorithm import Algorithm
 
 from algorithms.dispatch_search import DispatchSearch
+from mgproblems import decision
 from mgproblems.decision import parse_choice
+from mgproblems.decision.scores import normalise
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.evaluation.subclasses import REMEDY, changed_values, overrides_evaluation
+from mgproblems.indicators import spread_rows
 from mgproblems.model import InputError
 from mgproblems.model.checks import check_time_limit
 from mgproblems.model.functions import Chosen
 from mgproblems.model.objectives import objective_signs
+from mgproblems.model.series import Array
 from mgproblems.schedules.audit import Audit
 from mgproblems.schedules.shedding import check_shedding_is_counted
 from mgproblems.solving import precompilation
 from mgproblems.solving.algorithm_factory import make_algorithm
 from mgproblems.solving.bounds import bounds_of_run
 from mgproblems.solving.cases import Case, dispatch_problem
+from mgproblems.solving.hedging import hedged_result, read_unseen, why_no_plan
 from mgproblems.solving.result import DispatchResult, InfeasibleError
 from mgproblems.solving.runner import Phases, Progress, feasible_front, front_rows, least_infeasible, run_algorithm
 
 DEFAULT_ALGORITHM = "DispatchSearch"
-_SEARCH_SHARE_OF_TIME, _SHARE_BEFORE_AUDITS = 0.7, 0.9
+_SEARCH_SHARE_OF_TIME, _SHARE_BEFORE_AUDITS, _FORECAST_SHARE_OF_TIME = 0.7, 0.9, 0.2
 _DIAGNOSIS_S = 30.0
 
 
@@ -46,6 +53,9 @@ def solve(
     time_limit_s: float | None = None,
     prove: bool = True,
     phases: Phases | None = None,
+    outcomes: Iterable[Case] | None = None,
+    max_failure: float | None = None,
+    unseen: Iterable[Case] | int | None = None,
 ) -> DispatchResult:
     """Search for a case's front, audit each of its schedules, and choose one: ``mgproblems solve`` in Python.
 
@@ -72,11 +82,18 @@ def solve(
         Whether to prove how far the front can be from the optimum, for the result's ``bounds``.
     phases
         Is called with what is being done, such as ``"searching"`` or ``"auditing"``, and the share that is done.
+    outcomes, max_failure
+        As for `get_problem`. The case is then solved without them first, on the same budget, for the plan that trusts
+        the forecast. `DispatchSearch`, given by name, starts from that plan.
+    unseen
+        Other outcomes, on which the plans are tried after the search; or, if the outcomes were sampled, how many to
+        draw. Default: 400 of those, or fewer of a large case.
 
     Returns
     -------
     DispatchResult
         The ``front``, a schedule for each of its points, the chosen ``schedule``, and the proven ``bounds``.
+        With outcomes it is a `HedgedResult`.
 
     Raises
     ------
@@ -92,7 +109,9 @@ def solve(
     """
     from mgproblems.exact.others import with_others_at_least_cost
 
-    problem = dispatch_problem(case, encoding, objectives, constraints)
+    problem = dispatch_problem(case, encoding, objectives, constraints, outcomes=outcomes, max_failure=max_failure)
+    if unseen is not None and not problem.outcomes:
+        raise InputError("unseen outcomes are for trying plans that were made for others; give outcomes too.")
     if (is_overridden := overrides_evaluation(problem)) and "F" in changed_values(problem):
         raise _own_objectives_error(problem)
     check_shedding_is_counted(problem.microgrid)
@@ -101,6 +120,7 @@ def solve(
     if "seed" in (parameters or ()):
         raise InputError("The run's own seed would replace a seed among the parameters; give it as seed or --seed.")
     name = algorithm if isinstance(algorithm, str) else type(algorithm).__name__
+    may_be_seeded = isinstance(algorithm, str) and "sampling" not in (parameters or ())
     if isinstance(algorithm, str):
         algorithm = make_algorithm(algorithm, problem, **parameters or {})
     elif parameters or inspect.isclass(algorithm) or not isinstance(algorithm, Algorithm):
@@ -110,11 +130,19 @@ def solve(
     if has_moves and precompilation.needs_compiling(problem):
         report("compiling", 0.0)
         precompilation.compile_search(problem)
-    started_s = time.perf_counter()
+    started_s, forecast, tried_on = time.perf_counter(), None, None
+    if problem.outcomes:
+        report("planning for the forecast", 0.0)
+        tried_on, forecast = read_unseen(problem, unseen), _trusting(problem, evaluations, seed, choose, time_limit_s)
+        if forecast and has_moves and may_be_seeded and forecast.X is not None:
+            rows = [forecast.chosen or 0, *spread_rows(normalise(forecast.F), 1 + algorithm.pop_size // 10)]
+            first_genes = forecast.X[list(dict.fromkeys(rows))[: 1 + algorithm.pop_size // 10]]
+            algorithm = make_algorithm(name, problem, **parameters or {}, sampling=first_genes)
+    left_s = time_limit_s and time_limit_s * (1 - _FORECAST_SHARE_OF_TIME * bool(problem.outcomes))
     # DispatchSearch's solver proves as it goes, unless it anneals a fleet. Otherwise the proof needs time of its own.
     proves_itself = getattr(algorithm, "solver", False) and not getattr(problem.local_search(), "fleet", None)
-    share = _SEARCH_SHARE_OF_TIME if prove and not proves_itself else _SHARE_BEFORE_AUDITS
-    search_s = time_limit_s and share * time_limit_s
+    share = _SEARCH_SHARE_OF_TIME if problem.outcomes or (prove and not proves_itself) else _SHARE_BEFORE_AUDITS
+    search_s = left_s and share * left_s
     try:
         found = run_algorithm(
             problem, algorithm, evaluations, seed, progress=progress, time_limit_s=search_s, phases=phases
@@ -124,7 +152,7 @@ def solve(
             raise
         # pymoo checks few of its parameters, so a bad one shows only now.
         raise InputError(f"{name} failed with {dict(parameters)} ({error!r}); check these parameters.") from error
-    deadline = time.monotonic() + (time_limit_s or np.inf) - (time.time() - found.algorithm.start_time)
+    deadline = time.monotonic() + (left_s or np.inf) - (time.time() - found.algorithm.start_time)
     settings = {
         "algorithm": name if ":" in name or "." in name else type(algorithm).__name__,
         "parameters": dict(parameters or {}),
@@ -137,6 +165,13 @@ def solve(
         "seconds": round(time.perf_counter() - started_s, 3),
     }
     X, found_F = feasible_front(found)
+    if problem.outcomes:
+        if not len(X):
+            raise _why_no_plan_was_found(problem, least_infeasible(found), settings["evaluations_used"], deadline)
+        report("trying the plans", 0.0)
+        return hedged_result(problem, X, found_F, settings, forecast, tried_on, deadline if prove else None).choose(
+            choose
+        )
     schedules, audits = [], []
     for row, x in enumerate(X):
         report("auditing", row / len(X))
@@ -170,6 +205,27 @@ def solve(
         bounds=bounds,
         end_bounds=end_bounds,
     ).choose(choose)
+
+
+def _trusting(
+    problem: DispatchProblem, evaluations: int, seed: int, choose: str, time_limit_s: float | None
+) -> DispatchResult | None:
+    """Return the result without outcomes, if there is one. Its schedule is chosen alike where that has a meaning."""
+    limit_s = time_limit_s and _FORECAST_SHARE_OF_TIME * time_limit_s
+    try:
+        result = solve(problem.microgrid, evaluations=evaluations, seed=seed, time_limit_s=limit_s, prove=False)
+    except InfeasibleError:
+        return None
+    with contextlib.suppress(InputError):
+        return replace(result, chosen=decision.choose(result.F, **parse_choice(choose, result.objectives)))
+    return result
+
+
+def _why_no_plan_was_found(problem: DispatchProblem, x: Array, evaluations: int, deadline: float) -> InfeasibleError:
+    nearest = problem.audit(problem.schedule(x))
+    if not nearest.feasible:
+        return _why_nothing_was_found(problem, nearest, evaluations, deadline)
+    return InfeasibleError("\n".join(why_no_plan(problem, x, evaluations)), nearest=nearest)
 
 
 def _own_objectives_error(problem: DispatchProblem) -> InputError:

@@ -17,7 +17,7 @@ from pymoo.core.problem import Problem
 from algorithms.parameters import parameters_of
 from mgproblems.decision import parse_choice
 from mgproblems.evaluation import DispatchProblem
-from mgproblems.evaluation.subclasses import changed_values, overrides_evaluation
+from mgproblems.evaluation.subclasses import changed_values, is_built_for, overrides_evaluation
 from mgproblems.exact import front_bounds
 from mgproblems.io import case_files, read_table
 from mgproblems.model import Microgrid
@@ -26,7 +26,7 @@ from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.functions import check_free_names, loaded
 from mgproblems.model.objectives import describe_own, objective_signs
 from mgproblems.model.series import Array
-from mgproblems.model.variants import has_aims, without_functions
+from mgproblems.model.variants import without_functions
 from mgproblems.runtime.user_code import import_user_module
 from mgproblems.solving import make_algorithm
 from mgproblems.solving.runner import front_rows
@@ -39,6 +39,7 @@ from mgproblems.study.traces import Trace
 from mgproblems.suite import case_path, get_problem, list_problems
 from mgproblems.suite.catalogue import FAMILIES, WITH_OWN_CLASS, built_in_name
 from mgproblems.suite.fronts import BEST_KNOWN, kind_of
+from mgproblems.uncertainty.outcome_files import read_outcomes
 
 _KNEE_PROBLEMS = ("do2dk", "deb2dk", "deb3dk")
 _IMPORT_PATH = re.compile(r"(.+):([^\W\d]\w*)|([\w.]+)\.(?!toml$)([^\W\d]\w*)")
@@ -129,7 +130,12 @@ class _Builder:
             source, parameters = source(**parameters), {}
         objectives, constraints = self._aims(entry.objectives), self._aims(entry.constraints)
         if isinstance(source, Path | Microgrid) or source in WITH_OWN_CLASS:
-            parameters |= {} if constraints is None else {"constraints": constraints}
+            given = {"constraints": constraints, "max_failure": entry.max_failure, "outcomes": entry.outcomes}
+            if isinstance(entry.outcomes, str | os.PathLike | Mapping):
+                # A paper's options change its site, and a file tells which of its series are columns of days.
+                case = get_problem(source, **parameters) if parameters.keys() - {"n_threads"} else source
+                given["outcomes"] = read_outcomes(case, entry.outcomes, self.root, self.inputs)
+            parameters |= {key: value for key, value in given.items() if value is not None}
             return get_problem(source, encoding or "decoded", objectives, **parameters)
         if isinstance(source, str):
             source, parameters = _test_function(source, parameters), {}
@@ -137,10 +143,10 @@ class _Builder:
             raise InputError(f"it gives a {type(source).__name__}; name a pymoo Problem or a Microgrid.")
         if parameters:
             raise InputError("it is built already, so it takes no parameters; name its class instead.")
+        if entry.outcomes is not None or entry.max_failure is not None:
+            raise InputError("only a case takes outcomes and max_failure; name one, or give them to get_problem.")
         if isinstance(source, DispatchProblem):
-            if encoding not in (None, source.encoding) or not has_aims(
-                source.microgrid, objectives or None, constraints
-            ):
+            if not is_built_for(source, encoding, objectives or None, constraints):
                 raise InputError(
                     "it has its own encoding and objectives, and its own constraints; give its Microgrid instead."
                 )
@@ -278,8 +284,8 @@ def _group(entry: ProblemEntry, problem: Problem) -> str:
 def _bounds(problem: Problem) -> dict[str, Array]:
     if not isinstance(problem, DispatchProblem) or not problem.evaluates_its_case():
         raise InputError("proven_gap needs a dispatch case with its own objectives; leave that indicator out.")
-    if problem.microgrid.functions:
-        raise InputError("proven_gap cannot honour functions of your own; leave that indicator out.")
+    if problem.microgrid.functions or problem.outcomes:
+        raise InputError("proven_gap cannot honour functions of your own, or outcomes; leave that indicator out.")
     if not (bounds := front_bounds(problem.microgrid)):
         raise InputError("it is infeasible or too large for an LP, so nothing can be proven; leave proven_gap out.")
     return {"weights": bounds.weights, "least": bounds.least}
@@ -324,7 +330,9 @@ def _case_settings(problem: Problem) -> dict[str, Any]:
     if not isinstance(problem, DispatchProblem):
         return {}
     site = problem.microgrid
-    own = {"constraints": site.constraints} if site.constraints else {}
+    own: dict[str, Any] = {"constraints": site.constraints} if site.constraints else {}
+    if outcomes := problem.outcomes:
+        own |= {"outcomes": len(outcomes), "outcomes_hash": outcomes.fingerprint(), "max_failure": problem.max_failure}
     return {"encoding": problem.encoding, "objectives": problem.objectives, **own, "hash": site.fingerprint()}
 
 

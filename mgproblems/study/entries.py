@@ -32,6 +32,8 @@ class ProblemEntry:
     constraints: Sequence[Any] | None = None
     evaluations: int | None = None
     group: str | None = None
+    outcomes: Any = None
+    max_failure: float | None = None
 
 
 @dataclass(frozen=True)

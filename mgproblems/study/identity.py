@@ -7,11 +7,12 @@ from pymoo.core.problem import Problem
 
 from mgproblems.evaluation import DispatchProblem
 from mgproblems.model import Microgrid
+from mgproblems.model.outcomes import OutcomeSet
 from mgproblems.runtime import identity
 from mgproblems.runtime.user_code import is_users
 
-# Working memory, and what follows from the microgrid and the encoding.
-_DERIVED = ("_coder", "_readings", "_rules", "_unchecked", "n_threads")
+# Working memory, and what follows from the microgrid, the encoding and the outcomes.
+_DERIVED = ("_coder", "_evaluator", "n_threads")
 
 
 class Identity(identity.Identity):
@@ -26,6 +27,8 @@ class Identity(identity.Identity):
     def _parts(self, value: Any) -> list[Any]:
         if isinstance(value, Microgrid):
             return [value.fingerprint(), *value.functions]
+        if isinstance(value, OutcomeSet):
+            return [value.fingerprint()]
         if isinstance(value, Problem):
             ignored = ("cache", *(_DERIVED if isinstance(value, DispatchProblem) else ()))
             return [type(value), *sorted((key, item) for key, item in vars(value).items() if key not in ignored)]

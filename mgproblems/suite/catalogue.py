@@ -6,12 +6,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from mgproblems.evaluation import DispatchProblem
 from mgproblems.io import case_files, load_case
 from mgproblems.io.files.lock import lock_folder
 from mgproblems.io.files.output import PathLike, publish, write_bytes
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.errors import suggest
 from mgproblems.model.functions import Chosen
+from mgproblems.model.outcomes import OutcomeSet, listed
 from mgproblems.suite.instances import INSTANCE_CASES, INSTANCES, BenchmarkProblem
 from mgproblems.suite.knees import DEB2DK, DEB3DK, DO2DK
 from mgproblems.suite.papers import (
@@ -51,6 +53,8 @@ EXAMPLES = {
     "home": "PV and a battery on one inverter, a car, a heat pump with a tank, a time-of-use tariff",
     "factory": "a monthly demand charge, a gas engine, interruptible and profiled jobs, emissions caps",
     "minigrid": "diesels from data sheets, a reserve, a fuel stock, an outage",
+    "atoll": "an island with wind, PV and three diesels, and outcomes of its weather and load",
+    "hospital": "a site on a weak grid with a standby diesel, and outcomes with outages",
 }
 """Sites to copy and edit. They come from no paper, and have no stored front."""
 
@@ -95,6 +99,8 @@ def get_problem(
     objectives: Chosen | None = None,
     *,
     constraints: Chosen | None = None,
+    outcomes: Iterable[PathLike | Microgrid] | None = None,
+    max_failure: float | None = None,
     **options: Any,
 ) -> Any:
     """Return a pymoo problem.
@@ -103,8 +109,9 @@ def get_problem(
     ----------
     case
         A name from `list_problems`; ``"do2dk"``, ``"deb2dk"`` or ``"deb3dk"``; the path of a case file, or of a
-        folder with a ``case.toml``; or a `Microgrid`. ``"home"``, ``"factory"`` and ``"minigrid"`` are the example
-        sites. A case in the current folder comes before a built-in one of its name. If that is a paper's or a test
+        folder with a ``case.toml``; or a `Microgrid`. ``"home"``, ``"factory"``, ``"minigrid"``, ``"atoll"`` and
+        ``"hospital"`` are the example sites.
+        A case in the current folder comes before a built-in one of its name. If that is a paper's or a test
         function, the name is refused as ambiguous: write ``./island``.
     encoding
         ``"decoded"``, ``"paper"`` or ``"full"``. An instance of the benchmark has its own genes, so leave it out.
@@ -112,6 +119,12 @@ def get_problem(
         One or more names, functions of a batch of `Schedules`, or ``"file.py:name"``. Default: the case's own.
     constraints
         Functions, given likewise. Each holds where it is 0 or less.
+    outcomes
+        `Outcomes`, or a list of equally likely cases. An objective's name then means its expected value over them,
+        and `cvar` and ``"lost_load"`` are objectives too.
+    max_failure
+        The probability with which a plan may lose load or break a rule. Default: 0, or 1 where lost load is an
+        objective.
     **options
         Go to the problem's class, as in ``get_problem("dc-fair", connection="one-way")``.
 
@@ -128,7 +141,9 @@ def get_problem(
     >>> get_problem("resilient-6", "paper", objectives="cost").n_obj
     1
     """
-    options |= {} if constraints is None else {"constraints": constraints}
+    given = {"constraints": constraints, "max_failure": max_failure}
+    options |= {key: value for key, value in given.items() if value is not None}
+    options |= {} if outcomes is None else {"outcomes": outcome_set(outcomes)}
     if isinstance(case, Microgrid):
         return CaseProblem(case, encoding, objectives, **options)
     name = built_in_name(case)
@@ -142,10 +157,27 @@ def get_problem(
             )
         return BenchmarkProblem(name, **options)
     if name in _KNEE_PROBLEMS:
-        if encoding != "decoded" or objectives is not None or constraints is not None:
+        if encoding != "decoded" or objectives is not None or options.keys() & {*given, "outcomes"}:
             raise InputError(f"{case} is a test function with fixed genes, objectives and constraints; leave them out.")
         return _KNEE_PROBLEMS[name](**options)
     return CaseProblem(load_case(_find_file(case, [*_BUILT_IN, *_KNEE_PROBLEMS])), encoding, objectives, **options)
+
+
+def site_of(case: PathLike | Microgrid | DispatchProblem) -> Microgrid:
+    """Return the microgrid of a case, however it is given."""
+    site = getattr(case, "microgrid", case)
+    return site if isinstance(site, Microgrid) else load_case(case_path(site))  # type: ignore[arg-type]
+
+
+def outcome_set(outcomes: Any) -> OutcomeSet:
+    """Return outcomes as they are, or a list of cases as equally likely ones."""
+    return outcomes if isinstance(outcomes, OutcomeSet) else OutcomeSet(map(site_of, listed(outcomes)))
+
+
+def shipped_outcomes(name: str) -> Path | None:
+    """Return the file that describes an example's outcomes, if it has one."""
+    path = CASES / f"{name.casefold()}.outcomes.toml"
+    return path if name.casefold() in EXAMPLES and path.is_file() else None
 
 
 def case_path(case: PathLike) -> Path:
@@ -185,6 +217,8 @@ def copy_case(name: str, folder: PathLike) -> Path:
         raise InputError(f"{str(name)!r} is no built-in case; {suggest(str(name), known)}")
     source, *series = case_files(built_in_file(_as_name(name)))
     contents = {"case.toml": source.read_bytes()} | {table.name: table.read_bytes() for table in series}
+    if outcomes := shipped_outcomes(name):
+        contents["outcomes.toml"] = outcomes.read_bytes()
     with lock_folder(folder), publish(folder) as draft:
         for file_name, content in contents.items():
             target = Path(folder, file_name)

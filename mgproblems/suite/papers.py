@@ -23,7 +23,7 @@ class CaseProblem(DispatchProblem):
     def _calc_pareto_front(self, *args: Any, **kwargs: Any) -> Array | None:
         from mgproblems.suite.fronts import stored_front
 
-        front = stored_front(self.microgrid)
+        front = None if self.outcomes else stored_front(self.microgrid)
         if front is not None and overrides_evaluation(self):
             warnings.warn(
                 f"{type(self).__name__} overrides evaluation. The stored front is the plain case's, so it has none. "

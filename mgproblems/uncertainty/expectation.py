@@ -10,6 +10,7 @@ import pandas as pd
 
 from mgproblems.model import InputWarning, Microgrid
 from mgproblems.model.functions import check_free_names
+from mgproblems.model.risk import over_outcomes
 from mgproblems.solving import DispatchResult, InfeasibleError
 from mgproblems.solving.cases import Case
 from mgproblems.solving.runner import Progress
@@ -68,8 +69,11 @@ class SolvedDays(Variants):
 
     def _means(self) -> dict[str, float]:
         solved = self.table().dropna()
-        weights = solved["probability"] / solved["probability"].sum()
-        return {name: float((solved[name] * weights).sum(min_count=1)) for name in self.microgrid.objectives}
+        weights = (solved["probability"] / solved["probability"].sum()).to_numpy()
+        return {
+            name: float(over_outcomes(name, solved[name].to_numpy(), weights)) if len(solved) else math.nan
+            for name in self.microgrid.objectives
+        }
 
     def summary(self) -> pd.DataFrame:
         """Return `table`, and below it the row ``expected``; or ``mean``, of the days that have a schedule."""

@@ -20,13 +20,12 @@ from mgproblems.solving.cases import Case
 from mgproblems.solving.runner import Progress
 from mgproblems.uncertainty.ranges import KINDS, read_ranges, scaled
 from mgproblems.uncertainty.replays import (
-    DEFAULT_CORRELATION_H,
     MOST_SAMPLES,
     Replay,
-    check_correlation,
     outcome_columns,
     replay,
 )
+from mgproblems.uncertainty.sampling import DEFAULT_CORRELATION_H, check_correlation
 from mgproblems.uncertainty.variants import SOLVER_KEYS, Variants, located, make_solver
 
 FORMAT = 1

@@ -1,9 +1,10 @@
 """One schedule, carried out on many outcomes of weather and load."""
 
+import itertools
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Final, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,11 @@ import pandas as pd
 from mgproblems.engine.balancing.balancer import Balancer, as_orders
 from mgproblems.engine.balancing.guide import Guide
 from mgproblems.engine.balancing.layout import PROFILED, BalanceFirst, rows_in_role
-from mgproblems.engine.balancing.misses import TOTALS, miss_columns, missed_kw, with_payments
+from mgproblems.engine.balancing.misses import TOTALS, miss_columns, missed_kw, short_kw_of, with_payments
 from mgproblems.engine.balancing.state import complete_state
+from mgproblems.engine.outcomes.carrier import Carrier
 from mgproblems.model import InputError, Microgrid
-from mgproblems.model.checks import check_count, check_seed
+from mgproblems.model.checks import check_count
 from mgproblems.model.devices import State, in_role
 from mgproblems.model.devices.store import stored_energy_kwh
 from mgproblems.model.functions import check_free_names
@@ -23,10 +25,15 @@ from mgproblems.schedules.audit import audit
 from mgproblems.schedules.frames import schedule_frame, schedule_powers
 from mgproblems.solving.cases import Case, case_microgrid
 from mgproblems.solving.runner import Progress
-from mgproblems.uncertainty.ranges import read_ranges, scaled
+from mgproblems.suite.catalogue import outcome_set
+from mgproblems.uncertainty.sampling import DEFAULT_CORRELATION_H, Sampler
 
 MOST_SAMPLES = 1_000_000
-DEFAULT_CORRELATION_H = 6.0
+LEAST_COST: Final = "least-cost"
+_OUTCOMES_AT_ONCE = 64
+
+_Carried: TypeAlias = tuple[Microgrid, Array, Array]
+"""An outcome, the powers that really flow in it, and what each of its buses lacks."""
 
 
 def outcome_columns(site: Microgrid) -> tuple[str, ...]:
@@ -100,72 +107,66 @@ def replay(
     correlation_h: float = DEFAULT_CORRELATION_H,
     seed: int = 1,
     progress: Progress | None = None,
-    balance_first: BalanceFirst = "grid",
+    balance_first: BalanceFirst | Literal["least-cost"] = "grid",
+    outcomes: Iterable[Case] | None = None,
 ) -> Replay:
     """Carry a schedule out on sampled outcomes, with real-time balancing and no new plan, and audit each.
 
     Parameters
     ----------
-    weather, load
-        The ranges, as for `solve_intervals`. In each step an error is uniform within its range.
-    correlation_h
-        The time in which an error's memory falls to 1/e. With 0 the steps are independent; with ``inf`` an outcome
-        has one error throughout. The default is assumed.
+    weather, load, samples, correlation_h, seed
+        As for `sample_outcomes`, whose ``count`` is ``samples``.
     balance_first
         What takes an imbalance first: ``"grid"``, and then the running generators; ``"battery"``; or
-        ``"follow-load"``, as for `operate`.
+        ``"follow-load"``, as for `operate`. These start a unit where one is needed. ``"least-cost"`` starts none, and
+        does what a problem with outcomes does.
+    outcomes
+        Equally likely ones, in place of the ranges.
     """
     site = case_microgrid(case, "a replay")
     check_free_names(site.objectives, outcome_columns(site))
-    ranges = {kind: max(shares, default=0.0) for kind, shares in read_ranges(site, weather, load).items()}
-    check_count("samples", samples, 1, MOST_SAMPLES)
-    check_correlation(correlation_h)
-    check_seed(seed)
+    if balance_first not in (known := (*get_args(BalanceFirst), LEAST_COST)):
+        raise InputError(
+            f'balance_first = {balance_first!r}: give "grid", "battery" or "follow-load"; or "{known[-1]}".'
+        )
+    settings: dict[str, Any]
+    if outcomes is None:
+        # What is "alone" was settled on the forecast.
+        sampler = Sampler(site.replace(caps=site.cap_values), weather, load, correlation_h, seed)
+        check_count("samples", samples, 1, MOST_SAMPLES)
+        sites: Iterable[Microgrid] = map(sampler.draw, range(samples))
+        settings = sampler.ranges | {"samples": samples, "correlation_h": correlation_h, "seed": seed}
+    else:
+        if weather is not None or load is not None:
+            raise InputError("Give either outcomes, or ranges of weather and load.")
+        if np.ptp((given := outcome_set(outcomes)).probabilities) > 1e-12:
+            raise InputError("A replay counts each outcome once, so give equally likely ones; or use outcome_table.")
+        sites, settings = given.of(site), {"samples": len(given)}
     planned_kw, rows = schedule_powers(site, schedule), []
-    agreed = site.replace(caps=site.cap_values)  # What is "alone" was settled on the forecast.
-    for sample in range(samples):
-        outcome = draw_outcome(agreed, ranges, correlation_h, np.random.default_rng([seed, sample]))
-        rows.append(_judge(outcome, planned_kw, *_carry_out(site, Balancer(outcome, balance_first), planned_kw)))
+    if balance_first == LEAST_COST:
+        carried = _at_least_cost(site, sites, planned_kw)
+    else:
+        carried = (_balanced(site, Balancer(each, balance_first), planned_kw) for each in sites)
+    for outcome, power_kw, short_kw in carried:
+        rows.append(_judge(outcome, planned_kw, power_kw, short_kw))
         if progress:
-            progress(sample + 1, samples)
-    settings = ranges | {
-        "samples": samples,
-        "correlation_h": correlation_h,
-        "seed": seed,
-        "balance_first": balance_first,
-    }
+            progress(len(rows), settings["samples"])
+    settings["balance_first"] = balance_first
     planned = audit(site, schedule).objectives | _final_charge(site, planned_kw)
     return Replay(site, planned, pd.DataFrame(rows).rename_axis("sample"), settings)
 
 
-def check_correlation(correlation_h: Any) -> None:
-    """Refuse what is no length of time."""
-    if not isinstance(correlation_h, int | float) or not correlation_h >= 0:
-        raise InputError(f"correlation_h = {correlation_h!r}: give hours, 0 or more.")
+def _at_least_cost(site: Microgrid, outcomes: Iterable[Microgrid], planned_kw: Array) -> Iterator[_Carried]:
+    """Carry a schedule out as a problem with outcomes does, on a few of them at a time."""
+    remaining, found = iter(outcomes), list[Array]()
+    while part := list(itertools.islice(remaining, _OUTCOMES_AT_ONCE)):
+        found.clear()
+        Carrier(site, part, []).carry_out(planned_kw[None], seen=lambda _, power_kw, __: found.append(power_kw[0]))
+        for outcome, power_kw in zip(part, found, strict=True):
+            yield outcome, power_kw, short_kw_of(outcome, power_kw)
 
 
-def draw_outcome(
-    site: Microgrid, ranges: Mapping[str, float], correlation_h: float, random: np.random.Generator
-) -> Microgrid:
-    """Return the site with errors that are uniform in each step and linked in time (a Gaussian copula, AR(1))."""
-    from scipy.special import erf
-
-    memory = np.exp(-site.step_h / correlation_h) if correlation_h else 0.0
-    errors: dict[tuple[str, str], Array] = {}
-
-    def factor(kind: str, cause: str) -> Array:
-        if (kind, cause) not in errors:
-            walk = random.standard_normal(site.steps)
-            for step in range(1, site.steps):
-                walk[step] = memory * walk[step - 1] + np.sqrt(1 - memory**2) * walk[step]
-            errors[kind, cause] = erf(walk / np.sqrt(2))
-        return 1 + ranges[kind] * errors[kind, cause]
-
-    return scaled(site, factor)
-
-
-def _carry_out(forecast: Microgrid, balancer: Balancer, planned_kw: Array) -> tuple[Array, Array]:
-    """Return the powers that really flow, a row a column, and what each bus lacks, a row a bus."""
+def _balanced(forecast: Microgrid, balancer: Balancer, planned_kw: Array) -> _Carried:
     outcome = balancer.site
     state, guide = complete_state(outcome, State()), Guide(forecast, planned_kw, 0, forecast.steps)
     power_kw, short_kw = np.zeros_like(planned_kw), np.zeros((len(outcome.network.buses), outcome.steps))
@@ -173,7 +174,7 @@ def _carry_out(forecast: Microgrid, balancer: Balancer, planned_kw: Array) -> tu
         _, step_kw, short_kw[:, step], _ = balancer.apply(step, state, step_orders, guide)
         power_kw[:, step] = step_kw
         state = balancer.next_state(step, state, step_kw)
-    return power_kw, short_kw
+    return outcome, power_kw, short_kw
 
 
 def _judge(site: Microgrid, planned_kw: Array, power_kw: Array, short_kw: Array) -> dict[str, Any]:

@@ -53,6 +53,17 @@ def missed_kw(site: Microgrid, short_kw: Array) -> dict[str, Array]:
     return columns | {column: own[miss.bus][miss.is_lack] for column, miss in bus_misses(site).items()}
 
 
+def short_kw_of(site: Microgrid, power_kw: Array) -> Array:
+    """Return what each bus lacks under a matrix of powers, and as a negative what it cannot place."""
+    network, short_kw = site.network, []
+    for name, supplies_kw in network.supplies_kw(power_kw).items():
+        lack_kw = site.each_step(network.demand_kw.get(name, 0.0)) - sum(supplies_kw.values())
+        if site.losses and name == site.generators[0].bus:
+            lack_kw += site.losses.lost_kw(power_kw[[network.rows[unit.name] for unit in site.generators]])
+        short_kw.append(lack_kw * ((lack_kw if network.buses[name].dump_surplus else np.abs(lack_kw)) > TOLERANCE))
+    return np.array(short_kw)
+
+
 def miss_columns(site: Microgrid) -> list[str]:
     """Return the names of those columns."""
     return list(missed_kw(site, np.zeros((len(site.network.buses), 0))))

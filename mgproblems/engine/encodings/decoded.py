@@ -72,7 +72,7 @@ class DecodedEncoding(Encoding):
 
     layout: DecodedLayout
 
-    def __init__(self, microgrid: Microgrid) -> None:
+    def __init__(self, microgrid: Microgrid, overrules: bool = True) -> None:
         super().__init__(microgrid)
         site, plant = microgrid, self.plant
         self.uses_program = needs_program(site)
@@ -106,6 +106,7 @@ class DecodedEncoding(Encoding):
         self.layout = DecodedLayout(
             first_trade_off=genome.start("trade_off"),
             narrows=len(limited) > 0 and not self.uses_program,
+            overrules=overrules,
             genes=genome.by_row(self.names),
             merit_order=_merit_order(site),
             term_weights=weights / self._objective_sizes[:, None],
@@ -118,6 +119,8 @@ class DecodedEncoding(Encoding):
             limited=limited,
             limited_ranges=limited_ranges,
         )
+        if not overrules:
+            self.layout.margins["headroom_kw"] = np.inf
         self.buy_price = site.network.grids[0].buy_price_per_kwh
 
     def _peaks(self, site: Microgrid, reachable: Records) -> dict[str, dict[str, Any]]:

@@ -23,7 +23,7 @@ LIMIT_FROM, SET_FROM, FREE_GENE = 0.5, 0.75, 0.25
 FOLLOW_GENE = (1 + SET_FROM) / 2
 
 LIMITED = record_type("least_kw most_kw", "row")
-_STORE_STATE = record_type("stored_kwh least_kw most_kw")
+STORE_STATE = record_type("stored_kwh least_kw most_kw")
 _LEAST_WEIGHT = 1e-3
 
 
@@ -32,11 +32,13 @@ class DecodedLayout(NamedTuple):
 
     ``term_weights`` has a row for each of its genes, scaled to about 1 per kWh; ``tie_break`` is a trace of cost.
     The ``limited`` rows have a ceiling, a floor and set-points within ``limited_ranges``. Where genes ``narrow``, those
-    replace the rows' ``ranges``. ``margins`` and ``net_demand_kw`` are indexed by bus, then step.
+    replace the rows' ``ranges``. ``margins`` and ``net_demand_kw`` are indexed by bus, then step. A decoder that
+    ``overrules`` the genes starts and stops units to keep the balance of power.
     """
 
     first_trade_off: int
     narrows: bool
+    overrules: bool
     genes: Records
     merit_order: Records
     term_weights: Array
@@ -67,7 +69,7 @@ def new_workspace(plant: Plant, layout: DecodedLayout, width: int = 1) -> Worksp
         x=new_values((layout.first_trade_off + len(layout.term_weights),), width),
         offers=new_offers(plant, layout.ranges, len(layout.tie_break), width),
         units=new_values(plant.units.shape, width, UNIT_STATE),
-        stores=new_values(plant.stores.shape, width, _STORE_STATE),
+        stores=new_values(plant.stores.shape, width, STORE_STATE),
         margins=new_values(layout.margins.shape, width, MARGIN),
         ceiling_kw=new_values((len(plant.units), plant.n_steps), width),
         jobs_kw=new_values((plant.n_steps,), width),

@@ -120,7 +120,8 @@ def _decode_step(plant: Plant, layout: DecodedLayout, workspace: Workspace, step
     # Generators and batteries together must give something between these two.
     least_need_kw, most_need_kw = demand_kw - offered_kw - tie.import_kw, demand_kw + tie.export_kw
     low_kw, high_kw = least_need_kw - most_stores_kw, most_need_kw - least_stores_kw
-    cover(plant.units, units, layout.merit_order, workspace.margins, step, False, low_kw, high_kw)
+    if layout.overrules:
+        cover(plant.units, units, layout.merit_order, workspace.margins, step, False, low_kw, high_kw)
     least_kw = most_kw = stores_kw
     for index in range(len(units)):
         least_kw += units[index].set_least_kw

@@ -14,10 +14,20 @@ from mgproblems.engine.encodings.decoding import (
     store_set_point_kw,
 )
 from mgproblems.engine.ledger.batch import Ledger
-from mgproblems.engine.physics import beyond_least_charge_kw, fill
-from mgproblems.engine.plant import JOB, NONE, Plant, Record, Records, record_type
+from mgproblems.engine.physics import fill
+from mgproblems.engine.plant import JOB, Plant, Records, record_type
 from mgproblems.engine.steps.commitment import ON_GENE, may_switch, runs_by_gene, set_running
-from mgproblems.engine.steps.segments import FIXED_PENALTY, LEAST_PEAK_PRICE, STORE_PENALTY, Step, write_effects
+from mgproblems.engine.steps.segments import (
+    FIXED_PENALTY,
+    LEAST_PEAK_PRICE,
+    STORE_PENALTY,
+    Step,
+    add_to_budgets,
+    write_bounds,
+    write_effects,
+    write_set_point,
+    write_store,
+)
 from mgproblems.engine.steps.settling import bare_penalty, is_bare, settle
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
@@ -62,26 +72,6 @@ def _begin(plant: Plant, layout: DecodedLayout, X: Array, scratch: ProgramScratc
 
 
 @inner_kernel
-def _write(set_point: Record, least_kw: float, most_kw: float, from_kw: float, to_kw: float, penalty: float) -> None:
-    set_point.least_kw, set_point.most_kw, set_point.penalty = least_kw, most_kw, penalty
-    set_point.set_least_kw, set_point.set_most_kw = from_kw, to_kw
-
-
-@inner_kernel
-def _write_store(store: Record, limits: Record, stored_kwh: float, gene: float, set_point: Record) -> None:
-    least_kw, most_kw = safe_range_kw(store, limits, stored_kwh)
-    power_kw = store_set_point_kw(store, gene)
-    if store.min_charge_kw:
-        if least_kw > TOLERANCE / 2 - store.min_charge_kw:
-            least_kw, most_kw = max(least_kw, 0.0), max(most_kw, 0.0)
-        elif most_kw < -TOLERANCE / 2:
-            most_kw = clip(-store.min_charge_kw, least_kw, most_kw)
-        power_kw = beyond_least_charge_kw(store, power_kw)
-    power_kw = clip(power_kw, least_kw, most_kw)
-    _write(set_point, least_kw, most_kw, power_kw, power_kw, STORE_PENALTY)
-
-
-@inner_kernel
 def _write_set_points(
     plant: Plant, layout: DecodedLayout, x: Array, scratch: ProgramScratch, step: int, power_kw: Array
 ) -> None:
@@ -90,14 +80,15 @@ def _write_set_points(
         least_kw, most_kw = layout.ranges[row, step].least_kw, layout.ranges[row, step].most_kw
         if plant.columns[row].kind == JOB:
             least_kw = most_kw = power_kw[row, step]
-        _write(set_points[row], least_kw, most_kw, -math.inf, math.inf, FIXED_PENALTY)
+        write_set_point(set_points[row], least_kw, most_kw, -math.inf, math.inf, FIXED_PENALTY)
     for index in range(len(layout.limited) if x[scratch.switch] >= SET_FROM else 0):
         set_point = set_points[layout.limited[index].row]
         set_point.set_least_kw, set_point.set_most_kw = set_point_range_kw(layout, index, x, step)
     for index in range(len(plant.stores)):
         store, stored_kwh = plant.stores[index], scratch.workspace.stores[index].stored_kwh
         gene = x[layout.genes[store.row].store + step]
-        _write_store(store, plant.store_steps[index, step], stored_kwh, gene, set_points[store.row])
+        least_kw, most_kw = safe_range_kw(store, plant.store_steps[index, step], stored_kwh)
+        write_store(store, least_kw, most_kw, store_set_point_kw(store, gene), STORE_PENALTY, set_points[store.row])
     for index in range(len(scratch.peak_genes)):
         peak, given = scratch.step.peaks[index], scratch.peak_genes[index]
         level_kw = max(clip(x[given.gene], 0.0, 1.0) * given.most_kw, peak.reached_kw)
@@ -105,24 +96,14 @@ def _write_set_points(
 
 
 @inner_kernel
-def _write_bounds(plant: Plant, x: Array, scratch: ProgramScratch, step: int) -> None:
-    rows, n_limits = scratch.step.program.rows, len(plant.limit_steps)
-    for index in range(plant.n_buses):
-        bus = plant.sums[index]
-        rows[index].least = 0.0 if bus.demand == NONE else plant.series[bus.demand, step]
-        rows[index].most = math.inf if bus.dumps else rows[index].least
-    if len(plant.reserve_kw):
-        rows[plant.n_buses].least, rows[plant.n_buses].most = plant.reserve_kw[step], math.inf
+def _price_budgets(plant: Plant, x: Array, scratch: ProgramScratch, step: int) -> None:
+    n_limits = len(plant.limit_steps)
     for index in range(n_limits):
-        row, bound, later = rows[index - n_limits], plant.limit_steps[index, step], scratch.later[index, step]
-        row.least, row.most, row.price = bound.min_kw, bound.max_kw, 0.0
-        if bound.counts and scratch.price_genes[index] >= 0:
-            needed_kwh = bound.min_kwh - scratch.used_kwh[index] - later.most_kwh
-            left_kwh = bound.max_kwh - scratch.used_kwh[index] - later.least_kwh
-            row.most = clip(left_kwh / plant.step_h, bound.min_kw, bound.max_kw)
-            row.least = clip(needed_kwh / plant.step_h, bound.min_kw, row.most)
+        row, size_kw = scratch.step.program.rows[index - n_limits], plant.sums[plant.n_buses + index].size_kw
+        row.price = 0.0
+        if plant.limit_steps[index, step].counts and scratch.price_genes[index] >= 0:
             gene = clip(x[scratch.price_genes[index]], -1.0, 1.0)
-            row.price = _HIGHEST_BUDGET_PRICE * gene * abs(gene) ** 3 / plant.sums[plant.n_buses + index].size_kw
+            row.price = _HIGHEST_BUDGET_PRICE * gene * abs(gene) ** 3 / size_kw
 
 
 @inner_kernel
@@ -131,20 +112,21 @@ def _run(plant: Plant, scratch: ProgramScratch, index: int, step: int, is_on: bo
     set_running(unit, own, is_on, gene, scratch.workspace.ceiling_kw[index, step])
     available_kw = plant.ranges[unit.row, step].most_kw
     least_kw, most_kw = min(own.least_kw, available_kw), min(own.most_kw, available_kw)
-    _write(scratch.step.set_points[unit.row], least_kw, most_kw, own.set_least_kw, own.set_most_kw, FIXED_PENALTY)
+    set_point = scratch.step.set_points[unit.row]
+    write_set_point(set_point, least_kw, most_kw, own.set_least_kw, own.set_most_kw, FIXED_PENALTY)
 
 
 @inner_kernel
-def _commit_and_settle(plant: Plant, order: Records, x: Array, scratch: ProgramScratch, step: int) -> None:
+def _commit_and_settle(plant: Plant, layout: DecodedLayout, x: Array, scratch: ProgramScratch, step: int) -> None:
     """Follow the genes. While a rule is broken, start the cheapest units and then stop the dearest, if that helps."""
     workspace, has_sums = scratch.workspace, is_bare(plant) and not len(plant.loss_per_kw)
-    units, margins = workspace.units, workspace.margins
+    units, margins, order = workspace.units, workspace.margins, layout.merit_order
     for index in range(len(units)):
         unit, gene = plant.units[index], x[index * plant.n_steps + step]
         is_on = runs_by_gene(unit, units[index], margins, step, gene) and plant.ranges[unit.row, step].most_kw > 0
         _run(plant, scratch, index, step, is_on, gene)
     penalty, is_settled, index, starts = math.inf, False, 0, False
-    for turn in range(-1, 2 * len(units)):
+    for turn in range(-1, 2 * len(units) if layout.overrules else 0):
         if turn >= 0:
             starts = turn < len(units)
             index = order[turn] if starts else order[2 * len(units) - 1 - turn]
@@ -174,13 +156,7 @@ def _carry_over(plant: Plant, scratch: ProgramScratch, step: int, power_kw: Arra
     for row in range(len(power_kw)):
         power_kw[row, step] = scratch.step.power_kw[row]
     end_step(plant, scratch.workspace, step, power_kw)
-    for index in range(len(plant.limit_steps)):
-        bound, own, sum_kw = plant.limit_steps[index, step], plant.sums[plant.n_buses + index], 0.0
-        for flow in range(own.first_flow, own.end_flow):
-            sum_kw += plant.flows[flow].factor * power_kw[plant.flows[flow].row, step]
-        scratch.used_kwh[index] = (scratch.used_kwh[index] + bound.counts * sum_kw * plant.step_h) * (
-            not bound.ends_period
-        )
+    add_to_budgets(plant, step, power_kw, scratch.used_kwh)
     for index in range(len(scratch.peak_genes)):
         peak, day = scratch.step.peaks[index], plant.calendar_steps[scratch.peak_genes[index].calendar, step]
         peak.reached_kw = max(peak.reached_kw, day.counts * power_kw[peak.row, step]) * (not day.ends_period)
@@ -196,9 +172,10 @@ def decode_by_program(plant: Plant, layout: DecodedLayout, X: Array, scratch: Pr
         _begin(plant, layout, X[row : row + 1], scratch, group_kw[lane])
         for step in range(plant.n_steps):
             _write_set_points(plant, layout, x, scratch, step, group_kw[lane])
-            _write_bounds(plant, x, scratch, step)
+            write_bounds(plant, scratch.later, scratch.used_kwh, step, scratch.step.program.rows)
+            _price_budgets(plant, x, scratch, step)
             write_effects(plant, step, scratch.step)
-            _commit_and_settle(plant, layout.merit_order, x, scratch, step)
+            _commit_and_settle(plant, layout, x, scratch, step)
             _carry_over(plant, scratch, step, group_kw[lane])
         if lane == len(group_kw) - 1 or row == len(X) - 1:
             to_lanes(group_kw[: lane + 1], as_values(ledger.power_kw)[row // len(group_kw)])

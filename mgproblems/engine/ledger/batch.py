@@ -50,7 +50,7 @@ def new_ledger(plant: Plant, n_entries: int) -> Ledger:
 
 
 @inner_kernel
-def _read(readings: Records, first: int, column: int, totals: Values) -> tuple[Value, int]:
+def read_column(readings: Records, first: int, column: int, totals: Values) -> tuple[Value, int]:
     """Return a column's value, and where the next one's readings begin."""
     value = 0.0
     while first < len(readings) and readings[first].column == column:
@@ -124,11 +124,11 @@ def record_batch(
         _record_sums(plant, groups_kw[group], sum_kw, totals, surplus_kw[first:end])
         reading = 0
         for column in range(len(plant.caps)):
-            cap, (value, reading) = plant.caps[column], _read(plant.cap_readings, reading, column, totals)
+            cap, (value, reading) = plant.caps[column], read_column(plant.cap_readings, reading, column, totals)
             record_rule(totals, RULE.cap, (value - cap.most) / cap.size - 0.9 * CAP_TOLERANCE)
         reading = 0
         for column in range(F.shape[1] + G.shape[1]):
-            value, reading = _read(readings, reading, column, totals)
+            value, reading = read_column(readings, reading, column, totals)
             if column < F.shape[1]:
                 from_lanes(value, F[first:end], column)
             else:

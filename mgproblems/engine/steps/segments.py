@@ -3,14 +3,28 @@
 Prices are near 1. Above them, each penalty outranks the one before.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from mgproblems.engine.physics import battery_reserve_kw, heat_kw, stored_after_kwh
-from mgproblems.engine.plant import CONVERTER, GRID, RENEWABLE, RULE, STORE, UNIT, Plant, Record, Records, record_type
+from mgproblems.engine.physics import battery_reserve_kw, beyond_least_charge_kw, heat_kw, stored_after_kwh
+from mgproblems.engine.plant import (
+    CONVERTER,
+    GRID,
+    NONE,
+    RENEWABLE,
+    RULE,
+    STORE,
+    UNIT,
+    Plant,
+    Record,
+    Records,
+    record_type,
+)
 from mgproblems.engine.steps.offers import BACKWARD, FORWARD, Offers
 from mgproblems.engine.steps.program import StepProgram, add_segment, new_program
+from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import called_kernel, inner_kernel
 from mgproblems.runtime.lanes import clip
@@ -57,6 +71,55 @@ def new_step(plant: Plant, peak_rows: Records, is_network: bool) -> Step:
     # A set-point cuts at most three segments from each piece.
     pieces = 2 * len(set_points) + _CURVE_PIECES * len(plant.units) + len(plant.stores) + len(peaks)
     return Step(new_program(effects, penalties, 3 * pieces), set_points, peaks, np.zeros(effects.shape[1]))
+
+
+@inner_kernel
+def write_set_point(own: Record, least_kw: float, most_kw: float, from_kw: float, to_kw: float, penalty: float) -> None:
+    own.least_kw, own.most_kw, own.penalty = least_kw, most_kw, penalty
+    own.set_least_kw, own.set_most_kw = from_kw, to_kw
+
+
+@inner_kernel
+def write_store(store: Record, least_kw: float, most_kw: float, power_kw: float, penalty: float, own: Record) -> None:
+    """Write a store's range and set-point, of which neither ends between rest and its ``min_charge_kw``."""
+    if store.min_charge_kw:
+        if least_kw > TOLERANCE / 2 - store.min_charge_kw:
+            least_kw, most_kw = max(least_kw, 0.0), max(most_kw, 0.0)
+        elif most_kw < -TOLERANCE / 2:
+            most_kw = clip(-store.min_charge_kw, least_kw, most_kw)
+        power_kw = beyond_least_charge_kw(store, power_kw)
+    power_kw = clip(power_kw, least_kw, most_kw)
+    write_set_point(own, least_kw, most_kw, power_kw, power_kw, penalty)
+
+
+@inner_kernel
+def write_bounds(plant: Plant, later: Records, used_kwh: Array, step: int, rows: Records) -> None:
+    """Write the rows' bounds. A budget of which ``used_kwh`` is spent stays within reach of what ``later`` adds."""
+    n_limits = len(plant.limit_steps)
+    for index in range(plant.n_buses):
+        bus = plant.sums[index]
+        rows[index].least = 0.0 if bus.demand == NONE else plant.series[bus.demand, step]
+        rows[index].most = math.inf if bus.dumps else rows[index].least
+    if len(plant.reserve_kw):
+        rows[plant.n_buses].least, rows[plant.n_buses].most = plant.reserve_kw[step], math.inf
+    for index in range(n_limits):
+        row, bound = rows[index - n_limits], plant.limit_steps[index, step]
+        row.least, row.most = bound.min_kw, bound.max_kw
+        if bound.counts and (bound.min_kwh > -math.inf or bound.max_kwh < math.inf):
+            needed_kwh = bound.min_kwh - used_kwh[index] - later[index, step].most_kwh
+            left_kwh = bound.max_kwh - used_kwh[index] - later[index, step].least_kwh
+            row.most = clip(left_kwh / plant.step_h, bound.min_kw, bound.max_kw)
+            row.least = clip(needed_kwh / plant.step_h, bound.min_kw, row.most)
+
+
+@inner_kernel
+def add_to_budgets(plant: Plant, step: int, power_kw: Array, used_kwh: Array) -> None:
+    """Add a step to each limit's sum. A new period starts from nothing."""
+    for index in range(len(plant.limit_steps)):
+        bound, own, sum_kw = plant.limit_steps[index, step], plant.sums[plant.n_buses + index], 0.0
+        for flow in range(own.first_flow, own.end_flow):
+            sum_kw += plant.flows[flow].factor * power_kw[plant.flows[flow].row, step]
+        used_kwh[index] = (used_kwh[index] + bound.counts * sum_kw * plant.step_h) * (not bound.ends_period)
 
 
 @inner_kernel

@@ -1,0 +1,157 @@
+"""Carrying plans out where only the balances tie devices together: the merit order settles each step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mgproblems.engine.encodings.decoding import STORE_STATE
+from mgproblems.engine.encodings.merit_decoder import fixed_demand_kw
+from mgproblems.engine.ledger.batch import Ledger
+from mgproblems.engine.outcomes.plans import Outcome, Plans, begin, end_step, intended_kw, run_units, widest_range_kw
+from mgproblems.engine.physics import heat_kw
+from mgproblems.engine.plant import LOAD, RANGE, Plant, Record, Records
+from mgproblems.engine.steps.commitment import NEGLIGIBLE_KW, UNIT_STATE, share_heat
+from mgproblems.engine.steps.merit_order import BID, collect_bids, settle
+from mgproblems.engine.steps.offers import Offers, tie_of
+from mgproblems.model.devices import TOLERANCE
+from mgproblems.model.series import Array
+from mgproblems.runtime.compilation import called_kernel, inner_kernel, lean_kernel
+from mgproblems.runtime.lanes import Value, Values, as_values, clip, in_any_lane, new_values, where, width_of
+
+
+class MeritScratch(NamedTuple):
+    """One thread's working memory. Units give heat in their ``order``."""
+
+    order: Records
+    ranges: Records
+    units: Records
+    stores: Records
+    bids: Records
+
+
+def new_merit_scratch(plant: Plant, full_load_costs: Array, width: int) -> MeritScratch:
+    shapes = plant.ranges.shape, plant.units.shape, plant.stores.shape, (len(plant.columns) + 1,)
+    records = map(new_values, shapes, [width] * 4, (RANGE, UNIT_STATE, STORE_STATE, BID))
+    return MeritScratch(np.argsort(full_load_costs, kind="stable").astype(np.int64), *records)
+
+
+@called_kernel
+def _give_heat(plant: Plant, planned_kw: Values, keeps: Value, step: int, scratch: MeritScratch) -> Value:
+    """Let the units meet the heat demand, and return what is missing."""
+    units, missing_kw = scratch.units, plant.series[plant.sums[1].demand, step]
+    for index in range(len(units)):
+        unit, state = plant.units[index], units[index]
+        if unit.is_heat_led:
+            kept_kw = clip(planned_kw[unit.row, step], state.least_kw, state.most_kw)
+            state.set_least_kw = where(keeps, kept_kw, state.least_kw)
+    share_heat(plant.units, units, scratch.order, plant.series[plant.sums[1].demand, step], plant.sums[1].dumps != 0)
+    for index in range(len(units)):
+        if plant.units[index].is_heat_led:
+            missing_kw -= where(units[index].is_on > 0, heat_kw(plant.units[index], units[index].set_least_kw), 0.0)
+    return missing_kw
+
+
+@inner_kernel
+def _move_stores(plant: Plant, stores: Records, step: int, gap_kw: Value, is_last: bool, power_kw: Values) -> Value:
+    """Close a gap with the stores in turn, and return how much more they give."""
+    moved_kw = 0.0
+    for index in range(len(stores)):
+        store, state = plant.stores[index], stores[index]
+        least_kw, most_kw, before_kw = state.least_kw, state.most_kw, power_kw[store.row, step]
+        if is_last:
+            least_kw, most_kw = widest_range_kw(store, plant.store_steps[index, step], state.stored_kwh)
+        power_kw[store.row, step] = clip(before_kw + (gap_kw - moved_kw), least_kw, most_kw)
+        moved_kw += power_kw[store.row, step] - before_kw
+    return moved_kw
+
+
+@inner_kernel
+def _narrow(own: Record, kept_kw: Value, rises: Value, falls: Value) -> None:
+    own.least_kw, own.most_kw = where(rises, kept_kw, own.least_kw), where(falls, kept_kw, own.most_kw)
+
+
+@inner_kernel
+def _keep_powers(plant: Plant, plans: Plans, group: int, step: int, need_kw: Value, scratch: MeritScratch) -> None:
+    """Let the devices of a plan that keeps its powers leave them only in the direction that the balance needs."""
+    keeps, planned_kw, ranges = plans.keeps_powers[group, 0] > 0, plans.power_kw[group], scratch.ranges
+    is_more = is_less = keeps & False
+    for is_known in (False, True):
+        for row in range(plans.unused_kw.shape[1]):
+            own, is_load = ranges[row, step], plant.columns[row].kind == LOAD
+            kept_kw = clip(own.most_kw - plans.unused_kw[group, row, step], own.least_kw, own.most_kw)
+            _narrow(own, kept_kw, is_less if is_load else is_more, is_more if is_load else is_less)
+            need_kw -= plant.columns[row].sign * kept_kw
+        for index in range(len(scratch.units)):
+            state = scratch.units[index]
+            kept_kw = clip(planned_kw[plant.units[index].row, step], state.set_least_kw, state.set_most_kw)
+            state.set_least_kw = where(is_more, kept_kw, state.set_least_kw)
+            state.set_most_kw = where(is_less, kept_kw, state.set_most_kw)
+            need_kw -= kept_kw
+        kept_kw = clip(planned_kw[-1, step], ranges[-1, step].least_kw, ranges[-1, step].most_kw)
+        _narrow(ranges[-1, step], kept_kw, is_more, is_less)
+        if not is_known:
+            is_more, is_less = keeps & (need_kw >= kept_kw), keeps & (need_kw < kept_kw)
+
+
+@inner_kernel
+def _settle_step(
+    plant: Plant, outcome: Outcome, plans: Plans, group: int, step: int, scratch: MeritScratch, power_kw: Values
+) -> Value:
+    """Return what the step is short of."""
+    units, stores, ranges, keeps = scratch.units, scratch.stores, scratch.ranges, plans.keeps_powers[group, 0] > 0
+    run_units(plant, plans, group, step, units)
+    short_kw = _give_heat(plant, plans.power_kw[group], keeps, step, scratch) if plant.n_buses > 1 else 0.0
+    # What the jobs and stores leave to the others, and the least and the most that those give without more shedding.
+    need_kw, sheddable_kw = 0.0 if outcome.is_outage else plans.jobs_kw[group, step], 0.0
+    least_kw = ranges[-1, step].least_kw = outcome.ranges[-1, step].least_kw
+    most_kw = ranges[-1, step].most_kw = outcome.ranges[-1, step].most_kw
+    for row in range(plans.unused_kw.shape[1]):
+        own = outcome.ranges[row, step]
+        ranges[row, step].least_kw, ranges[row, step].most_kw = own.least_kw, own.most_kw
+        if plant.columns[row].kind == LOAD:
+            served_kw = max(own.most_kw - where(keeps, plans.unused_kw[group, row, step], 0.0), own.least_kw)
+            least_kw, most_kw = least_kw - own.most_kw, most_kw - served_kw
+            sheddable_kw += served_kw - own.least_kw
+        else:
+            least_kw, most_kw = least_kw + own.least_kw, most_kw + own.most_kw
+    for index in range(len(units)):
+        least_kw, most_kw = least_kw + units[index].set_least_kw, most_kw + units[index].set_most_kw
+    for index in range(len(stores)):
+        store_kw = intended_kw(plant, plans, group, index, step, stores[index], outcome.is_outage)
+        power_kw[plant.stores[index].row, step], need_kw = store_kw, need_kw - store_kw
+    for is_last in (False, True):
+        gap_kw = need_kw - clip(need_kw, least_kw, most_kw + sheddable_kw if is_last else most_kw)
+        if not in_any_lane(abs(gap_kw) > NEGLIGIBLE_KW):
+            break
+        gap_kw = where(abs(gap_kw) > NEGLIGIBLE_KW, gap_kw, 0.0)
+        need_kw -= _move_stores(plant, stores, step, gap_kw, is_last, power_kw)
+    short_kw = max(short_kw, need_kw - most_kw - sheddable_kw)
+    if in_any_lane(keeps):
+        _keep_powers(plant, plans, group, step, need_kw, scratch)
+    offers = Offers(ranges, ranges, ranges, outcome.prices, outcome.rises)  # It has no use for the first two.
+    tie = tie_of(offers, len(power_kw) - 1, step)
+    need_kw += fixed_demand_kw(plant, ranges, step, power_kw)[0] - tie.fixed_kw
+    for index in range(len(units)):
+        power_kw[plant.units[index].row, step] = units[index].set_least_kw
+        need_kw -= units[index].set_least_kw
+    settle(tie, scratch.bids, collect_bids(plant, offers, units, step, scratch.bids), need_kw, power_kw[:, step])
+    end_step(plant, step, power_kw, units, stores)
+    return short_kw
+
+
+@lean_kernel
+def carry_out_by_merit(
+    plant: Plant, outcome: Outcome, stored: Plans, count: int, first: int, memory: MeritScratch, ledger: Ledger
+) -> None:
+    """Write the powers of ``count`` plans from the step ``first`` on. The ledger has those of their jobs already."""
+    plans, scratch, groups_kw = as_values(stored), as_values(memory), as_values(ledger.power_kw)
+    width = width_of(groups_kw)
+    for group in range((count + width - 1) // width):
+        begin(plant, plans, group, first, scratch.units, scratch.stores)
+        for step in range(first, plant.n_steps):
+            short_kw = _settle_step(plant, outcome, plans, group, step, scratch, groups_kw[group])
+            if outcome.is_outage:
+                short_from = where(short_kw > TOLERANCE, min(plans.short_from[group], step), plans.short_from[group])
+                plans.short_from[group] = short_from
+                if not in_any_lane(short_from > step):
+                    break

@@ -1,0 +1,130 @@
+"""A plan's objectives, and its chance of failing, over a set of outcomes."""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mgproblems.engine.accounts import minimised_terms
+from mgproblems.engine.outcomes.carrier import Carrier
+from mgproblems.evaluation.survival import is_survival, read_survival
+from mgproblems.evaluation.user_functions import fill_in
+from mgproblems.model.errors import InputError
+from mgproblems.model.functions import Chosen, UserFunction, as_list, check_free_names, loaded, objective_names
+from mgproblems.model.microgrid import Microgrid
+from mgproblems.model.objectives import OwnName, objective_signs
+from mgproblems.model.outcomes import OutcomeSet
+from mgproblems.model.risk import LOST_LOAD, Risk, expected, over_outcomes, quantity_of, read_risk
+from mgproblems.model.series import Array
+from mgproblems.model.variants import with_aims
+from mgproblems.schedules.batch import Schedules
+
+FAILURE = "failure"
+_ROUNDING = 1e-9
+
+
+class Aims(NamedTuple):
+    """A problem's ``objectives``, and its ``site``, whose own are those of them that one schedule has."""
+
+    site: Microgrid
+    objectives: tuple[str, ...]
+
+
+def read_aims(site: Microgrid, objectives: Chosen | None, constraints: Chosen | None, has_outcomes: bool) -> Aims:
+    """Check objectives as a user gives them."""
+    if isinstance(given := as_list(objectives), list):
+        given = loaded([read_risk(read_survival(name)) for name in given])
+        given = [str(name) if type(name) is OwnName and name != LOST_LOAD else name for name in given]
+        if uncertain := [name for name in given if isinstance(name, Risk) or name is LOST_LOAD]:
+            if not has_outcomes:
+                raise InputError(f"The objective {uncertain[0]} needs outcomes; give outcomes, or --outcomes.")
+            return _uncertain_aims(site, given, constraints)
+    site = with_aims(site, given, constraints)
+    return Aims(site, tuple(map(expected, site.objectives)) if has_outcomes else site.objectives)
+
+
+def _uncertain_aims(site: Microgrid, given: list[Any], constraints: Chosen | None) -> Aims:
+    try:
+        names = objective_names(given)
+    except ValueError as error:
+        raise InputError(f"objectives: {error}.") from None
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"objectives: {twice[0]!r} is there twice; remove one.")
+    if odd := [name for name in names if not isinstance(name, str)]:
+        raise InputError(f"objectives: {odd[0]!r} is no objective; give a name or a function.")
+    own = [name for name in map(quantity_of, names) if name is not LOST_LOAD]
+    own = [name for number, name in enumerate(own) if name not in own[:number]]
+    for name in map(quantity_of, names):
+        if isinstance(name, UserFunction) and getattr(own[own.index(name)], "function", None) != name.function:
+            raise InputError(f'objectives: two are called {name}; tell them apart with @objective(name="...").')
+    return Aims(with_aims(site, own or ["cost"], constraints), tuple(map(expected, names)))
+
+
+def read_max_failure(given: Any, objectives: Sequence[str]) -> float:
+    """Return the probability with which a plan may fail."""
+    if given is None:
+        return float(LOST_LOAD in map(quantity_of, objectives))
+    if isinstance(given, bool) or not isinstance(given, numbers.Real) or not 0 <= float(given) <= 1:
+        raise InputError(f"max_failure = {given!r}: give a probability from 0 to 1, such as 0.05.")
+    return float(given)
+
+
+class UncertainEvaluator:
+    """Evaluates matrices of powers as plans. The least outage survival is the plan's own, on the site's series."""
+
+    def __init__(self, aims: Aims, outcomes: OutcomeSet, max_failure: float) -> None:
+        self._site, self._objectives = site, _ = aims
+        check_free_names(site.objectives, (LOST_LOAD, "probability", "fails", FAILURE))
+        self._outcomes, self._probabilities, self._max_failure = outcomes.of(site), outcomes.probabilities, max_failure
+        self._has_functions = not all(map(is_survival, site.functions))
+        terms = [{term: 1.0} for term in site.terms if self._has_functions]
+        self._carrier = Carrier(site, self._outcomes, [*map(minimised_terms, site.objectives), *terms])
+        self._quantities, self._unchecked = [*site.objectives, LOST_LOAD], set(site.functions)
+        self._as_planned = [column for column, name in enumerate(site.objectives) if is_survival(name)]
+
+    def _values(self, power_kw: Array, own_F: Array, n_threads: int | None) -> tuple[Array, Array]:
+        """Return, by outcome and plan, the site's minimised objectives and the lost load; and the violation."""
+        site, count = self._site, len(self._site.objectives)
+        broken = np.zeros((len(self._outcomes), len(power_kw), len(site.constraints)))
+
+        def call_functions(number: int, outcome_kw: Array, sums: Array) -> None:
+            schedules = Schedules(self._outcomes[number], outcome_kw, sums[:, count:])
+            fill_in(schedules, sums[:, :count], broken[number], self._unchecked, self._as_planned)
+
+        found = self._carrier.carry_out(power_kw, n_threads, call_functions if self._has_functions else None)
+        values = np.concatenate([found.sums[..., :count], found.lost_kwh[..., None]], axis=2)
+        values[..., self._as_planned] = own_F[:, self._as_planned]
+        return values, found.violation + broken.sum(axis=2)
+
+    def evaluate(self, power_kw: Array, own_F: Array, n_threads: int | None) -> tuple[Array, Array]:
+        """Return ``F``, and how far each plan is from keeping ``max_failure``. ``own_F`` is that on the site's series.
+
+        The probability alone would be flat between outcomes, so the mean violation adds a slope to it.
+        """
+        F, excess, chances = np.empty((len(own_F), len(self._objectives))), np.empty(len(own_F)), self._probabilities
+        for first in range(0, len(F), self._carrier.most_plans):
+            rows = slice(first, first + self._carrier.most_plans)
+            values, violation = self._values(power_kw[rows], own_F[rows], n_threads)
+            for column, name in enumerate(self._objectives):
+                F[rows, column] = over_outcomes(name, values[..., self._quantities.index(quantity_of(name))], chances)
+            beyond = over_outcomes(FAILURE, violation > 0, chances) - self._max_failure * (1 + _ROUNDING)
+            excess[rows] = np.where(beyond > 0, beyond + over_outcomes(FAILURE, violation, chances), 0)
+        return F, excess
+
+    def tables(self, power_kw: Array, own_F: Array, n_threads: int | None) -> list[pd.DataFrame]:
+        """Return, for each plan, a row an outcome."""
+        tables, signs, names = [], objective_signs(self._quantities), list(map(str, self._quantities))
+        index = pd.RangeIndex(len(self._outcomes), name="outcome")
+        for first in range(0, len(own_F), self._carrier.most_plans):
+            rows = slice(first, first + self._carrier.most_plans)
+            values, violation = self._values(power_kw[rows], own_F[rows], n_threads)
+            for own, broken in zip((values * signs + 0.0).transpose(1, 2, 0), violation.T, strict=True):
+                columns = {
+                    "probability": self._probabilities,
+                    **dict(zip(names, own, strict=True)),
+                    "fails": broken > 0,
+                }
+                tables.append(pd.DataFrame(columns, index))
+        return tables
