@@ -102,5 +102,6 @@ def over_outcomes(name: str, values: Array, probabilities: Sequence[float] | Arr
         order = np.argsort(-values, axis=0, kind="stable")
         reached = np.minimum(np.cumsum(np.ravel(weights)[order], axis=0) / (1 - name.level), 1)
         values, weights = np.take_along_axis(values, order, axis=0), np.diff(reached, axis=0, prepend=0)
-    # Unlike a sum, this adds in one order whatever the size of the batch.
-    return np.asarray(np.cumsum(weights * values, axis=0)[-1])
+    # NumPy adds a lone column in another order, which would make a plan's last digits depend on its batch.
+    parts = np.multiply(weights, values, order="C")
+    return np.asarray(parts.sum(axis=0) if parts.size > len(parts) else np.cumsum(parts, axis=0)[-1])

@@ -25,7 +25,7 @@ def dispatch_problem(
     if isinstance(case, DispatchProblem) and uncertain:
         if case.outcomes or overrides_evaluation(case):
             raise InputError("This problem has its own outcomes or evaluation; give outcomes and max_failure to it.")
-        case, encoding = case.microgrid, encoding or case.encoding
+        encoding, case = encoding or case.encoding, case.microgrid
     if isinstance(case, DispatchProblem):
         if not is_built_for(case, encoding, objectives, constraints):
             raise InputError(

@@ -165,8 +165,8 @@ def get_problem(
 
 def site_of(case: PathLike | Microgrid | DispatchProblem) -> Microgrid:
     """Return the microgrid of a case, however it is given."""
-    site = getattr(case, "microgrid", case)
-    return site if isinstance(site, Microgrid) else load_case(case_path(site))  # type: ignore[arg-type]
+    site: Any = getattr(case, "microgrid", case)
+    return site if isinstance(site, Microgrid) else load_case(case_path(site))
 
 
 def outcome_set(outcomes: Any) -> OutcomeSet:

@@ -144,7 +144,7 @@ class Sampler:
             sign = -1 if kind == "weather" and self._correlation < 0 else 1
             return np.asarray(erf((sign * np.sqrt(shared) * common + np.sqrt(1 - shared) * walk()) / np.sqrt(2)))
 
-        is_up = {}
+        is_up: dict[SeriesPath, Any] = {}
         for chance, cut in self._outages:
             happens, first, length = (
                 random.random() < chance,

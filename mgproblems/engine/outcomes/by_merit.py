@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mgproblems.engine.encodings.decoding import STORE_STATE
-from mgproblems.engine.encodings.merit_decoder import fixed_demand_kw
 from mgproblems.engine.ledger.batch import Ledger
 from mgproblems.engine.outcomes.plans import Outcome, Plans, begin, end_step, intended_kw, run_units, widest_range_kw
 from mgproblems.engine.physics import heat_kw
-from mgproblems.engine.plant import LOAD, RANGE, Plant, Record, Records
+from mgproblems.engine.plant import JOB, LOAD, RANGE, RENEWABLE, STORE, Plant, Records
 from mgproblems.engine.steps.commitment import NEGLIGIBLE_KW, UNIT_STATE, share_heat
-from mgproblems.engine.steps.merit_order import BID, collect_bids, settle
-from mgproblems.engine.steps.offers import Offers, tie_of
+from mgproblems.engine.steps.merit_order import BID
+from mgproblems.engine.outcomes.tiers import settle_by_tiers
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import called_kernel, inner_kernel, lean_kernel
@@ -20,7 +19,7 @@ from mgproblems.runtime.lanes import Value, Values, as_values, clip, in_any_lane
 
 
 class MeritScratch(NamedTuple):
-    """One thread's working memory. Units give heat in their ``order``."""
+    """One thread's working memory, with each row's range in the present step. Units give heat in their ``order``."""
 
     order: Records
     ranges: Records
@@ -30,7 +29,7 @@ class MeritScratch(NamedTuple):
 
 
 def new_merit_scratch(plant: Plant, full_load_costs: Array, width: int) -> MeritScratch:
-    shapes = plant.ranges.shape, plant.units.shape, plant.stores.shape, (len(plant.columns) + 1,)
+    shapes = plant.columns.shape, plant.units.shape, plant.stores.shape, (len(plant.columns) + 1,)
     records = map(new_values, shapes, [width] * 4, (RANGE, UNIT_STATE, STORE_STATE, BID))
     return MeritScratch(np.argsort(full_load_costs, kind="stable").astype(np.int64), *records)
 
@@ -66,31 +65,23 @@ def _move_stores(plant: Plant, stores: Records, step: int, gap_kw: Value, is_las
 
 
 @inner_kernel
-def _narrow(own: Record, kept_kw: Value, rises: Value, falls: Value) -> None:
-    own.least_kw, own.most_kw = where(rises, kept_kw, own.least_kw), where(falls, kept_kw, own.most_kw)
-
-
-@inner_kernel
-def _keep_powers(plant: Plant, plans: Plans, group: int, step: int, need_kw: Value, scratch: MeritScratch) -> None:
+def _keep_powers(plant: Plant, plans: Plans, group: int, step: int, need_kw: Value, ranges: Records) -> None:
     """Let the devices of a plan that keeps its powers leave them only in the direction that the balance needs."""
-    keeps, planned_kw, ranges = plans.keeps_powers[group, 0] > 0, plans.power_kw[group], scratch.ranges
-    is_more = is_less = keeps & False
+    keeps, rises = plans.keeps_powers[group, 0] > 0, need_kw > 0
     for is_known in (False, True):
-        for row in range(plans.unused_kw.shape[1]):
-            own, is_load = ranges[row, step], plant.columns[row].kind == LOAD
-            kept_kw = clip(own.most_kw - plans.unused_kw[group, row, step], own.least_kw, own.most_kw)
-            _narrow(own, kept_kw, is_less if is_load else is_more, is_more if is_load else is_less)
-            need_kw -= plant.columns[row].sign * kept_kw
-        for index in range(len(scratch.units)):
-            state = scratch.units[index]
-            kept_kw = clip(planned_kw[plant.units[index].row, step], state.set_least_kw, state.set_most_kw)
-            state.set_least_kw = where(is_more, kept_kw, state.set_least_kw)
-            state.set_most_kw = where(is_less, kept_kw, state.set_most_kw)
-            need_kw -= kept_kw
-        kept_kw = clip(planned_kw[-1, step], ranges[-1, step].least_kw, ranges[-1, step].most_kw)
-        _narrow(ranges[-1, step], kept_kw, is_more, is_less)
-        if not is_known:
-            is_more, is_less = keeps & (need_kw >= kept_kw), keeps & (need_kw < kept_kw)
+        for row in range(len(ranges)):
+            own, column, kept_kw = ranges[row], plant.columns[row], plans.power_kw[group, row, step]
+            if column.kind == STORE or column.kind == JOB:
+                continue
+            if column.kind <= RENEWABLE:
+                kept_kw = own.most_kw - plans.unused_kw[group, row, step]
+            kept_kw = clip(kept_kw, own.least_kw, own.most_kw)
+            need_kw -= column.sign * kept_kw
+            if is_known:
+                is_up = rises ^ (column.kind == LOAD)
+                own.least_kw = where(keeps & is_up, kept_kw, own.least_kw)
+                own.most_kw = where(keeps & ~is_up, kept_kw, own.most_kw)
+        rises = need_kw > 0
 
 
 @inner_kernel
@@ -103,19 +94,22 @@ def _settle_step(
     short_kw = _give_heat(plant, plans.power_kw[group], keeps, step, scratch) if plant.n_buses > 1 else 0.0
     # What the jobs and stores leave to the others, and the least and the most that those give without more shedding.
     need_kw, sheddable_kw = 0.0 if outcome.is_outage else plans.jobs_kw[group, step], 0.0
-    least_kw = ranges[-1, step].least_kw = outcome.ranges[-1, step].least_kw
-    most_kw = ranges[-1, step].most_kw = outcome.ranges[-1, step].most_kw
+    least_kw = ranges[-1].least_kw = power_kw[-1, step] = outcome.ranges[-1, step].least_kw
+    most_kw = ranges[-1].most_kw = outcome.ranges[-1, step].most_kw
     for row in range(plans.unused_kw.shape[1]):
         own = outcome.ranges[row, step]
-        ranges[row, step].least_kw, ranges[row, step].most_kw = own.least_kw, own.most_kw
+        ranges[row].least_kw, ranges[row].most_kw = own.least_kw, own.most_kw
         if plant.columns[row].kind == LOAD:
             served_kw = max(own.most_kw - where(keeps, plans.unused_kw[group, row, step], 0.0), own.least_kw)
-            least_kw, most_kw = least_kw - own.most_kw, most_kw - served_kw
+            power_kw[row, step], least_kw, most_kw = own.most_kw, least_kw - own.most_kw, most_kw - served_kw
             sheddable_kw += served_kw - own.least_kw
         else:
-            least_kw, most_kw = least_kw + own.least_kw, most_kw + own.most_kw
+            power_kw[row, step], least_kw, most_kw = own.least_kw, least_kw + own.least_kw, most_kw + own.most_kw
     for index in range(len(units)):
-        least_kw, most_kw = least_kw + units[index].set_least_kw, most_kw + units[index].set_most_kw
+        row, state = plant.units[index].row, units[index]
+        ranges[row].least_kw = power_kw[row, step] = state.set_least_kw
+        ranges[row].most_kw = state.set_most_kw
+        least_kw, most_kw = least_kw + state.set_least_kw, most_kw + state.set_most_kw
     for index in range(len(stores)):
         store_kw = intended_kw(plant, plans, group, index, step, stores[index], outcome.is_outage)
         power_kw[plant.stores[index].row, step], need_kw = store_kw, need_kw - store_kw
@@ -125,18 +119,16 @@ def _settle_step(
             break
         gap_kw = where(abs(gap_kw) > NEGLIGIBLE_KW, gap_kw, 0.0)
         need_kw -= _move_stores(plant, stores, step, gap_kw, is_last, power_kw)
-    short_kw = max(short_kw, need_kw - most_kw - sheddable_kw)
     if in_any_lane(keeps):
-        _keep_powers(plant, plans, group, step, need_kw, scratch)
-    offers = Offers(ranges, ranges, ranges, outcome.prices, outcome.rises)  # It has no use for the first two.
-    tie = tie_of(offers, len(power_kw) - 1, step)
-    need_kw += fixed_demand_kw(plant, ranges, step, power_kw)[0] - tie.fixed_kw
-    for index in range(len(units)):
-        power_kw[plant.units[index].row, step] = units[index].set_least_kw
-        need_kw -= units[index].set_least_kw
-    settle(tie, scratch.bids, collect_bids(plant, offers, units, step, scratch.bids), need_kw, power_kw[:, step])
+        _keep_powers(plant, plans, group, step, need_kw, ranges)
+        for row in range(len(ranges)):
+            column = plant.columns[row]
+            if column.kind != STORE and column.kind != JOB:
+                lowest_kw = ranges[row].most_kw if column.kind == LOAD else ranges[row].least_kw
+                power_kw[row, step], least_kw = lowest_kw, least_kw + column.sign * (lowest_kw - power_kw[row, step])
+    settle_by_tiers(outcome.tiers[step], ranges, scratch.bids, need_kw - least_kw, power_kw[:, step])
     end_step(plant, step, power_kw, units, stores)
-    return short_kw
+    return max(short_kw, need_kw - most_kw - sheddable_kw)
 
 
 @lean_kernel

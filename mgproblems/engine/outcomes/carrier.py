@@ -12,8 +12,9 @@ from mgproblems.engine.outcomes.by_merit import carry_out_by_merit, new_merit_sc
 from mgproblems.engine.outcomes.by_program import PEAK_PRICE, carry_out_by_program, new_program_scratch
 from mgproblems.engine.outcomes.plans import Outcome, Plans, new_plans, read_plans
 from mgproblems.engine.outcomes.shortfalls import record_shortfalls
+from mgproblems.engine.outcomes.tiers import OFFER, tiers_of
 from mgproblems.engine.packing import pack
-from mgproblems.engine.plant import GRID, LOAD, RULE, RULES, Plant, Records
+from mgproblems.engine.plant import GRID, LOAD, N_TERMS, RULE, RULES, TERM, Plant, Records
 from mgproblems.engine.steps.offers import Offers, new_offers, write_prices
 from mgproblems.model.limits import loss_range_kw
 from mgproblems.model.microgrid import Microgrid
@@ -68,7 +69,8 @@ class Carrier:
         self._rates = accounts.weights([cost])[0]
         self._rates /= trade_off.sizes_of(self._rates[None], trade_off.term_sizes(site))
         self._readings = accounts.readings([*sums, cost, dict.fromkeys(RULES, 1.0)])
-        self._n_sums, self._has_revenue = len(sums) + 1, any(load.tariff_per_kwh.any() for load in site.loads)
+        entries = self._readings["entry"]
+        self._n_sums, self._has_revenue = len(sums) + 1, bool((entries[entries >= 0] % N_TERMS == TERM.revenue).any())
         coupled = [site.limits, site.demand_charges, site.reserve, site.heaters, site.heat_stores, site.losses]
         self._by_program = not site.network.is_single or any(coupled) or bool(plant.stores["min_charge_kw"].any())
         self._later = look_ahead.later_kwh(plant, look_ahead.reachable_kw(plant, plant.ranges, loss_range_kw(site)))
@@ -98,11 +100,12 @@ class Carrier:
         _write_prices(plant, offers)
         most_kw = offers.ranges["most_kw"]
         most_kw[self._grids] = np.minimum(most_kw[self._grids], self._most_import_kw)
+        tiers = np.zeros((0, 0), OFFER) if self._by_program else tiers_of(plant, offers)
         # The ledger is spared the balances, which `record_shortfalls` reads, and the jobs that no outcome changes.
         sums, jobs = plant.sums.copy(), plant.jobs[plant.n_plain_jobs :].copy()
         sums["is_closed"][: plant.n_buses] = 1
         return _Packed(
-            plant._replace(sums=sums, jobs=jobs), Outcome(offers.ranges, offers.prices, offers.rises, is_outage)
+            plant._replace(sums=sums, jobs=jobs), Outcome(offers.ranges, offers.prices, offers.rises, tiers, is_outage)
         )
 
     def _new_memory(self) -> _Memory:
@@ -201,5 +204,4 @@ def _islanded(plant: Plant) -> Plant:
         limits[key][sign * limits[key] < 0] = sign * np.inf
     units, stores = plant.units.copy(), plant.stores.copy()
     units["holds_reserve"] = stores["holds_reserve"] = 0
-    changes = {"ranges": ranges, "sums": sums, "limit_steps": limits, "units": units, "stores": stores}
-    return plant._replace(reserve_kw=np.zeros(0), **changes)
+    return plant._replace(ranges=ranges, sums=sums, limit_steps=limits, units=units, stores=stores, reserve_kw=np.zeros(0))

@@ -34,7 +34,7 @@ class Plans(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What the step solvers need beside an outcome's plant: ``ranges``, ``prices`` and ``rises`` as in `Offers`.
+    """What the step solvers need beside an outcome's plant: ``tiers``, and the rest as in `Offers`.
 
     In an ``outage``, jobs pause, stores gain all that they can, and the run ends at the first step that is short.
     """
@@ -42,6 +42,7 @@ class Outcome(NamedTuple):
     ranges: Records
     prices: Array
     rises: Array
+    tiers: Records
     is_outage: bool
 
 

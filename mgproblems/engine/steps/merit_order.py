@@ -13,7 +13,7 @@ FLAT_PRICE_RISE = 1e-6
 
 
 @inner_kernel
-def _add_bid(bids: Records, count: int, row: int, sign: int, range_kw: Value, price: Value, rise: Value) -> int:
+def add_bid(bids: Records, count: int, row: int, sign: int, range_kw: Value, price: Value, rise: Value) -> int:
     if not in_any_lane(range_kw > 0):
         return count
     bid, range_kw = bids[count], max(range_kw, 0.0)
@@ -29,20 +29,20 @@ def collect_bids(plant: Plant, offers: Offers, units: Records, step: int, bids: 
     while plant.columns[row].kind <= RENEWABLE:
         own, sign = offers.ranges[row, step], int(plant.columns[row].sign)
         price = sign * offers.prices[row, FORWARD, step]
-        count = _add_bid(bids, count, row, sign, own.most_kw - own.least_kw, price, 0.0)
+        count = add_bid(bids, count, row, sign, own.most_kw - own.least_kw, price, 0.0)
         row += 1
     for index in range(len(units)):
         row, least_kw, rise = plant.units[index].row, units[index].set_least_kw, offers.rises[index]
         price = offers.prices[row, FORWARD, step] + rise * least_kw
-        count = _add_bid(bids, count, row, 1, units[index].set_most_kw - least_kw, price, rise)
+        count = add_bid(bids, count, row, 1, units[index].set_most_kw - least_kw, price, rise)
     return count
 
 
 @inner_kernel
 def add_grid_bids(tie: Tie, export_kw: Value, import_kw: Value, bids: Records, count: int) -> int:
     """Add exporting less than the most, and importing. A nudge keeps the site from selling what it gains nothing by."""
-    count = _add_bid(bids, count, -1, 1, export_kw, tie.sell_price - 2 * FLAT_PRICE_RISE, 0.0)
-    return _add_bid(bids, count, -1, 1, import_kw, tie.buy_price, 0.0)
+    count = add_bid(bids, count, -1, 1, export_kw, tie.sell_price - 2 * FLAT_PRICE_RISE, 0.0)
+    return add_bid(bids, count, -1, 1, import_kw, tie.buy_price, 0.0)
 
 
 @called_kernel
