@@ -31,13 +31,19 @@ def plain_sites():
     use(get_problem("resilient-3", "full"))
 
 
+def outcomes():
+    for name in ("resilient-3", "home"):
+        problem = get_problem(name, outcomes=[name])
+        problem.evaluate_arrays([problem.xl])
+
+
 def algorithms():
     for name in [*list_algorithms()["algorithms"], *list_algorithms()["algorithms.baselines"]]:
         problem = FencedBowls(1 if name == "APOA" else 2, fence=-8)
         run_algorithm(problem, make_algorithm(name, problem, pop_size=8), 200, 1)
 
 
-JOBS = (sites_with_rules, plain_sites, algorithms)
+JOBS = (sites_with_rules, plain_sites, algorithms, outcomes)
 
 
 def compile_together(folder):

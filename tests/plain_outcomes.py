@@ -1,4 +1,4 @@
-"""The rules for carrying a plan out, read in plain Python: one bus, linear costs, no ramps, and batteries' free ends."""
+"""The rules for carrying a plan out, in plain Python: one bus, linear costs, no ramps, and no final charge."""
 
 import numpy as np
 
@@ -41,7 +41,9 @@ def battery_range_kw(battery, stored_kwh, hours):
 
 
 def stored_after_kwh(battery, stored_kwh, power_kw, hours):
-    return stored_kwh - hours * power_kw * (1 / battery.discharge_efficiency if power_kw > 0 else battery.charge_efficiency)
+    return stored_kwh - hours * power_kw * (
+        1 / battery.discharge_efficiency if power_kw > 0 else battery.charge_efficiency
+    )
 
 
 def carried_out(site, plan):

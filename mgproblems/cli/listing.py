@@ -78,7 +78,10 @@ def _list_the_rest() -> None:
     for name, contents in EXAMPLES.items():
         say(f"  {name:<8}  {contents}")
     say()
-    groups = {"Objectives": list(OBJECTIVES)} | {_ORIGINS[key]: names for key, names in list_algorithms().items()}
+    groups = {
+        "Objectives": [*OBJECTIVES, "outage_survival"],
+        "With outcomes": ["lost_load", "cost_cvar90 and the like"],
+    } | {_ORIGINS[key]: names for key, names in list_algorithms().items()}
     for title, names in groups.items():
         if names:
             say(textwrap.fill(f"{title}: {', '.join(names)}", 100, subsequent_indent="  "))

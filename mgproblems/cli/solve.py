@@ -35,6 +35,12 @@ def solve(
             "lost_load and cost_cvar90 are objectives too.",
         ),
     ] = None,
+    unseen: Annotated[
+        list[str] | None,
+        options.text_option(
+            metavar="FILE|KEY=VALUE", meaning="Other outcomes, to try the plans on.", default="400 more, if sampled"
+        ),
+    ] = None,
     max_failure: Annotated[
         float | None,
         options.text_option(
@@ -49,7 +55,10 @@ def solve(
 
     inputs: list[Path] = []
     aims = options.read_names(objectives), options.read_names(constraints)
-    problem = dispatch_problem(case, encoding, *aims, outcomes=_read(case, outcomes, inputs), max_failure=max_failure)
+    problem = dispatch_problem(
+        case, encoding, *aims, outcomes=_read("--outcomes", case, outcomes, inputs), max_failure=max_failure
+    )
+    others = _read("--unseen", case, unseen, inputs)
     folder = ResultFolder(out, "solve", case, problem.microgrid, inputs)
     settings: dict[str, Any] = {
         "algorithm": algorithm or solving.DEFAULT_ALGORITHM,
@@ -61,7 +70,7 @@ def solve(
         "time_limit_s": time_limit,
     }
     with folder.recording_failure(settings), show_phases(f"Solving {problem.microgrid.name}") as phases:
-        result = solving.solve(problem, prove=prove, phases=phases, **settings)
+        result = solving.solve(problem, prove=prove, phases=phases, unseen=others, **settings)
     remarks = [
         "{algorithm}, seed {seed}: {evaluations_used:,} evaluations in {seconds:.1f} s.".format(**result.settings)
     ]
@@ -73,12 +82,12 @@ def solve(
     folder.deliver(result, *remarks, result.proof, all_schedules=all_schedules, with_savings=savings)
 
 
-def _read(case: str, given: list[str] | None, inputs: list[Path]) -> Any:
-    """Return the outcomes of ``--outcomes``, if it is there."""
+def _read(flag: str, case: str, given: list[str] | None, inputs: list[Path]) -> Any:
+    """Return the outcomes of an option, if it is there."""
     if not given:
         return None
     from mgproblems.uncertainty.outcome_files import read_outcomes
 
     is_file = len(given) == 1 and ("=" not in given[0] or given[0].endswith(".toml"))
     pairs = [pair for text in given for pair in options.split_at_commas(text)]
-    return read_outcomes(case, given[0] if is_file else options.read_pairs("--outcomes", pairs), Path(), inputs)
+    return read_outcomes(case, given[0] if is_file else options.read_pairs(flag, pairs), Path(), inputs)

@@ -1,7 +1,5 @@
 """How long a site could hold out without its grid."""
 
-from typing import Any
-
 import numpy as np
 
 from mgproblems.engine.outcomes.carrier import Carrier
@@ -34,12 +32,6 @@ def least_survival_h(schedules: Schedules) -> Array:
 
 
 LEAST_SURVIVAL = UserFunction("outage_survival", Objective("Least outage survival", "h", {}, True), least_survival_h)
-
-
-def read_survival(name: Any) -> Any:
-    """Return the objective if it is named by its text or by the public function, and anything else as it is."""
-    is_named = type(name) is str and name == LEAST_SURVIVAL
-    return LEAST_SURVIVAL if is_named or getattr(name, "as_objective", None) is LEAST_SURVIVAL else name
 
 
 def is_survival(name: str) -> bool:

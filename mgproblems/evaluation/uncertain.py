@@ -9,7 +9,7 @@ import pandas as pd
 
 from mgproblems.engine.accounts import minimised_terms
 from mgproblems.engine.outcomes.carrier import Carrier
-from mgproblems.evaluation.survival import is_survival, read_survival
+from mgproblems.evaluation.survival import LEAST_SURVIVAL, is_survival
 from mgproblems.evaluation.user_functions import fill_in
 from mgproblems.model.errors import InputError
 from mgproblems.model.functions import Chosen, UserFunction, as_list, check_free_names, loaded, objective_names
@@ -35,7 +35,9 @@ class Aims(NamedTuple):
 def read_aims(site: Microgrid, objectives: Chosen | None, constraints: Chosen | None, has_outcomes: bool) -> Aims:
     """Check objectives as a user gives them."""
     if isinstance(given := as_list(objectives), list):
-        given = loaded([read_risk(read_survival(name)) for name in given])
+        given = loaded(
+            [LEAST_SURVIVAL if type(name) is str and name == LEAST_SURVIVAL else read_risk(name) for name in given]
+        )
         given = [str(name) if type(name) is OwnName and name != LOST_LOAD else name for name in given]
         if uncertain := [name for name in given if isinstance(name, Risk) or name is LOST_LOAD]:
             if not has_outcomes:

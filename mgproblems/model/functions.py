@@ -129,6 +129,7 @@ def named(chosen: Any, role: Role) -> Any:
         return chosen
     names: list[Any] = []
     for number, item in enumerate(chosen, 1):
+        item = getattr(item, "as_objective", item)  # As `outage_survival` has, which itself takes one schedule.
         if callable(item):
             if any(item is earlier for earlier in chosen[: number - 1]):
                 raise ValueError(f"the function {_name_of(item) or number} is there twice; remove one")

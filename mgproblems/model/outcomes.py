@@ -62,7 +62,8 @@ class OutcomeSet:
 
     def of(self, site: Microgrid) -> list[Microgrid]:
         """Return the outcomes with a site's objectives and constraints. A cap of ``"alone"`` keeps its value there."""
-        _check_alike(site, self[0], f"The outcomes differ from the case {site.name!r}")
+        for each in self:
+            _check_alike(site, each, f"The outcomes differ from the case {site.name!r}")
         aims = {"objectives": site.objectives, "constraints": site.constraints, "caps": site.cap_values}
         return [each._with_values(aims) for each in self]
 

@@ -82,9 +82,8 @@ def read_risk(name: Any) -> Any:
 
 def quantity_of(name: Any) -> Any:
     """Return what an objective measures in one outcome."""
-    if isinstance(name, Risk | UserFunction):
-        return getattr(name, "of", name)
-    return LOST_LOAD if name == LOST_LOAD else str(name)
+    name = name.of if isinstance(name, Risk) else name
+    return name if isinstance(name, UserFunction) else LOST_LOAD if name == LOST_LOAD else str(name)
 
 
 def expected(name: str) -> str:

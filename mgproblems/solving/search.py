@@ -134,9 +134,8 @@ def solve(
     if problem.outcomes:
         report("planning for the forecast", 0.0)
         tried_on, forecast = read_unseen(problem, unseen), _trusting(problem, evaluations, seed, choose, time_limit_s)
-        if forecast and has_moves and may_be_seeded and forecast.X is not None:
-            rows = [forecast.chosen or 0, *spread_rows(normalise(forecast.F), 1 + algorithm.pop_size // 10)]
-            first_genes = forecast.X[list(dict.fromkeys(rows))[: 1 + algorithm.pop_size // 10]]
+        if forecast and has_moves and may_be_seeded:
+            first_genes = _some_genes(problem, forecast, 1 + algorithm.pop_size // 10)
             algorithm = make_algorithm(name, problem, **parameters or {}, sampling=first_genes)
     left_s = time_limit_s and time_limit_s * (1 - _FORECAST_SHARE_OF_TIME * bool(problem.outcomes))
     # DispatchSearch's solver proves as it goes, unless it anneals a fleet. Otherwise the proof needs time of its own.
@@ -219,6 +218,12 @@ def _trusting(
     with contextlib.suppress(InputError):
         return replace(result, chosen=decision.choose(result.F, **parse_choice(choose, result.objectives)))
     return result
+
+
+def _some_genes(problem: DispatchProblem, result: DispatchResult, count: int) -> Array:
+    """Return genes for another problem's chosen schedule, and for others along its front."""
+    rows = list(dict.fromkeys([result.chosen or 0, *spread_rows(normalise(result.F), count)]))[:count]
+    return np.array([problem.encode(result.schedules[row]) for row in rows])
 
 
 def _why_no_plan_was_found(problem: DispatchProblem, x: Array, evaluations: int, deadline: float) -> InfeasibleError:

@@ -49,6 +49,8 @@ def _problem(study: StoredStudy, label: str) -> str:
     given = study.cells[label, study.algorithms[0]]["settings"]["problem"]
     facts = [f"{key} = {value}" for key, value in given["parameters"].items()]
     facts += [f"{key}: {', '.join(given[key])}" for key in ("objectives", "constraints") if key in given]
+    if "outcomes" in given:
+        facts.append(f"{given['outcomes']:,} outcomes, max_failure = {given['max_failure']:g}")
     return label + f" ({'; '.join(facts)})" * bool(facts)
 
 

@@ -6,7 +6,6 @@ import math
 import os
 import threading
 import time
-import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import closing, suppress
@@ -16,6 +15,7 @@ from typing import Any, TypeAlias
 from mgproblems.model.checks import whole_number
 from mgproblems.model.errors import InputError
 from mgproblems.runtime.user_code import user_code
+from mgproblems.runtime.workers import in_workers
 from mgproblems.solving.runner import Progress
 from mgproblems.study.cluster import connected, run_on_cluster
 from mgproblems.study.run import Attempt, Cell, OutOfPatience, Record, Run, error_record, perform
@@ -111,28 +111,19 @@ def _despite_dying_workers(runs: Sequence[Run], attempt: Callable[[Iterator[Run]
 
 def _until_a_worker_dies(runs: Iterator[Run], workers: int, root: Path) -> Attempt:
     """Yield records, and return the runs that were handed out but gave none."""
-    import joblib
-
     under_way: dict[int, Run] = {}
 
     def tasks() -> Iterator[Any]:
         for number, (cell, seed) in enumerate(runs):
             under_way[number] = (cell, seed)
-            yield joblib.delayed(_perform_for)(os.getpid(), number, cell.parcel, seed, root)
+            yield os.getpid(), number, cell.parcel, seed, root
 
-    with joblib.parallel_config("loky", inner_max_num_threads=1):
-        pool = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)
-    results = None
     try:
-        results = pool(tasks())
-        for number, record in results:
-            yield under_way.pop(number), record
+        with closing(in_workers(_perform_for, tasks(), workers, in_order=False)) as results:
+            for number, record in results:
+                yield under_way.pop(number), record
     except BrokenExecutor:
         return list(under_way.values())
-    finally:
-        if results is not None:
-            with warnings.catch_warnings(action="ignore"):  # After Ctrl-C, joblib warns of the runs that it drops.
-                results.close()
     return []
 
 

@@ -176,7 +176,7 @@ def outcome_set(outcomes: Any) -> OutcomeSet:
 
 def shipped_outcomes(name: str) -> Path | None:
     """Return the file that describes an example's outcomes, if it has one."""
-    path = CASES / f"{name.casefold()}.outcomes.toml"
+    path = CASES / "outcomes" / f"{name.casefold()}.toml"
     return path if name.casefold() in EXAMPLES and path.is_file() else None
 
 

@@ -1,6 +1,7 @@
 """Drawing outcomes: errors that are linked in time and between series, and outages."""
 
 import functools
+import itertools
 import numbers
 from collections.abc import Mapping
 from typing import Any
@@ -114,7 +115,7 @@ class Sampler:
             load = 0
         self.ranges = {kind: max(shares, default=0.0) for kind, shares in read_ranges(site, weather, load).items()}
         self._seed, self._correlation, self._ending = seed, correlation, min(site.step_h / outage_h, 1)
-        self._memory = np.exp(-site.step_h / correlation_h) if correlation_h else 0.0
+        self._memory = float(np.exp(-site.step_h / correlation_h)) if correlation_h else 0.0
         paths = _series_paths(site)
         self._errors, self._outages = _read_errors(errors, paths), _read_outages(outages, site, paths)
         self._site = _with_series(site, {*self._errors, *(path for _, cut in self._outages for path in cut)})
@@ -127,7 +128,6 @@ class Sampler:
 
     def draw(self, number: int, is_unseen: bool = False) -> Microgrid:
         """Return one outcome. Its errors follow a Gaussian copula, AR(1) in time."""
-        from scipy.signal import lfilter
         from scipy.special import erf
 
         random, steps = np.random.default_rng([self._seed, number, *[1] * is_unseen]), self._site.steps
@@ -135,7 +135,9 @@ class Sampler:
         def walk() -> Array:
             shocks = random.standard_normal(steps)
             shocks[1:] *= np.sqrt(1 - self._memory**2)
-            return np.asarray(lfilter([1], [1, -self._memory], shocks))
+            return np.fromiter(
+                itertools.accumulate(shocks.tolist(), lambda last, new: self._memory * last + new), float
+            )
 
         shared, common = abs(self._correlation), walk() if self._correlation else 0.0
 
@@ -205,8 +207,9 @@ def _read_errors(errors: Any, paths: list[SeriesPath]) -> dict[SeriesPath, float
 def _read_outages(outages: Any, site: Microgrid, paths: list[SeriesPath]) -> list[tuple[float, list[SeriesPath]]]:
     """Return each outage's probability, and the series that it sets to 0."""
     cut: dict[str, list[SeriesPath]] = {}
+    one_way = {("links", link.name, "max_back_kw") for link in site.links if not link.is_two_way}
     for path in paths:
-        if path[-1] in _CUT_BY_OUTAGE.get(path[0], ()):
+        if path[-1] in _CUT_BY_OUTAGE.get(path[0], ()) and path not in one_way:
             cut.setdefault(site.grid.name if site.grid and path[0] == "grid" else path[1], []).append(path)
     if outages is None:
         return []

@@ -4,6 +4,7 @@ import math
 import time
 import warnings
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
@@ -20,6 +21,7 @@ from mgproblems.model.errors import suggest
 from mgproblems.model.functions import found_from
 from mgproblems.model.objectives import described_table
 from mgproblems.runtime.threads import default_threads
+from mgproblems.runtime.workers import in_workers
 from mgproblems.solving import DEFAULT_ALGORITHM, DispatchResult, InfeasibleError, make_algorithm, solve, solve_exact
 from mgproblems.solving.cases import Case, dispatch_problem
 from mgproblems.solving.runner import Progress
@@ -139,20 +141,13 @@ class Solver:
         return each_s * (count - _ON_ONE_THREAD * math.ceil(count / default_threads())) > _WORKERS_START_S
 
     def _in_workers(self, sites: list[Microgrid], first: int, progress: Progress) -> Iterator[_Outcome]:
-        import joblib
-
-        with joblib.parallel_config("loky", inner_max_num_threads=1):
-            pool = joblib.Parallel(min(default_threads(), len(sites) - first), return_as="generator", batch_size=1)
-        results = pool(joblib.delayed(self._with_warnings)(site) for site in sites[first:])
-        try:
+        workers = min(default_threads(), len(sites) - first)
+        with closing(in_workers(self._with_warnings, zip(sites[first:]), workers, in_order=True)) as results:
             for done, (outcome, messages) in enumerate(results, first + 1):
                 for message in messages:
                     warnings.warn(message, stacklevel=2)
                 progress(done, len(sites))
                 yield outcome
-        finally:
-            with warnings.catch_warnings(action="ignore"):  # After Ctrl-C, joblib warns of the work that it drops.
-                results.close()
 
     def _with_warnings(self, site: Microgrid) -> tuple[_Outcome, list[Any]]:
         with warnings.catch_warnings(record=True) as caught:

@@ -7,11 +7,11 @@ import numpy as np
 from mgproblems.engine.encodings.decoding import STORE_STATE
 from mgproblems.engine.ledger.batch import Ledger
 from mgproblems.engine.outcomes.plans import Outcome, Plans, begin, end_step, intended_kw, run_units, widest_range_kw
+from mgproblems.engine.outcomes.tiers import settle_by_tiers
 from mgproblems.engine.physics import heat_kw
-from mgproblems.engine.plant import JOB, LOAD, RANGE, RENEWABLE, STORE, Plant, Records
+from mgproblems.engine.plant import LOAD, RANGE, Plant, Records
 from mgproblems.engine.steps.commitment import NEGLIGIBLE_KW, UNIT_STATE, share_heat
 from mgproblems.engine.steps.merit_order import BID
-from mgproblems.engine.outcomes.tiers import settle_by_tiers
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import called_kernel, inner_kernel, lean_kernel
@@ -26,12 +26,15 @@ class MeritScratch(NamedTuple):
     units: Records
     stores: Records
     bids: Records
+    kept_kw: Values
 
 
 def new_merit_scratch(plant: Plant, full_load_costs: Array, width: int) -> MeritScratch:
     shapes = plant.columns.shape, plant.units.shape, plant.stores.shape, (len(plant.columns) + 1,)
     records = map(new_values, shapes, [width] * 4, (RANGE, UNIT_STATE, STORE_STATE, BID))
-    return MeritScratch(np.argsort(full_load_costs, kind="stable").astype(np.int64), *records)
+    return MeritScratch(
+        np.argsort(full_load_costs, kind="stable").astype(np.int64), *records, new_values(shapes[0], width)
+    )
 
 
 @called_kernel
@@ -65,23 +68,31 @@ def _move_stores(plant: Plant, stores: Records, step: int, gap_kw: Value, is_las
 
 
 @inner_kernel
-def _keep_powers(plant: Plant, plans: Plans, group: int, step: int, need_kw: Value, ranges: Records) -> None:
-    """Let the devices of a plan that keeps its powers leave them only in the direction that the balance needs."""
-    keeps, rises = plans.keeps_powers[group, 0] > 0, need_kw > 0
-    for is_known in (False, True):
-        for row in range(len(ranges)):
-            own, column, kept_kw = ranges[row], plant.columns[row], plans.power_kw[group, row, step]
-            if column.kind == STORE or column.kind == JOB:
-                continue
-            if column.kind <= RENEWABLE:
+def _keep_powers(
+    offers: Records, plans: Plans, group: int, step: int, need_kw: Value, scratch: MeritScratch, power_kw: Values
+) -> Value:
+    """Let the devices of a plan that keeps its powers leave them only in the direction that the balance needs.
+
+    ``need_kw`` counts from each one's least supply. Return what is left of it above their new least.
+    """
+    keeps, beyond_kw = plans.keeps_powers[group, 0] > 0, need_kw
+    for index in range(len(offers)):
+        offer, row = offers[index], offers[index].row
+        if offer.side <= 0:
+            own, kept_kw = scratch.ranges[row], plans.power_kw[group, row, step]
+            if row < plans.unused_kw.shape[1]:
                 kept_kw = own.most_kw - plans.unused_kw[group, row, step]
-            kept_kw = clip(kept_kw, own.least_kw, own.most_kw)
-            need_kw -= column.sign * kept_kw
-            if is_known:
-                is_up = rises ^ (column.kind == LOAD)
-                own.least_kw = where(keeps & is_up, kept_kw, own.least_kw)
-                own.most_kw = where(keeps & ~is_up, kept_kw, own.most_kw)
-        rises = need_kw > 0
+            scratch.kept_kw[row] = kept_kw = clip(kept_kw, own.least_kw, own.most_kw)
+            beyond_kw -= offer.sign * (kept_kw - power_kw[row, step])
+    rises, falls = keeps & (beyond_kw > 0), keeps & (beyond_kw <= 0)
+    for index in range(len(offers)):
+        offer, row = offers[index], offers[index].row
+        if offer.side <= 0:
+            own, kept_kw = scratch.ranges[row], scratch.kept_kw[row]
+            own.least_kw = where(rises if offer.sign > 0 else falls, kept_kw, own.least_kw)
+            own.most_kw = where(falls if offer.sign > 0 else rises, kept_kw, own.most_kw)
+            power_kw[row, step] = where(rises, kept_kw, power_kw[row, step])
+    return where(rises, beyond_kw, need_kw)
 
 
 @inner_kernel
@@ -119,14 +130,10 @@ def _settle_step(
             break
         gap_kw = where(abs(gap_kw) > NEGLIGIBLE_KW, gap_kw, 0.0)
         need_kw -= _move_stores(plant, stores, step, gap_kw, is_last, power_kw)
+    left_kw = need_kw - least_kw
     if in_any_lane(keeps):
-        _keep_powers(plant, plans, group, step, need_kw, ranges)
-        for row in range(len(ranges)):
-            column = plant.columns[row]
-            if column.kind != STORE and column.kind != JOB:
-                lowest_kw = ranges[row].most_kw if column.kind == LOAD else ranges[row].least_kw
-                power_kw[row, step], least_kw = lowest_kw, least_kw + column.sign * (lowest_kw - power_kw[row, step])
-    settle_by_tiers(outcome.tiers[step], ranges, scratch.bids, need_kw - least_kw, power_kw[:, step])
+        left_kw = _keep_powers(outcome.tiers[step], plans, group, step, left_kw, scratch, power_kw)
+    settle_by_tiers(outcome.tiers[step], ranges, scratch.bids, left_kw, power_kw[:, step])
     end_step(plant, step, power_kw, units, stores)
     return max(short_kw, need_kw - most_kw - sheddable_kw)
 

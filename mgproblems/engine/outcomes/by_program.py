@@ -108,6 +108,15 @@ def _write_set_points(
 
 
 @inner_kernel
+def _can_give_more(plant: Plant, scratch: ProgramScratch) -> bool:
+    can = False
+    for index in range(len(plant.stores)):
+        row = plant.stores[index].row
+        can |= scratch.step.power_kw[row] < scratch.step.set_points[row].most_kw - NEGLIGIBLE_KW
+    return can
+
+
+@inner_kernel
 def _settle_step(plant: Plant, outcome: Outcome, keeps: float, step: int, scratch: ProgramScratch) -> float:
     """Return the penalty of what is missed.
 
@@ -121,7 +130,7 @@ def _settle_step(plant: Plant, outcome: Outcome, keeps: float, step: int, scratc
         while plant.columns[row].kind == LOAD:
             sheds |= own.power_kw[row] < own.set_points[row].set_least_kw - NEGLIGIBLE_KW
             own.set_points[row].penalty, row = keeps * _SHEDDING if turn else _FORCED_SHEDDING, row + 1
-        if turn == 0 and not (sheds or penalty):
+        if turn == 0 and not (penalty or (sheds and _can_give_more(plant, scratch))):
             break
         for index in range(len(plant.stores) if turn == 1 else 0):
             store, limits = plant.stores[index], plant.store_steps[index, step]

@@ -25,6 +25,7 @@ from mgproblems.runtime.lanes import by_row
 from mgproblems.runtime.threads import borrowed, run_in_slices
 
 _ROUNDING = 1e-8
+_NO_COLUMNS = np.empty((0, 0))
 
 
 class Carried(NamedTuple):
@@ -127,8 +128,8 @@ class Carrier:
         self._carry(*packed, memory.plans, count, first, scratch, memory.ledger)
 
     def _write(self, plant: Plant, ledger: Ledger, sums: Array, broken: Array, missed: Array) -> None:
-        unpaid = np.empty((len(sums), self._n_sums * self._has_revenue))
-        self._record(plant, ledger, self._readings, 0, len(sums), sums, broken, _NO_BALANCES)
+        unpaid = np.empty_like(sums) if self._has_revenue else _NO_COLUMNS
+        self._record(plant, ledger, self._readings, 0, len(sums), sums, broken, _NO_COLUMNS)
         self._miss(plant, ledger, self._readings, missed, unpaid)
         if self._has_revenue:
             sums -= unpaid
@@ -185,9 +186,6 @@ class Carrier:
         return np.require(power_kw, float, ["C", "W"])
 
 
-_NO_BALANCES = np.empty((0, 0))
-
-
 def _islanded(plant: Plant) -> Plant:
     """Return a plant without its grids of power, which sheds all that it may, and keeps no reserve or quota."""
     ranges, sums, limits, kinds = (
@@ -204,4 +202,6 @@ def _islanded(plant: Plant) -> Plant:
         limits[key][sign * limits[key] < 0] = sign * np.inf
     units, stores = plant.units.copy(), plant.stores.copy()
     units["holds_reserve"] = stores["holds_reserve"] = 0
-    return plant._replace(ranges=ranges, sums=sums, limit_steps=limits, units=units, stores=stores, reserve_kw=np.zeros(0))
+    return plant._replace(
+        ranges=ranges, sums=sums, limit_steps=limits, units=units, stores=stores, reserve_kw=np.zeros(0)
+    )

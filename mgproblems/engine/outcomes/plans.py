@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from mgproblems.engine.ledger.batch import Ledger
-from mgproblems.engine.physics import fill, power_to_draw_kw, stored_after_kwh
+from mgproblems.engine.physics import fill, stored_after_kwh
 from mgproblems.engine.plant import JOB, RENEWABLE, Plant, Record, Records, record_type
 from mgproblems.engine.steps.commitment import ON_GENE, plan_ceilings, set_running
 from mgproblems.model.devices import TOLERANCE
@@ -133,9 +133,15 @@ def run_units(plant: Plant, plans: Plans, group: int, step: int, units: Records)
 
 
 @inner_kernel
+def _to_draw_kw(store: Record, drawn_kwh: Value) -> Value:
+    """Do as `power_to_draw_kw`, but divide no vector, which is slow."""
+    return drawn_kwh * where(drawn_kwh > 0, 1 / store.kwh_per_kw_out, 1 / store.kwh_per_kw_in)
+
+
+@inner_kernel
 def _own_range_kw(store: Record, limits: Record, idle_kwh: Value) -> tuple[Value, Value]:
-    most_kw = clip(power_to_draw_kw(store, idle_kwh - limits.lower_kwh), -limits.charge_kw, limits.discharge_kw)
-    return clip(power_to_draw_kw(store, idle_kwh - limits.upper_kwh), -limits.charge_kw, most_kw), most_kw
+    most_kw = clip(_to_draw_kw(store, idle_kwh - limits.lower_kwh), -limits.charge_kw, limits.discharge_kw)
+    return clip(_to_draw_kw(store, idle_kwh - limits.upper_kwh), -limits.charge_kw, most_kw), most_kw
 
 
 @inner_kernel
@@ -154,8 +160,8 @@ def intended_kw(plant: Plant, plans: Plans, group: int, index: int, step: int, s
     if is_outage:
         state.least_kw, state.most_kw = least_kw, clip(0.0, least_kw, most_kw)
         return least_kw
-    most_kw = clip(max(power_to_draw_kw(store, idle_kwh - own.lower_kwh), min(planned_kw, 0.0)), least_kw, most_kw)
-    least_kw = clip(min(power_to_draw_kw(store, idle_kwh - own.upper_kwh), max(planned_kw, 0.0)), least_kw, most_kw)
+    most_kw = clip(max(_to_draw_kw(store, idle_kwh - own.lower_kwh), min(planned_kw, 0.0)), least_kw, most_kw)
+    least_kw = clip(min(_to_draw_kw(store, idle_kwh - own.upper_kwh), max(planned_kw, 0.0)), least_kw, most_kw)
     state.least_kw, state.most_kw = least_kw, most_kw
     return clip(planned_kw, least_kw, most_kw)
 

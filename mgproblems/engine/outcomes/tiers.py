@@ -23,7 +23,12 @@ def tiers_of(plant: Plant, offers: Offers) -> Records:
     table, (rises, least_kw, most_kw) = np.zeros((plant.n_steps, len(rows)), OFFER), np.zeros((3, len(plant.columns)))
     units = plant.units
     rises[units["row"]], least_kw[units["row"]], most_kw[units["row"]] = offers.rises, units["min_kw"], units["max_kw"]
-    table["row"], table["sign"], table["rise"], table["side"][:, -2:] = rows, plant.columns["sign"][rows], rises[rows], (-1, 1)
+    table["row"], table["sign"], table["rise"], table["side"][:, -2:] = (
+        rows,
+        plant.columns["sign"][rows],
+        rises[rows],
+        (-1, 1),
+    )
     table["price"] = table["sign"] * offers.prices[rows, FORWARD].T
     table["price"][:, -2] = offers.prices[-1, BACKWARD]
     lowest, highest = (table["price"] + (rises * kw)[rows] for kw in (least_kw, most_kw))
