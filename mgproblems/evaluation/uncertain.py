@@ -1,5 +1,6 @@
 """A plan's objectives, and its chance of failing, over a set of outcomes."""
 
+import functools
 import numbers
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -86,19 +87,34 @@ class UncertainEvaluator:
         self._quantities, self._unchecked = [*site.objectives, LOST_LOAD], set(site.functions)
         self._as_planned = [column for column, name in enumerate(site.objectives) if is_survival(name)]
 
+    def _call_functions(self, site: Microgrid, power_kw: Array, sums: Array) -> Array:
+        """Write a user's objectives into their columns of the sums, and return how far the constraints are broken."""
+        count, broken = len(site.objectives), np.zeros((len(power_kw), len(site.constraints)))
+        fill_in(Schedules(site, power_kw, sums[:, count:]), sums[:, :count], broken, self._unchecked, self._as_planned)
+        return np.asarray(broken.sum(axis=1))
+
+    def _keeps_powers(self, power_kw: Array) -> Array:
+        own_rules = functools.partial(self._call_functions, self._site) if self._site.constraints else None
+        return self._carrier.keeps_powers(power_kw, own_rules)
+
+    def carried_out(self, power_kw: Array) -> list[tuple[Microgrid, Array]]:
+        """Return each outcome, with the powers that flow in it under one plan."""
+        plans, found = power_kw[None], list[Array]()
+        self._carrier.carry_out(plans, self._keeps_powers(plans), 1, lambda _, flows_kw, __: found.append(flows_kw[0]))
+        return list(zip(self._outcomes, found, strict=True))
+
     def _values(self, power_kw: Array, own_F: Array, n_threads: int | None) -> tuple[Array, Array]:
         """Return, by outcome and plan, the site's minimised objectives and the lost load; and the violation."""
-        site, count = self._site, len(self._site.objectives)
-        broken = np.zeros((len(self._outcomes), len(power_kw), len(site.constraints)))
+        count, broken = len(self._site.objectives), np.zeros((len(self._outcomes), len(power_kw)))
 
-        def call_functions(number: int, outcome_kw: Array, sums: Array) -> None:
-            schedules = Schedules(self._outcomes[number], outcome_kw, sums[:, count:])
-            fill_in(schedules, sums[:, :count], broken[number], self._unchecked, self._as_planned)
+        def seen(number: int, outcome_kw: Array, sums: Array) -> None:
+            broken[number] = self._call_functions(self._outcomes[number], outcome_kw, sums)
 
-        found = self._carrier.carry_out(power_kw, n_threads, call_functions if self._has_functions else None)
+        keeps = self._keeps_powers(power_kw)
+        found = self._carrier.carry_out(power_kw, keeps, n_threads, seen if self._has_functions else None)
         values = np.concatenate([found.sums[..., :count], found.lost_kwh[..., None]], axis=2)
         values[..., self._as_planned] = own_F[:, self._as_planned]
-        return values, found.violation + broken.sum(axis=2)
+        return values, found.violation + broken
 
     def evaluate(self, power_kw: Array, own_F: Array, n_threads: int | None) -> tuple[Array, Array]:
         """Return ``F``, and how far each plan is from keeping ``max_failure``. ``own_F`` is that on the site's series.

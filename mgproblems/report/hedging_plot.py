@@ -1,18 +1,22 @@
 """What hedging is worth: plans on outcomes that their search never saw."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from mgproblems.model import InputError
 from mgproblems.model.risk import quantity_of
-from mgproblems.report.style import BLUE, GREY, ORANGE, VERMILION, label_objective, panels
+from mgproblems.report.style import BLUE, GREY, INK, ORANGE, VERMILION, label_objective, panels, styled_axes
 from mgproblems.report.text import plain_legend, plain_text
 from mgproblems.solving import HedgedResult
 from mgproblems.solving.hedging import FORECAST, PERCENTILES
 
 _MOST_BOXES = 9
+_FAR = 3  # So many times the front's size away, the forecast's plan leaves it too small to read.
 
 
 def plot_hedging(result: HedgedResult, *, figure: Figure | None = None) -> list[Axes]:
@@ -42,35 +46,47 @@ def plot_hedging(result: HedgedResult, *, figure: Figure | None = None) -> list[
     """
     if not isinstance(result, HedgedResult):
         raise InputError("Give the result of solve(case, outcomes=...).")
-    table, count, (first, second, *_) = result.hedging, len(result.audits), (*result.objectives, "failure")
+    table, (first, second, *_) = result.hedging, (*result.objectives, "failure")
     front, spread = axes = panels(figure, (1, 2), (11, 4.4))
-    if result.are_unseen and len(result.objectives) > 1:
-        front.scatter(result.front[first], result.front[second], 14, "none", edgecolors=GREY, label="as the search saw")
-    front.scatter(table[first].iloc[:count], table[second].iloc[:count], 16, BLUE, label="plans")
     marked = {result.chosen: (ORANGE, "*", 150, "chosen"), FORECAST: (VERMILION, "X", 70, "trusts the forecast")}
-    for plan, (colour, marker, size, words) in marked.items():
-        if plan in result.trials:
-            front.scatter(table.loc[plan, first], table.loc[plan, second], size, colour, marker=marker, label=words)
+    marked = {plan: look for plan, look in marked.items() if plan in result.trials}
+    _draw_plans(front, result, points := table[[first, second]], marked)
     label_objective(front.xaxis, first)
     label_objective(front.yaxis, second)
     if len(result.objectives) == 1:
         front.set_ylabel("Probability of failure")
         front.yaxis.set_major_formatter(PercentFormatter(1))
     plain_legend(front)
-    along = {*np.linspace(0, count - 1, _MOST_BOXES - 2).round().astype(int).tolist(), *marked}
-    plans, quantity = [plan for plan in result.trials if plan in along], quantity_of(first)
-    for place, plan in enumerate(plans):
-        row, colour = table.loc[plan], marked.get(plan, (BLUE,))[0]
-        low, lower, middle, upper, high = (row[f"{quantity}_p{share}"] for share in PERCENTILES)
-        spread.hlines(place, low, high, colour, linewidth=1)
-        spread.barh(place, upper - lower, 0.5, lower, color=colour, zorder=2)
-        spread.vlines(middle, place - 0.25, place + 0.25, "white", zorder=3)
-    names = [plan if plan == FORECAST else f"plan {plan}" for plan in plans]
-    labels = [f"{name}: fails in {table.loc[plan, 'failure']:.1%}" for name, plan in zip(names, plans, strict=True)]
-    spread.set_yticks(range(len(plans)), labels)
-    spread.set_ylim(len(plans) - 0.3, -0.7)
-    spread.use_sticky_edges = False
-    label_objective(spread.xaxis, quantity)
+    if marked.pop(FORECAST, None) and len(own := points.drop(FORECAST)) > 1:
+        if (points.loc[FORECAST] - own.max() > _FAR * (own.max() - own.min())).all():
+            _draw_plans(inset := styled_axes(front.inset_axes((0.45, 0.1, 0.52, 0.55))), result, own, marked)
+            front.indicate_inset_zoom(inset, edgecolor=GREY)
+    _draw_spreads(spread, result, table)
     title = f"{result.microgrid.name}, on {result.tried_on}"
     plain_text(front.figure.suptitle(title, x=0.01, ha="left", fontsize=11), 110)
     return axes
+
+
+def _draw_plans(ax: Axes, result: HedgedResult, points: pd.DataFrame, marked: dict[Any, Any]) -> None:
+    if result.are_unseen and len(result.objectives) > 1:
+        ax.scatter(*result.front.to_numpy().T[:2], 14, "none", edgecolors=GREY, label="as the search saw them")
+    ax.scatter(*points.to_numpy()[: len(result.audits)].T, 16, BLUE, label="plans")
+    for plan, (colour, marker, size, words) in marked.items():
+        ax.scatter(*points.loc[plan], size, colour, marker=marker, label=words)
+
+
+def _draw_spreads(ax: Axes, result: HedgedResult, table: pd.DataFrame) -> None:
+    colours = {result.chosen: ORANGE, FORECAST: VERMILION}
+    along = {*np.linspace(0, len(result.audits) - 1, _MOST_BOXES - 2).round().astype(int).tolist(), *colours}
+    plans, quantity = [plan for plan in result.trials if plan in along], quantity_of(result.objectives[0])
+    for place, plan in enumerate(plans):
+        low, lower, middle, upper, high = (table.loc[plan, f"{quantity}_p{share}"] for share in PERCENTILES)
+        ax.hlines(place, low, high, colour := colours.get(plan, BLUE), linewidth=1)
+        ax.barh(place, upper - lower, 0.5, lower, color=colour, zorder=2)
+        ax.vlines(middle, place - 0.25, place + 0.25, INK, zorder=3)
+    names = [plan if plan == FORECAST else f"plan {plan}" for plan in plans]
+    labels = [f"{name}: fails in {table.loc[plan, 'failure']:.1%}" for name, plan in zip(names, plans, strict=True)]
+    ax.set_yticks(range(len(plans)), labels)
+    ax.set_ylim(len(plans) - 0.3, -0.7)
+    ax.use_sticky_edges = False
+    label_objective(ax.xaxis, quantity)

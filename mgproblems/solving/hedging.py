@@ -20,10 +20,12 @@ from mgproblems.model.variants import without_functions
 from mgproblems.schedules.frames import schedule_powers
 from mgproblems.solving.bounds import bounds_table
 from mgproblems.solving.result import DispatchResult, amount_in_words, percent_in_words
+from mgproblems.solving.runner import front_rows
 from mgproblems.suite.catalogue import outcome_set
 
 FORECAST = "forecast"
 PERCENTILES = (5, 25, 50, 75, 95)
+_DIGITS = 8
 _UNSEEN_COUNT, _UNSEEN_DEVICE_STEPS, _BOUNDED_DEVICE_STEPS = 400, 2_000_000, 200_000
 
 
@@ -152,6 +154,9 @@ def hedged_result(
     """Try a front's plans on unseen outcomes. With a ``deadline``, also prove what no plan can beat."""
     assert problem.outcomes and problem._evaluator.uncertain
     site, names = problem.microgrid, problem.objectives
+    # Plans that do the same in every outcome may still differ by rounding.
+    rows = front_rows(np.round(F / (1 + np.abs(F).max(axis=0)), _DIGITS))
+    X, F = X[rows], F[rows]
     schedules: dict[int | str, pd.DataFrame] = dict(enumerate(map(problem.schedule, X)))
     if forecast:
         schedules[FORECAST] = forecast.schedule
@@ -202,17 +207,3 @@ def _with_foresight(problem: DispatchProblem, deadline: float) -> float | str:
             alone = without_functions(outcome).replace(objectives=[quantity])
             least[number] = front_bounds(alone, time_limit_s=left_s if left_s < np.inf else None).ideal_bound[0]
     return float(over_outcomes(name, least, chances)) if np.isfinite(least).all() else "an outcome's LP gave none"
-
-
-def why_no_plan(problem: DispatchProblem, nearest: Array, evaluations: int) -> list[str]:
-    """Return lines on the plan that came nearest to ``max_failure``."""
-    table = problem.outcome_table(nearest)
-    failing = table[table["fails"]]
-    shown = ", ".join(map(str, failing.index[:5])) + ", ..." * (len(failing) > 5)
-    return [
-        f"The search found no plan that fails with a probability of at most {problem.max_failure:g} in "
-        f"{evaluations:,} evaluations. The nearest fails with {failing['probability'].sum():.3g} (outcomes {shown}), "
-        f"and loses {table['probability'] @ table[LOST_LOAD]:,.3g} kWh on average.",
-        "Raise max_failure, make lost_load an objective, or let loads be shed at a price. A store that must end as "
-        'it began fails where an outcome keeps it from charging; give it final_soc = "free" and a final_value_per_kwh.',
-    ]

@@ -23,13 +23,14 @@ from mgproblems.model.checks import check_time_limit
 from mgproblems.model.functions import Chosen
 from mgproblems.model.objectives import objective_signs
 from mgproblems.model.series import Array
-from mgproblems.schedules.audit import Audit
+from mgproblems.schedules.audit import Audit, audit
+from mgproblems.schedules.frames import schedule_frame, schedule_powers
 from mgproblems.schedules.shedding import check_shedding_is_counted
 from mgproblems.solving import precompilation
 from mgproblems.solving.algorithm_factory import make_algorithm
 from mgproblems.solving.bounds import bounds_of_run
 from mgproblems.solving.cases import Case, dispatch_problem
-from mgproblems.solving.hedging import hedged_result, read_unseen, why_no_plan
+from mgproblems.solving.hedging import hedged_result, read_unseen
 from mgproblems.solving.result import DispatchResult, InfeasibleError
 from mgproblems.solving.runner import Phases, Progress, feasible_front, front_rows, least_infeasible, run_algorithm
 
@@ -76,8 +77,8 @@ def solve(
     progress
         Is called with the evaluations spent and the budget.
     time_limit_s
-        Also ends the search and the proof. The first generation and the audits are never cut short, and
-        compiling is not counted. A run with a limit need not be repeatable.
+        Also ends the search and the proof. The first generation, the audits and the trial on unseen outcomes are never
+        cut short, and compiling is not counted. A run with a limit need not be repeatable.
     prove
         Whether to prove how far the front can be from the optimum, for the result's ``bounds``.
     phases
@@ -168,9 +169,8 @@ def solve(
         if not len(X):
             raise _why_no_plan_was_found(problem, least_infeasible(found), settings["evaluations_used"], deadline)
         report("trying the plans", 0.0)
-        return hedged_result(problem, X, found_F, settings, forecast, tried_on, deadline if prove else None).choose(
-            choose
-        )
+        hedged = hedged_result(problem, X, found_F, settings, forecast, tried_on, deadline if prove else None)
+        return hedged.choose(choose)
     schedules, audits = [], []
     for row, x in enumerate(X):
         report("auditing", row / len(X))
@@ -179,7 +179,7 @@ def solve(
             schedule if is_overridden else with_others_at_least_cost(problem.microgrid, schedule, deadline)
         )
         audits.append(problem.audit(schedules[-1]))
-    passed = [row for row, audit in enumerate(audits) if audit.feasible]
+    passed = [row for row, each in enumerate(audits) if each.feasible]
     if not passed:
         nearest = problem.audit(problem.schedule(least_infeasible(found)))
         raise _why_nothing_was_found(problem, nearest, settings["evaluations_used"], deadline)
@@ -227,10 +227,22 @@ def _some_genes(problem: DispatchProblem, result: DispatchResult, count: int) ->
 
 
 def _why_no_plan_was_found(problem: DispatchProblem, x: Array, evaluations: int, deadline: float) -> InfeasibleError:
-    nearest = problem.audit(problem.schedule(x))
-    if not nearest.feasible:
+    assert problem._evaluator.uncertain
+    nearest, table = problem.audit(schedule := problem.schedule(x)), problem.outcome_table(x)
+    failing = table[table["fails"]]
+    if failing["probability"].sum() <= problem.max_failure + 1e-9 or not nearest.feasible:
         return _why_nothing_was_found(problem, nearest, evaluations, deadline)
-    return InfeasibleError("\n".join(why_no_plan(problem, x, evaluations)), nearest=nearest)
+    first = failing.index[0]
+    outcome, power_kw = problem._evaluator.uncertain.carried_out(schedule_powers(problem.microgrid, schedule))[first]
+    lines = [
+        f"The search found no plan that fails with a probability of at most {problem.max_failure:g} in "
+        f"{evaluations:,} evaluations. The nearest fails with {failing['probability'].sum():.3g}. In outcome {first} "
+        "it breaks these rules:",
+        *broken_rules(audit(outcome, schedule_frame(outcome, power_kw))),
+        "Raise max_failure, make lost_load an objective, let loads be shed at a price, or try more evaluations. Where "
+        'an outcome may keep a store from its last charge, give it final_soc = "free" and a final_value_per_kwh.',
+    ]
+    return InfeasibleError("\n".join(lines), nearest=nearest)
 
 
 def _own_objectives_error(problem: DispatchProblem) -> InputError:
@@ -269,12 +281,12 @@ def _why_nothing_was_found(
     return InfeasibleError("\n".join(lines), is_proven, nearest)
 
 
-def broken_rules(audit: Audit, most: int = 10) -> list[str]:
+def broken_rules(found: Audit, most: int = 10) -> list[str]:
     """Return a line for each violation or, of many, for the largest of each rule and device."""
-    if len(audit.violations) <= most:
-        return [f"  {violation}" for violation in audit.violations]
+    if len(found.violations) <= most:
+        return [f"  {violation}" for violation in found.violations]
     groups: dict[tuple[str, str, str], list[Any]] = {}
-    for violation in audit.violations:
+    for violation in found.violations:
         groups.setdefault((violation.rule, violation.device, violation.description), []).append(violation)
     lines = [
         f"  {max(group, key=lambda each: each.amount)}" + f", the worst of {len(group)} steps" * (len(group) > 1)

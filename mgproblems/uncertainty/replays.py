@@ -14,12 +14,13 @@ from mgproblems.engine.balancing.guide import Guide
 from mgproblems.engine.balancing.layout import PROFILED, BalanceFirst, rows_in_role
 from mgproblems.engine.balancing.misses import TOTALS, miss_columns, missed_kw, short_kw_of, with_payments
 from mgproblems.engine.balancing.state import complete_state
-from mgproblems.engine.outcomes.carrier import Carrier
+from mgproblems.evaluation.uncertain import Aims, UncertainEvaluator
 from mgproblems.model import InputError, Microgrid
 from mgproblems.model.checks import check_count
 from mgproblems.model.devices import State, in_role
 from mgproblems.model.devices.store import stored_energy_kwh
 from mgproblems.model.functions import check_free_names
+from mgproblems.model.outcomes import OutcomeSet
 from mgproblems.model.series import Array
 from mgproblems.schedules.audit import audit
 from mgproblems.schedules.frames import schedule_frame, schedule_powers
@@ -130,9 +131,9 @@ def replay(
             f'balance_first = {balance_first!r}: give "grid", "battery" or "follow-load"; or "{known[-1]}".'
         )
     settings: dict[str, Any]
+    agreed = site.replace(caps=site.cap_values)  # What is "alone" was settled on the forecast.
     if outcomes is None:
-        # What is "alone" was settled on the forecast.
-        sampler = Sampler(site.replace(caps=site.cap_values), weather, load, correlation_h, seed)
+        sampler = Sampler(agreed, weather, load, correlation_h, seed)
         check_count("samples", samples, 1, MOST_SAMPLES)
         sites: Iterable[Microgrid] = map(sampler.draw, range(samples))
         settings = sampler.ranges | {"samples": samples, "correlation_h": correlation_h, "seed": seed}
@@ -144,7 +145,7 @@ def replay(
         sites, settings = given.of(site), {"samples": len(given)}
     planned_kw, rows = schedule_powers(site, schedule), []
     if balance_first == LEAST_COST:
-        carried = _at_least_cost(site, sites, planned_kw)
+        carried = _at_least_cost(agreed, sites, planned_kw)
     else:
         carried = (_balanced(site, Balancer(each, balance_first), planned_kw) for each in sites)
     for outcome, power_kw, short_kw in carried:
@@ -158,11 +159,9 @@ def replay(
 
 def _at_least_cost(site: Microgrid, outcomes: Iterable[Microgrid], planned_kw: Array) -> Iterator[_Carried]:
     """Carry a schedule out as a problem with outcomes does, on a few of them at a time."""
-    remaining, found = iter(outcomes), list[Array]()
+    remaining, aims = iter(outcomes), Aims(site, site.objectives)
     while part := list(itertools.islice(remaining, _OUTCOMES_AT_ONCE)):
-        found.clear()
-        Carrier(site, part, []).carry_out(planned_kw[None], seen=lambda _, power_kw, __: found.append(power_kw[0]))
-        for outcome, power_kw in zip(part, found, strict=True):
+        for outcome, power_kw in UncertainEvaluator(aims, OutcomeSet(part), 1.0).carried_out(planned_kw):
             yield outcome, power_kw, short_kw_of(outcome, power_kw)
 
 

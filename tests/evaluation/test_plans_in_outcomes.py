@@ -154,6 +154,13 @@ def test_a_users_functions_are_read_in_each_outcome():
     assert problem.outcome_table(problem.xl)["fails"].tolist() == [False, True]
 
 
+def test_a_plan_keeps_its_powers_for_a_users_constraint_too():
+    site = town([80], generators=[DIESEL], constraints=[lambda schedules: schedules["grid_kw"] - 50])
+    table = table_of(site, [site, town([70], generators=[DIESEL])], plan_of(site, diesel=[30]))
+    assert table["cost"].tolist() == pytest.approx([25 + 5, 20 + 5])
+    assert not table["fails"].any()
+
+
 @BOTH_SOLVERS
 @pytest.mark.parametrize("seed", slow_where(lambda seed: seed >= 8, range(60)))
 def test_the_kernels_agree_with_plain_python(solver, seed):

@@ -92,9 +92,7 @@ def test_plans_are_tried_on_the_unseen_outcomes_that_are_given():
 
 
 def test_a_search_that_finds_no_plan_names_the_outcomes_and_the_remedy():
-    with pytest.raises(
-        InfeasibleError, match=r"(?s)fails with 0.5 \(outcomes 1\), and loses 25 kWh.*Raise max_failure"
-    ):
+    with pytest.raises(InfeasibleError, match=r"(?s)fails with 0.5. In outcome 1 .* 50 kW.*Raise max_failure"):
         solve(quay([80]), outcomes=[quay([80]), quay([250])], evaluations=300)
 
 

@@ -14,6 +14,7 @@ from mgproblems.uncertainty import (
     read_days,
     replay,
     sample_outcomes,
+    train_gan,
     typical_days,
 )
 
@@ -95,7 +96,7 @@ def test_outages_come_as_often_and_last_as_long_as_asked():
 def test_a_plant_or_a_link_may_be_out_too(case, name):
     outcomes = sample_outcomes(case, outages={name: 1}, outage_h=np.inf, count=30)
     problem = get_problem(case, outcomes=outcomes, objectives="cost")
-    assert problem.outcome_table(problem.starting_points(1, np.random.default_rng(0))).round(6).nunique().max() > 1
+    assert problem.outcome_table((problem.xl + problem.xu) / 2).round(6).nunique().max() > 1
 
 
 def test_a_seed_repeats_and_unseen_outcomes_are_others():
@@ -123,6 +124,15 @@ def test_typical_days_are_outcomes_at_their_probabilities():
     assert stated.fingerprint() == outcomes.fingerprint()
     with pytest.raises(InputError, match="longer than a day"):
         day_outcomes(ones(49), days)
+
+
+@pytest.mark.slow
+def test_a_file_names_a_gan(tmp_path):
+    pytest.importorskip("torch")
+    model = train_gan(read_days("year", ["load_pu", "pv_pu"], step_minutes=60), iterations=2)
+    model.save(tmp_path / "gan.safetensors")
+    (file := tmp_path / "outcomes.toml").write_text('format = 1\nmodel = "gan.safetensors"\ncount = 3\nseed = 4')
+    assert load_outcomes("atoll", file).fingerprint() == day_outcomes("atoll", model.sample(3, seed=4)).fingerprint()
 
 
 def test_a_file_lists_cases_from_its_own_folder(tmp_path):

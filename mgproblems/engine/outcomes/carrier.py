@@ -137,33 +137,40 @@ class Carrier:
     def _tables(self, *shape: int) -> tuple[Array, Array, Array]:
         return np.empty((*shape, self._n_sums)), np.empty((*shape, 1)), np.empty((*shape, 2))
 
-    def _keeps_powers(self, power_kw: Array) -> Array:
-        count = len(power_kw)
+    def _powers_kw(self, ledger: Ledger, count: int) -> Array:
+        return np.array(by_row(ledger.power_kw[: -(-count // lanes_for(self._plant))])[:count])
+
+    def keeps_powers(self, power_kw: Array, breaks_more: Callable[[Array, Array], Any] | None = None) -> Array:
+        """Return 1 for each plan that keeps its powers. ``breaks_more`` tells of further rules, by powers and sums."""
+        power_kw, count = self._checked(power_kw), len(power_kw)
         sums, broken, missed = self._tables(2, count)
         with borrowed(self._idle, self._new_memory) as memory:
             self._read(self._plant, power_kw, np.zeros((count, 1)), memory.plans, memory.ledger)
-            self._write(self._own.plant, memory.ledger, sums[0], broken[0], missed[0])
-            self._run(self._own, -1, memory, count)
-            self._write(self._own.plant, memory.ledger, sums[1], broken[1], missed[1])
-        (planned, settled), fails = sums[..., -1:], broken + missed[..., 1:] > 0
+            for is_settled in range(2):
+                if is_settled:
+                    self._run(self._own, -1, memory, count)
+                self._write(self._own.plant, memory.ledger, sums[is_settled], broken[is_settled], missed[is_settled])
+                if breaks_more:
+                    own_kw = self._powers_kw(memory.ledger, count)
+                    broken[is_settled, :, 0] += breaks_more(own_kw, sums[is_settled, :, :-1])
+        (planned, settled), fails = sums[..., -1], broken[..., 0] + missed[..., 1] > 0
         return 1.0 * (~fails[0] & (fails[1] | (settled > planned + _ROUNDING * (1 + np.abs(planned)))))
 
     def carry_out(
-        self, power_kw: Array, n_threads: int | None = 1, seen: Callable[[int, Array, Array], None] | None = None
+        self, power_kw: Array, keeps: Array, n_threads: int | None, seen: Callable[[int, Array, Array], None] | None
     ) -> Carried:
         """Return what becomes of up to `most_plans` plans. ``seen`` gets each outcome's number, powers and sums."""
         power_kw, count = self._checked(power_kw), len(power_kw)
-        keeps, (sums, broken, missed) = self._keeps_powers(power_kw), self._tables(len(self._outcomes), count)
+        sums, broken, missed = self._tables(len(self._outcomes), count)
 
         def work(part: slice) -> None:
             with borrowed(self._idle, self._new_memory) as memory:
-                self._read(self._plant, power_kw, keeps, memory.plans, memory.ledger)
+                self._read(self._plant, power_kw, keeps.reshape(count, 1), memory.plans, memory.ledger)
                 for number, packed in enumerate(self._outcomes[part], part.start):
                     self._run(packed, number, memory, count)
                     self._write(packed.plant, memory.ledger, sums[number], broken[number], missed[number])
                     if seen:
-                        groups_kw = memory.ledger.power_kw[: -(-count // lanes_for(self._plant))]
-                        seen(number, np.array(by_row(groups_kw)[:count]), sums[number, :, :-1])
+                        seen(number, self._powers_kw(memory.ledger, count), sums[number, :, :-1])
 
         each_work = power_kw.size * (2 if self._by_program else 0.1)
         run_in_slices(work, len(self._outcomes), int(each_work), 1 if seen else n_threads)
