@@ -127,7 +127,9 @@ class UncertainEvaluator:
             values, violation = self._values(power_kw[rows], own_F[rows], n_threads)
             for column, name in enumerate(self._objectives):
                 F[rows, column] = over_outcomes(name, values[..., self._quantities.index(quantity_of(name))], chances)
-            beyond = over_outcomes(FAILURE, 1.0 * (violation > 0), chances) - self._max_failure * (1 + _ROUNDING)
+            beyond = over_outcomes(FAILURE, np.where(violation > 0, 1.0, 0.0), chances) - self._max_failure * (
+                1 + _ROUNDING
+            )
             excess[rows] = np.where(beyond > 0, beyond + over_outcomes(FAILURE, violation, chances), 0)
         return F, excess
 

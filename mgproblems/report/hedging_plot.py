@@ -57,10 +57,12 @@ def plot_hedging(result: HedgedResult, *, figure: Figure | None = None) -> list[
         front.set_ylabel("Probability of failure")
         front.yaxis.set_major_formatter(PercentFormatter(1))
     plain_legend(front)
-    if marked.pop(FORECAST, None) and len(own := points.drop(FORECAST)) > 1:
-        if (points.loc[FORECAST] - own.max() > _FAR * (own.max() - own.min())).all():
-            _draw_plans(inset := styled_axes(front.inset_axes((0.45, 0.1, 0.52, 0.55))), result, own, marked)
-            front.indicate_inset_zoom(inset, edgecolor=GREY)
+    own = points.iloc[: len(result.audits)]
+    is_far = points.iloc[-1] - own.max() > _FAR * (own.max() - own.min())
+    if len(own) > 1 and is_far.all():
+        del marked[FORECAST]
+        _draw_plans(inset := styled_axes(front.inset_axes((0.45, 0.1, 0.52, 0.55))), result, own, marked)
+        front.indicate_inset_zoom(inset, edgecolor=GREY)
     _draw_spreads(spread, result, table)
     title = f"{result.microgrid.name}, on {result.tried_on}"
     plain_text(front.figure.suptitle(title, x=0.01, ha="left", fontsize=11), 110)
@@ -69,10 +71,13 @@ def plot_hedging(result: HedgedResult, *, figure: Figure | None = None) -> list[
 
 def _draw_plans(ax: Axes, result: HedgedResult, points: pd.DataFrame, marked: dict[Any, Any]) -> None:
     if result.are_unseen and len(result.objectives) > 1:
-        ax.scatter(*result.front.to_numpy().T[:2], 14, "none", edgecolors=GREY, label="as the search saw them")
-    ax.scatter(*points.to_numpy()[: len(result.audits)].T, 16, BLUE, label="plans")
+        x, y = result.front.to_numpy().T[:2]
+        ax.scatter(x, y, s=14, c="none", edgecolors=GREY, label="as the search saw them")
+    x, y = points.to_numpy()[: len(result.audits)].T
+    ax.scatter(x, y, s=16, c=BLUE, label="plans")
     for plan, (colour, marker, size, words) in marked.items():
-        ax.scatter(*points.loc[plan], size, colour, marker=marker, label=words)
+        x, y = points.loc[plan]
+        ax.scatter(x, y, s=size, c=colour, marker=marker, label=words)
 
 
 def _draw_spreads(ax: Axes, result: HedgedResult, table: pd.DataFrame) -> None:

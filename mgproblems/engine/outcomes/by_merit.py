@@ -30,10 +30,13 @@ class MeritScratch(NamedTuple):
 
 
 def new_merit_scratch(plant: Plant, full_load_costs: Array, width: int) -> MeritScratch:
-    shapes = plant.columns.shape, plant.units.shape, plant.stores.shape, (len(plant.columns) + 1,)
-    records = map(new_values, shapes, [width] * 4, (RANGE, UNIT_STATE, STORE_STATE, BID))
     return MeritScratch(
-        np.argsort(full_load_costs, kind="stable").astype(np.int64), *records, new_values(shapes[0], width)
+        order=np.argsort(full_load_costs, kind="stable").astype(np.int64),
+        ranges=new_values(plant.columns.shape, width, RANGE),
+        units=new_values(plant.units.shape, width, UNIT_STATE),
+        stores=new_values(plant.stores.shape, width, STORE_STATE),
+        bids=new_values((len(plant.columns) + 1,), width, BID),
+        kept_kw=new_values(plant.columns.shape, width),
     )
 
 
