@@ -92,7 +92,7 @@ def survival_panels(case: Any, schedules: Sequence[pd.DataFrame], is_wanted: boo
         return [[] for _ in schedules]
     left = Band("to the horizon's end", GREY, np.arange(site.steps, 0, -1) * site.step_h, is_limit=True)
     hours = survival_h(site, np.array([schedule_powers(site, schedule) for schedule in schedules]))
-    return [[Panel("Outage survival (h)", [], [Band("survival", VERMILION, each), left])] for each in hours]
+    return [[Panel("Outage survival (h)", [], [left, Band("survival", VERMILION, each)])] for each in hours]
 
 
 def _balance(microgrid: Microgrid, bus: str, flows_kw: Mapping[int, Array], schedule: Mapping[str, Array]) -> Panel:

@@ -119,9 +119,9 @@ class HedgedResult(DispatchResult):
             return super().proof
         first, gap = self.objectives[0], percent_in_words(self.bounds["gap"].min())
         return (
-            f"Proven: even with each outcome known ahead, {objective_of(first).in_words} cannot beat "
-            f"{amount_in_words(self.bounds.iloc[0, 0], first)}. The best plan's gap of {gap} includes the worth of "
-            "that foresight."
+            f"Proven for the search's outcomes: even with each outcome known ahead, {objective_of(first).in_words} "
+            f"cannot beat {amount_in_words(self.bounds.iloc[0, 0], first)}. The best plan's gap of {gap} includes the "
+            "worth of that foresight."
         )
 
     def _remarks(self) -> str:

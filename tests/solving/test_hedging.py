@@ -153,7 +153,7 @@ def test_survival_has_a_price():
     result = solve("hospital", objectives=["cost", "outage_survival"], evaluations=1500)
     assert result.front["outage_survival"].is_monotonic_increasing
     assert result.front["outage_survival"].nunique() > 2
-    line = plot_schedule(result, figure=Figure())[-1].lines[-1]
+    line = plot_schedule(result, figure=Figure())[-1].lines[0]
     assert line.get_ydata()[:-1].tolist() == outage_survival("hospital", result.schedule).tolist()
 
 

@@ -117,16 +117,16 @@ def _run(plant: Plant, scratch: ProgramScratch, index: int, step: int, is_on: bo
 
 
 @inner_kernel
-def _commit_and_settle(plant: Plant, layout: DecodedLayout, x: Array, scratch: ProgramScratch, step: int) -> None:
+def _commit_and_settle(plant: Plant, order: Records, x: Array, scratch: ProgramScratch, step: int) -> None:
     """Follow the genes. While a rule is broken, start the cheapest units and then stop the dearest, if that helps."""
     workspace, has_sums = scratch.workspace, is_bare(plant) and not len(plant.loss_per_kw)
-    units, margins, order = workspace.units, workspace.margins, layout.merit_order
+    units, margins = workspace.units, workspace.margins
     for index in range(len(units)):
         unit, gene = plant.units[index], x[index * plant.n_steps + step]
         is_on = runs_by_gene(unit, units[index], margins, step, gene) and plant.ranges[unit.row, step].most_kw > 0
         _run(plant, scratch, index, step, is_on, gene)
     penalty, is_settled, index, starts = math.inf, False, 0, False
-    for turn in range(-1, 2 * len(units) if layout.overrules else 0):
+    for turn in range(-1, 2 * len(order)):
         if turn >= 0:
             starts = turn < len(units)
             index = order[turn] if starts else order[2 * len(units) - 1 - turn]
@@ -164,7 +164,7 @@ def _carry_over(plant: Plant, scratch: ProgramScratch, step: int, power_kw: Arra
 
 @lean_kernel
 def decode_by_program(plant: Plant, layout: DecodedLayout, X: Array, scratch: ProgramScratch, ledger: Ledger) -> bool:
-    group_kw = scratch.group_kw
+    group_kw, order = scratch.group_kw, layout.merit_order[: len(plant.units) if layout.overrules else 0]
     for row in range(len(X)):
         x, lane = X[row], row % len(group_kw)
         if has_nan(x):
@@ -175,7 +175,7 @@ def decode_by_program(plant: Plant, layout: DecodedLayout, X: Array, scratch: Pr
             write_bounds(plant, scratch.later, scratch.used_kwh, step, scratch.step.program.rows)
             _price_budgets(plant, x, scratch, step)
             write_effects(plant, step, scratch.step)
-            _commit_and_settle(plant, layout, x, scratch, step)
+            _commit_and_settle(plant, order, x, scratch, step)
             _carry_over(plant, scratch, step, group_kw[lane])
         if lane == len(group_kw) - 1 or row == len(X) - 1:
             to_lanes(group_kw[: lane + 1], as_values(ledger.power_kw)[row // len(group_kw)])
