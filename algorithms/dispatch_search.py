@@ -1,5 +1,6 @@
 """DispatchSearch: a memetic search that uses a problem's own moves."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -20,13 +21,15 @@ from operators.crossover import HybridCrossover
 from operators.hypervolume import HypervolumeSurvival
 from operators.mutation import HybridMutation
 from operators.parameters import Tunable
-from operators.progress import seconds_left
+from operators.progress import is_limited_by_time_alone, seconds_left
 from operators.protocols import FrontSolver, HasFrontSolver, HasLocalSearch, LocalSearch
 from operators.selection import RankTournament
 
 _DONOR_CANDIDATES = 24
 _SOLVER_FROM = 0.4
 _SOLVER_SHARE_OF_TIME = 0.7
+# Where only time limits a run, the solver makes better use of it than the search.
+_EVALUATIONS_BEFORE_SOLVER, _SOLVER_FROM_TIME, _SOLVER_SHARE_OF_ALL_TIME = 12_000, 0.15, 0.93
 _PROPOSALS_PER_PLACE = 3
 
 
@@ -46,7 +49,8 @@ class DispatchSearch(GeneticAlgorithm):
     solver
         Whether to call the problem's `FrontSolver`, once, after 40% of the budget. For a dispatch problem that is
         the LP relaxation and small MILPs. Its work counts as time, and its schedules as evaluations. On a linear
-        site it is called at once, and the run ends with its front. False gives a pure search.
+        site it is called at once, and the run ends with its front. Where only time limits the run, it gets most of
+        that, and the run ends early if it closes the gaps. False gives a pure search.
     refine_share, breed_share
         The shares of children that refine a parent, and that come from ``crossover`` and ``mutation``.
         The rest explore.
@@ -72,6 +76,7 @@ class DispatchSearch(GeneticAlgorithm):
     _has_solved = False
     _proposed = np.empty((0, 0))
     _is_complete = False
+    _last_evaluation = math.inf
 
     @own_operators
     def __init__(
@@ -111,7 +116,7 @@ class DispatchSearch(GeneticAlgorithm):
 
     def _propose(self) -> Floats:
         solver = None if self._has_solved else self.front_solver
-        if solver is not None and (self.progress >= _SOLVER_FROM or not solver.needs_search()):
+        if solver is not None and (self._has_searched_enough() or not solver.needs_search()):
             self._call_solver(solver)
         wanted = self.n_offsprings or self.pop_size
         if not len(self._proposed):
@@ -119,24 +124,34 @@ class DispatchSearch(GeneticAlgorithm):
         X, self._proposed = self._proposed[:wanted], self._proposed[wanted:].copy()
         return X if len(X) == wanted else np.concatenate([X, self._breed(wanted - len(X))])
 
+    def _has_searched_enough(self) -> bool:
+        return self.progress >= _SOLVER_FROM or (
+            is_limited_by_time_alone(self)
+            and (self.n_eval >= _EVALUATIONS_BEFORE_SOLVER or self.progress >= _SOLVER_FROM / 2)
+        )
+
     def _call_solver(self, solver: FrontSolver) -> None:
+        is_timed = is_limited_by_time_alone(self)
         self._has_solved, best = True, self.best.take(np.flatnonzero(self.best.CV <= 0))
         proposal = solver.propose(
             best.X,
             best.F,
             _PROPOSALS_PER_PLACE * self.pop_size,
-            (self.n_eval + len(self.children)) / max(self.progress, 1e-9),
-            _SOLVER_SHARE_OF_TIME * seconds_left(self),
+            math.inf if is_timed else (self.n_eval + len(self.children)) / max(self.progress, 1e-9),
+            (_SOLVER_SHARE_OF_ALL_TIME if is_timed else _SOLVER_SHARE_OF_TIME) * seconds_left(self),
             self.random_state,
             self.on_solver_progress or (lambda share: None),
         )
         self._proposed = self._within_bounds(proposal.X.copy())
         self._is_complete = proposal.is_complete and self.repair is None and np.array_equal(self._proposed, proposal.X)
+        if is_timed and proposal.is_closed:
+            self._last_evaluation = len(self._proposed) + _EVALUATIONS_BEFORE_SOLVER / _SOLVER_FROM
 
     def _absorb(self, children: Solutions) -> None:
         self._was_read = True  # Its moves read the population in nearly every generation, so this saves a kernel.
         super()._absorb(children)
-        if self._is_complete and not len(self._proposed) and not self.solutions.CV.any():
+        is_done = self._is_complete and not len(self._proposed) and not self.solutions.CV.any()
+        if is_done or self.n_eval >= self._last_evaluation:
             self.termination.terminate()
 
     def _first_genes(self) -> Floats:

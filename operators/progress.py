@@ -65,6 +65,16 @@ def seconds_left(algorithm: Algorithm) -> float:
     return float(limit_s(algorithm.termination) - (time.time() - algorithm.start_time))
 
 
+def is_limited_by_time_alone(algorithm: Algorithm) -> bool:
+    """Say whether a run has a limit on time, and none on anything else."""
+
+    def is_timed(termination: Termination) -> bool:
+        parts = _parts(termination)
+        return all(map(is_timed, parts)) if parts else isinstance(termination, TimeBasedTermination)
+
+    return is_timed(algorithm.termination) and seconds_left(algorithm) < math.inf
+
+
 def has_tolerance(termination: Termination) -> bool:
     """Say whether a termination can end a run because it has stalled."""
     if isinstance(termination, DeltaToleranceTermination):

@@ -96,10 +96,14 @@ class HasLocalSearch(Protocol):
 
 
 class Proposal(NamedTuple):
-    """Rows of genes to evaluate, and whether they are the front itself, so that the run may end."""
+    """Rows of genes to evaluate, and whether they are the front itself, so that the run may end.
+
+    If it ``is_closed``, the front is proven so close to the optimum that a search need only refine it.
+    """
 
     X: NDArray[np.float64]
     is_complete: bool
+    is_closed: bool = False
 
 
 class FrontSolver(Protocol):
@@ -120,8 +124,8 @@ class FrontSolver(Protocol):
     ) -> Proposal:
         """Return genes for about ``n_rows`` points that may improve on a feasible front, which may be empty.
 
-        The work should suit a run of so many ``evaluations``, and end within ``seconds``. ``progress`` takes the
-        share that is done.
+        The work should suit a run of so many ``evaluations``, and end within ``seconds``. Where only time limits the
+        run, ``evaluations`` is infinite. ``progress`` takes the share that is done.
         """
 
 

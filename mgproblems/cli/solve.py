@@ -17,7 +17,10 @@ def solve(
     parameters: options.Parameters = None,
     encoding: Annotated[str, typer.Option(metavar="NAME", help="The genes: decoded, paper or full.")] = "decoded",
     objectives: options.Objectives = None,
-    evaluations: options.Evaluations = 30_000,
+    evaluations: Annotated[
+        int | None,
+        options.text_option(metavar="N", meaning="The search's budget.", default="30,000, or none with a time limit"),
+    ] = None,
     seed: options.Seed = 1,
     choose: options.Choose = "knee",
     time_limit: Annotated[

@@ -140,7 +140,9 @@ class Solver:
 
     def limit(self, columns: Columns, lower: ArrayLike, upper: ArrayLike) -> None:
         """Give variables other bounds in later solves."""
-        self._lower[columns], self._upper[columns] = bounds = [each / self._units[columns] for each in (lower, upper)]
+        self._lower[columns], self._upper[columns] = bounds = [
+            np.divide(each, self._units[columns]) for each in (lower, upper)
+        ]
         _check(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), *bounds), "change bounds")
 
     def solve_again(self, cutoff: float) -> tuple[Outcome, Array]:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,17 +10,21 @@ import pandas as pd
 from pymoo.core.result import Result
 
 from mgproblems.evaluation import DispatchProblem
-from mgproblems.exact.gaps import checked_bound
+from mgproblems.exact.gaps import checked_bound, relative_gaps
 from mgproblems.model import InputError
 from mgproblems.model.checks import check_plain, check_time_limit
 from mgproblems.model.functions import functions_among
 from mgproblems.model.objectives import objective_of, objective_signs
 from mgproblems.model.series import Array
 from mgproblems.model.variants import without_functions
+from mgproblems.schedules.frames import schedule_powers
+from mgproblems.solving.result import DispatchResult
 from mgproblems.solving.runner import feasible_front
 
 if TYPE_CHECKING:
     from mgproblems.exact import FrontBounds
+
+_WIDE_GAP, _LEAST_EVALUATIONS = 5e-3, 5000
 
 
 def proven_bounds(result: Result, *, time_limit_s: float | None = None) -> pd.DataFrame:
@@ -70,6 +75,22 @@ def bounds_of_run(
     if bounds:
         return "an audited schedule beats what the LP allows"
     return "the LP of this case is too large for " + ("the time limit" if deadline < np.inf else "the budget")
+
+
+def with_close_proof(result: DispatchResult, deadline: float, progress: Callable[[float], None]) -> DispatchResult:
+    """Spend one MILP on the chosen schedule's bound, if that is wide and the run was not a brief one."""
+    from mgproblems.exact.chosen import bound_at
+
+    is_brief = result.settings["evaluations_used"] < _LEAST_EVALUATIONS or time.monotonic() >= deadline
+    if result.bounds is None or result.chosen is None or is_brief or result.bounds["gap"][result.chosen] < _WIDE_GAP:
+        return result
+    progress(1.0)
+    F, site = result.F, without_functions(result.microgrid)
+    bound = bound_at(site, F[result.chosen], schedule_powers(site, result.schedule), deadline)
+    is_covered = (F[:, 1:] <= F[result.chosen, 1:]).all(axis=1)
+    lower = result.bounds.iloc[:, 0].to_numpy() * objective_of(result.objectives[0]).sign
+    lower = np.maximum(lower, np.where(is_covered, bound, -np.inf))
+    return replace(result, bounds=bounds_table(result.objectives, lower, relative_gaps(F[:, 0], lower)))
 
 
 def _front_bounds(result: Result, deadline: float, work: float, progress: Callable[[float], None]) -> "FrontBounds":

@@ -36,7 +36,7 @@ Phases: TypeAlias = Callable[[str, float], None]
 def run_algorithm(
     problem: Problem,
     algorithm: Algorithm,
-    evaluations: int,
+    evaluations: int | None,
     seed: int,
     *,
     progress: Progress | None = None,
@@ -48,17 +48,19 @@ def run_algorithm(
 
     ``progress`` gets the evaluations spent and the budget. Unlike a callback, it does not make the array-based
     algorithms build a ``Population`` in each generation. ``time_limit_s`` also ends the run, before the first
-    generation that would overrun it; compiling is not counted. ``phases`` also hears of `DispatchSearch`'s solver.
+    generation that would overrun it; compiling is not counted. With it, ``evaluations`` may be None, and the budget
+    that ``progress`` gets is an estimate. ``phases`` also hears of `DispatchSearch`'s solver.
     """
-    evaluations = whole_number("evaluations", evaluations, 1)
+    if evaluations is not None or time_limit_s is None:
+        evaluations = whole_number("evaluations", evaluations, 1)
     check_seed(seed)
     if algorithm.problem is not None:
         raise InputError("This algorithm is already set up, so it would ignore the problem and seed; make a new one.")
     algorithm = copy.deepcopy(algorithm)
-    termination = get_termination("n_eval", evaluations)
+    termination = get_termination("n_eval", evaluations) if evaluations else None
     if time_limit_s is not None:
         check_time_limit(time_limit_s)
-        termination = TerminationCollection(termination, _Deadline(time_limit_s))
+        termination = TerminationCollection(*[termination] * bool(termination), _Deadline(time_limit_s))
         if "RVEA" in pymoo_ancestors(type(algorithm)):
             termination = InGenerations(termination)
     algorithm.setup(problem, termination=termination, seed=seed, **options)
@@ -70,7 +72,9 @@ def run_algorithm(
             with same_warning_filters():
                 algorithm.next()
             if progress:
-                progress(min(algorithm.evaluator.n_eval, evaluations), evaluations)
+                spent = algorithm.evaluator.n_eval
+                total = evaluations or round(spent / np.clip(algorithm.termination.perc, 1e-6, 1))
+                progress(min(spent, total), total)
             if phases:
                 phases("searching", min(algorithm.termination.perc, 1.0))
     vars(algorithm).pop("on_solver_progress", None)  # A result must pickle, and the callback may not.

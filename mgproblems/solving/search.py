@@ -28,14 +28,14 @@ from mgproblems.schedules.frames import schedule_frame, schedule_powers
 from mgproblems.schedules.shedding import check_shedding_is_counted
 from mgproblems.solving import precompilation
 from mgproblems.solving.algorithm_factory import make_algorithm
-from mgproblems.solving.bounds import bounds_of_run
+from mgproblems.solving.bounds import bounds_of_run, with_close_proof
 from mgproblems.solving.cases import Case, dispatch_problem
 from mgproblems.solving.hedging import hedged_result, read_unseen
 from mgproblems.solving.result import DispatchResult, InfeasibleError
 from mgproblems.solving.runner import Phases, Progress, feasible_front, front_rows, least_infeasible, run_algorithm
 
-DEFAULT_ALGORITHM = "DispatchSearch"
-_SEARCH_SHARE_OF_TIME, _SHARE_BEFORE_AUDITS, _FORECAST_SHARE_OF_TIME = 0.7, 0.9, 0.2
+DEFAULT_ALGORITHM, DEFAULT_EVALUATIONS = "DispatchSearch", 30_000
+_SEARCH_SHARE_OF_TIME, _SHARE_BEFORE_AUDITS, _FORECAST_SHARE_OF_TIME = 0.75, 0.95, 0.2
 _DIAGNOSIS_S = 30.0
 
 
@@ -46,7 +46,7 @@ def solve(
     encoding: str | None = None,
     objectives: Chosen | None = None,
     constraints: Chosen | None = None,
-    evaluations: int = 30_000,
+    evaluations: int | None = None,
     seed: int = 1,
     parameters: Mapping[str, Any] | None = None,
     choose: str = "knee",
@@ -69,7 +69,7 @@ def solve(
     encoding, objectives, constraints
         As for `get_problem`.
     evaluations
-        The budget. A run ends with the generation that reaches it.
+        The budget. A run ends with the generation that reaches it. Default: 30,000, or none if there is a time limit.
     seed
         Of the search.
     choose
@@ -77,7 +77,8 @@ def solve(
     progress
         Is called with the evaluations spent and the budget.
     time_limit_s
-        Also ends the search and the proof. The first generation, the audits and the trial on unseen outcomes are never
+        Also ends the search and the proof. Without ``evaluations``, the run uses this time unless it closes the gap
+        sooner. The first generation, the audits and the trial on unseen outcomes are never
         cut short, and compiling is not counted. A run with a limit need not be repeatable.
     prove
         Whether to prove how far the front can be from the optimum, for the result's ``bounds``.
@@ -118,6 +119,8 @@ def solve(
     check_shedding_is_counted(problem.microgrid)
     parse_choice(choose, problem.objectives)
     check_time_limit(time_limit_s)
+    if evaluations is None and (time_limit_s or np.inf) == np.inf:
+        evaluations = DEFAULT_EVALUATIONS
     if "seed" in (parameters or ()):
         raise InputError("The run's own seed would replace a seed among the parameters; give it as seed or --seed.")
     name = algorithm if isinstance(algorithm, str) else type(algorithm).__name__
@@ -134,13 +137,16 @@ def solve(
     started_s, forecast, tried_on = time.perf_counter(), None, None
     if problem.outcomes:
         report("planning for the forecast", 0.0)
-        tried_on, forecast = read_unseen(problem, unseen), _trusting(problem, evaluations, seed, choose, time_limit_s)
+        tried_on, forecast = (
+            read_unseen(problem, unseen),
+            _trusting(problem, evaluations or DEFAULT_EVALUATIONS, seed, choose, time_limit_s),
+        )
         if forecast and has_moves and may_be_seeded:
             first_genes = _some_genes(problem, forecast, 1 + algorithm.pop_size // 10)
             algorithm = make_algorithm(name, problem, **parameters or {}, sampling=first_genes)
     left_s = time_limit_s and time_limit_s * (1 - _FORECAST_SHARE_OF_TIME * bool(problem.outcomes))
-    # DispatchSearch's solver proves as it goes, unless it anneals a fleet. Otherwise the proof needs time of its own.
-    proves_itself = getattr(algorithm, "solver", False) and not getattr(problem.local_search(), "fleet", None)
+    # With one objective, DispatchSearch's solver proves as it goes. Otherwise the proof needs time of its own.
+    proves_itself = has_moves and getattr(algorithm, "solver", False) and problem.n_obj == 1
     share = _SEARCH_SHARE_OF_TIME if problem.outcomes or (prove and not proves_itself) else _SHARE_BEFORE_AUDITS
     search_s = left_s and share * left_s
     try:
@@ -158,7 +164,7 @@ def solve(
         "parameters": dict(parameters or {}),
         "encoding": problem.encoding,
         "balance_tolerance_kw": problem.balance_tolerance_kw,
-        "evaluations": int(evaluations),
+        "evaluations": evaluations and int(evaluations),
         "evaluations_used": found.algorithm.evaluator.n_eval,
         "seed": seed,
         "time_limit_s": time_limit_s,
@@ -194,7 +200,7 @@ def solve(
     if isinstance(proof, str):
         settings["no_bound"] = proof
     bounds, end_bounds = (None, None) if isinstance(proof, str) else proof
-    return DispatchResult(
+    result = DispatchResult(
         problem.microgrid,
         tuple(schedules[row] for row in rows),
         tuple(audits[row] for row in rows),
@@ -204,6 +210,7 @@ def solve(
         bounds=bounds,
         end_bounds=end_bounds,
     ).choose(choose)
+    return with_close_proof(result, deadline, functools.partial(report, "proving")) if not proves_itself else result
 
 
 def _trusting(

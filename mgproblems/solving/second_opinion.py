@@ -12,13 +12,12 @@ from mgproblems.model import Microgrid
 from mgproblems.solving import precompilation
 from mgproblems.solving.result import DispatchResult, InfeasibleError
 from mgproblems.solving.runner import front_rows
-from mgproblems.solving.search import solve
+from mgproblems.solving.search import DEFAULT_EVALUATIONS, solve
 
 if TYPE_CHECKING:
     from mgproblems.exact import ExactFront
 
 _ROUNDING = 1e-9
-_SEARCHES_OF_ONE_STEP = 4  # They are quick, and one in three settles on other valve points than the best.
 
 
 def with_second_opinion(front: "ExactFront", microgrid: Microgrid, gap: float, deadline: float) -> "ExactFront":
@@ -27,17 +26,15 @@ def with_second_opinion(front: "ExactFront", microgrid: Microgrid, gap: float, d
     if not has_valves or front.status != "solved" or front.gaps.max() <= gap:
         return front
     problem = DispatchProblem(microgrid)
+    left_s = None if deadline == np.inf else deadline - time.monotonic()
+    if left_s is not None and (left_s <= 0 or precompilation.needs_compiling(problem)):
+        return front
     try:
-        for seed in range(1, 1 + (_SEARCHES_OF_ONE_STEP if microgrid.steps == 1 else 1)):
-            left_s = None if deadline == np.inf else deadline - time.monotonic()
-            if left_s is not None and (left_s <= 0 or precompilation.needs_compiling(problem)):
-                break
-            front = merged(front, solve(problem, seed=seed, prove=False, time_limit_s=left_s))
+        return merged(front, solve(problem, evaluations=DEFAULT_EVALUATIONS, prove=False, time_limit_s=left_s))
     except InfeasibleError:
-        pass
+        return front
     except KeyboardInterrupt:
         return replace(front, status="interrupted")
-    return front
 
 
 def merged(front: "ExactFront", found: DispatchResult) -> "ExactFront":

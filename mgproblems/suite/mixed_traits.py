@@ -35,7 +35,7 @@ def _tie(site: Keys, most_kw: float, rng: np.random.Generator) -> Keys:
     """Give the site a grid whose price and emissions vary from step to step."""
     hour = _hours(site) % 24
     price = 0.13 + 0.06 * np.sin((hour - 12) * np.pi / 12) + 0.04 * np.sin(hour * np.pi / 6) ** 2
-    grid = {"max_import_kw": most_kw, "max_export_kw": 0.0, "sell_price_per_kwh": 0.0}
+    grid: Keys = {"max_import_kw": most_kw, "max_export_kw": 0.0, "sell_price_per_kwh": 0.0}
     grid["buy_price_per_kwh"] = price + rng.normal(0, 0.015, len(hour))
     grid["emissions_kg_per_kwh"] = 0.5 + 0.25 * np.cos((hour - rng.uniform(0, 6)) * np.pi / 12)
     site["grid"] = grid

@@ -26,6 +26,7 @@ _ROUNDS_PER_EVALUATION = 6
 _HEATS_AT_AN_END, _SHARE_AT_AN_END = (0.2, 0.4, 0.7, 1.0), 0.04
 _HEAT_BETWEEN, _POINTS_BETWEEN, _SHARE_BETWEEN = 0.3, 56, 0.68
 _ROWS_AT_ONCE = 4
+_EXCHANGES_TO_SETTLE = 50_000
 
 
 class Fit(NamedTuple):
@@ -120,6 +121,10 @@ class FleetMoves(Move):
             part, each = slice(first, first + _ROWS_AT_ONCE), int(rounds * shares[first])
             rows[part] = self._improved(rows[part], each, each, heats[part], random_state)
         return rows
+
+    def settled(self, X: Array, random_state: np.random.Generator) -> Array:
+        """Return rows after many exchanges with no noise."""
+        return self._improved(X, 0, _EXCHANGES_TO_SETTLE, np.zeros(len(X)), random_state)
 
     def _improved(
         self, X: Array, regroups: int, exchanges: int, heats: Array, random_state: np.random.Generator

@@ -50,6 +50,7 @@ _HOPE_OF_A_SAG = 10  # For its square.
 # In budgets.
 _MEMORY, _PATIENCE, _LEAST_WORK, _FIRST_WORK = 0.8, 0.5, 0.02, 0.7
 _LEAST_RATE = 7e-3  # A place that has had one budget of work is left when no move promises this gain for another.
+_LEAST_RATE_ALONE = 1e-4  # For the only objective.
 _SLOWEST_FADING = 0.85
 _LANDMARKS = 20
 _DEEPEST_DESCENT = 4
@@ -109,7 +110,8 @@ class Agenda:
         options = [*self._at_ends(), *self._toward_points(), *self._across_edges()]
         options = [each for each in options if each.move in self._moves and (each.move, each.end) not in barred]
         rates = [self._rate(each, running) / np.sqrt(self._work_at(each.end) + _FIRST_WORK) for each in options]
-        if not options or (max(rates) < _LEAST_RATE and not is_patient):
+        least_rate = _LEAST_RATE if len(self._span) > 1 else _LEAST_RATE_ALONE
+        if not options or (max(rates) < least_rate and not is_patient):
             return None
         option = options[int(np.argmax(rates))]
         option.target.tried.append(option.move)

@@ -10,7 +10,7 @@ import moocore
 import numpy as np
 from numpy.typing import NDArray
 
-from mgproblems.exact.formulation import Formulation
+from mgproblems.exact.formulation import Formulation, Point
 from mgproblems.exact.highs import Effort
 from mgproblems.exact.polishing import REACH_FROM_RELAXATION, polish
 from mgproblems.exact.sweep import Vertex, neighbours, shares_of
@@ -65,9 +65,12 @@ def polished_candidate(
     """Return a schedule on the true curves that makes the choices in ``values``, if one is found, and the work."""
     works: list[float] = []
     point = polish(formulation, formulation.goal(weights), values, REACH_FROM_RELAXATION, effort, works.append)
-    return Candidate(weights, point.F, formulation.powers_kw(point.values), True, point.values) if point else None, sum(
-        works
-    )
+    return candidate_of(formulation, weights, point) if point else None, sum(works)
+
+
+def candidate_of(formulation: Formulation, weights: Array, point: Point) -> Candidate:
+    """Return an audited schedule as a candidate."""
+    return Candidate(weights, point.F, formulation.powers_kw(point.values), True, point.values)
 
 
 def is_rippled(formulation: Formulation) -> bool:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mgproblems.exact.choices import Choices, Mask
 from mgproblems.exact.formulation import Formulation
 from mgproblems.exact.highs import Effort
 from mgproblems.exact.rows.program import Program
 from mgproblems.model.series import Array
 from mgproblems.search.milp.branching import Branching
-from mgproblems.search.milp.choices import Choices, Mask
 
 _NODES, _NODES_OF_A_NEIGHBOURHOOD = 100, 40
 _MOST_WORK = 6000
@@ -96,7 +96,7 @@ class Descent:
     ) -> tuple[Array, Mask]:
         """Rank the choices as a kind does, and then by their time from a random step. Free the first."""
         choices = self._choices
-        rank: Array = np.zeros(len(choices))
+        rank = np.zeros(len(choices), int)
         if kind == "swap":
             held = choices.swapped(start, random_state)
             is_near = choices.near_switches(held, int(random_state.integers(1, 4))) | choices.is_segment
@@ -105,15 +105,15 @@ class Descent:
                 choices.steps, choices.steps[is_near & is_moved]
             )
         if kind == "device":
-            rank = 1.0 * (choices.devices != random_state.choice(choices.devices))
+            rank += choices.devices != random_state.choice(choices.devices)
             size = min(size, int((rank == 0).sum()))
         elif kind == "devices":
             devices, owners = np.unique(choices.devices, return_inverse=True)
-            rank = np.maximum(random_state.permutation(len(devices))[owners], 1)
+            rank += np.maximum(random_state.permutation(len(devices))[owners], 1)
         elif kind == "switches":
-            rank = 1.0 * ~choices.near_switches(start, int(random_state.integers(1, 3)))
+            rank += ~choices.near_switches(start, int(random_state.integers(1, 3)))
         elif kind == "differences":
-            rank = 1.0 * (np.abs(guides[int(random_state.integers(len(guides)))] - start) < 1e-6)
+            rank += np.abs(guides[int(random_state.integers(len(guides)))] - start) < 1e-6
         centre = random_state.choice(choices.steps[rank == rank.min()]) + random_state.uniform(-0.5, 0.5)
         order = np.lexsort([np.abs(choices.steps - centre), rank, choices.is_segment])
         is_free = np.zeros(len(choices), bool)

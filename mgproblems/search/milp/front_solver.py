@@ -15,6 +15,7 @@ from mgproblems.exact.highs import Effort
 from mgproblems.exact.relaxed import formulate, has_choices, is_beyond, is_linear
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
+from mgproblems.search.fleet import redispatch
 from mgproblems.search.fleet.moves import FleetMoves
 from mgproblems.search.milp.cutting_planes import OuterApproximation
 from mgproblems.search.milp.matheuristic import Matheuristic
@@ -22,7 +23,7 @@ from operators.protocols import Proposal
 
 # Simplex steps for each gene in each evaluation: about twice the time that the search takes.
 WORK_PER_GENE = 8e-3
-_LEAST_EVALUATIONS = 2000
+_LEAST_EVALUATIONS, _USUAL_EVALUATIONS = 2000, 30_000
 _FOR_PLANES = 0.4
 _PLAIN_PLANS = 8
 
@@ -70,7 +71,8 @@ class DispatchSolver:
         effort, nothing = Effort(deadline=time.monotonic() + seconds), Proposal(X[:0], False)
         if evaluations < _LEAST_EVALUATIONS or self._formulation is None:
             return nothing
-        work = WORK_PER_GENE * evaluations * X.shape[1]
+        is_patient = evaluations == np.inf
+        work = WORK_PER_GENE * (_USUAL_EVALUATIONS if is_patient else evaluations) * X.shape[1]
         if has_choices(self._formulation) and is_beyond(self._formulation, work):
             del self._formulation
             return nothing
@@ -82,14 +84,15 @@ class DispatchSolver:
             run = Matheuristic(
                 self._formulation, F, lambda row: self._powers_kw(X[row]), work, effort, pool, random_state, progress
             )
-            run.run()
+            run.run(is_patient and not is_approximate, not is_approximate)
         self.bounds = None if is_approximate else gather_bounds(self._formulation, run.cuts)
         self.has_detailed_bounds = run.has_detailed_cuts and not is_approximate
         del self._formulation
-        if not (optima := list(run.archive.schedules(n_rows))):
-            return nothing
-        power_kw, weights = map(np.array, zip(*optima, strict=True))
-        return Proposal(self._coder.encode_optima(power_kw, weights), run.is_complete and not is_approximate)
+        rows, is_closed = X[:0], run.is_closed and not is_approximate
+        if optima := list(run.archive.schedules(n_rows)):
+            rows = self._coder.encode_optima(*map(np.array, zip(*optima, strict=True)))
+        is_complete = run.is_complete and len(rows) > 0 and not is_approximate
+        return Proposal(rows, is_complete or (is_closed and is_patient and F.shape[1] == 1), is_closed)
 
     def _approximate(
         self, outer: OuterApproximation, X: Array, work: float, effort: Effort, random_state: np.random.Generator
@@ -100,7 +103,7 @@ class DispatchSolver:
 
 
 class FleetSolver(DispatchSolver):
-    """Also anneals the generators. Where that knows all of a site's choices, no LP or MILP runs."""
+    """Also anneals the generators. Where that knows all of a site's choices, no LP or MILP runs for a front."""
 
     def __init__(
         self,
@@ -128,21 +131,58 @@ class FleetSolver(DispatchSolver):
         random_state: np.random.Generator,
         progress: Callable[[float], None],
     ) -> Proposal:
-        """Return the annealed rows, after any that the MILPs have found."""
-        started_s, rows = time.monotonic(), X[:0]
+        """Return what the MILPs and the annealing find. With one objective the MILPs come last, for their proof."""
         if evaluations < _LEAST_EVALUATIONS:
-            return Proposal(rows, False)
+            return Proposal(X[:0], False)
+        deadline, is_single = time.monotonic() + seconds, F.shape[1] == 1
+        stages = ["anneal", "solve"] if is_single and len(X) else ["solve", "anneal"]
+        if self._moves.fit.is_whole and len(X) and not is_single:
+            stages = ["anneal"]
+        proposal = Proposal(X[:0], False)
+        for done, stage in enumerate(stages):
 
-        begun = 0.0
-        if not (self._moves.fit.is_whole and len(X)):
-            begun = 0.5
-            rows = super().propose(X, F, n_rows, evaluations, seconds / 2, random_state, lambda s: progress(s / 2)).X
-            found_F, G, _ = self._evaluate(rows)
-            X, F = np.vstack([X, rows[~G.any(axis=1)]]), np.vstack([F, found_F[~G.any(axis=1)]])
+            def tell(share: float, done: int = done) -> None:
+                progress((done + share) / len(stages))
+
+            left_s = max(deadline - time.monotonic(), 0) / (len(stages) - done)
+            if stage == "solve":
+                found = super().propose(X, F, n_rows, evaluations, left_s, random_state, tell)
+            else:
+                found = Proposal(self._anneal(X, F, evaluations, left_s, random_state, tell), False, proposal.is_closed)
+            proposal = found._replace(X=np.vstack([proposal.X, found.X]))
+            X, F = self._with_feasible(X, F, found.X)
+        return proposal
+
+    def _with_feasible(self, X: Array, F: Array, rows: Array) -> tuple[Array, Array]:
+        found_F, G, _ = self._evaluate(rows)
+        return np.vstack([X, rows[~G.any(axis=1)]]), np.vstack([F, found_F[~G.any(axis=1)]])
+
+    def _anneal(
+        self,
+        X: Array,
+        F: Array,
+        evaluations: float,
+        seconds: float,
+        random_state: np.random.Generator,
+        progress: Callable[[float], None],
+    ) -> Array:
+        """Anneal along the front, and then share out each step's power anew at its ends.
+
+        With several objectives and no limit but time, start again from the results until that is up.
+        """
+        deadline, given = time.monotonic() + seconds, len(X)
+        is_patient = evaluations == np.inf and F.shape[1] > 1 and self._moves.fit.is_whole
 
         def goes_on(share: float) -> bool:
-            progress(begun + (1 - begun) * share)
-            return time.monotonic() < started_s + seconds
+            progress(1 - (deadline - time.monotonic()) / seconds if is_patient else share)
+            return time.monotonic() < deadline
 
-        annealed = self._moves.anneal(X, F, evaluations, random_state, goes_on) if len(X) else X
-        return Proposal(np.vstack([rows, annealed]), False)
+        rows, evaluations = X[:0], _USUAL_EVALUATIONS if evaluations == np.inf else evaluations
+        while given and (not len(rows) or is_patient) and time.monotonic() < deadline:
+            X, F = self._with_feasible(X, F, annealed := self._moves.anneal(X, F, evaluations, random_state, goes_on))
+            rows, evaluations = np.vstack([rows, annealed]), 2 * evaluations
+        for weights in np.eye(F.shape[1]) if len(rows) and redispatch.suits(self._microgrid) else ():
+            power_kw = redispatch.redispatch(self._microgrid, weights, self._powers_kw(X[(F @ weights).argmin()]))
+            shared = self._coder.encode_optima(power_kw[None], weights[None])[:1]
+            rows = np.vstack([rows, shared, self._moves.settled(shared.copy(), random_state)])
+        return rows

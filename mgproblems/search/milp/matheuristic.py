@@ -13,6 +13,7 @@ import numpy as np
 
 from mgproblems.exact.effort import result_of
 from mgproblems.exact.formulation import Formulation
+from mgproblems.exact.gaps import relative_gap
 from mgproblems.exact.highs import Effort
 from mgproblems.exact.relaxed import RelaxedFront, has_choices, is_linear
 from mgproblems.exact.sweep import shares_of
@@ -21,7 +22,7 @@ from mgproblems.search.milp import storage_commitment
 from mgproblems.search.milp.agenda import BETWEEN, Agenda, Move, Option, Target
 from mgproblems.search.milp.archive import Archive, is_rippled, polished_candidate, true_candidate
 from mgproblems.search.milp.descent import Aim
-from mgproblems.search.milp.moves import Context, Moves
+from mgproblems.search.milp.moves import EXACT_GAP, Context, Moves
 from mgproblems.search.milp.tracing import Finding
 
 # In budgets.
@@ -48,6 +49,8 @@ class Matheuristic:
         Whether more work on the relaxation would add little to them.
     is_complete
         Whether the schedules span the front so well that no search would add to it, as they can on a linear site.
+    is_closed
+        Whether a patient run has ended because no gap is left.
     """
 
     def __init__(
@@ -73,14 +76,18 @@ class Matheuristic:
         self.archive = Archive(F, powers_kw, self._span)
         self._moves = Moves(formulation, self._span, effort)
         kinds: list[Move] = ["round", "probe", "merge", "descent"]
-        kinds += ["whole"] if self._moves.is_small else []
+        kinds += ["whole"] if self._moves.is_small and len(self._span) > 1 else []
         kinds += ["storage_dp"] if storage_commitment.suits(formulation.microgrid) else []
         self._agenda = Agenda(self.archive, self._span, self._size, kinds)
         self.cuts: list[tuple[Array, float]] = []
-        self.is_complete = self.has_detailed_cuts = False
+        self.is_complete = self.is_closed = self.has_detailed_cuts = False
 
-    def run(self) -> None:
-        """Trace the relaxation, then spend the rest of the work where the known front is furthest from it."""
+    def run(self, is_patient: bool, is_exact: bool) -> None:
+        """Trace the relaxation, then make moves where the known front is furthest from it.
+
+        One that ``is_patient`` goes on until the gaps are closed or the time is up. With one objective, and a
+        formulation that ``is_exact``, it ends with the MILP of `exact_schedule`.
+        """
         formulation, relaxed = self._formulation, self._relaxed
         if not has_choices(formulation):
             relaxed.refine(lambda weights: _LINEAR_ERROR if is_linear(formulation) else _CURVED_ERROR, self._budget)
@@ -94,11 +101,15 @@ class Matheuristic:
             if any(self._agenda.is_open(vertex.weights, vertex.bound) for vertex in relaxed.vertices):
                 relaxed.refine(relaxed.bound_error, _FOR_THE_RELAXATION * self._budget, _LEAST_TARGETS)
                 self._work = relaxed.work
-                self._improve()
+                self._improve(is_patient and len(self._span) > 1)
                 self._polish_blends()
             relaxed.refine(self._bound_error, relaxed.work + 2 * _FOR_THE_RELAXATION * self._budget)
         relaxed.release()
         self.cuts += relaxed.cuts
+        if len(self._span) == 1 and is_exact and self.cuts and not self.is_complete:
+            self._close_gap(is_patient)
+        else:
+            self.is_closed = is_patient and bool(self.cuts) and not self._effort.is_spent
         self.has_detailed_cuts = relaxed.is_detailed(self._bound_error)
 
     def _bound_error(self, weights: Array) -> float:
@@ -107,13 +118,13 @@ class Matheuristic:
         gap = self.archive.least(weights) - least if len(self.archive.front) else 0.0
         return max(self._relaxed.bound_error(weights), float(gap) / 2)
 
-    def _improve(self) -> None:
+    def _improve(self, is_patient: bool) -> None:
         agenda, running, started = self._agenda, deque[tuple[Option, Future[Finding]]](), 0
         agenda.targets += [Target(vertex.weights, vertex.bound, vertex.values) for vertex in self._relaxed.vertices]
         while True:
             spent = self._work / self._budget
-            may_start = len(running) < _LANES and spent < _MOST_BUDGETS and not self._effort.is_spent
-            if may_start and (option := agenda.next([each for each, _ in running], False)):
+            may_start = len(running) < _LANES and (is_patient or spent < _MOST_BUDGETS) and not self._effort.is_spent
+            if may_start and (option := agenda.next([each for each, _ in running], is_patient)):
                 (random_state,) = self._random_state.spawn(1)
                 context = Context(self.archive.front, frozenset(self._seen), started % _LANES, random_state)
                 running.append((option, self._pool.submit(self._move(option, random_state), context)))
@@ -124,6 +135,18 @@ class Matheuristic:
                 self._progress(1 - np.exp(-self._work / self._budget))
             else:
                 return
+
+    def _close_gap(self, is_patient: bool) -> None:
+        weights, front = np.ones(1), self.archive.front
+        bound = max(value / each[0] for each, value in self.cuts)
+        if not len(front) or relative_gap(front.min(), bound) > EXACT_GAP:
+            self._progress(1.0)
+            best_kw = self.archive.powers_kw(int(front.argmin())) if len(front) else None
+            finding = result_of(self._pool.submit(self._moves.optimum, best_kw, np.inf if is_patient else self._budget))
+            self.archive.add(finding.candidates)
+            self.cuts.append((weights, finding.bound))
+            bound = max(bound, finding.bound)
+        self.is_closed = bound == np.inf or relative_gap(self.archive.least(weights), bound) <= EXACT_GAP
 
     def _polish_blends(self) -> None:
         """A blend of two schedules on valve points lies between those, where it costs more than either."""

@@ -9,18 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mgproblems.exact import windows
+from mgproblems.exact.choices import Choices, Mask
+from mgproblems.exact.effort import MAX_NODES
 from mgproblems.exact.formulation import Formulation
 from mgproblems.exact.highs import Effort, Solver
-from mgproblems.exact.polishing import directions_near_clashes
+from mgproblems.exact.optimum import find_optimum
+from mgproblems.exact.polishing import REACH_FROM_RELAXATION, directions_near_clashes, polish
 from mgproblems.exact.relaxed import CURVE_TOLERANCE
 from mgproblems.exact.sweep import LEAST_SHARE, shares_of
 from mgproblems.model.series import Array
 from mgproblems.search.milp import storage_commitment
-from mgproblems.search.milp.choices import Choices, Mask
+from mgproblems.search.milp.archive import candidate_of
 from mgproblems.search.milp.descent import Aim, Descent
 from mgproblems.search.milp.tracing import Finding, Tracer
 
-_GAP = 5e-4
+_GAP, EXACT_GAP = 5e-4, 1e-4
+_MOST_ROWS, _ROWS_PER_WORK, _NODES_PER_WORK = 12_000, 0.2, 10
 _MAX_NODES = 30
 # Nearly all that a small MILP gains comes in its first rounds. Later ones raise the bound.
 _ROUNDS, _ROUNDS_FOR_A_BOUND = 12, 50
@@ -85,6 +90,23 @@ class Moves:
         is_free, has_start = np.ones(len(self.choices), bool), known is not None
         values = np.zeros(len(is_free)) if known is None else known
         return self._solve(_Task(weights, is_free, values, has_start, self._clashing(relaxed), depth), context)
+
+    def optimum(self, power_kw: Array | None, work: float) -> Finding:
+        """Solve for the only objective as `exact_schedule` does, from any known schedule, for about this work."""
+        formulation, n_rows = self._formulation, len(self._coarse.rows().lower)
+        goal, effort, known = formulation.goal(np.ones(1)), replace(self._effort, gap=EXACT_GAP), None
+        if work < np.inf:
+            if n_rows > min(work * _ROWS_PER_WORK, _MOST_ROWS) or windows.suit(formulation):
+                return Finding()
+            effort = replace(effort, max_nodes=min(int(_NODES_PER_WORK * work / n_rows), MAX_NODES))
+        if power_kw is not None:
+            program = self._coarse.copy()
+            program.fix(self.choices.columns, self.choices.read(power_kw))
+            values = Solver(program).solve(formulation.cost(goal), replace(effort, max_nodes=_MAX_NODES)).values
+            known = None if values is None else polish(formulation, goal, values, REACH_FROM_RELAXATION, effort)
+        answer = find_optimum(formulation, goal, replace(effort, doubts_start=True), [known] if known else [])
+        points = [answer.point] if answer.point else []
+        return Finding([candidate_of(formulation, 1 / self._span, point) for point in points], bound=answer.bound)
 
     def follow_storage_dp(self, weights: Array, power_kw: Array, context: Context) -> Finding:
         """Try the dynamic program's commitment, and if a rule that it ignores forbids that, those next to it."""
