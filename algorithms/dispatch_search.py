@@ -125,10 +125,9 @@ class DispatchSearch(GeneticAlgorithm):
         return X if len(X) == wanted else np.concatenate([X, self._breed(wanted - len(X))])
 
     def _has_searched_enough(self) -> bool:
-        return self.progress >= _SOLVER_FROM or (
-            is_limited_by_time_alone(self)
-            and (self.n_eval >= _EVALUATIONS_BEFORE_SOLVER or self.progress >= _SOLVER_FROM / 2)
-        )
+        if is_limited_by_time_alone(self):
+            return self.n_eval >= _EVALUATIONS_BEFORE_SOLVER or self.progress >= _SOLVER_FROM_TIME
+        return self.progress >= _SOLVER_FROM
 
     def _call_solver(self, solver: FrontSolver) -> None:
         is_timed = is_limited_by_time_alone(self)

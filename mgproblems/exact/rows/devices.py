@@ -13,9 +13,10 @@ from mgproblems.exact.rows.program import Columns, Linear, scaled
 from mgproblems.exact.rows.site import BALANCE_SLACKS, Site
 from mgproblems.exact.rows.site_rules import add_peaks, add_site_rules
 from mgproblems.exact.rows.stores import add_tank
-from mgproblems.model.devices import Grid, Load, Renewable, by_kind
+from mgproblems.model.devices import Generator, Grid, Load, Renewable, by_kind
 from mgproblems.model.devices.heating import Heater
 from mgproblems.model.devices.link import Link
+from mgproblems.model.limits import ports_on
 
 
 def add_microgrid(site: Site) -> None:
@@ -123,3 +124,35 @@ def add_balances(site: Site) -> None:
         demand_kw = site.network.demand_kw.get(name, 0.0)
         most_kw = np.inf if bus.dump_surplus else demand_kw
         site.program.require([*site.supply_kw[name], *lost_kw, *scaled(-1, surplus_kw)], demand_kw, most_kw)
+        if site.store_flows and not site.microgrid.losses and name not in site.network.heat_buses.values():
+            _add_cover(site, name, lost_kw)
+
+
+def _add_cover(site: Site, bus: str, lost_kw: Linear) -> None:
+    """While no generator runs, stores and others must cover the load that renewables leave.
+
+    Without this row, a relaxation serves that load with a fraction of a generator at full power, and spares the stores.
+    """
+    microgrid, network, others_kw = site.microgrid, site.network, list(lost_kw)
+    left_kw, units = microgrid.each_step(network.demand_kw.get(bus, 0.0)), []
+    for row, port in ports_on(microgrid, bus).items():
+        part = network.parts[row]
+        if isinstance(part, Generator):
+            units.append(part)
+        elif isinstance(part, Renewable):
+            left_kw = left_kw - part.available_kw
+        elif isinstance(part, Load):
+            left_kw, others_kw = left_kw + part.power_kw, others_kw + site.derived[f"{part.name}_shed_kw"]
+        else:
+            others_kw += [
+                (np.maximum(factor, 0), columns) for factor, columns in site.supplies_kw.get((part.name, bus), [])
+            ]
+    steps = np.flatnonzero(
+        (left_kw > 0) & (left_kw < max((unit.max_kw for unit in units if not unit.must_run), default=0))
+    )
+    if len(steps):
+        covered_kw = [(np.minimum(left_kw, unit.max_kw), site.derived[f"{unit.name}_on"][0][1]) for unit in units]
+        site.program.require(
+            [(microgrid.each_step(factor)[steps], columns[steps]) for factor, columns in covered_kw + others_kw],
+            lower=left_kw[steps],
+        )

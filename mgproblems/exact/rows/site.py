@@ -73,6 +73,8 @@ class Site:
         self.derived: dict[str, Linear] = {}
         """Those of a schedule's derived columns that are linear here. A user's function of them can be solved for."""
         self.supply_kw: dict[str, Linear] = {bus: [] for bus in self.network.buses}
+        self.supplies_kw: dict[tuple[str, str], Linear] = {}
+        """The same by device and bus."""
         self.reserve_kw: Linear = []
         self.terms: dict[str, Linear] = {term: [] for term in counted}
         self.choices: list[Choice] = []
@@ -108,7 +110,10 @@ class Site:
         back_kw = scaled(-1, backward_kw or [])
         self.power_kw[part.column] = forward_kw + back_kw
         for port in self.network.ports[self.network.rows[part.name]]:
-            self.supply_kw[port.bus] += scaled(port.forward, forward_kw) + scaled(port.backward, back_kw)
+            own_kw = self.supplies_kw[part.name, port.bus] = scaled(port.forward, forward_kw) + scaled(
+                port.backward, back_kw
+            )
+            self.supply_kw[port.bus] += own_kw
 
     def counts(self, term: str, owner: str = "") -> list[str]:
         """Return the names under which a term is counted: the site's, and an owner's, by default the present one's."""

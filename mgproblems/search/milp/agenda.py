@@ -40,17 +40,16 @@ _PRIORS: dict[Move, _Prior] = {
 }
 _WHOLE_OVER_ROUND = 12  # In work.
 # As shares of the objectives' size.
-_CLOSED, _CLOSE_ENOUGH, _OPEN_END, _POOR_GUIDE, _DEEP_SAG, _SHORT_FRONT = 1e-7, 1e-3, 1e-2, 2e-2, 5e-2, 0.1
+_CLOSED, _CLOSE_ENOUGH, _OPEN_END, _POOR_GUIDE, _DEEP_SAG, _SHORT_FRONT = 1e-7, 1e-3, 1e-2, 1e-2, 5e-2, 0.1
 _LEAST_END = 0.1  # The smallest share of its size against which an objective's least value is judged.
 # In spans of the front, or at an end as shares of its value.
 _LEAST_ROOM, _MOST_ROOM, _MOST_ROOM_AT_AN_END = 0.02, 0.1, 0.2
 _LEAST_GAIN, _MOST_GAIN = 1e-3, 0.02
 _NEAR = 0.06
-_HOPE_OF_A_SAG = 10  # For its square.
+_HOPE_OF_A_SAG, _LARGE_SAG = 10, 0.15  # The first is for its square, and the second such a hope.
 # In budgets.
 _MEMORY, _PATIENCE, _LEAST_WORK, _FIRST_WORK = 0.8, 0.5, 0.02, 0.7
 _LEAST_RATE = 7e-3  # A place that has had one budget of work is left when no move promises this gain for another.
-_LEAST_RATE_ALONE = 1e-4  # For the only objective.
 _SLOWEST_FADING = 0.85
 _LANDMARKS = 20
 _DEEPEST_DESCENT = 4
@@ -67,7 +66,10 @@ class Target:
 
 
 class Option(NamedTuple):
-    """A move at the ``end`` of an objective, or toward a ``point`` between the ends. ``depth`` says how far to go."""
+    """A move at the ``end`` of an objective, or toward a ``point`` between the ends. ``depth`` says how far to go.
+
+    One that ``is_due`` comes before all others.
+    """
 
     move: Move
     target: Target
@@ -75,6 +77,7 @@ class Option(NamedTuple):
     end: int = BETWEEN
     point: Array | None = None
     depth: float = 1.0
+    is_due: bool = False
 
 
 @dataclass
@@ -110,8 +113,7 @@ class Agenda:
         options = [*self._at_ends(), *self._toward_points(), *self._across_edges()]
         options = [each for each in options if each.move in self._moves and (each.move, each.end) not in barred]
         rates = [self._rate(each, running) / np.sqrt(self._work_at(each.end) + _FIRST_WORK) for each in options]
-        least_rate = _LEAST_RATE if len(self._span) > 1 else _LEAST_RATE_ALONE
-        if not options or (max(rates) < least_rate and not is_patient):
+        if not options or (max(rates) < _LEAST_RATE and not is_patient):
             return None
         option = options[int(np.argmax(rates))]
         option.target.tried.append(option.move)
@@ -135,6 +137,8 @@ class Agenda:
 
     def _rate(self, option: Option, running: Collection[Option]) -> float:
         """Return the gain that a budget of work is expected to bring."""
+        if option.is_due:
+            return np.inf
         record, (hope, work) = self._records[option.move, option.end], _PRIORS[option.move]
         if option.move == "whole":
             rounds = [each for (move, _), each in self._records.items() if move in ("round", "probe")]
@@ -191,10 +195,8 @@ class Agenda:
                 record = self._records[move, end]
                 deep = 2.0**record.count if move == "whole" else min(2 ** (record.failures / 2), _DEEPEST_DESCENT)
                 # The first whole MILP also proves the end, and often closes it.
-                is_due = (
-                    move == "whole" and not record.count and room > _OPEN_END and self._records["descent", end].failures
-                )
-                yield Option(move, target, _MOST_ROOM_AT_AN_END if is_due else room, end, depth=deep)
+                is_stuck = room > _OPEN_END and self._records["descent", end].failures > 0
+                yield Option(move, target, room, end, depth=deep, is_due=is_stuck and move == "whole" and deep == 1)
 
     def _toward_points(self) -> Iterator[Option]:
         """Yield each move where the front has the most room, away from where the move has been."""
@@ -225,11 +227,16 @@ class Agenda:
             # As near to equal shares as a tie allows.
             shares, width = np.maximum(1 - apart * apart.sum() / (apart @ apart), LEAST_SHARE), np.abs(apart).max()
             target = Target(shares / shares.sum() / span, -np.inf, self.targets[nearest].relaxed)
-            for move in ("probe", "whole") if room else ():
-                if all(
-                    (np.abs(middle - each) / span).max() > width / 5 for each in self._records[move, BETWEEN].points
-                ):
-                    yield Option(move, target, min(room, width / 4) / (1 + (move == "whole")) + sag, point=middle)
+            is_probed, is_solved = (
+                any((np.abs(middle - each) / span).max() < width / 5 for each in self._records[move, BETWEEN].points)
+                for move in ("probe", "whole")
+            )
+            if room and not is_probed:
+                yield Option("probe", target, min(room, width / 4) + sag, point=middle)
+            if room and not is_solved:
+                # What lies in a large hole may resemble neither side, and small steps would fill it poorly.
+                is_due = is_probed and sag > _LARGE_SAG
+                yield Option("whole", target, min(room, width / 4) / 2 + sag, point=middle, is_due=is_due)
 
     def _rooms(self, points: Array) -> tuple[Array, Array, NDArray[np.int64]]:
         """Return what may be gained on the diagonal through each point, and the target that suits the slope there.

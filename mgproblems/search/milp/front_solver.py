@@ -24,6 +24,7 @@ from operators.protocols import Proposal
 # Simplex steps for each gene in each evaluation: about twice the time that the search takes.
 WORK_PER_GENE = 8e-3
 _LEAST_EVALUATIONS, _USUAL_EVALUATIONS = 2000, 30_000
+_MOST_BUDGETS, _MOST_WORK_PER_EVALUATION = 2, 16  # Together, the limit for moves that keep gaining.
 _FOR_PLANES = 0.4
 _PLAIN_PLANS = 8
 
@@ -84,7 +85,7 @@ class DispatchSolver:
             run = Matheuristic(
                 self._formulation, F, lambda row: self._powers_kw(X[row]), work, effort, pool, random_state, progress
             )
-            run.run(is_patient and not is_approximate, not is_approximate)
+            run.run(_MOST_BUDGETS * work + _MOST_WORK_PER_EVALUATION * evaluations, not is_approximate)
         self.bounds = None if is_approximate else gather_bounds(self._formulation, run.cuts)
         self.has_detailed_bounds = run.has_detailed_cuts and not is_approximate
         del self._formulation

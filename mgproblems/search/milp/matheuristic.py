@@ -25,8 +25,7 @@ from mgproblems.search.milp.descent import Aim
 from mgproblems.search.milp.moves import EXACT_GAP, Context, Moves
 from mgproblems.search.milp.tracing import Finding
 
-# In budgets.
-_FOR_THE_RELAXATION, _MOST_BUDGETS = 0.15, 15
+_FOR_THE_RELAXATION = 0.15  # Of the budget.
 _RESTARTS, _SHIFT_AT_AN_END = 0.4, 0.04
 _PULLS = (0, 0.5, 0.95)
 _POLISHED_BLENDS = 60
@@ -50,7 +49,7 @@ class Matheuristic:
     is_complete
         Whether the schedules span the front so well that no search would add to it, as they can on a linear site.
     is_closed
-        Whether a patient run has ended because no gap is left.
+        Whether a run with no limit on its work has ended because no gap is left.
     """
 
     def __init__(
@@ -82,13 +81,14 @@ class Matheuristic:
         self.cuts: list[tuple[Array, float]] = []
         self.is_complete = self.is_closed = self.has_detailed_cuts = False
 
-    def run(self, is_patient: bool, is_exact: bool) -> None:
+    def run(self, most_work: float, is_exact: bool) -> None:
         """Trace the relaxation, then make moves where the known front is furthest from it.
 
-        One that ``is_patient`` goes on until the gaps are closed or the time is up. With one objective, and a
+        They stop when they promise too little, or at ``most_work``. If that is infinite, they go on
+        until the gaps are closed or the time is up. With one objective, and a
         formulation that ``is_exact``, it ends with the MILP of `exact_schedule`.
         """
-        formulation, relaxed = self._formulation, self._relaxed
+        formulation, relaxed, is_patient = self._formulation, self._relaxed, most_work == np.inf
         if not has_choices(formulation):
             relaxed.refine(lambda weights: _LINEAR_ERROR if is_linear(formulation) else _CURVED_ERROR, self._budget)
             family = [true_candidate(formulation, vertex, self._effort)[0] for vertex in relaxed.vertices]
@@ -101,7 +101,7 @@ class Matheuristic:
             if any(self._agenda.is_open(vertex.weights, vertex.bound) for vertex in relaxed.vertices):
                 relaxed.refine(relaxed.bound_error, _FOR_THE_RELAXATION * self._budget, _LEAST_TARGETS)
                 self._work = relaxed.work
-                self._improve(is_patient and len(self._span) > 1)
+                self._improve(most_work, is_patient and len(self._span) > 1)
                 self._polish_blends()
             relaxed.refine(self._bound_error, relaxed.work + 2 * _FOR_THE_RELAXATION * self._budget)
         relaxed.release()
@@ -118,12 +118,11 @@ class Matheuristic:
         gap = self.archive.least(weights) - least if len(self.archive.front) else 0.0
         return max(self._relaxed.bound_error(weights), float(gap) / 2)
 
-    def _improve(self, is_patient: bool) -> None:
+    def _improve(self, most_work: float, is_patient: bool) -> None:
         agenda, running, started = self._agenda, deque[tuple[Option, Future[Finding]]](), 0
         agenda.targets += [Target(vertex.weights, vertex.bound, vertex.values) for vertex in self._relaxed.vertices]
         while True:
-            spent = self._work / self._budget
-            may_start = len(running) < _LANES and (is_patient or spent < _MOST_BUDGETS) and not self._effort.is_spent
+            may_start = len(running) < _LANES and self._work < most_work and not self._effort.is_spent
             if may_start and (option := agenda.next([each for each, _ in running], is_patient)):
                 (random_state,) = self._random_state.spawn(1)
                 context = Context(self.archive.front, frozenset(self._seen), started % _LANES, random_state)

@@ -25,7 +25,7 @@ from mgproblems.search.milp.descent import Aim, Descent
 from mgproblems.search.milp.tracing import Finding, Tracer
 
 _GAP, EXACT_GAP = 5e-4, 1e-4
-_MOST_ROWS, _ROWS_PER_WORK, _NODES_PER_WORK = 12_000, 0.2, 10
+_MOST_ROWS, _ROWS_PER_WORK, _NODES_PER_WORK = 12_000, 0.2, 30
 _MAX_NODES = 30
 # Nearly all that a small MILP gains comes in its first rounds. Later ones raise the bound.
 _ROUNDS, _ROUNDS_FOR_A_BOUND = 12, 50
