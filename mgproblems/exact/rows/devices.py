@@ -135,7 +135,7 @@ def _add_cover(site: Site, bus: str, lost_kw: Linear) -> None:
     """
     microgrid, network, others_kw = site.microgrid, site.network, list(lost_kw)
     left_kw, units = microgrid.each_step(network.demand_kw.get(bus, 0.0)), []
-    for row, port in ports_on(microgrid, bus).items():
+    for row in ports_on(microgrid, bus):
         part = network.parts[row]
         if isinstance(part, Generator):
             units.append(part)

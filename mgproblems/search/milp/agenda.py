@@ -40,7 +40,8 @@ _PRIORS: dict[Move, _Prior] = {
 }
 _WHOLE_OVER_ROUND = 12  # In work.
 # As shares of the objectives' size.
-_CLOSED, _CLOSE_ENOUGH, _OPEN_END, _POOR_GUIDE, _DEEP_SAG, _SHORT_FRONT = 1e-7, 1e-3, 1e-2, 1e-2, 5e-2, 0.1
+_CLOSED, _CLOSE_ENOUGH, _POOR_GUIDE, _DEEP_SAG, _SHORT_FRONT = 1e-7, 1e-3, 1e-2, 5e-2, 0.1
+_OPEN_ENDS = (0.01, 0.12)
 _LEAST_END = 0.1  # The smallest share of its size against which an objective's least value is judged.
 # In spans of the front, or at an end as shares of its value.
 _LEAST_ROOM, _MOST_ROOM, _MOST_ROOM_AT_AN_END = 0.02, 0.1, 0.2
@@ -68,7 +69,7 @@ class Target:
 class Option(NamedTuple):
     """A move at the ``end`` of an objective, or toward a ``point`` between the ends. ``depth`` says how far to go.
 
-    One that ``is_due`` comes before all others.
+    One that ``is_due`` comes before all others. ``sag`` is the further hope where the front is non-convex.
     """
 
     move: Move
@@ -78,6 +79,7 @@ class Option(NamedTuple):
     point: Array | None = None
     depth: float = 1.0
     is_due: bool = False
+    sag: float = 0.0
 
 
 @dataclass
@@ -147,11 +149,11 @@ class Agenda:
         count = sum((each.move, each.end) == (option.move, option.end) for each in running)
         work += count * (record.work / record.count if record.count else work)
         # Between the ends, gains are many and small. At an end they are rare, so failures say less.
-        hope /= 1 + record.work / _PATIENCE * (option.end == BETWEEN)
+        room = option.room / (1 + record.work / _PATIENCE * (option.end == BETWEEN)) + option.sag
         # And where much room is left between them, a gain in one place foretells more in others.
         repeats = min(option.room, _MOST_ROOM) / _LEAST_ROOM if option.end == BETWEEN else 1
         lately = min(record.late_gain * repeats, option.room / 2) / (work + record.late_work)
-        return float(lately + hope * option.room / (work + record.work))
+        return float(lately + hope * room / (work + record.work))
 
     def _work_at(self, end: int) -> float:
         return sum(record.work for (_, place), record in self._records.items() if place == end)
@@ -194,9 +196,11 @@ class Agenda:
             for move in self._moves_for(target, at_an_end=True) if self.is_open(target.weights, target.bound) else ():
                 record = self._records[move, end]
                 deep = 2.0**record.count if move == "whole" else min(2 ** (record.failures / 2), _DEEPEST_DESCENT)
-                # The first whole MILP also proves the end, and often closes it.
-                is_stuck = room > _OPEN_END and self._records["descent", end].failures > 0
-                yield Option(move, target, room, end, depth=deep, is_due=is_stuck and move == "whole" and deep == 1)
+                # A whole MILP also proves the end, and often closes it. Only a wide gap is worth a deep one.
+                is_stuck = self._records["descent", end].failures > record.count
+                is_wide = record.count < len(_OPEN_ENDS) and room > _OPEN_ENDS[record.count]
+                is_due = (move == "whole" and is_stuck and is_wide) or (move == "round" and len(self._span) == 1)
+                yield Option(move, target, room, end, depth=deep, is_due=is_due)
 
     def _toward_points(self) -> Iterator[Option]:
         """Yield each move where the front has the most room, away from where the move has been."""
@@ -211,9 +215,10 @@ class Agenda:
         for move in _PRIORS:
             tried = np.reshape(self._records[move, BETWEEN].points, (-1, len(span)))
             novelty = 1 / (1 + np.exp(-(np.abs(points[:, None] - tried) / scale).max(axis=2) / _NEAR).sum(axis=1))
-            hopes = (rooms + sags * novelty) * [move in moves[each] for each in nearest]
-            if hopes[place := int((hopes * novelty).argmax())] > 0:
-                yield Option(move, self.targets[nearest[place]], hopes[place], point=points[place])
+            own_sags = sags * np.sqrt(novelty) * (move == "descent")  # No weighted sum leads into a sag.
+            hopes = (rooms * novelty + own_sags) * [move in moves[each] for each in nearest]
+            if hopes[place := int(hopes.argmax())] > 0:
+                yield Option(move, self.targets[nearest[place]], rooms[place], point=points[place], sag=own_sags[place])
 
     def _across_edges(self) -> Iterator[Option]:
         """Yield new targets: the weights under which two neighbours among the targets' best schedules tie."""

@@ -28,6 +28,7 @@ from mgproblems.search.milp.tracing import Finding
 _FOR_THE_RELAXATION = 0.15  # Of the budget.
 _RESTARTS, _SHIFT_AT_AN_END = 0.4, 0.04
 _PULLS = (0, 0.5, 0.95)
+_JITTER = 0.01  # In spans.
 _POLISHED_BLENDS = 60
 _LANES = 3
 _LEAST_TARGETS = 5
@@ -189,28 +190,25 @@ class Matheuristic:
 
     def _nearest(self, option: Option, random_state: np.random.Generator) -> tuple[Array, list[Array]]:
         """Return the point of the front that is nearest to an option's, its choices, and those of two others nearby."""
-        front, point = self.archive.front, option.point
-        order = np.argsort(
-            front @ option.target.weights if point is None else ((front - point) / self._span).max(axis=1)
-        )
+        front, span = self.archive.front, self._span
+        if option.point is None:
+            order = np.argsort(front @ option.target.weights)
+        else:  # From the middle of a hole, chance decides between its sides.
+            order = np.argsort(((front - option.point) / span + random_state.normal(0, _JITTER, len(span))).max(axis=1))
         rows = order[[0, *(len(front) * random_state.random(2) ** 2).astype(int)]]
         return front[rows[0]], [self._moves.choices.read(self.archive.powers_kw(row)) for row in rows]
 
     def _descent(self, option: Option, random_state: np.random.Generator) -> Callable[[Context], Finding]:
         """Start from the nearest schedule. At an end where that has failed, also follow others as far as they go."""
-        (nearest, starts), weights, point, depth = (
-            self._nearest(option, random_state),
-            option.target.weights,
-            option.point,
-            option.depth,
-        )
-        if (followed := self._followed.pop(option.end, None)) is not None:
+        nearest, starts = self._nearest(option, random_state)
+        aim = Aim(option.target.weights, nearest, 0.0, option.depth)
+        if option.point is not None:
+            pulls = _PULLS[1:] if option.sag > option.room else _PULLS
+            aim = aim._replace(anchor=option.point, pull=random_state.choice(pulls))
+        elif (followed := self._followed.pop(option.end, None)) is not None:
             starts[:2] = followed, starts[0]
-        elif depth > 1 and random_state.random() < _RESTARTS:
-            starts[:2], depth = starts[1::-1], 1
-        aim = Aim(
-            weights, nearest if point is None else point, 0 if point is None else random_state.choice(_PULLS), depth
-        )
+        elif aim.depth > 1 and random_state.random() < _RESTARTS:
+            starts[:2], aim = starts[1::-1], aim._replace(depth=1)
         return partial(self._moves.descend, aim, starts, option.target.relaxed)
 
     def _probe(self, weights: Array, context: Context) -> Finding:
