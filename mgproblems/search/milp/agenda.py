@@ -53,7 +53,7 @@ _MEMORY, _PATIENCE, _LEAST_WORK, _FIRST_WORK = 0.8, 0.5, 0.02, 0.7
 _LEAST_RATE = 7e-3  # A place that has had one budget of work is left when no move promises this gain for another.
 _SLOWEST_FADING = 0.85
 _LANDMARKS = 20
-_DEEPEST_DESCENT = 4
+_DEEPEST_DESCENT, _MOST_WHOLES = 4, 6
 
 
 @dataclass(eq=False)
@@ -178,8 +178,8 @@ class Agenda:
         most_tries: dict[Move, float] = {
             "storage_dp": (3 if at_an_end else np.inf) if self._is_poor_guide else 0,
             "round": 1,
-            "merge": (1 if at_an_end else np.inf) if has_front else 0,
-            "whole": np.inf if at_an_end else 0,
+            "merge": has_front and at_an_end,
+            "whole": _MOST_WHOLES * at_an_end,
             "descent": np.inf if has_front else 0,
         }
         return [move for move, most in most_tries.items() if target.tried.count(move) < most]
@@ -195,7 +195,11 @@ class Agenda:
             room = min(self._gap(target.weights, target.bound), _MOST_ROOM_AT_AN_END)
             for move in self._moves_for(target, at_an_end=True) if self.is_open(target.weights, target.bound) else ():
                 record = self._records[move, end]
-                deep = 2.0**record.count if move == "whole" else min(2 ** (record.failures / 2), _DEEPEST_DESCENT)
+                deep = (
+                    2.0 ** target.tried.count(move)
+                    if move == "whole"
+                    else min(2 ** (record.failures / 2), _DEEPEST_DESCENT)
+                )
                 # A whole MILP also proves the end, and often closes it. Only a wide gap is worth a deep one.
                 is_stuck = self._records["descent", end].failures > record.count
                 is_wide = record.count < len(_OPEN_ENDS) and room > _OPEN_ENDS[record.count]

@@ -1,4 +1,4 @@
-"""Near-optimal schedules along the whole front, from the relaxation and small MILPs, for a fixed amount of work.
+"""Near-optimal schedules along the whole front, from the relaxation and small MILPs, for as long as these gain.
 
 Work is counted in simplex steps and moves are taken up in a fixed order, so neither the machine nor the number of
 threads changes the result. Only a deadline can.
@@ -20,13 +20,14 @@ from mgproblems.exact.sweep import shares_of
 from mgproblems.model.series import Array
 from mgproblems.search.milp import storage_commitment
 from mgproblems.search.milp.agenda import BETWEEN, Agenda, Move, Option, Target
-from mgproblems.search.milp.archive import Archive, is_rippled, polished_candidate, true_candidate
+from mgproblems.search.milp.archive import Archive, Candidate, is_rippled, polished_candidate, true_candidate
 from mgproblems.search.milp.descent import Aim
 from mgproblems.search.milp.moves import EXACT_GAP, Context, Moves
 from mgproblems.search.milp.tracing import Finding
 
 _FOR_THE_RELAXATION = 0.15  # Of the budget.
-_RESTARTS, _SHIFT_AT_AN_END = 0.4, 0.04
+_RESTARTS = 0.4  # The chance that a descent at an end starts elsewhere, once one has failed.
+_SHIFT_AT_AN_END = 0.04
 _PULLS = (0, 0.5, 0.95)
 _JITTER = 0.01  # In spans.
 _POLISHED_BLENDS = 60
@@ -85,9 +86,9 @@ class Matheuristic:
     def run(self, most_work: float, is_exact: bool) -> None:
         """Trace the relaxation, then make moves where the known front is furthest from it.
 
-        They stop when they promise too little, or at ``most_work``. If that is infinite, they go on
-        until the gaps are closed or the time is up. With one objective, and a
-        formulation that ``is_exact``, it ends with the MILP of `exact_schedule`.
+        They stop when they promise too little, or at ``most_work``. If that is infinite, they go on until the gaps
+        are closed or the time is up. With one objective and a formulation that ``is_exact``, the MILP of
+        `exact_schedule` comes last.
         """
         formulation, relaxed, is_patient = self._formulation, self._relaxed, most_work == np.inf
         if not has_choices(formulation):
@@ -110,7 +111,9 @@ class Matheuristic:
         if len(self._span) == 1 and is_exact and self.cuts and not self.is_complete:
             self._close_gap(is_patient)
         else:
-            self.is_closed = is_patient and bool(self.cuts) and not self._effort.is_spent
+            self.is_closed = (
+                is_patient and len(self.archive.front) > 0 and bool(self.cuts) and not self._effort.is_spent
+            )
         self.has_detailed_cuts = relaxed.is_detailed(self._bound_error)
 
     def _bound_error(self, weights: Array) -> float:
@@ -140,7 +143,6 @@ class Matheuristic:
         weights, front = np.ones(1), self.archive.front
         bound = max(value / each[0] for each, value in self.cuts)
         if not len(front) or relative_gap(front.min(), bound) > EXACT_GAP:
-            self._progress(1.0)
             best_kw = self.archive.powers_kw(int(front.argmin())) if len(front) else None
             finding = result_of(self._pool.submit(self._moves.optimum, best_kw, np.inf if is_patient else self._budget))
             self.archive.add(finding.candidates)
@@ -150,12 +152,13 @@ class Matheuristic:
 
     def _polish_blends(self) -> None:
         """A blend of two schedules on valve points lies between those, where it costs more than either."""
-        polish = partial(polished_candidate, self._formulation, effort=self._effort)
-        blends = self.archive.blends(_POLISHED_BLENDS) if is_rippled(self._formulation) else []
-        futures = [
-            self._pool.submit(lambda blend: None if self._effort.is_spent else polish(*blend)[0], each)
-            for each in blends
-        ]
+        formulation, effort = self._formulation, self._effort
+
+        def polish(weights: Array, values: Array) -> Candidate | None:
+            return None if effort.is_spent else polished_candidate(formulation, weights, values, effort)[0]
+
+        blends = self.archive.blends(_POLISHED_BLENDS) if is_rippled(formulation) else []
+        futures = [self._pool.submit(polish, *blend) for blend in blends]
         for candidate in filter(None, map(result_of, futures)):
             self.archive.add([candidate])
 
@@ -168,19 +171,17 @@ class Matheuristic:
             return partial(self._probe, target.weights)
         if option.move == "descent":
             return self._descent(option, random_state)
-        if option.move == "merge":
-            _, starts = self._nearest(option, random_state)
-            return partial(moves.merge, target.weights, target.relaxed, starts[: min(target.tried.count("merge"), 2)])
         best_kw = self.archive.powers_kw(int((front @ target.weights).argmin())) if len(front) else None
         if option.move == "storage_dp":
             # Other weights and another draw of the free units give another commitment.
             shift = random_state.random(len(span)) ** 2 * (target.tried.count("storage_dp") > 1)
-            weights = (
-                shares_of(target.weights, span) + shift * (1 if option.end == BETWEEN else _SHIFT_AT_AN_END)
-            ) / span
+            shift *= 1 if option.end == BETWEEN else _SHIFT_AT_AN_END
+            weights = (shares_of(target.weights, span) + shift) / span
             power_kw = self._formulation.powers_kw(target.relaxed) if best_kw is None else best_kw
             return partial(moves.follow_storage_dp, weights, power_kw)
         known = None if best_kw is None else moves.choices.read(best_kw)
+        if option.move == "merge" and known is not None:
+            return partial(moves.merge, target.weights, target.relaxed, known)
         return partial(moves.whole, self._proven_weights(option), target.relaxed, known, option.depth)
 
     def _proven_weights(self, option: Option) -> Array:
@@ -188,23 +189,22 @@ class Matheuristic:
         weights = option.target.weights
         return weights * (weights * self._span == (weights * self._span).max()) if option.end != BETWEEN else weights
 
-    def _nearest(self, option: Option, random_state: np.random.Generator) -> tuple[Array, list[Array]]:
-        """Return the point of the front that is nearest to an option's, its choices, and those of two others nearby."""
-        front, span = self.archive.front, self._span
-        if option.point is None:
+    def _descent(self, option: Option, random_state: np.random.Generator) -> Callable[[Context], Finding]:
+        """Start from the nearest schedule, with two others nearby as guides.
+
+        At an end where that has failed, start from one of those instead, and follow it as far as it goes.
+        """
+        front, span, point = self.archive.front, self._span, option.point
+        if point is None:
             order = np.argsort(front @ option.target.weights)
         else:  # From the middle of a hole, chance decides between its sides.
-            order = np.argsort(((front - option.point) / span + random_state.normal(0, _JITTER, len(span))).max(axis=1))
+            order = np.argsort(((front - point) / span + random_state.normal(0, _JITTER, len(span))).max(axis=1))
         rows = order[[0, *(len(front) * random_state.random(2) ** 2).astype(int)]]
-        return front[rows[0]], [self._moves.choices.read(self.archive.powers_kw(row)) for row in rows]
-
-    def _descent(self, option: Option, random_state: np.random.Generator) -> Callable[[Context], Finding]:
-        """Start from the nearest schedule. At an end where that has failed, also follow others as far as they go."""
-        nearest, starts = self._nearest(option, random_state)
-        aim = Aim(option.target.weights, nearest, 0.0, option.depth)
-        if option.point is not None:
+        starts = [self._moves.choices.read(self.archive.powers_kw(row)) for row in rows]
+        aim = Aim(option.target.weights, front[rows[0]], 0.0, option.depth)
+        if point is not None:
             pulls = _PULLS[1:] if option.sag > option.room else _PULLS
-            aim = aim._replace(anchor=option.point, pull=random_state.choice(pulls))
+            aim = aim._replace(anchor=point, pull=random_state.choice(pulls))
         elif (followed := self._followed.pop(option.end, None)) is not None:
             starts[:2] = followed, starts[0]
         elif aim.depth > 1 and random_state.random() < _RESTARTS:

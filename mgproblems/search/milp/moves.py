@@ -80,10 +80,10 @@ class Moves:
         is_free = np.abs(guess - guess.round()) > 1e-6
         return self._solve(_Task(weights, is_free, guess, directions=self._clashing(relaxed)), context)
 
-    def merge(self, weights: Array, relaxed: Array, known: Sequence[Array], context: Context) -> Finding:
-        """Make anew the choices on which some schedules and the relaxation differ, from the first of them."""
-        is_free = (np.abs(relaxed[self.choices.columns] - known) > 1e-6).any(axis=0)
-        return self._solve(_Task(weights, is_free, known[0], True, self._clashing(relaxed)), context)
+    def merge(self, weights: Array, relaxed: Array, known: Array, context: Context) -> Finding:
+        """Make anew the choices on which a schedule and the relaxation differ."""
+        is_free = np.abs(relaxed[self.choices.columns] - known) > 1e-6
+        return self._solve(_Task(weights, is_free, known, True, self._clashing(relaxed)), context)
 
     def whole(self, weights: Array, relaxed: Array, known: Array | None, depth: float, context: Context) -> Finding:
         """Begin the whole MILP, from a schedule's choices if there is one. ``depth`` multiplies how far it goes."""

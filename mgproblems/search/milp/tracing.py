@@ -24,7 +24,10 @@ _TRACED_TO = 3e-3
 
 @dataclass
 class Finding:
-    """What one move gave: schedules that share their ``choices``, perhaps a bound or a new vertex, and its work."""
+    """What one move gave: schedules that share their ``choices``, perhaps a bound or a new vertex, and its work.
+
+    A descent also tells the choices that it has ``reached``, which may add nothing to the front yet.
+    """
 
     candidates: list[Candidate] = field(default_factory=list)
     choices: bytes = b""
