@@ -2,7 +2,7 @@
 
 import functools
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,14 +103,21 @@ class UncertainEvaluator:
         self._carrier.carry_out(plans, self._keeps_powers(plans), 1, lambda _, flows_kw, __: found.append(flows_kw[0]))
         return list(zip(self._outcomes, found, strict=True))
 
-    def _values(self, power_kw: Array, own_F: Array, n_threads: int | None) -> tuple[Array, Array]:
+    def _parts(self, power_kw: Array, own_F: Array, n_threads: int | None) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield some rows and their `_values`. Plans that keep their powers take longer, so they share their lanes."""
+        firsts = range(0, len(power_kw), size := self._carrier.most_plans)
+        keeps = np.concatenate([[], *(self._keeps_powers(power_kw[first : first + size]) for first in firsts)])
+        order = np.argsort(keeps, kind="stable")
+        for rows in (order[first : first + size] for first in firsts):
+            yield rows, *self._values(power_kw[rows], keeps[rows], own_F[rows], n_threads)
+
+    def _values(self, power_kw: Array, keeps: Array, own_F: Array, n_threads: int | None) -> tuple[Array, Array]:
         """Return, by outcome and plan, the site's minimised objectives and the lost load; and the violation."""
         count, broken = len(self._site.objectives), np.zeros((len(self._outcomes), len(power_kw)))
 
         def seen(number: int, outcome_kw: Array, sums: Array) -> None:
             broken[number] = self._call_functions(self._outcomes[number], outcome_kw, sums)
 
-        keeps = self._keeps_powers(power_kw)
         found = self._carrier.carry_out(power_kw, keeps, n_threads, seen if self._has_functions else None)
         values = np.concatenate([found.sums[..., :count], found.lost_kwh[..., None]], axis=2)
         values[..., self._as_planned] = own_F[:, self._as_planned]
@@ -122,29 +129,20 @@ class UncertainEvaluator:
         The probability alone would be flat between outcomes, so the mean violation adds a slope to it.
         """
         F, excess, chances = np.empty((len(own_F), len(self._objectives))), np.empty(len(own_F)), self._probabilities
-        for first in range(0, len(F), self._carrier.most_plans):
-            rows = slice(first, first + self._carrier.most_plans)
-            values, violation = self._values(power_kw[rows], own_F[rows], n_threads)
+        for rows, values, violation in self._parts(power_kw, own_F, n_threads):
             for column, name in enumerate(self._objectives):
                 F[rows, column] = over_outcomes(name, values[..., self._quantities.index(quantity_of(name))], chances)
-            beyond = over_outcomes(FAILURE, np.where(violation > 0, 1.0, 0.0), chances) - self._max_failure * (
-                1 + _ROUNDING
-            )
+            failure = over_outcomes(FAILURE, np.where(violation > 0, 1.0, 0.0), chances)
+            beyond = failure - self._max_failure * (1 + _ROUNDING)
             excess[rows] = np.where(beyond > 0, beyond + over_outcomes(FAILURE, violation, chances), 0)
         return F, excess
 
     def tables(self, power_kw: Array, own_F: Array, n_threads: int | None) -> list[pd.DataFrame]:
         """Return, for each plan, a row an outcome."""
-        tables, signs, names = [], objective_signs(self._quantities), list(map(str, self._quantities))
+        tables, signs, names = {}, objective_signs(self._quantities), list(map(str, self._quantities))
         index = pd.RangeIndex(len(self._outcomes), name="outcome")
-        for first in range(0, len(own_F), self._carrier.most_plans):
-            rows = slice(first, first + self._carrier.most_plans)
-            values, violation = self._values(power_kw[rows], own_F[rows], n_threads)
-            for own, broken in zip((values * signs + 0.0).transpose(1, 2, 0), violation.T, strict=True):
-                columns = {
-                    "probability": self._probabilities,
-                    **dict(zip(names, own, strict=True)),
-                    "fails": broken > 0,
-                }
-                tables.append(pd.DataFrame(columns, index))
-        return tables
+        for rows, values, violation in self._parts(power_kw, own_F, n_threads):
+            for row, own, broken in zip(rows, (values * signs + 0.0).transpose(1, 2, 0), violation.T, strict=True):
+                columns = {"probability": self._probabilities, **dict(zip(names, own, strict=True))}
+                tables[row] = pd.DataFrame(columns | {"fails": broken > 0}, index)
+        return [tables[row] for row in range(len(tables))]

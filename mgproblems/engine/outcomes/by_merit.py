@@ -26,7 +26,7 @@ class MeritScratch(NamedTuple):
     units: Records
     stores: Records
     bids: Records
-    kept_kw: Values
+    spare_kw: Values
 
 
 def new_merit_scratch(plant: Plant, full_load_costs: Array, width: int) -> MeritScratch:
@@ -36,7 +36,7 @@ def new_merit_scratch(plant: Plant, full_load_costs: Array, width: int) -> Merit
         units=new_values(plant.units.shape, width, UNIT_STATE),
         stores=new_values(plant.stores.shape, width, STORE_STATE),
         bids=new_values((len(plant.columns) + 1,), width, BID),
-        kept_kw=new_values(plant.columns.shape, width),
+        spare_kw=new_values((2, len(plant.columns)), width),
     )
 
 
@@ -85,13 +85,13 @@ def _keep_powers(
             own, kept_kw = scratch.ranges[row], plans.power_kw[group, row, step]
             if row < plans.unused_kw.shape[1]:
                 kept_kw = own.most_kw - plans.unused_kw[group, row, step]
-            scratch.kept_kw[row] = kept_kw = clip(kept_kw, own.least_kw, own.most_kw)
+            scratch.spare_kw[0, row] = kept_kw = clip(kept_kw, own.least_kw, own.most_kw)
             beyond_kw -= offer.sign * (kept_kw - power_kw[row, step])
     rises, falls = keeps & (beyond_kw > 0), keeps & (beyond_kw <= 0)
     for index in range(len(offers)):
         offer, row = offers[index], offers[index].row
         if offer.side <= 0:
-            own, kept_kw = scratch.ranges[row], scratch.kept_kw[row]
+            own, kept_kw = scratch.ranges[row], scratch.spare_kw[0, row]
             own.least_kw = where(rises if offer.sign > 0 else falls, kept_kw, own.least_kw)
             own.most_kw = where(falls if offer.sign > 0 else rises, kept_kw, own.most_kw)
             power_kw[row, step] = where(rises, kept_kw, power_kw[row, step])
@@ -136,7 +136,7 @@ def _settle_step(
     left_kw = need_kw - least_kw
     if in_any_lane(keeps):
         left_kw = _keep_powers(outcome.tiers[step], plans, group, step, left_kw, scratch, power_kw)
-    settle_by_tiers(outcome.tiers[step], ranges, scratch.bids, left_kw, power_kw[:, step])
+    settle_by_tiers(outcome.tiers[step], ranges, scratch.bids, left_kw, scratch.spare_kw, power_kw[:, step])
     end_step(plant, step, power_kw, units, stores)
     return max(short_kw, need_kw - most_kw - sheddable_kw)
 
