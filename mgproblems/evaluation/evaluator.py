@@ -1,5 +1,7 @@
 """From rows of genes to ``F``, ``G`` and ``H``."""
 
+from typing import TypeAlias
+
 import numpy as np
 
 from mgproblems.engine.accounts import minimised_terms
@@ -14,6 +16,7 @@ from mgproblems.model.series import Array
 from mgproblems.schedules.batch import Schedules
 
 _PYMOO_EQUALITY_TOLERANCE = 1e-4
+Names: TypeAlias = tuple[str, ...]
 
 
 class Evaluator:
@@ -26,13 +29,13 @@ class Evaluator:
     """
 
     def __init__(
-        self, site: Microgrid, encoding: str, coder: Encoding, uncertain: UncertainEvaluator | None, may_lose_load: bool
+        self, site: Microgrid, encoding: str, coder: Encoding, uncertain: UncertainEvaluator | None, waived: Names
     ) -> None:
         self.site, self.encoding, self.coder, self.uncertain = site, encoding, coder, uncertain
         self.equalities = tuple(bus.rule for bus in site.network.buses.values() if encoding == "full")
-        waived = self.equalities + ("power_balance",) * may_lose_load
-        self._rules = tuple(rule for rule in breakable_rules(coder.plant) if rule not in waived)
-        self.constraints = self._rules + site.constraints + (FAILURE,) * bool(uncertain)
+        self._rules = tuple(rule for rule in breakable_rules(coder.plant) if rule not in self.equalities + waived)
+        own = tuple(name for name in site.constraints if name not in waived)
+        self.constraints = self._rules + own + (FAILURE,) * bool(uncertain)
         self.n_genes, self.n_balances = len(coder.genome.lower), len(self.equalities) * site.steps
         self._n_objectives, self._unchecked = len(site.objectives), set(site.functions)
         self._readings = [self._readings_of()]  # Those with the terms follow when they are first needed.
@@ -52,7 +55,7 @@ class Evaluator:
         schedules, F, G, surplus_kw = self.with_functions(genes, n_threads)
         if self.uncertain:
             F, failure = self.uncertain.evaluate(schedules._power_kw, F, n_threads)
-            G = np.column_stack([G, failure])
+            G = np.column_stack([G[:, : len(self.constraints) - 1], failure])
         return F, G, surplus_kw
 
     def with_functions(self, genes: Array, n_threads: int | None) -> tuple[Schedules, Array, Array, Array]:

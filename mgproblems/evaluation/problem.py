@@ -116,10 +116,9 @@ class DispatchProblem(Problem):
         self.outcomes = outcomes if isinstance(outcomes, OutcomeSet | None) else OutcomeSet(outcomes)
         self.max_failure = read_max_failure(max_failure, self.objectives) if self.outcomes else 0.0
         uncertain = UncertainEvaluator(aims, self.outcomes, self.max_failure) if self.outcomes else None
-        # A plan that may fail in every outcome may also lose load on the case's own series.
-        is_paper, may_lose_load = encoding == "paper", self.max_failure == 1
+        is_paper, waived = encoding == "paper", uncertain.waived_rules() if uncertain else ()
         self._coder: Encoding = (
-            DecodedEncoding(microgrid, overrules=not may_lose_load)
+            DecodedEncoding(microgrid, overrules=not waived)
             if encoding == "decoded"
             else DirectEncoding(
                 microgrid,
@@ -129,10 +128,7 @@ class DispatchProblem(Problem):
             )
         )
         self.balance_tolerance_kw = self._balance_tolerance_kw(balance_tolerance_kw)
-        self._evaluator, genome = (
-            Evaluator(microgrid, encoding, self._coder, uncertain, may_lose_load),
-            self._coder.genome,
-        )
+        self._evaluator, genome = Evaluator(microgrid, encoding, self._coder, uncertain, waived), self._coder.genome
         self.constraints: tuple[str, ...] = self._evaluator.constraints
         self._as_built = microgrid, self.objectives, self.constraints, encoding, self.outcomes, self.max_failure
         super().__init__(

@@ -24,6 +24,7 @@ from mgproblems.schedules.batch import Schedules
 
 FAILURE = "failure"
 _ROUNDING = 1e-9
+_BALANCES = ("power_balance", "heat_balance", "bus_balance")
 
 
 class Aims(NamedTuple):
@@ -86,6 +87,20 @@ class UncertainEvaluator:
         self._carrier = Carrier(site, self._outcomes, [*map(minimised_terms, site.objectives), *terms])
         self._quantities, self._unchecked = [*site.objectives, LOST_LOAD], set(site.functions)
         self._as_planned = [column for column, name in enumerate(site.objectives) if is_survival(name)]
+        self._is_sampled = outcomes.draw_unseen is not None
+
+    def waived_rules(self) -> tuple[str, ...]:
+        """Return the rules that a plan may break on the site's own series, since only the outcomes count.
+
+        There are none where the outcomes surround those series, as a plan that fails there fails too often anyway. Where
+        every outcome may fail, only the balances are waived, or nothing would hold a plan to the other rules.
+        """
+        if self._max_failure == 1:
+            return _BALANCES
+        share = 0.5 if self._is_sampled else self._carrier.least_share_as_tight(self._probabilities)
+        if share > self._max_failure * (1 + _ROUNDING):
+            return ()
+        return *_BALANCES, "reserve", "limit", "limit_energy", "cap", *self._site.constraints
 
     def _call_functions(self, site: Microgrid, power_kw: Array, sums: Array) -> Array:
         """Write a user's objectives into their columns of the sums, and return how far the constraints are broken."""

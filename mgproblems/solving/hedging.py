@@ -1,7 +1,7 @@
 """The result of a search under outcomes, and what it gains over the plan that trusts the forecast."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,7 +25,7 @@ from mgproblems.suite.catalogue import outcome_set
 
 FORECAST = "forecast"
 PERCENTILES = (5, 25, 50, 75, 95)
-_DIGITS = 8
+_DIGITS, _LEAST_UNSEEN, _TRIAL_SHARE_OF_TIME = 8, 20, 0.8
 _UNSEEN_COUNT, _UNSEEN_DEVICE_STEPS, _BOUNDED_DEVICE_STEPS = 400, 2_000_000, 200_000
 
 
@@ -33,7 +33,7 @@ _UNSEEN_COUNT, _UNSEEN_DEVICE_STEPS, _BOUNDED_DEVICE_STEPS = 400, 2_000_000, 200
 class HedgedResult(DispatchResult):
     """What `solve` returns for a problem with outcomes. Its ``front`` is over those, which flatters; read `hedging`.
 
-    Schedules and audits show each plan on the case's own series. Where ``max_failure`` is 1, they may lose load there.
+    Schedules and audits show each plan on the case's own series, where it may fail if the outcomes allow that.
 
     Attributes
     ----------
@@ -100,8 +100,17 @@ class HedgedResult(DispatchResult):
             for plan, words in plans.items()
             if plan in self.trials
         ]
-        caveat = "" if self.are_unseen else " Those flatter it; for a fair test, give others as unseen."
-        return f"On {self.tried_on}, {'; '.join(parts)}.{caveat}" if parts else ""
+        sentences = [f"On {self.tried_on}, {'; '.join(parts)}."] if parts else []
+        if parts and not self.are_unseen:
+            sentences.append("Those flatter it; for a fair test, give others as unseen.")
+        if len(parts) == 2:
+            more = table.loc[FORECAST] - table.loc[self.chosen]
+            if more[first] * objective_of(first).sign < 0 < more["failure"]:
+                sentences.append("The trusting plan fails more often, and pays nothing for lost load or broken rules.")
+        if self.chosen is not None and not self.audit.feasible:
+            rules = ", ".join(dict.fromkeys(each.rule for each in self.audit.violations))
+            sentences.append(f"On the case's own series, the chosen schedule breaks {rules}.")
+        return " ".join(sentences)
 
     @property
     def headline(self) -> str:
@@ -128,13 +137,13 @@ class HedgedResult(DispatchResult):
         return f"{self.worth} {self.proof}".strip()
 
 
-def read_unseen(problem: DispatchProblem, unseen: Any) -> OutcomeSet | None:
-    """Return the outcomes on which to try the plans, unless there are no others than the search's."""
+def read_unseen(problem: DispatchProblem, unseen: Any) -> OutcomeSet | int | None:
+    """Return the outcomes on which to try the plans, or how many to draw if time allows, unless there are none."""
     assert problem.outcomes
     site, draw = problem.microgrid, problem.outcomes.draw_unseen
     if unseen is None:
         affordable = _UNSEEN_DEVICE_STEPS // (site.steps * len(site.power_columns))
-        return draw(min(_UNSEEN_COUNT, max(affordable, len(problem.outcomes)))) if draw else None
+        return min(_UNSEEN_COUNT, max(affordable, len(problem.outcomes))) if draw else None
     if is_whole(unseen) and (draw or not unseen):
         check_count("unseen", unseen, 0, MOST_OUTCOMES)
         return draw(unseen) if draw and unseen else None
@@ -148,12 +157,13 @@ def hedged_result(
     F: Array,
     settings: dict[str, Any],
     forecast: DispatchResult | None,
-    unseen: OutcomeSet | None,
+    unseen: OutcomeSet | int | None,
     deadline: float | None,
 ) -> HedgedResult:
     """Try a front's plans on unseen outcomes. With a ``deadline``, also prove what no plan can beat."""
     assert problem.outcomes and problem._evaluator.uncertain
-    site, names = problem.microgrid, problem.objectives
+    site, names, seen = problem.microgrid, problem.objectives, problem._evaluator.uncertain
+    ends_s = time.monotonic() + ((settings["time_limit_s"] or np.inf) - settings["seconds"]) * _TRIAL_SHARE_OF_TIME
     # Plans that do the same in every outcome may still differ by rounding.
     rows = front_rows(np.round(F / (1 + np.abs(F).max(axis=0)), _DIGITS))
     X, F = X[rows], F[rows]
@@ -163,7 +173,17 @@ def hedged_result(
     audits = list(map(problem.audit, schedules.values()))
     own_F = np.array([list(each.objectives.values()) for each in audits]) * objective_signs(site.objectives)
     power_kw = np.array([schedule_powers(site, each) for each in schedules.values()])
-    evaluator = UncertainEvaluator(Aims(site, names), unseen, 1.0) if unseen else problem._evaluator.uncertain
+
+    def trials_on(outcomes: OutcomeSet | None) -> list[pd.DataFrame]:
+        evaluator = UncertainEvaluator(Aims(site, names), outcomes, 1.0) if outcomes else seen
+        return evaluator.tables(power_kw, own_F, problem.n_threads)
+
+    if isinstance(unseen, int):
+        draw = problem.outcomes.draw_unseen
+        assert draw
+        trials = _as_many_as_time_allows(lambda count: trials_on(draw(count)), unseen, ends_s)
+    else:
+        trials = trials_on(unseen)
     least = "none was asked for" if deadline is None else _with_foresight(problem, deadline)
     settings |= {"outcomes": len(problem.outcomes), "outcomes_hash": problem.outcomes.fingerprint()}
     settings |= {"max_failure": problem.max_failure} | ({"no_bound": least} if isinstance(least, str) else {})
@@ -180,11 +200,21 @@ def hedged_result(
         bounds=bounds,
         outcomes=problem.outcomes,
         forecast=forecast,
-        trials=dict(zip(schedules, evaluator.tables(power_kw, own_F, problem.n_threads), strict=True)),
+        trials=dict(zip(schedules, trials, strict=True)),
         are_unseen=bool(unseen),
         _front=pd.DataFrame(F * objective_signs(names) + 0.0, columns=list(map(str, names))).rename_axis("solution"),
         _objectives=names,
     )
+
+
+def _as_many_as_time_allows(trial: Callable[[int], list[pd.DataFrame]], most: int, ends_s: float) -> list[pd.DataFrame]:
+    """Try plans on ``most`` outcomes, or on as many as the time of a few shows to fit before ``ends_s``."""
+    if ends_s == np.inf or most <= _LEAST_UNSEEN:
+        return trial(most)
+    started_s, tables = time.monotonic(), trial(_LEAST_UNSEEN)
+    now_s = time.monotonic()
+    count = int(min(most, _LEAST_UNSEEN * (ends_s - now_s) / max(now_s - started_s, 1e-6)))
+    return trial(count) if count > _LEAST_UNSEEN else tables
 
 
 def _with_foresight(problem: DispatchProblem, deadline: float) -> float | str:

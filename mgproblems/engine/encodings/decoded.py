@@ -120,7 +120,7 @@ class DecodedEncoding(Encoding):
             limited_ranges=limited_ranges,
         )
         if not overrules:
-            self.layout.margins["headroom_kw"] = np.inf
+            self.layout.margins[:] = np.inf, np.inf
         self.buy_price = site.network.grids[0].buy_price_per_kwh
 
     def _peaks(self, site: Microgrid, reachable: Records) -> dict[str, dict[str, Any]]:

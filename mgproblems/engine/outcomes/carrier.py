@@ -16,12 +16,13 @@ from mgproblems.engine.outcomes.tiers import OFFER, tiers_of
 from mgproblems.engine.packing import pack
 from mgproblems.engine.plant import GRID, LOAD, N_TERMS, RULE, RULES, TERM, Plant, Records
 from mgproblems.engine.steps.offers import Offers, new_offers, write_prices
+from mgproblems.model.devices import TOLERANCE
 from mgproblems.model.limits import loss_range_kw
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.objectives import objective_of, split_owner
 from mgproblems.model.series import Array
 from mgproblems.runtime.compilation import Caller, lean_kernel
-from mgproblems.runtime.lanes import by_row
+from mgproblems.runtime.lanes import by_row, flat_view
 from mgproblems.runtime.threads import borrowed, run_in_slices
 
 _ROUNDING = 1e-8
@@ -175,6 +176,14 @@ class Carrier:
         each_work = power_kw.size * (2 if self._by_program else 0.1)
         run_in_slices(work, len(self._outcomes), int(each_work), 1 if seen else n_threads)
         return Carried(sums[..., :-1], missed[..., 0], broken[..., 0] + missed[..., 1])
+
+    def least_share_as_tight(self, probabilities: Array) -> float:
+        """Return the least probability, over buses and steps, of no more room up, or down, than on the own series."""
+        own, *others = (
+            flat_view(look_ahead.margins_of(each.plant, each.plant.ranges, (0.0, 0.0)), 1)
+            for each in (self._own, *self._outcomes)
+        )
+        return float(np.tensordot(probabilities, np.array(others) <= own + TOLERANCE, 1).min())
 
     def survived_steps(self, power_kw: Array) -> Array:
         """Return, by plan and step, for how many steps the site holds out if it loses its grids of power there."""
