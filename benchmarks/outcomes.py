@@ -1,12 +1,13 @@
 """Plans under uncertainty: what hedging is worth on unseen outcomes, and what it costs in time and memory.
 
-    python benchmarks/outcomes.py [worth] [rows] [growth] [--seeds 101 102]
+    python benchmarks/outcomes.py [worth] [rows] [growth] [--seeds 101 102] [--traits rules]
 
 Times are the least of several, on one thread, after compilation. The exit code is 1 if a target is missed.
 """
 
 import argparse
 import functools
+import itertools
 import sys
 import time
 import timeit
@@ -15,7 +16,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mgproblems import DispatchProblem, InfeasibleError, get_problem, solve
+from mgproblems import DispatchProblem, InfeasibleError, Microgrid, get_problem, solve
 from mgproblems.suite import generate_site
 from mgproblems.uncertainty import load_outcomes, sample_outcomes
 
@@ -24,10 +25,10 @@ OTHERS = ("resilient-6", "chp-4", "island", "dc-fair", "storage", "home", "facto
 MOST_ROWS, MOST_SOLVES, MOST_GROWTH = 24, 10, 1.5
 
 
-def worth(seeds: Sequence[int]) -> bool:
+def worth(generated: Sequence[Microgrid]) -> bool:
     """Compare the plans for 32 outcomes and for the forecast, on 400 other outcomes."""
     cases = [(get_problem(name).microgrid, load_outcomes(name, name)) for name in SHIPPED]
-    for site in (generate_site(seed).replace(objectives=["cost"]) for seed in seeds):
+    for site in (each.replace(objectives=["cost"]) for each in generated):
         cases.append((site, sample_outcomes(site, weather=0.3, load=0.15)))
     solve(cases[0][0], outcomes=cases[0][1], evaluations=1000)
     print("case            cost: hedged  forecast   fails: hedged  forecast   seconds: hedged  plain")
@@ -54,10 +55,10 @@ def seconds_per_row(problem: DispatchProblem, repeats: int) -> float:
     return min(timeit.repeat(functools.partial(problem.evaluate_arrays, X), number=1, repeat=repeats)) / len(X)
 
 
-def rows(seeds: Sequence[int]) -> bool:
+def rows(generated: Sequence[Microgrid]) -> bool:
     """Time a row with 32 outcomes in plain decoded rows, in a batch of 100 with uniform genes."""
     ratios = {}
-    for case in (*SHIPPED, *OTHERS, *map(generate_site, seeds)):
+    for case in (*SHIPPED, *OTHERS, *generated):
         plain = get_problem(case, n_threads=1)
         hedged = get_problem(case, outcomes=sample_outcomes(case), n_threads=1)
         plain_s, hedged_s = seconds_per_row(plain, 50), seconds_per_row(hedged, 7)
@@ -66,7 +67,7 @@ def rows(seeds: Sequence[int]) -> bool:
     return max(ratios.values()) <= MOST_ROWS
 
 
-def growth(seeds: Sequence[int]) -> bool:
+def growth(generated: Sequence[Microgrid]) -> bool:
     """Measure a row's time, and the most memory of sampling, building and evaluating, for each outcome."""
     each = []
     for count in (32, 100, 1000):
@@ -85,6 +86,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--seeds", nargs="*", type=int, default=range(101, 110), help="of the generated sites")
+    parser.add_argument("--traits", nargs="*", default=[()], help="one for each generated site, in turn")
     arguments = parser.parse_args()
-    are_met = [parts[name](arguments.seeds) for name in arguments.parts]
+    sites = [generate_site(seed, traits=each) for seed, each in zip(arguments.seeds, itertools.cycle(arguments.traits))]
+    are_met = [parts[name](sites) for name in arguments.parts]
     sys.exit(not all(are_met))

@@ -31,7 +31,7 @@ def least_survival_h(schedules: Schedules) -> Array:
     return np.asarray(hours.min(axis=1, initial=site.steps * site.step_h, where=is_cut_short))
 
 
-LEAST_SURVIVAL = UserFunction("outage_survival", Objective("Least outage survival", "h", {}, True), least_survival_h)
+LEAST_SURVIVAL = UserFunction("outage_survival", Objective("Outage survival", "h", {}, True), least_survival_h)
 
 
 def is_survival(name: str) -> bool:

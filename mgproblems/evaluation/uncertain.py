@@ -92,8 +92,8 @@ class UncertainEvaluator:
     def waived_rules(self) -> tuple[str, ...]:
         """Return the rules that a plan may break on the site's own series, since only the outcomes count.
 
-        There are none where the outcomes surround those series, as a plan that fails there fails too often anyway. Where
-        every outcome may fail, only the balances are waived, or nothing would hold a plan to the other rules.
+        There are none where the outcomes surround those series, as a plan that fails there fails too often anyway.
+        Where every outcome may fail, only the balances are waived, or nothing would hold a plan to the other rules.
         """
         if self._max_failure == 1:
             return _BALANCES

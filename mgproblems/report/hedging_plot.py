@@ -58,7 +58,8 @@ def plot_hedging(result: HedgedResult, *, figure: Figure | None = None) -> list[
         front.yaxis.set_major_formatter(PercentFormatter(1))
     plain_legend(front)
     own = points.iloc[: len(result.audits)]
-    is_far = points.iloc[-1] - own.max() > _FAR * (own.max() - own.min())
+    drawn = pd.concat([own, result.front]).reindex(columns=own.columns)
+    is_far = points.iloc[-1] - drawn.max() > _FAR * (drawn.max() - drawn.min())
     if len(own) > 1 and is_far.all():
         del marked[FORECAST]
         _draw_plans(inset := styled_axes(front.inset_axes((0.45, 0.1, 0.52, 0.55))), result, own, marked)

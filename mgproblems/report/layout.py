@@ -15,7 +15,7 @@ from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from mgproblems.model.series import Array
-from mgproblems.report.style import GREY, INK, NumberFormatter, styled_axes
+from mgproblems.report.style import GREY, INK, NumberFormatter, sized_figure, styled_axes
 from mgproblems.report.text import can_draw, plain_text
 
 WIDTH, EDGE, BELOW_AXES, LEFT_OF_AXES = 6.8, 0.08, 0.5, 0.8
@@ -66,14 +66,10 @@ class Sheet:
     """An empty figure, or a new one, with ``height`` inches for axes above its ``notes``."""
 
     def __init__(self, figure: Figure | None, height: float, notes: Sequence[str]) -> None:
-        if figure is None:
-            from matplotlib import pyplot as plt
-
-            figure = plt.figure()
         note = wrapped(" ".join(" ".join(notes).split()), WIDTH - 2 * EDGE, SMALL_FONT_SIZE)
-        self.figure, self._bottom = figure, text_height(note, SMALL_FONT_SIZE) + 2 * EDGE
+        self._bottom = text_height(note, SMALL_FONT_SIZE) + 2 * EDGE
         self._height = height + self._bottom
-        figure.set_size_inches(WIDTH, self._height)
+        self.figure = figure = sized_figure(figure, WIDTH, self._height, lays_out=False)
         if figure.get_layout_engine():  # Even "none" would draw the figure twice at every saving.
             figure.set_layout_engine("none")
         plain_lines(figure.text(EDGE / WIDTH, EDGE / self._height, note, va="bottom", color=INK), SMALL_FONT_SIZE)

@@ -18,7 +18,7 @@ from mgproblems.model.devices.kind import STORES
 from mgproblems.model.limits import ranges_kw
 from mgproblems.report.bands import GRID_COLOURS, device_groups
 from mgproblems.report.layout import FONT_SIZE, SMALL_FONT_SIZE, text_width
-from mgproblems.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, shade
+from mgproblems.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, shade, sized_figure
 from mgproblems.report.text import plain_text
 
 _ROW, _EDGE, _GAP, _LANE = 0.95, 0.15, 0.1, 0.24
@@ -158,12 +158,8 @@ def _placed(arrows: list[_Arrow], left: float) -> list[_Arrow]:
 
 
 def _sheet(figure: Figure | None, width: float, bars: int) -> Axes:
-    if figure is None:
-        from matplotlib import pyplot as plt
-
-        figure = plt.figure()
     top, bottom = 0.25 + _EDGE, -(bars - 1) * _ROW - _STUB - _BOX_HEIGHT - _EDGE
-    figure.set_size_inches(width + 2 * _EDGE, top - bottom)
+    figure = sized_figure(figure, width + 2 * _EDGE, top - bottom, lays_out=False)
     ax = figure.add_axes((0, 0, 1, 1), xlim=(-_EDGE, width + _EDGE), ylim=(bottom, top))
     ax.set_axis_off()
     return ax

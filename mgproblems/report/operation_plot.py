@@ -32,6 +32,7 @@ from mgproblems.report.style import (
     objective_label,
     save_figure,
     series_style,
+    sized_figure,
     styled_axes,
     time_axis,
 )
@@ -78,7 +79,7 @@ def plot_operation(operation: Operation, *, figure: Figure | None = None) -> lis
     has_conditions = "condition" in schedule
     heights = [panel.height for panel in schedule_panels(site, schedule.drop(columns="status"))]
     heights += [1.2] * (1 + has_conditions)
-    figure = _figure(figure, 10.5, sum(heights) + 0.8)
+    figure = sized_figure(figure, 10.5, sum(heights) + 0.8)
     axes = list(figure.subplots(len(heights), sharex=True, height_ratios=heights))
     drawn = len(plot_schedule(site, schedule, axes=axes))
     axes[drawn - 1].set_xlabel("")
@@ -163,7 +164,7 @@ def plot_policies(comparison: Comparison, *, figure: Figure | None = None) -> li
         labels["stored_change_kwh"] = "Stored, end less start (kWh)"
     if "regret" in runs and runs["regret"].notna().any():
         labels["regret"] = f"Regret ({objective_of(site.objectives[0]).shown_unit})"
-    figure = _figure(figure, 3.2 + 2.5 * len(labels), 1.3 + 0.55 * len(names))
+    figure = sized_figure(figure, 3.2 + 2.5 * len(labels), 1.3 + 0.55 * len(names))
     axes = list(figure.subplots(1, len(labels), sharey=True))
     for ax, (column, label) in zip(axes, labels.items(), strict=True):
         _draw_seeds(styled_axes(ax), [runs.loc[name, column] for name in names])
@@ -199,16 +200,6 @@ def _draw_seeds(ax: Axes, by_policy: Sequence[pd.Series]) -> None:
     else:
         ax.xaxis.set_major_locator(MaxNLocator(4))
     ax.xaxis.set_major_formatter(NumberFormatter())
-
-
-def _figure(figure: Figure | None, width: float, height: float) -> Figure:
-    if figure is None:
-        from matplotlib import pyplot as plt
-
-        figure = plt.figure()
-    figure.set_size_inches(width, height)
-    figure.set_layout_engine("constrained")
-    return figure
 
 
 def save_comparison(comparison: Comparison, folder: PathLike, *, inputs: Iterable[PathLike] = ()) -> None:

@@ -14,7 +14,7 @@ from mgproblems.model import InputError, Microgrid
 from mgproblems.model.devices import TOLERANCE
 from mgproblems.report.bands import Band, Panel, schedule_panels, survival_panels
 from mgproblems.report.periods import Periods, by_period, choose_periods
-from mgproblems.report.style import INK, VERMILION, NumberFormatter, styled_axes, time_axis
+from mgproblems.report.style import INK, VERMILION, NumberFormatter, sized_figure, styled_axes, time_axis
 from mgproblems.report.text import can_draw, plain_legend, plain_text
 from mgproblems.schedules.audit import audit
 from mgproblems.schedules.frames import schedule_frame, schedule_powers
@@ -95,12 +95,7 @@ def _panel_axes(axes: Axes | Sequence[Axes] | None, figure: Figure | None, heigh
         if figure is not None or not given or not all(isinstance(ax, Axes) for ax in given):
             raise InputError("Give either axes, as one or more of matplotlib's Axes, or a whole figure as figure.")
         return given[: len(heights)]
-    if figure is None:
-        from matplotlib import pyplot as plt
-
-        figure = plt.figure()
-    figure.set_size_inches(10.5, sum(heights) + 0.8)
-    figure.set_layout_engine("constrained")
+    figure = sized_figure(figure, 10.5, sum(heights) + 0.8)
     return list(figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0])
 
 

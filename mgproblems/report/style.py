@@ -85,15 +85,21 @@ def styled_axes(ax: Axes | None = None, *, size: tuple[float, float] = (6.8, 4.6
     return ax
 
 
-def panels(figure: Figure | None, shape: tuple[int, int], size: tuple[float, float], **sharing: Any) -> list[Axes]:
-    """Lay out an empty figure, or a new one, and return its axes row by row."""
+def sized_figure(figure: Figure | None, width: float, height: float, lays_out: bool = True) -> Figure:
+    """Return an empty figure, or a new one, with this size in inches."""
     if figure is None:
         from matplotlib import pyplot as plt
 
         figure = plt.figure()
-    figure.set_size_inches(size)
-    figure.set_layout_engine("constrained")
-    return [styled_axes(ax) for ax in figure.subplots(*shape, squeeze=False, **sharing).flat]
+    figure.set_size_inches(width, height)
+    if lays_out:
+        figure.set_layout_engine("constrained")
+    return figure
+
+
+def panels(figure: Figure | None, shape: tuple[int, int], size: tuple[float, float], **sharing: Any) -> list[Axes]:
+    """Lay out an empty figure, or a new one, and return its axes row by row."""
+    return [styled_axes(ax) for ax in sized_figure(figure, *size).subplots(*shape, squeeze=False, **sharing).flat]
 
 
 def save_figure(figure: Figure, path: Path) -> None:

@@ -1,6 +1,7 @@
 """Outcomes as a file, a study or a command states them."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ _KEYS_BY_SOURCE = {
     "model": ("model", "use", "count", "seed"),
 }
 _SAMPLING_KEYS = ("weather", "load", "errors", "outages", "outage_h", "correlation_h", "correlation", "count", "seed")
+_SHARES, _PERCENT = ("weather", "load", "errors", "outages"), re.compile(r"(\d*\.?\d+) ?%")
 _DEFAULT_COUNT = 32
 
 
@@ -69,6 +71,7 @@ def read_outcomes(case: Case, source: Any, folder: Path, inputs: list[Path]) -> 
 
 
 def _described(case: Case, keys: dict[str, Any], folder: Path, inputs: list[Path]) -> Outcomes:
+    keys = _as_in_a_file(keys)
     source = next((key for key in _KEYS_BY_SOURCE if key in keys), None)
     check_keys(keys, _KEYS_BY_SOURCE[source] if source else (*_SAMPLING_KEYS, *_KEYS_BY_SOURCE))
     for key in keys.keys() & {"errors", "use"}:
@@ -88,6 +91,22 @@ def _described(case: Case, keys: dict[str, Any], folder: Path, inputs: list[Path
         return day_outcomes(case, load_gan(inputs[-1]).sample(count, **keys), use)
     history = read_days(inputs[-1], keys.pop("columns", None))
     return day_outcomes(case, typical_days(history, count, **keys), use)
+
+
+def _as_in_a_file(keys: dict[str, Any]) -> dict[str, Any]:
+    """Return keys in which a command's ``errors.pv=0.5`` is a table, and ``20%`` a share."""
+    tables: dict[str, Any] = {}
+    for key, value in keys.items():
+        table, dot, name = str(key).partition(".")
+        if table in _SHARES and isinstance(value, str) and (percent := _PERCENT.fullmatch(value)):
+            value = float(percent[1]) / 100
+        if not dot or table not in ("errors", "outages", "use"):
+            tables[key] = value
+        elif table in keys:
+            raise InputError(f"{key}: {table} is given as a whole too; remove one of the two.")
+        else:
+            tables.setdefault(table, {})[name] = value
+    return tables
 
 
 def _path(folder: Path, key: str, given: Any) -> Path:

@@ -76,6 +76,55 @@ def test_with_lost_load_as_an_objective_no_unit_is_started_even_for_the_cases_ow
 
 
 @BOTH_SOLVERS
+@pytest.mark.parametrize(
+    ("own_kw", "chances", "diesel_kw", "max_failure", "cost"),
+    [
+        (160, {50: 1}, 0, 0, 5),
+        (260, {50: 1}, 0, 0, 5),
+        (160, {160: 0.04, 50: 0.96}, 0, 0.05, 0.04 * 10 + 0.96 * 5),
+        (5, {170: 1}, 10, 0, 45 + 10),
+    ],
+    ids=["harder", "impossible", "rare", "too light for the unit"],
+)
+def test_only_the_outcomes_decide_whether_a_plan_is_feasible(solver, own_kw, chances, diesel_kw, max_failure, cost):
+    site, *others = (town([kw], generators=[DIESEL], **solver) for kw in (own_kw, *chances))
+    problem = get_problem(site, outcomes=Outcomes(others, list(chances.values())), max_failure=max_failure)
+    F, G = problem.evaluate(x := problem.encode(plan_of(site, diesel=[diesel_kw])))
+    assert problem.schedule(x)["diesel_kw"].gt(0).tolist() == [diesel_kw > 0]
+    assert F.tolist() == pytest.approx([cost])
+    assert not G.any()
+
+
+@pytest.mark.parametrize(
+    "rule", [{"caps": {"grid_import": 60}}, {"constraints": [lambda schedules: schedules["grid_kw"] - 60]}]
+)
+@pytest.mark.parametrize(("load_kw", "is_feasible"), [(50, True), (70, False)])
+def test_a_rule_binds_in_the_outcomes_and_not_on_series_that_are_none_of_them(rule, load_kw, is_feasible):
+    problem = get_problem(town([90], **rule), outcomes=[town([load_kw], **rule)])
+    assert (not problem.evaluate(problem.xl)[1].any()) == is_feasible
+
+
+@pytest.mark.parametrize(
+    ("buy", "sell", "load_kw", "cost"),
+    # The unit's kWh costs 0.1 + 0.004 P, so it gives 50 kW at 0.3, and 10 kW for 1.2, 50 for 10, 75 for 18.75.
+    [
+        (0.3, 0, 30, 3 + 1.8),
+        (0.3, 0, 80, 10 + 9),
+        (0.3, 0, 125, 18.75 + 15),
+        (0.3, 0.4, 30, 18.75 - 0.4 * 45),
+        (0.05, 0.3, 50, 1.2 + 2),
+        (0.05, 0.3, 20, 10 - 0.3 * 30),
+        (0.05, 0.3, 120, 16.8 + 2.5),
+    ],
+)
+def test_a_rising_cost_meets_the_grids_price_in_the_cheaper_direction(buy, sell, load_kw, cost):
+    grid = {"max_import_kw": 50, "max_export_kw": 50, "buy_price_per_kwh": buy, "sell_price_per_kwh": sell}
+    site = town([load_kw], generators=[DIESEL | {"fuel_cost_per_h": [0, 0.1, 0.002], "must_run": True}])
+    site = site.replace(grid=grid)
+    assert table_of(site, [site], plan_of(site, diesel=[70]))["cost"].tolist() == pytest.approx([cost])
+
+
+@BOTH_SOLVERS
 def test_a_store_leaves_its_plan_for_a_shortage_without_foresight_and_never_for_a_price(solver):
     def site(load_kw, price=0.1):
         return town(load_kw, shed=1, price=price, batteries=[BATTERY], **solver)

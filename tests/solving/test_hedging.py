@@ -91,6 +91,27 @@ def test_plans_are_tried_on_the_unseen_outcomes_that_are_given():
     assert (result.are_unseen, result.hedging.loc[0, "cost"]) == (True, pytest.approx(10 + 20 + 8))
 
 
+def test_a_case_whose_own_series_have_no_schedule_gets_a_plan_for_its_outcomes():
+    result = solve(quay([260, 50]), outcomes=[quay([50, 50])], evaluations=200)
+    assert result.front["cost"].tolist() == pytest.approx([10])
+    assert "On the case's own series, the chosen schedule breaks power_balance." in result.worth
+
+
+def test_a_trusting_plan_that_is_cheaper_by_failing_is_called_so(hedged):
+    calm, outcomes = calm_or_stormy()
+    result = solve(calm, outcomes=outcomes, evaluations=200, prove=False)
+    assert result.hedging["cost"].tolist() == pytest.approx([0.9 * 44 + 8, 0.9 * 16 + 2])
+    assert "pays nothing for lost load" in result.worth
+    assert "pays nothing" not in hedged.worth
+
+
+@pytest.mark.parametrize(("unseen", "count"), [(None, 20), (30, 30)])
+def test_a_time_limit_shortens_the_trial_unless_its_size_is_given(unseen, count):
+    site = quay([50, 50])
+    result = solve(site, outcomes=sample_outcomes(site, count=4), time_limit_s=1e-6, unseen=unseen)
+    assert len(result.trials[0]) == count
+
+
 def test_a_search_that_finds_no_plan_names_the_outcomes_and_the_remedy():
     with pytest.raises(InfeasibleError, match=r"(?s)fails with 0.5. In outcome 1 .* 50 kW.*Raise max_failure"):
         solve(quay([80]), outcomes=[quay([80]), quay([250])], evaluations=300)

@@ -150,6 +150,14 @@ def test_a_file_lists_cases_from_its_own_folder(tmp_path):
         load_outcomes(tmp_path / "calm", file)
 
 
+def test_keys_may_be_spelt_as_on_a_command_line():
+    typed = load_outcomes("atoll", {"weather": "20%", "errors.pv": 0.5, "outages.large": "10%", "count": 3})
+    meant = sample_outcomes("atoll", weather=0.2, errors={"pv": 0.5}, outages={"large": 0.1}, count=3)
+    assert typed.fingerprint() == meant.fingerprint()
+    with pytest.raises(InputError, match="remove one"):
+        load_outcomes("hospital", {"outages": 0.5, "outages.diesel": 0.1})
+
+
 def test_a_copy_of_an_example_has_its_outcomes(tmp_path):
     copied = load_outcomes(copy_case("hospital", tmp_path), tmp_path / "outcomes.toml")
     assert copied.fingerprint() == load_outcomes("hospital", "hospital").fingerprint()

@@ -62,7 +62,7 @@ def _bid_kw(bid: Record, price: float) -> Value:
 
 @inner_kernel
 def _take_flat(offer: Record, range_kw: Value, bids: Records, need_kw: Value, power_kw: Values) -> Value:
-    """Take what the rising ``bids`` do not give for less, and return the need that is left for them and later offers."""
+    """Take what the rising ``bids`` do not give for less, and return the need left for them and later offers."""
     beyond_kw = need_kw
     for place in range(len(bids)):
         beyond_kw -= _bid_kw(bids[place], offer.price)
@@ -103,7 +103,7 @@ def _take_in_turn(offers: Records, ranges: Records, bids: Records, need_kw: Valu
 
 @inner_kernel
 def _cost(offers: Records, ranges: Records, need_kw: Value, before_kw: Values, power_kw: Values) -> Value:
-    """Return what the rise from ``before_kw`` costs, but for a constant. Missing ``need_kw`` is dearer than any price."""
+    """Return what the rise from ``before_kw`` costs, but for a constant. Missing ``need_kw`` is dearest."""
     cost, need_kw = 0.0, need_kw - (power_kw[-1] - before_kw[-1])
     for index in range(len(offers)):
         offer = offers[index]
