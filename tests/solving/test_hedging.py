@@ -198,6 +198,16 @@ outcomes = {{ weather = 0.3, errors = {{ town.power_kw = 0.1 }}, count = 3, seed
 """
 
 
+@pytest.mark.slow
+def test_no_inset_hides_the_plans_as_the_search_saw_them():
+    outcomes = load_outcomes("hospital", "hospital")
+    result = solve("hospital", outcomes=outcomes, objectives=RISK, max_failure=0.05, evaluations=5000)
+    front = plot_hedging(result, figure=Figure())[0]
+    to_axes = front.transData + front.transAxes.inverted()
+    plans = np.vstack([result.front, result.hedging.iloc[:-1, :2]])
+    assert not front.child_axes or to_axes.transform(plans)[:, 0].max() < 1 / 3
+
+
 def test_a_study_tells_runs_on_other_outcomes_apart(tmp_path, blank_pictures):
     keys = []
     for seed in (1, 2, 1):

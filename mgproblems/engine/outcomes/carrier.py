@@ -90,8 +90,8 @@ class Carrier:
         self._carry = Caller(carry_out_by_program if self._by_program else carry_out_by_merit)
         self._read, self._record, self._miss = Caller(read_plans), Caller(record_batch), Caller(record_shortfalls)
         self._idle = [memory := self._new_memory()]
-        self.most_plans = lanes_for(plant) * max(len(memory.ledger.power_kw) // 2, 1)
-        """How many plans a call may bring: half a ledger's rows, so that the plans too stay in the cache."""
+        self.most_plans = lanes_for(plant) * len(memory.ledger.power_kw)
+        """How many plans a call may bring."""
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_idle": []}
