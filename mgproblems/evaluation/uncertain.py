@@ -118,7 +118,7 @@ class UncertainEvaluator:
         self._carrier.carry_out(plans, self._keeps_powers(plans), 1, lambda _, flows_kw, __: found.append(flows_kw[0]))
         return list(zip(self._outcomes, found, strict=True))
 
-    def _parts(self, power_kw: Array, own_F: Array, n_threads: int | None) -> Iterator[tuple[Array, Array, Array]]:
+    def _parts(self, power_kw: Array, own_F: Array, n_threads: int | None) -> Iterator[tuple[Any, Array, Array]]:
         """Yield some rows and their `_values`. Plans that keep their powers take longer, so they share their lanes."""
         firsts = range(0, len(power_kw), size := self._carrier.most_plans)
         keeps = np.concatenate([[], *(self._keeps_powers(power_kw[first : first + size]) for first in firsts)])
