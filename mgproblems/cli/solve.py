@@ -41,7 +41,7 @@ def solve(
     unseen: Annotated[
         list[str] | None,
         options.text_option(
-            metavar="FILE|KEY=VALUE", meaning="Other outcomes, to try the plans on.", default="400 more, if sampled"
+            metavar="N|FILE|KEY=VALUE", meaning="Other outcomes, to try the plans on.", default="400 more, if sampled"
         ),
     ] = None,
     max_failure: Annotated[
@@ -61,7 +61,8 @@ def solve(
     problem = dispatch_problem(
         case, encoding, *aims, outcomes=_read("--outcomes", case, outcomes, inputs), max_failure=max_failure
     )
-    others = _read("--unseen", case, unseen, inputs)
+    is_count = unseen and len(unseen) == 1 and unseen[0].isdecimal()
+    others = int(unseen[0]) if unseen and is_count else _read("--unseen", case, unseen, inputs)
     folder = ResultFolder(out, "solve", case, problem.microgrid, inputs)
     settings: dict[str, Any] = {
         "algorithm": algorithm or solving.DEFAULT_ALGORITHM,

@@ -1,6 +1,5 @@
 """A formulation's whole-number choices as one vector: where each lies, and what a schedule makes of them."""
 
-import itertools
 from typing import TypeAlias
 
 import numpy as np
@@ -35,9 +34,15 @@ class Choices:
         self.steps = np.concatenate([series[:0], *(each.steps for each in site.choices)])[self._is_whole]
         self.devices = np.array([row for _, row in self._readers], int)[self._series]
         self.is_segment = np.array([each.is_segment for each in site.choices], bool)[self._series]
-        kinds = [type(site.network.parts[row]) for _, row in self._readers]
-        own = np.unique(self._series[~self.is_segment])
-        self._pairs = [pair for pair in itertools.combinations(own, 2) if kinds[pair[0]] is kinds[pair[1]]]
+        by_kind: dict[type, list[int]] = {}
+        for number in np.unique(self._series[~self.is_segment]).tolist():
+            by_kind.setdefault(type(site.network.parts[self._readers[number][1]]), []).append(number)
+        self._likes = [group for group in by_kind.values() for _ in group[1:]]
+
+    @property
+    def can_swap(self) -> bool:
+        """Whether there are two series of choices on devices of one kind."""
+        return bool(self._likes)
 
     def __len__(self) -> int:
         return len(self.columns)
@@ -58,8 +63,9 @@ class Choices:
     def swapped(self, values: Array, random_state: np.random.Generator) -> Array:
         """Return the choices after two devices of a kind have traded theirs: in all steps, or before or after one."""
         swapped = values.copy()
-        for place in random_state.integers(len(self._pairs), size=_DRAWS) if self._pairs else ():
-            first, second = (np.flatnonzero(self._series == each) for each in self._pairs[place])
+        for place in random_state.integers(len(self._likes), size=_DRAWS):
+            pair = random_state.choice(self._likes[place], 2, replace=False)
+            first, second = (np.flatnonzero(self._series == each) for each in pair)
             steps, own, other = np.intersect1d(self.steps[first], self.steps[second], return_indices=True)
             if (differs := values[first[own]] != values[second[other]]).any():
                 cut = random_state.choice(steps[differs])

@@ -78,8 +78,8 @@ def solve(
         Is called with the evaluations spent and the budget.
     time_limit_s
         Also ends the search and the proof. Without ``evaluations``, the run uses this time unless it closes the gap
-        sooner. The first generation, the audits and the trial on unseen outcomes are never
-        cut short, and compiling is not counted. A run with a limit need not be repeatable.
+        sooner. The first generation, the audits and a trial on given ``unseen`` outcomes are never cut short, and
+        compiling is not counted. A run with a limit need not be repeatable.
     prove
         Whether to prove how far the front can be from the optimum, for the result's ``bounds``.
     phases
@@ -237,7 +237,9 @@ def _why_no_plan_was_found(problem: DispatchProblem, x: Array, evaluations: int,
     assert problem._evaluator.uncertain
     nearest, table = problem.audit(schedule := problem.schedule(x)), problem.outcome_table(x)
     failing = table[table["fails"]]
-    if failing["probability"].sum() <= problem.max_failure + 1e-9 or not nearest.feasible:
+    if failing["probability"].sum() <= problem.max_failure + 1e-9 or any(
+        each.rule in problem.constraints for each in nearest.violations
+    ):
         return _why_nothing_was_found(problem, nearest, evaluations, deadline)
     first = failing.index[0]
     outcome, power_kw = problem._evaluator.uncertain.carried_out(schedule_powers(problem.microgrid, schedule))[first]

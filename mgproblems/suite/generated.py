@@ -10,7 +10,7 @@ from mgproblems.model.errors import InputError, suggest
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.series import Array
 from mgproblems.suite.mixed_traits import Keys
-from mgproblems.suite.traits import TRAITS
+from mgproblems.suite.traits import TRAITS, WHOLE_KINDS
 
 _PEAK_KW_PER_GENERATOR = 150.0
 
@@ -33,6 +33,9 @@ def generate_site(
 
     ``traits`` make it hard for a search, alone or mixed: ``"ramps"``, ``"diesels"``, ``"jobs"``, ``"tight"`` and
     ``"fleet"``. Such a site has cost and emissions as its objectives, and may have no feasible schedule.
+
+    Six more each make one kind of site on which rules meet: ``"chp"``, ``"batches"`` (jobs under a peak), ``"cycles"``,
+    ``"valves"``, ``"feed_in"`` and ``"outage"``. They mix with no other trait, and some have other objectives.
 
     The trait ``"rules"`` draws a mix of vehicles, a heat pump with a boiler and a tank, a shared inverter, data sheets,
     an outage, a reserve, shaped jobs, a demand charge, and a fuel stock or a cap. Its second objective may be
@@ -104,6 +107,8 @@ def _read_traits(traits: str | Collection[str]) -> list[str]:
     for name in names:
         if name not in TRAITS:
             raise InputError(f"There is no trait {name!r}; {suggest(name, TRAITS)}")
+    if (kinds := [name for name in names if name in WHOLE_KINDS]) and len(set(names)) > 1:
+        raise InputError(f"The trait {kinds[0]!r} makes a whole kind of site, and mixes with no other; give it alone.")
     return [name for name in TRAITS if name in names]
 
 

@@ -1,4 +1,4 @@
-"""Traits in which several rules meet. Each replaces much of a generated site, so they do not mix with one another."""
+"""Traits in which several rules meet. Each replaces much of a generated site, so it mixes with no other."""
 
 from typing import Any, TypeAlias
 

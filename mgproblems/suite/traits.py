@@ -91,3 +91,6 @@ TRAITS: dict[str, tuple[Callable[[Keys, float, np.random.Generator], None], dict
     "rules": (add_rules, {}),
 }
 """In the order in which they apply: each trait's rewriting, and the sizes that it has unless they are given."""
+
+WHOLE_KINDS = ("chp", "batches", "cycles", "valves", "feed_in", "outage")
+"""The traits that mix with no other."""

@@ -133,10 +133,9 @@ def _add_cover(site: Site, bus: str, lost_kw: Linear) -> None:
 
     Without this row, a relaxation serves that load with a fraction of a generator at full power, and spares the stores.
     """
-    microgrid, network, others_kw = site.microgrid, site.network, list(lost_kw)
-    left_kw, units = microgrid.each_step(network.demand_kw.get(bus, 0.0)), []
-    for row in ports_on(microgrid, bus):
-        part = network.parts[row]
+    microgrid, others_kw, units = site.microgrid, list(lost_kw), list[Generator]()
+    left_kw = microgrid.each_step(site.network.demand_kw.get(bus, 0.0))
+    for part in (site.network.parts[row] for row in ports_on(microgrid, bus)):
         if isinstance(part, Generator):
             units.append(part)
         elif isinstance(part, Renewable):
@@ -144,15 +143,12 @@ def _add_cover(site: Site, bus: str, lost_kw: Linear) -> None:
         elif isinstance(part, Load):
             left_kw, others_kw = left_kw + part.power_kw, others_kw + site.derived[f"{part.name}_shed_kw"]
         else:
-            others_kw += [
-                (np.maximum(factor, 0), columns) for factor, columns in site.supplies_kw.get((part.name, bus), [])
-            ]
-    steps = np.flatnonzero(
-        (left_kw > 0) & (left_kw < max((unit.max_kw for unit in units if not unit.must_run), default=0))
-    )
-    if len(steps):
-        covered_kw = [(np.minimum(left_kw, unit.max_kw), site.derived[f"{unit.name}_on"][0][1]) for unit in units]
-        site.program.require(
-            [(microgrid.each_step(factor)[steps], columns[steps]) for factor, columns in covered_kw + others_kw],
-            lower=left_kw[steps],
-        )
+            own_kw = site.supplies_kw.get((part.name, bus), [])
+            others_kw += [(np.maximum(factor, 0), columns) for factor, columns in own_kw]
+    # Where the load is more than any one generator gives, the balance says as much.
+    matters = (left_kw > 0) & (left_kw < max((unit.max_kw for unit in units if not unit.must_run), default=0))
+    if matters.any():
+        for unit in units:
+            others_kw += scaled(np.minimum(left_kw, unit.max_kw), site.derived[f"{unit.name}_on"])
+        rows = [(microgrid.each_step(factor)[matters], columns[matters]) for factor, columns in others_kw]
+        site.program.require(rows, lower=left_kw[matters])

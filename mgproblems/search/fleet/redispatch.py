@@ -105,7 +105,7 @@ def _best_powers_kw(units: list[_Unit], now_kw: Array) -> Array:
 
 def _at_marginal_price(units: list[_Unit], need_kw: float) -> list[_Unit]:
     """Take from each cost the worth of its power, and its least value. A unit may also rest where that lies."""
-    grids_kw = [np.union1d(unit.resting_kw, np.linspace(*unit.resting_kw[[0, -1]], _SAMPLES)) for unit in units]
+    grids_kw = [np.union1d(kw, np.linspace(kw[0], kw[-1], _SAMPLES)) for kw in (unit.resting_kw for unit in units)]
     curves = [(unit.delivered * kw, unit.cost(kw)) for unit, kw in zip(units, grids_kw, strict=True)]
     high = 2 * max(np.ptp(cost) / (np.ptp(kw) or np.inf) for kw, cost in curves)
     low = -high

@@ -152,7 +152,8 @@ class Agenda:
         room = option.room / (1 + record.work / _PATIENCE * (option.end == BETWEEN)) + option.sag
         # And where much room is left between them, a gain in one place foretells more in others.
         repeats = min(option.room, _MOST_ROOM) / _LEAST_ROOM if option.end == BETWEEN else 1
-        lately = min(record.late_gain * repeats, option.room / 2) / (work + record.late_work)
+        most = option.room / 2 * (min(repeats / 2, 1) if option.end == BETWEEN else 1)
+        lately = min(record.late_gain * repeats, most) / (work + record.late_work)
         return float(lately + hope * room / (work + record.work))
 
     def _work_at(self, end: int) -> float:

@@ -15,9 +15,10 @@ from mgproblems.search.milp.branching import Branching
 _NODES, _NODES_OF_A_NEIGHBOURHOOD = 100, 40
 _MOST_WORK = 6000
 _LEAST_GAIN = 2e-4  # In spans of the front.
+# A kind's size grows while its trees are searched to the end, and shrinks while they are not.
 _FIRST_SIZE, _LEAST_SIZE, _GROWTH = 30, 6, 1.2
 _KINDS = ("window", "device", "devices", "switches", "differences", "swap")
-_TRIALS = 3
+_TRIALS = 3  # Each kind gets work in proportion to its gains, plus so many.
 _FAR = 1e3  # In spans.
 
 
@@ -46,7 +47,8 @@ class Descent:
         self._tree, self._n_columns = Branching(formulation, program), len(program.lower)
         self._lower, self._upper = program.lower[self._tree.columns], program.upper[self._tree.columns]
         self._places = np.searchsorted(self._tree.columns, choices.columns)
-        self._works, self._gains = dict.fromkeys(_KINDS, 0.0), dict.fromkeys(_KINDS, 0)
+        self._works = {kind: 0.0 for kind in _KINDS if kind != "swap" or choices.can_swap}
+        self._gains = dict.fromkeys(_KINDS, 0)
         self._sizes = dict.fromkeys(_KINDS, float(_FIRST_SIZE))
 
     def improve(
@@ -94,16 +96,11 @@ class Descent:
     def _neighbourhood(
         self, kind: str, size: int, start: Array, guides: Sequence[Array], random_state: np.random.Generator
     ) -> tuple[Array, Mask]:
-        """Rank the choices as a kind does, and then by their time from a random step. Free the first."""
+        """Return choices and which are free: the first by a kind's rank, then by time from a random step."""
         choices = self._choices
-        rank = np.zeros(len(choices), int)
         if kind == "swap":
-            held = choices.swapped(start, random_state)
-            is_near = choices.near_switches(held, int(random_state.integers(1, 4))) | choices.is_segment
-            is_moved = np.isin(choices.devices, choices.devices[held != start])
-            return held, is_near & is_moved | choices.near_switches(held, 1) & np.isin(
-                choices.steps, choices.steps[is_near & is_moved]
-            )
+            return self._after_swap(start, random_state)
+        rank = np.zeros(len(choices), int)
         if kind == "device":
             rank += choices.devices != random_state.choice(choices.devices)
             size = min(size, int((rank == 0).sum()))
@@ -119,3 +116,11 @@ class Descent:
         is_free = np.zeros(len(choices), bool)
         is_free[order[:size]] = True
         return start, choices.with_their_like(is_free)
+
+    def _after_swap(self, start: Array, random_state: np.random.Generator) -> tuple[Array, Mask]:
+        """Let two devices trade their choices. Free those near their switches, and others' switches at such times."""
+        choices = self._choices
+        held = choices.swapped(start, random_state)
+        is_near = choices.near_switches(held, int(random_state.integers(1, 4))) | choices.is_segment
+        is_near &= np.isin(choices.devices, choices.devices[held != start])
+        return held, is_near | (choices.near_switches(held, 1) & np.isin(choices.steps, choices.steps[is_near]))

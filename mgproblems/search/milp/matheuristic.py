@@ -76,7 +76,8 @@ class Matheuristic:
         self._work = 0.0
         self.archive = Archive(F, powers_kw, self._span)
         self._moves = Moves(formulation, self._span, effort)
-        kinds: list[Move] = ["round", "probe", "merge", "descent"]
+        kinds: list[Move] = ["round", "probe", "merge"]
+        kinds += ["descent"] if len(self._moves.choices) else []
         kinds += ["whole"] if self._moves.is_small and len(self._span) > 1 else []
         kinds += ["storage_dp"] if storage_commitment.suits(formulation.microgrid) else []
         self._agenda = Agenda(self.archive, self._span, self._size, kinds)

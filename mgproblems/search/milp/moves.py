@@ -25,11 +25,12 @@ from mgproblems.search.milp.descent import Aim, Descent
 from mgproblems.search.milp.tracing import Finding, Tracer
 
 _GAP, EXACT_GAP = 5e-4, 1e-4
+# For the MILP of the only objective, unless only time limits it.
 _MOST_ROWS, _ROWS_PER_WORK, _NODES_PER_WORK = 12_000, 0.2, 30
-_MAX_NODES = 30
+_FEW_NODES = 30
 # Nearly all that a small MILP gains comes in its first rounds. Later ones raise the bound.
 _ROUNDS, _ROUNDS_FOR_A_BOUND = 12, 50
-_ROWS_BY_NODES, _ROUNDS_PER_NODE = 200_000, 10
+_ROWS_BY_NODES, _ROUNDS_PER_NODE = 200_000, 10  # For a deep one. A node takes time in proportion to the rows.
 _MOST_FREE = 600
 _MOST_DIRECTIONS = 120
 
@@ -102,7 +103,7 @@ class Moves:
         if power_kw is not None:
             program = self._coarse.copy()
             program.fix(self.choices.columns, self.choices.read(power_kw))
-            values = Solver(program).solve(formulation.cost(goal), replace(effort, max_nodes=_MAX_NODES)).values
+            values = Solver(program).solve(formulation.cost(goal), replace(effort, max_nodes=_FEW_NODES)).values
             known = None if values is None else polish(formulation, goal, values, REACH_FROM_RELAXATION, effort)
         answer = find_optimum(formulation, goal, replace(effort, doubts_start=True), [known] if known else [])
         points = [answer.point] if answer.point else []
@@ -130,7 +131,7 @@ class Moves:
         values, work = self._descents[context.lane].improve(aim, start, guides, self._effort, context.random_state)
         if values is None:
             return Finding(work=work)
-        finding = self._tracer.trace(values, aim.weights, *context[:2], is_wanted=aim.pull > 0)
+        finding = self._tracer.trace(values, aim.weights, context.front, context.seen, is_wanted=aim.pull > 0)
         return replace(finding, reached=values[self.choices.columns].round(), work=finding.work + work)
 
     def _clashing(self, relaxed: Array) -> list[int]:
@@ -150,10 +151,10 @@ class Moves:
         start = np.full(len(program.lower), np.nan)
         start[choices.columns] = task.values.round()
         if is_held.all() and is_held.sum() == program.is_integer.sum():
-            return self._tracer.trace(start, task.weights, *context[:2], is_wanted=False)
+            return self._tracer.trace(start, task.weights, context.front, context.seen, is_wanted=False)
         program.is_integer[list(task.directions)] = True
         is_whole, finding, work = not is_held.any(), Finding(), 0.0
-        rounds, nodes = _ROUNDS_FOR_A_BOUND if is_whole else _ROUNDS, _MAX_NODES
+        rounds, nodes = _ROUNDS_FOR_A_BOUND if is_whole else _ROUNDS, _FEW_NODES
         if task.depth > 1:
             nodes += int(task.depth**2 * _ROWS_BY_NODES / len(program.rows().lower))
             rounds += _ROUNDS_PER_NODE * nodes
@@ -164,7 +165,7 @@ class Moves:
             if outcome.values is None:
                 break
             weights = np.maximum(shares_of(task.weights, self._span), LEAST_SHARE) / self._span
-            finding = self._tracer.trace(outcome.values, weights, *context[:2], is_wanted=False)
+            finding = self._tracer.trace(outcome.values, weights, context.front, context.seen, is_wanted=False)
             work += finding.work
             if is_whole:
                 finding.bound = outcome.bound
