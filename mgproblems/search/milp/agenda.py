@@ -50,6 +50,7 @@ _NEAR = 0.06
 _HOPE_OF_A_SAG, _LARGE_SAG = 10, 0.15  # The first is for its square, and the second such a hope.
 # In budgets.
 _MEMORY, _PATIENCE, _LEAST_WORK, _FIRST_WORK = 0.8, 0.5, 0.02, 0.7
+_CHEAP_WHOLE, _FOR_BOUNDS = 0.12, 0.5
 _LEAST_RATE = 7e-3  # A place that has had one budget of work is left when no move promises this gain for another.
 _SLOWEST_FADING = 0.85
 _LANDMARKS = 20
@@ -143,9 +144,8 @@ class Agenda:
             return np.inf
         record, (hope, work) = self._records[option.move, option.end], _PRIORS[option.move]
         if option.move == "whole":
-            rounds = [each for (move, _), each in self._records.items() if move in ("round", "probe")]
-            mean = sum(each.work for each in rounds) / max(sum(each.count for each in rounds), 1)
-            work = max(work, _WHOLE_OVER_ROUND * mean) * (option.depth if option.depth > 2 else 1)
+            work = max(work, _WHOLE_OVER_ROUND * self._mean_work("round", "probe"))
+            work *= option.depth if option.depth > 2 else 1
         count = sum((each.move, each.end) == (option.move, option.end) for each in running)
         work += count * (record.work / record.count if record.count else work)
         # Between the ends, gains are many and small. At an end they are rare, so failures say less.
@@ -155,6 +155,15 @@ class Agenda:
         most = option.room / 2 * (min(repeats / 2, 1) if option.end == BETWEEN else 1)
         lately = min(record.late_gain * repeats, most) / (work + record.late_work)
         return float(lately + hope * room / (work + record.work))
+
+    def _mean_work(self, *moves: Move) -> float:
+        records = [record for (move, _), record in self._records.items() if move in moves]
+        return sum(record.work for record in records) / max(sum(record.count for record in records), 1)
+
+    def _is_cheap_to_prove(self) -> bool:
+        """Whether whole MILPs take so little that they are worth it for their bounds alone."""
+        mean = self._mean_work("whole") or _WHOLE_OVER_ROUND / 3 * self._mean_work("round", "probe")
+        return 0 < mean < _CHEAP_WHOLE and self._records["whole", BETWEEN].work < _FOR_BOUNDS
 
     def _work_at(self, end: int) -> float:
         return sum(record.work for (_, place), record in self._records.items() if place == end)
@@ -246,6 +255,7 @@ class Agenda:
             if room and not is_solved:
                 # What lies in a large hole may resemble neither side, and small steps would fill it poorly.
                 is_due = is_probed and sag > _LARGE_SAG
+                is_due |= self._is_cheap_to_prove() and room * (span / self._size).max() > _OPEN_ENDS[0] / 2
                 yield Option("whole", target, min(room, width / 4) / 2 + sag, point=middle, is_due=is_due)
 
     def _rooms(self, points: Array) -> tuple[Array, Array, NDArray[np.int64]]:
