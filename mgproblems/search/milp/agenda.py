@@ -124,6 +124,10 @@ class Agenda:
             self._records[option.move, BETWEEN].points.append(option.point)
         return option
 
+    def has_failed(self, option: Option) -> bool:
+        """Whether the last such move gained nothing."""
+        return self._records[option.move, option.end].failures > 0
+
     def learn(self, option: Option, before: Array, work: float) -> None:
         """Take in what a move has cost, and what the front has gained since ``before``."""
         record, after = self._records[option.move, option.end], self._archive.front

@@ -26,7 +26,7 @@ from mgproblems.search.milp.moves import EXACT_GAP, Context, Moves
 from mgproblems.search.milp.tracing import Finding
 
 _FOR_THE_RELAXATION = 0.15  # Of the budget.
-_RESTARTS = 0.4  # The chance that a descent at an end starts elsewhere, once one has failed.
+_RESTARTS = 0.45  # The chance that a descent starts elsewhere, once one has failed.
 _SHIFT_AT_AN_END = 0.04
 _PULLS = (0, 0.5, 0.95)
 _JITTER = 0.01  # In spans.
@@ -193,7 +193,8 @@ class Matheuristic:
     def _descent(self, option: Option, random_state: np.random.Generator) -> Callable[[Context], Finding]:
         """Start from the nearest schedule, with two others nearby as guides.
 
-        At an end where that has failed, start from one of those instead, and follow it as far as it goes.
+        Where that has just failed, perhaps start elsewhere: after a swap, or at an end from one of those others, which
+        later descents then follow as far as it goes.
         """
         front, span, point = self.archive.front, self._span, option.point
         if point is None:
@@ -203,12 +204,15 @@ class Matheuristic:
         rows = order[[0, *(len(front) * random_state.random(2) ** 2).astype(int)]]
         starts = [self._moves.choices.read(self.archive.powers_kw(row)) for row in rows]
         aim = Aim(option.target.weights, front[rows[0]], 0.0, option.depth)
+        has_failed = self._agenda.has_failed(option)
         if point is not None:
             pulls = _PULLS[1:] if option.sag > option.room else _PULLS
             aim = aim._replace(anchor=point, pull=random_state.choice(pulls))
+            if has_failed and self._moves.choices.can_swap and random_state.random() < _RESTARTS:
+                starts[:2] = self._moves.choices.swapped(starts[0], random_state), starts[0]
         elif (followed := self._followed.pop(option.end, None)) is not None:
             starts[:2] = followed, starts[0]
-        elif aim.depth > 1 and random_state.random() < _RESTARTS:
+        elif has_failed and random_state.random() < _RESTARTS:
             starts[:2], aim = starts[1::-1], aim._replace(depth=1)
         return partial(self._moves.descend, aim, starts, option.target.relaxed)
 
