@@ -1,13 +1,6 @@
-"""Which move a matheuristic makes next, and when it stops: by what each may yet gain for its work.
+"""Which move a matheuristic makes next: where the front has room to gain, and which move promises most there."""
 
-A move has a record at each end of the front, and one for all between them. Its expected gain is what it has gained
-there lately, plus a hope that grows with the room up to the bounds and fades with the work that it has had.
-"""
-
-from collections import defaultdict
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,89 +9,30 @@ from mgproblems.exact.sweep import LEAST_SHARE, neighbours, shares_of
 from mgproblems.indicators import spread_rows
 from mgproblems.model.series import Array
 from mgproblems.search.milp.archive import Archive, depth
+from mgproblems.search.milp.records import BETWEEN, LARGE_ROOM, SMALL_ROOM, Move, Option, Records, Target
 
-Move: TypeAlias = Literal["storage_dp", "round", "probe", "merge", "whole", "descent"]
-
-BETWEEN = -1
-"""In place of an objective, for what is at neither end."""
-
-
-class _Prior(NamedTuple):
-    """The share of the room that a move is expected to gain at first, and the budgets of work that this takes."""
-
-    hope: float
-    work: float
-
-
-_PRIORS: dict[Move, _Prior] = {
-    "storage_dp": _Prior(0.03, 0.02),
-    "round": _Prior(0.03, 0.03),
-    "probe": _Prior(0.03, 0.05),
-    "merge": _Prior(0.04, 0.05),
-    "whole": _Prior(0.08, 0.15),
-    "descent": _Prior(0.08, 0.15),
-}
-_WHOLE_OVER_ROUND = 12  # In work.
+_LEAST_PROMISE = 7e-3
 # As shares of the objectives' size.
-_CLOSED, _CLOSE_ENOUGH, _POOR_GUIDE, _DEEP_SAG, _SHORT_FRONT = 1e-7, 1e-3, 1e-2, 5e-2, 0.1
-_OPEN_ENDS = (0.01, 0.12)
+_CLOSED, _CLOSE_ENOUGH = 1e-7, 1e-3  # Gaps that are worth no move: with one objective, and with more.
+_POOR_GUIDE = 1e-2  # The gap from which dynamic programming is tried.
+_WORTH_A_PROOF = 5e-3
+_OPEN_ENDS = (0.01, 0.12)  # The gaps from which an end is due its first whole MILP, and a deep one.
+_WIDEST_END = 0.2
+_DEEP_SAG, _SHORT_FRONT = 5e-2, 0.1
 _LEAST_END = 0.1  # The smallest share of its size against which an objective's least value is judged.
-# In spans of the front, or at an end as shares of its value.
-_LEAST_ROOM, _MOST_ROOM, _MOST_ROOM_AT_AN_END = 0.02, 0.1, 0.2
-_LEAST_GAIN, _MOST_GAIN = 1e-3, 0.02
+# In spans of the front.
 _NEAR = 0.06
 _HOPE_OF_A_SAG, _LARGE_SAG = 10, 0.15  # The first is for its square, and the second such a hope.
-# In budgets.
-_MEMORY, _PATIENCE, _LEAST_WORK, _FIRST_WORK = 0.8, 0.5, 0.02, 0.7
-_CHEAP_WHOLE, _FOR_BOUNDS = 0.12, 0.5
-_LEAST_RATE = 7e-3  # A place that has had one budget of work is left when no move promises this gain for another.
-_SLOWEST_FADING = 0.85
 _LANDMARKS = 20
 _DEEPEST_DESCENT, _MOST_WHOLES = 4, 6
 
 
-@dataclass(eq=False)
-class Target:
-    """Weights to find the best schedule for, what is proven there, a relaxed solution near them, and the moves made."""
-
-    weights: Array
-    bound: float
-    relaxed: Array
-    tried: list[Move] = field(default_factory=list)
-
-
-class Option(NamedTuple):
-    """A move at the ``end`` of an objective, or toward a ``point`` between the ends. ``depth`` says how far to go.
-
-    One that ``is_due`` comes before all others. ``sag`` is the further hope where the front is non-convex.
-    """
-
-    move: Move
-    target: Target
-    room: float
-    end: int = BETWEEN
-    point: Array | None = None
-    depth: float = 1.0
-    is_due: bool = False
-    sag: float = 0.0
-
-
-@dataclass
-class _Record:
-    count: int = 0
-    failures: int = 0
-    work: float = 0.0
-    late_work: float = 0.0
-    late_gain: float = 0.0
-    points: list[Array] = field(default_factory=list)
-
-
 class Agenda:
-    """The targets along a front, and each move's records. Work is counted in budgets."""
+    """The targets along a front, and each move's records."""
 
     def __init__(self, archive: Archive, span: Array, size: Array, moves: Collection[Move]) -> None:
         self._archive, self._span, self._size, self._moves = archive, span, size, moves
-        self._records: dict[tuple[Move, int], _Record] = defaultdict(_Record)
+        self.records = Records()
         self._is_poor_guide = False
         self.targets: list[Target] = []
 
@@ -115,62 +49,23 @@ class Agenda:
         barred = {(each.move, each.end) for each in running if each.move in ("probe", "whole")}
         options = [*self._at_ends(), *self._toward_points(), *self._across_edges()]
         options = [each for each in options if each.move in self._moves and (each.move, each.end) not in barred]
-        rates = [self._rate(each, running) / np.sqrt(self._work_at(each.end) + _FIRST_WORK) for each in options]
-        if not options or (max(rates) < _LEAST_RATE and not is_patient):
+        promises = [self.records.promise(each, running) for each in options]
+        if not options or (max(promises) < _LEAST_PROMISE and not is_patient):
             return None
-        option = options[int(np.argmax(rates))]
+        option = options[int(np.argmax(promises))]
         option.target.tried.append(option.move)
         if option.point is not None:
-            self._records[option.move, BETWEEN].points.append(option.point)
+            self.records[option.move, BETWEEN].points.append(option.point)
         return option
 
-    def has_failed(self, option: Option) -> bool:
-        """Whether the last such move gained nothing."""
-        return self._records[option.move, option.end].failures > 0
-
     def learn(self, option: Option, before: Array, work: float) -> None:
-        """Take in what a move has cost, and what the front has gained since ``before``."""
-        record, after = self._records[option.move, option.end], self._archive.front
-        gain = _MOST_GAIN * bool(len(after))
+        """Take in what a move has cost, in budgets, and what the front has gained since ``before``."""
+        after, gain = self._archive.front, float(len(self._archive.front) > 0)
         if len(before):
             least, marks = before.min(axis=0), after[spread_rows(after / self._span, 2 * _LANDMARKS)]
             at_ends = (least - after.min(axis=0)) / np.clip(np.abs(least), _LEAST_END * self._size, self._size)
-            between = depth(marks, before, self._span).clip(0).mean() * (option.end == BETWEEN)
-            gain = min(at_ends.max() + between, _MOST_GAIN)
-        fading = min(np.exp(-work / _MEMORY), _SLOWEST_FADING)
-        record.late_work, record.late_gain = fading * record.late_work + work, fading * record.late_gain + gain
-        record.failures = (record.failures + 1) * (gain < _LEAST_GAIN)
-        record.count, record.work = record.count + 1, record.work + max(work, _LEAST_WORK)
-
-    def _rate(self, option: Option, running: Collection[Option]) -> float:
-        """Return the gain that a budget of work is expected to bring."""
-        if option.is_due:
-            return np.inf
-        record, (hope, work) = self._records[option.move, option.end], _PRIORS[option.move]
-        if option.move == "whole":
-            work = max(work, _WHOLE_OVER_ROUND * self._mean_work("round", "probe"))
-            work *= option.depth if option.depth > 2 else 1
-        count = sum((each.move, each.end) == (option.move, option.end) for each in running)
-        work += count * (record.work / record.count if record.count else work)
-        # Between the ends, gains are many and small. At an end they are rare, so failures say less.
-        room = option.room / (1 + record.work / _PATIENCE * (option.end == BETWEEN)) + option.sag
-        # And where much room is left between them, a gain in one place foretells more in others.
-        repeats = min(option.room, _MOST_ROOM) / _LEAST_ROOM if option.end == BETWEEN else 1
-        most = option.room / 2 * (min(repeats / 2, 1) if option.end == BETWEEN else 1)
-        lately = min(record.late_gain * repeats, most) / (work + record.late_work)
-        return float(lately + hope * room / (work + record.work))
-
-    def _mean_work(self, *moves: Move) -> float:
-        records = [record for (move, _), record in self._records.items() if move in moves]
-        return sum(record.work for record in records) / max(sum(record.count for record in records), 1)
-
-    def _is_cheap_to_prove(self) -> bool:
-        """Whether whole MILPs take so little that they are worth it for their bounds alone."""
-        mean = self._mean_work("whole") or _WHOLE_OVER_ROUND / 3 * self._mean_work("round", "probe")
-        return 0 < mean < _CHEAP_WHOLE and self._records["whole", BETWEEN].work < _FOR_BOUNDS
-
-    def _work_at(self, end: int) -> float:
-        return sum(record.work for (_, place), record in self._records.items() if place == end)
+            gain = at_ends.max() + depth(marks, before, self._span).clip(0).mean() * (option.end == BETWEEN)
+        self.records.add(option, gain, work)
 
     def _gap(self, weights: Array, bound: float) -> float:
         """Return how far the best known weighted sum is above a bound, as a share of its size.
@@ -206,19 +101,19 @@ class Agenda:
             if end == BETWEEN or (has_front and end in ends):
                 continue
             ends.add(end)
-            room = min(self._gap(target.weights, target.bound), _MOST_ROOM_AT_AN_END)
+            room = min(self._gap(target.weights, target.bound), _WIDEST_END)
             for move in self._moves_for(target, at_an_end=True) if self.is_open(target.weights, target.bound) else ():
-                record = self._records[move, end]
-                deep = (
-                    2.0 ** target.tried.count(move)
-                    if move == "whole"
-                    else min(2 ** (record.failures / 2), _DEEPEST_DESCENT)
-                )
-                # A whole MILP also proves the end, and often closes it. Only a wide gap is worth a deep one.
-                is_stuck = self._records["descent", end].failures > record.count
-                is_wide = record.count < len(_OPEN_ENDS) and room > _OPEN_ENDS[record.count]
-                is_due = (move == "whole" and is_stuck and is_wide) or (move == "round" and len(self._span) == 1)
-                yield Option(move, target, room, end, depth=deep, is_due=is_due)
+                yield self._at_end(Option(move, target, room, end))
+
+    def _at_end(self, option: Option) -> Option:
+        """Go deeper after failures. A whole MILP also proves the end, so it is due once descents are stuck."""
+        record = self.records[option.move, option.end]
+        if option.move == "whole":
+            is_stuck = self.records["descent", option.end].failures > record.count
+            is_wide = record.count < len(_OPEN_ENDS) and option.room > _OPEN_ENDS[record.count]
+            return option._replace(depth=2.0 ** option.target.tried.count("whole"), is_due=is_stuck and is_wide)
+        is_due = option.move == "round" and len(self._span) == 1
+        return option._replace(depth=min(2 ** (record.failures / 2), _DEEPEST_DESCENT), is_due=is_due)
 
     def _toward_points(self) -> Iterator[Option]:
         """Yield each move where the front has the most room, away from where the move has been."""
@@ -230,8 +125,8 @@ class Agenda:
         points = np.vstack([marks, *(marks[list(pair)].mean(axis=0) for pair in neighbours(marks / scale))])
         rooms, sags, nearest = self._rooms(points)
         moves = [self._moves_for(target, at_an_end=False) for target in self.targets]
-        for move in _PRIORS:
-            tried = np.reshape(self._records[move, BETWEEN].points, (-1, len(span)))
+        for move in ("storage_dp", "round", "descent"):
+            tried = np.reshape(self.records[move, BETWEEN].points, (-1, len(span)))
             novelty = 1 / (1 + np.exp(-(np.abs(points[:, None] - tried) / scale).max(axis=2) / _NEAR).sum(axis=1))
             own_sags = sags * np.sqrt(novelty) * (move == "descent")  # No weighted sum leads into a sag.
             hopes = (rooms * novelty + own_sags) * [move in moves[each] for each in nearest]
@@ -251,7 +146,7 @@ class Agenda:
             shares, width = np.maximum(1 - apart * apart.sum() / (apart @ apart), LEAST_SHARE), np.abs(apart).max()
             target = Target(shares / shares.sum() / span, -np.inf, self.targets[nearest].relaxed)
             is_probed, is_solved = (
-                any((np.abs(middle - each) / span).max() < width / 5 for each in self._records[move, BETWEEN].points)
+                any((np.abs(middle - each) / span).max() < width / 5 for each in self.records[move, BETWEEN].points)
                 for move in ("probe", "whole")
             )
             if room and not is_probed:
@@ -259,7 +154,7 @@ class Agenda:
             if room and not is_solved:
                 # What lies in a large hole may resemble neither side, and small steps would fill it poorly.
                 is_due = is_probed and sag > _LARGE_SAG
-                is_due |= self._is_cheap_to_prove() and room * (span / self._size).max() > _OPEN_ENDS[0] / 2
+                is_due |= self.records.is_cheap_to_prove() and room * (span / self._size).max() > _WORTH_A_PROOF
                 yield Option("whole", target, min(room, width / 4) / 2 + sag, point=middle, is_due=is_due)
 
     def _rooms(self, points: Array) -> tuple[Array, Array, NDArray[np.int64]]:
@@ -277,7 +172,7 @@ class Agenda:
         is_notable = rooms > _CLOSE_ENOUGH * (self._size / span).min()
         # On a short front most of the room is the bounds' own, and so is what is left everywhere.
         rooms *= min((span / self._size).max() / _SHORT_FRONT, 1)
-        rooms = np.minimum(rooms - rooms.min(initial=np.inf) + _LEAST_ROOM, rooms).clip(max=_MOST_ROOM)
+        rooms = np.minimum(rooms - rooms.min(initial=np.inf) + SMALL_ROOM, rooms).clip(max=LARGE_ROOM)
         sags = to_hull.min(axis=1)
         sags = _HOPE_OF_A_SAG * sags**2 * np.minimum(sags * (span / self._size).max() / _DEEP_SAG, 1)
         return rooms * is_notable, sags * is_notable, to_hull.argmin(axis=1)

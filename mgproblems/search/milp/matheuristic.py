@@ -19,10 +19,11 @@ from mgproblems.exact.relaxed import RelaxedFront, has_choices, is_linear
 from mgproblems.exact.sweep import shares_of
 from mgproblems.model.series import Array
 from mgproblems.search.milp import storage_commitment
-from mgproblems.search.milp.agenda import BETWEEN, Agenda, Move, Option, Target
+from mgproblems.search.milp.agenda import Agenda
 from mgproblems.search.milp.archive import Archive, Candidate, is_rippled, polished_candidate, true_candidate
 from mgproblems.search.milp.descent import Aim
 from mgproblems.search.milp.moves import EXACT_GAP, Context, Moves
+from mgproblems.search.milp.records import BETWEEN, Move, Option, Target
 from mgproblems.search.milp.tracing import Finding
 
 _FOR_THE_RELAXATION = 0.15  # Of the budget.
@@ -204,7 +205,7 @@ class Matheuristic:
         rows = order[[0, *(len(front) * random_state.random(2) ** 2).astype(int)]]
         starts = [self._moves.choices.read(self.archive.powers_kw(row)) for row in rows]
         aim = Aim(option.target.weights, front[rows[0]], 0.0, option.depth)
-        has_failed = self._agenda.has_failed(option)
+        has_failed = self._agenda.records[option.move, option.end].failures > 0
         if point is not None:
             pulls = _PULLS[1:] if option.sag > option.room else _PULLS
             aim = aim._replace(anchor=point, pull=random_state.choice(pulls))

@@ -97,9 +97,10 @@ class Moves:
         formulation, n_rows = self._formulation, len(self._coarse.rows().lower)
         goal, effort, known = formulation.goal(np.ones(1)), replace(self._effort, gap=EXACT_GAP), None
         if work < np.inf:
-            if n_rows > min(work * _ROWS_PER_WORK, _MOST_ROWS) or windows.suit(formulation):
+            is_beyond = n_rows > work * _ROWS_PER_WORK or windows.suit(formulation)
+            if n_rows > _MOST_ROWS or (is_beyond and power_kw is not None):
                 return Finding()
-            effort = replace(effort, max_nodes=min(int(_NODES_PER_WORK * work / n_rows), MAX_NODES))
+            effort = replace(effort, max_nodes=int(np.clip(_NODES_PER_WORK * work / n_rows, _FEW_NODES, MAX_NODES)))
         if power_kw is not None:
             program = self._coarse.copy()
             program.fix(self.choices.columns, self.choices.read(power_kw))
