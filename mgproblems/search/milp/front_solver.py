@@ -25,6 +25,7 @@ from operators.protocols import Proposal
 WORK_PER_GENE = 8e-3
 _LEAST_EVALUATIONS, _USUAL_EVALUATIONS = 2000, 30_000
 _MOST_BUDGETS, _MOST_WORK_PER_EVALUATION = 2, 16  # Together, the limit for moves that keep gaining.
+_LEAST_GENES = 180  # A site with fewer may still have many near-equal commitments.
 _FOR_PLANES = 0.4
 _PLAIN_PLANS = 8
 
@@ -73,7 +74,7 @@ class DispatchSolver:
         if evaluations < _LEAST_EVALUATIONS or self._formulation is None:
             return nothing
         is_patient = evaluations == np.inf
-        work = WORK_PER_GENE * (_USUAL_EVALUATIONS if is_patient else evaluations) * X.shape[1]
+        work = WORK_PER_GENE * (_USUAL_EVALUATIONS if is_patient else evaluations) * max(X.shape[1], _LEAST_GENES)
         if has_choices(self._formulation) and is_beyond(self._formulation, work):
             del self._formulation
             return nothing

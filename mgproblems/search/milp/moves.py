@@ -25,8 +25,8 @@ from mgproblems.search.milp.descent import Aim, Descent
 from mgproblems.search.milp.tracing import Finding, Tracer
 
 _GAP, EXACT_GAP = 5e-4, 1e-4
-# For the MILP of the only objective, unless only time limits it.
-_MOST_ROWS, _ROWS_PER_WORK, _NODES_PER_WORK = 12_000, 0.2, 30
+# For the MILP of the only objective, unless only time limits it. Beyond few rows, it ends with its first node.
+_FEW_ROWS, _MOST_ROWS, _FEW_STEPS, _ROWS_PER_WORK, _NODES_PER_WORK = 12_000, 60_000, 96, 0.2, 30
 _FEW_NODES = 30
 # Nearly all that a small MILP gains comes in its first rounds. Later ones raise the bound.
 _ROUNDS, _ROUNDS_FOR_A_BOUND = 12, 50
@@ -98,9 +98,12 @@ class Moves:
         goal, effort, known = formulation.goal(np.ones(1)), replace(self._effort, gap=EXACT_GAP), None
         if work < np.inf:
             is_beyond = n_rows > work * _ROWS_PER_WORK or windows.suit(formulation)
-            if n_rows > _MOST_ROWS or (is_beyond and power_kw is not None):
+            most_rows = _MOST_ROWS if formulation.site.steps <= _FEW_STEPS else _FEW_ROWS
+            if n_rows > most_rows or (is_beyond and power_kw is not None):
                 return Finding()
             effort = replace(effort, max_nodes=int(np.clip(_NODES_PER_WORK * work / n_rows, _FEW_NODES, MAX_NODES)))
+            if n_rows > _FEW_ROWS:
+                effort = replace(effort, max_nodes=0, max_rounds=2 * _ROUNDS_FOR_A_BOUND)
         if power_kw is not None:
             program = self._coarse.copy()
             program.fix(self.choices.columns, self.choices.read(power_kw))
