@@ -16,7 +16,7 @@ _LEAST_PROMISE = 7e-3
 _CLOSED, _CLOSE_ENOUGH = 1e-7, 1e-3  # Gaps that are worth no move: with one objective, and with more.
 _POOR_GUIDE = 1e-2  # The gap from which dynamic programming is tried.
 _WORTH_A_PROOF = 5e-3
-_OPEN_ENDS = (0.01, 0.12)  # The gaps from which an end is due its first whole MILP, and a deep one.
+_OPEN_ENDS = (0.004, 0.12)  # The gaps from which an end is due its first whole MILP, and a deep one.
 _WIDEST_END = 0.2
 _DEEP_SAG, _SHORT_FRONT = 5e-2, 0.1
 _LEAST_END = 0.1  # The smallest share of its size against which an objective's least value is judged.
@@ -112,7 +112,10 @@ class Agenda:
             is_stuck = self.records["descent", option.end].failures > record.count
             is_wide = record.count < len(_OPEN_ENDS) and option.room > _OPEN_ENDS[record.count]
             return option._replace(depth=2.0 ** option.target.tried.count("whole"), is_due=is_stuck and is_wide)
-        is_due = option.move == "round" and len(self._span) == 1
+        # Users read the ends, so an open one gets each cheap move at least once.
+        is_open = option.room > _OPEN_ENDS[0] or (option.move == "round" and len(self._span) == 1)
+        is_new = option.move != "storage_dp" and option.move not in option.target.tried
+        is_due = is_open and is_new and len(self._archive.front) > 0
         return option._replace(depth=min(2 ** (record.failures / 2), _DEEPEST_DESCENT), is_due=is_due)
 
     def _toward_points(self) -> Iterator[Option]:
