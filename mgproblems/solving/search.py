@@ -34,7 +34,8 @@ from mgproblems.solving.hedging import hedged_result, read_unseen
 from mgproblems.solving.result import DispatchResult, InfeasibleError
 from mgproblems.solving.runner import Phases, Progress, feasible_front, front_rows, least_infeasible, run_algorithm
 
-DEFAULT_ALGORITHM, DEFAULT_EVALUATIONS = "DispatchSearch", 30_000
+DEFAULT_ALGORITHM = "DispatchSearch"
+DEFAULT_EVALUATIONS = 30_000
 _SEARCH_SHARE_OF_TIME, _SHARE_BEFORE_AUDITS, _FORECAST_SHARE_OF_TIME = 0.75, 0.95, 0.2
 _DIAGNOSIS_S = 30.0
 
