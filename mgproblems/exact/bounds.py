@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mgproblems.exact.effort import plan_effort, workers
 from mgproblems.exact.formulation import Formulation
-from mgproblems.exact.gaps import highest_credible, relative_gaps
+from mgproblems.exact.gaps import relative_gaps, with_margin
 from mgproblems.exact.highs import Effort
 from mgproblems.exact.relaxed import WORK_FOR_DETAIL, RelaxedFront, formulate
 from mgproblems.model.checks import check_microgrid
@@ -67,9 +67,9 @@ class FrontBounds:
 
 
 def gather_bounds(formulation: Formulation, cuts: Iterable[tuple[Array, float]]) -> FrontBounds:
-    """Gather a solver's bounds, each lowered by what its tolerances and the audit's could be worth."""
+    """Gather a solver's bounds, each `with_margin`."""
     proven = [
-        (weights, 2 * value - highest_credible(value, formulation.noise(formulation.goal(weights))))
+        (weights, with_margin(value, formulation.noise(formulation.goal(weights))))
         for weights, value in cuts
         if np.isfinite(value)
     ]

@@ -1,12 +1,10 @@
 """A close bound for one known schedule: the MILP under caps at its own later objectives."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from mgproblems.exact.choices import Choices
 from mgproblems.exact.effort import run_aside
-from mgproblems.exact.gaps import highest_credible
+from mgproblems.exact.gaps import highest_credible, with_margin
 from mgproblems.exact.highs import Effort, Solver, prove
 from mgproblems.exact.polishing import directions_near_clashes
 from mgproblems.exact.relaxed import CURVE_TOLERANCE, formulate
@@ -36,13 +34,12 @@ def bound_at(microgrid: Microgrid, F: Array, power_kw: Array, deadline: float) -
     start[choices.columns] = choices.read(power_kw)
 
     def solve() -> float:
-        relaxed = Solver(program.without_choices()).solve(cost, replace(effort, max_rounds=np.inf))
+        relaxed = Solver(program.without_choices()).solve(cost, effort)
         if relaxed.ending != "optimal" or relaxed.values is None:
             return -np.inf
         program.is_integer[directions_near_clashes(formulation, relaxed.values)] = True
         return max(relaxed.bound, prove(program, cost, effort, start, highest_credible(F[0], noise)).bound)
 
-    # Lower it by what the solver's tolerances and the audit's could be worth. A schedule below that refutes it.
     bound = run_aside(solve, effort)
-    bound = 2 * bound - highest_credible(bound, noise) if np.isfinite(bound) else -np.inf
-    return bound if bound <= F[0] else -np.inf
+    bound = with_margin(bound, noise) if np.isfinite(bound) else -np.inf
+    return bound if bound <= F[0] else -np.inf  # Or the schedule itself refutes it.

@@ -49,6 +49,11 @@ def highest_credible(value: float, noise: float) -> float:
     return value + _OVERSHOOT * abs(value) + 10 * noise
 
 
+def with_margin(bound: float, noise: float) -> float:
+    """Return a solver's finite bound, lowered by what its tolerances and the audit's could be worth."""
+    return 2 * bound - highest_credible(bound, noise)
+
+
 def checked_bound(bound: float, value: float, noise: float) -> float:
     """Return a bound as it may stand beside an audited value: never above it, and −∞ if the value refutes it."""
     if bound > highest_credible(value, noise):

@@ -60,7 +60,7 @@ def run_algorithm(
     termination = get_termination("n_eval", evaluations) if evaluations else None
     if time_limit_s is not None:
         check_time_limit(time_limit_s)
-        termination = TerminationCollection(*[termination] * bool(termination), _Deadline(time_limit_s))
+        termination = TerminationCollection(*filter(None, [termination, _Deadline(time_limit_s)]))
         if "RVEA" in pymoo_ancestors(type(algorithm)):
             termination = InGenerations(termination)
     algorithm.setup(problem, termination=termination, seed=seed, **options)

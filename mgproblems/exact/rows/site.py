@@ -110,9 +110,8 @@ class Site:
         back_kw = scaled(-1, backward_kw or [])
         self.power_kw[part.column] = forward_kw + back_kw
         for port in self.network.ports[self.network.rows[part.name]]:
-            own_kw = self.supplies_kw[part.name, port.bus] = scaled(port.forward, forward_kw) + scaled(
-                port.backward, back_kw
-            )
+            own_kw = scaled(port.forward, forward_kw) + scaled(port.backward, back_kw)
+            self.supplies_kw[part.name, port.bus] = own_kw
             self.supply_kw[port.bus] += own_kw
 
     def counts(self, term: str, owner: str = "") -> list[str]:

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mgproblems.model.devices import TOLERANCE
-from mgproblems.model.devices.generator import Generator, valve_points_kw
+from mgproblems.model.devices.generator import valve_points_kw
 from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.objectives import TERMS, term_weights
 from mgproblems.model.series import Array
+from mgproblems.search.unit_costs import cost_per_h
 
 _LEAST_UNITS, _MOST_UNIT_STEPS = 3, 400
 _MOST_CELLS = 200_000  # Totals times units.
@@ -69,13 +70,7 @@ def _running(microgrid: Microgrid, rates: dict[str, float], step: int, now_kw: A
             most_kw = min(most_kw, unit.before_kw + ramp_kw if unit.is_initially_on else start_kw)
         if now_kw[row] > TOLERANCE or unit.must_run:
             resting_kw = np.clip([least_kw, most_kw, now_kw[row], *valve_points_kw(unit)], least_kw, most_kw)
-            yield _Unit(row, partial(_cost_per_h, unit, rates), 1 - losses[row], np.unique(resting_kw))
-
-
-def _cost_per_h(unit: Generator, rates: dict[str, float], power_kw: Array) -> Array:
-    per_kwh = rates["upkeep"] * np.mean(unit.cost_per_kwh) + rates["depreciation"] * unit.depreciation_per_kwh
-    cost = rates["fuel"] * unit.fuel_cost_per_h_at(power_kw) + rates["emissions"] * unit.emissions_kg_per_h_at(power_kw)
-    return np.asarray(cost + per_kwh * power_kw)
+            yield _Unit(row, partial(cost_per_h, unit, rates), 1 - losses[row], np.unique(resting_kw))
 
 
 def _best_powers_kw(units: list[_Unit], now_kw: Array) -> Array:

@@ -19,6 +19,7 @@ from mgproblems.model.microgrid import Microgrid
 from mgproblems.model.objectives import TERMS, split_owner, term_weights
 from mgproblems.model.series import Array
 from mgproblems.search.milp.storage_dp import Fleet, Market, Store, fill_values, follow_values
+from mgproblems.search.unit_costs import cost_per_h
 
 _LEVELS = 256
 _LEAST_LEVELS = 48
@@ -90,10 +91,7 @@ def _least_steps(microgrid: Microgrid, unit: Generator) -> tuple[int, int]:
 
 
 def _cost_per_step(microgrid: Microgrid, rates: dict[str, float], unit: Generator, power_kw: Array) -> Array:
-    cost = rates["fuel"] * unit.fuel_cost_per_h_at(power_kw) + rates["emissions"] * unit.emissions_kg_per_h_at(power_kw)
-    upkeep_per_kwh = float(np.mean(unit.cost_per_kwh))
-    cost += power_kw * (rates["upkeep"] * upkeep_per_kwh + rates["depreciation"] * unit.depreciation_per_kwh)
-    return np.asarray(cost * microgrid.step_h)
+    return cost_per_h(unit, rates, power_kw) * microgrid.step_h
 
 
 def _market(microgrid: Microgrid, rates: dict[str, float], free: list[Generator], now_kw: dict[str, Array]) -> Market:
